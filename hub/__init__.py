@@ -1,0 +1,1 @@
+"""A liquidity hub for crypto exchanges. Only `hub.client` is public Python."""

@@ -1,0 +1,1 @@
+"""Makers' books and the hub's resting quantity, merged by price."""

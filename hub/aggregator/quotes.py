@@ -1,0 +1,69 @@
+"""One side of one maker's book: what it published, less what has been routed to it."""
+
+from dataclasses import dataclass
+
+from hub.aggregator.ladder import Ladder
+from hub.amounts import Amount
+from hub.limits import ENDED_LEGS_PER_BOOK
+
+
+@dataclass(slots=True)
+class _Routed:
+    price: Amount
+    qty: Amount
+
+
+class Quotes:
+    """Keeps a ladder in step with one maker, touching only the prices that change."""
+
+    def __init__(self, maker: str, ladder: Ladder) -> None:
+        self._maker = maker
+        self._ladder = ladder
+        self.published: dict[Amount, Amount] = {}
+        # Legs by their sequence number, and what they take from each price.
+        self._open: dict[int, _Routed] = {}
+        self._ended: dict[int, _Routed] = {}
+        self._taken: dict[Amount, Amount] = {}
+
+    def publish(self, levels: dict[Amount, Amount], last_leg_seq: int | None) -> None:
+        """Replace the levels. `last_leg_seq` is the last leg that they already reflect."""
+        if last_leg_seq is None:
+            self._ended = {}
+        else:
+            self._ended = {seq: leg for seq, leg in self._ended.items() if seq > last_leg_seq}
+        taken_before, self._taken = self._taken, {}
+        for seq, leg in (self._open | self._ended).items():
+            if last_leg_seq is None or seq > last_leg_seq:
+                self._taken[leg.price] = self._taken.get(leg.price, 0) + leg.qty
+        self._replace(levels)
+        for price in taken_before.keys() | self._taken.keys():
+            self._show(price)
+
+    def withdraw(self) -> None:
+        self._replace({})
+
+    def available(self, price: Amount) -> Amount:
+        return max(0, self.published.get(price, 0) - self._taken.get(price, 0))
+
+    def route(self, leg_seq: int, price: Amount, qty: Amount) -> None:
+        self._open[leg_seq] = _Routed(price, qty)
+        self._taken[price] = self._taken.get(price, 0) + qty
+        self._show(price)
+
+    def end(self, leg_seq: int) -> None:
+        """The leg's quantity stays out until the next book, which the maker made knowing of it."""
+        self._ended[leg_seq] = self._open.pop(leg_seq)
+        if len(self._ended) > ENDED_LEGS_PER_BOOK:
+            del self._ended[next(iter(self._ended))]
+
+    def _replace(self, levels: dict[Amount, Amount]) -> None:
+        before, self.published = self.published, levels
+        for price in before.keys() - levels.keys():
+            self._ladder.remove_quote(self._maker, price)
+        for price, qty in levels.items():
+            if before.get(price) != qty:
+                self._show(price)
+
+    def _show(self, price: Amount) -> None:
+        if price in self.published:
+            self._ladder.set_quote(self._maker, price, self.available(price))

@@ -1,0 +1,62 @@
+"""Exact prices and quantities.
+
+An amount is an integer count of 10^-30, so sums and comparisons can never round, whatever
+`decimal` context is in force. A price times a quantity is a count of 10^-60.
+"""
+
+import re
+from decimal import ROUND_HALF_EVEN, Context, Decimal
+from functools import lru_cache
+from typing import TypeAlias
+
+Amount: TypeAlias = int
+
+WHOLE_DIGITS = 20
+PLACES = 30
+ONE: Amount = 10**PLACES
+
+_LONGEST_TEXT = 128
+_NUMBER = re.compile(r"([+-]?)([0-9]*)(?:\.([0-9]*))?(?:[eE]([+-]?[0-9]+))?")
+_AVERAGE = Context(prec=18, rounding=ROUND_HALF_EVEN)
+
+
+def parse_amount(text: str) -> Amount:
+    """Read a decimal number. The ValueError's text completes the sentence "FIELD ..."."""
+    if len(text) > _LONGEST_TEXT:
+        raise ValueError(f"is longer than {_LONGEST_TEXT} characters")
+    return _parse(text)
+
+
+# Successive books repeat nearly all of their numbers, which is what the two caches are for.
+@lru_cache(maxsize=65_536)
+def _parse(text: str) -> Amount:
+    match = _NUMBER.fullmatch(text.strip())
+    if match is None or not (match[2] or match[3]):
+        raise ValueError("must be a decimal number such as 9000.50, with no separators")
+    sign, whole, fraction, exponent = match.groups("")
+    digits = (whole + fraction).lstrip("0")
+    significant = digits.rstrip("0")
+    if not significant:
+        return 0
+    if sign == "-":
+        raise ValueError("must not be negative")
+    # The size is checked before any power is taken, so 1e999999999 costs nothing.
+    power = int(exponent or 0) - len(fraction) + len(digits) - len(significant)
+    if len(significant) + power > WHOLE_DIGITS:
+        raise ValueError(f"has more than {WHOLE_DIGITS} digits before the point")
+    if power < -PLACES:
+        raise ValueError(f"has more than {PLACES} digits after the point")
+    return int(significant + "0" * (power + PLACES))
+
+
+@lru_cache(maxsize=65_536)
+def format_amount(amount: Amount) -> str:
+    """Plain notation, with no exponent and no trailing zeros."""
+    whole, fraction = divmod(amount, ONE)
+    return f"{whole}.{fraction:0{PLACES}}".rstrip("0") if fraction else str(whole)
+
+
+def format_average(notional: int, qty: Amount) -> str:
+    """The average price of fills, rounded half-even to 18 significant digits."""
+    average = _AVERAGE.divide(Decimal(notional), Decimal(qty * ONE))
+    return format(_AVERAGE.normalize(average), "f")

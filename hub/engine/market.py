@@ -1,0 +1,115 @@
+"""One market's working parts: the merged ladders, makers' books, resting orders and stops."""
+
+from collections import OrderedDict
+
+from sortedcontainers import SortedDict, SortedList
+
+from hub.aggregator.ladder import Ladder
+from hub.aggregator.quotes import Quotes
+from hub.amounts import Amount
+from hub.engine.model import Order, Side
+
+
+class Resting:
+    """One side's limit orders, queued by price.
+
+    An order stays in its queue while its quantity is out on legs, which is how it keeps its place.
+    """
+
+    def __init__(self, side: Side, ladder: Ladder) -> None:
+        self._side = side
+        self._ladder = ladder
+        # Order numbers, oldest first, each with the quantity that the ladder shows for it.
+        self._queues: SortedDict[Amount, OrderedDict[int, Amount]] = SortedDict()
+
+    def queue(self, price: Amount) -> OrderedDict[int, Amount]:
+        return self._queues[price]
+
+    def price_after(self, price: Amount | None) -> Amount | None:
+        """The best price with a queue, or the next best after `price`."""
+        if self._side is Side.BUY:
+            prices = self._queues.irange(maximum=price, inclusive=(True, False), reverse=True)
+        else:
+            prices = self._queues.irange(minimum=price, inclusive=(False, True))
+        return next(prices, None)
+
+    def show(self, order: Order, price: Amount) -> None:
+        """Bring the queue and the ladder in step with the order."""
+        queue = self._queues.get(price)
+        before = queue.get(order.number, 0) if queue else 0
+        if order.ended or order.ending:
+            now = 0
+            if queue and queue.pop(order.number, None) is not None and not queue:
+                del self._queues[price]
+        else:
+            if queue is None:
+                queue = self._queues[price] = OrderedDict()
+            now = queue[order.number] = order.free
+        if now != before:
+            self._ladder.add_resting(order.terms.owner, price, now - before)
+
+
+class Stops:
+    """One side's waiting stops. They are kept by owner, since each owner sees its own prices."""
+
+    def __init__(self, side: Side) -> None:
+        # With a sell's price negated, the stops to fire are at the front on both sides.
+        self._sign = 1 if side is Side.BUY else -1
+        self.by_owner: dict[str, SortedList[tuple[Amount, int]]] = {}
+
+    def add(self, order: Order) -> None:
+        self.by_owner.setdefault(order.terms.owner, SortedList()).add(self._key(order))
+
+    def remove(self, order: Order) -> None:
+        stops = self.by_owner[order.terms.owner]
+        stops.remove(self._key(order))
+        if not stops:
+            del self.by_owner[order.terms.owner]
+
+    def set_off_by(self, owner: str, price: Amount) -> list[int]:
+        past = (self._sign * price + 1, 0)
+        return [number for _, number in self.by_owner[owner].irange(maximum=past)]
+
+    def is_set_off(self, order: Order, price: Amount) -> bool:
+        return self._key(order)[0] <= self._sign * price
+
+    def _key(self, order: Order) -> tuple[Amount, int]:
+        assert order.terms.price is not None
+        return self._sign * order.terms.price, order.number
+
+
+class Book:
+    """One maker's book in one market. It outlives a withdrawal, to remember the legs routed."""
+
+    def __init__(self, maker: str, market: "Market") -> None:
+        self.maker = maker
+        self.market = market
+        self.quotes = {side: Quotes(maker, ladder) for side, ladder in market.ladders.items()}
+        self.spelling = market.name
+        self.connection = 0
+        self.published_ms = 0
+        self.has_timer = False
+
+    @property
+    def live(self) -> bool:
+        return any(quotes.published for quotes in self.quotes.values())
+
+
+class Market:
+    """Each part is keyed by the side of those who stand in it: BUY for bids, SELL for asks."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.ladders = {side: Ladder(descending=side is Side.BUY) for side in Side}
+        self.resting = {side: Resting(side, self.ladders[side]) for side in Side}
+        self.stops = {side: Stops(side) for side in Side}
+        self.books: dict[str, Book] = {}
+
+    def book(self, maker: str) -> Book:
+        if maker not in self.books:
+            self.books[maker] = Book(maker, self)
+        return self.books[maker]
+
+    def show(self, order: Order) -> None:
+        if order.rank and (price := order.terms.resting_price):
+            self.resting[order.terms.side].show(order, price)

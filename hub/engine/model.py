@@ -1,0 +1,243 @@
+"""Orders, legs and fills. These are stored, so their field names are part of the data format.
+
+An order's life:
+
+    rejected                     nothing could be done with it
+    accepted -> waiting          a stop, until it is triggered
+             -> working          part `out` on legs, part `free`; a limit order's free part rests
+             -> ending           cancelled, expired or self-trading, with legs still out
+             -> ended            filled, or nothing more can come of it
+
+A leg's life:
+
+    firm:     filled as it is sent
+    confirm:  open -> filled     the maker's reports add up to all of it
+                   -> closed     the maker reported its last fill, short of the whole
+                   -> rejected, cancelled (by the maker), expired (by the hub)
+
+The structs cannot form cycles, so they opt out of the collector (`gc=False`): a million open
+orders would otherwise be walked on every full collection.
+"""
+
+from enum import IntEnum, StrEnum
+
+from msgspec import Struct
+
+from hub.amounts import Amount
+
+
+class Side(IntEnum):
+    BUY = 1
+    SELL = 2
+
+    @property
+    def opposite(self) -> "Side":
+        return Side.SELL if self is Side.BUY else Side.BUY
+
+    def accepts(self, price: Amount, limit: Amount | None) -> bool:
+        """Is `price` at or better than `limit`, for someone on this side?"""
+        return limit is None or (price <= limit if self is Side.BUY else price >= limit)
+
+
+class Kind(IntEnum):
+    MARKET = 1
+    LIMIT = 2
+    STOP = 3
+
+
+class Status(IntEnum):
+    NEW = 1
+    REJECTED = 2
+    FILLED = 3
+    PARTLY_FILLED = 4
+    CANCELLED = 5
+
+
+class Ending(StrEnum):
+    """Why an order stops short of being filled."""
+
+    CANCELLED = "cancelled"
+    EXPIRED = "expired"
+    REJECTED = "rejected"
+
+
+class Outcome(StrEnum):
+    """How a leg ended."""
+
+    FILLED = "filled"
+    CLOSED = "closed"
+    REJECTED = "rejected"
+    CANCELLED = "cancelled"
+    EXPIRED = "expired"
+
+
+class Terms(Struct, frozen=True, gc=False, omit_defaults=True):
+    """What the taker asked for. Two orders with equal terms are the same order."""
+
+    owner: str
+    order_id: str
+    market: str
+    side: Side
+    kind: Kind
+    qty: Amount
+    price: Amount | None = None
+    limit_price: Amount | None = None
+    deviation: Amount = 0
+    min_qty: Amount = 0
+    currency: str | None = None
+    immediate: bool = False
+    post_only: bool = False
+    expires_ms: int | None = None
+
+    @property
+    def resting_price(self) -> Amount | None:
+        """Where the unfilled part rests, or None for an order that never rests."""
+        if self.immediate or self.kind is Kind.MARKET:
+            return None
+        return self.price if self.kind is Kind.LIMIT else self.limit_price
+
+    @property
+    def bound(self) -> Amount | None:
+        """The worst price that the order may ever trade at, or None for any price."""
+        price = self.limit_price or self.price
+        limited = self.kind is Kind.LIMIT or self.limit_price or self.deviation
+        if price is None or not limited:
+            return None
+        return price + self.deviation if self.side is Side.BUY else price - self.deviation
+
+
+class Fill(Struct, frozen=True, gc=False):
+    execution_id: int
+    price: Amount
+    qty: Amount
+    time_ms: int
+
+
+class Failure(Struct, frozen=True, gc=False):
+    """How often one maker has failed one order, and when it last did."""
+
+    count: int
+    time_ms: int
+
+
+class Order(Struct, gc=False, omit_defaults=True):
+    number: int
+    terms: Terms
+    # Its place in the queue, lowest first; 0 while a stop waits.
+    rank: int = 0
+    filled: Amount = 0
+    notional: int = 0
+    out: Amount = 0
+    last_fill: Fill | None = None
+    failures: dict[str, Failure] | None = None
+    ending: Ending | None = None
+    reason: str | None = None
+    ended: bool = False
+
+    @property
+    def free(self) -> Amount:
+        """The quantity that is neither filled nor out on a leg."""
+        return self.terms.qty - self.filled - self.out
+
+    @property
+    def status(self) -> Status:
+        if self.filled == self.terms.qty:
+            return Status.FILLED
+        if self.ended and self.ending is Ending.CANCELLED:
+            return Status.CANCELLED
+        if self.filled:
+            return Status.PARTLY_FILLED
+        if not self.ended:
+            return Status.NEW
+        return Status.CANCELLED if self.ending is Ending.EXPIRED else Status.REJECTED
+
+    def update(self) -> "Update":
+        terms, status = self.terms, self.status
+        return Update(
+            number=self.number,
+            order_id=terms.order_id,
+            market=terms.market,
+            status=status,
+            open=not self.ended,
+            qty=terms.qty,
+            filled=self.filled,
+            notional=self.notional,
+            last_fill=self.last_fill,
+            reason=self.reason if self.ended and status is not Status.FILLED else None,
+            cancel_pending=self.ending is Ending.CANCELLED and not self.ended,
+        )
+
+
+class Update(Struct, frozen=True, gc=False, omit_defaults=True):
+    """An order as its taker sees it at one moment."""
+
+    number: int
+    order_id: str
+    market: str
+    status: Status
+    open: bool
+    qty: Amount
+    filled: Amount = 0
+    notional: int = 0
+    last_fill: Fill | None = None
+    reason: str | None = None
+    cancel_pending: bool = False
+
+
+class Claim(Struct, frozen=True, gc=False):
+    """A fill as a maker reported it."""
+
+    maker_execution_id: str | None
+    price: Amount
+    qty: Amount
+    closes: bool
+
+
+class Leg(Struct, gc=False, omit_defaults=True):
+    leg_id: int
+    order: int
+    maker: str
+    seq: int
+    market: str
+    spelling: str
+    side: Side
+    price: Amount
+    qty: Amount
+    min_qty: Amount
+    firm: bool
+    sent_ms: int
+    expires_ms: int
+    filled: Amount = 0
+    notional: int = 0
+    last_fill: Fill | None = None
+    claims: tuple[Claim, ...] = ()
+    breaks: tuple[Claim, ...] = ()
+    outcome: Outcome | None = None
+
+
+class Report(Struct, frozen=True, gc=False):
+    """One message of a taker's stream."""
+
+    seq: int
+    update: Update
+
+
+class LegMessage(Struct, frozen=True, gc=False):
+    """One message of a maker's stream: the leg itself, or under a later `seq`, its expiry."""
+
+    seq: int
+    leg: Leg
+
+
+class Counters(Struct, gc=False):
+    """How far one partner's streams have come."""
+
+    partner: str
+    report_seq: int = 0
+    leg_seq: int = 0
+    # Every firm fill up to here is known to have reached the maker.
+    delivered_seq: int = 0
+
+
+def quote_asset(market: str) -> str:
+    return market.partition("/")[2]

@@ -1,0 +1,41 @@
+"""The two kinds of failure: a partner's message that is refused, and a hub that cannot go on."""
+
+from enum import StrEnum
+
+
+class Code(StrEnum):
+    """Why a message was refused. Partners' programs match on these, so they never change."""
+
+    MALFORMED_JSON = "malformed_json"
+    MISSING_FIELD = "missing_field"
+    INVALID_FIELD = "invalid_field"
+    AMBIGUOUS_SYMBOL = "ambiguous_symbol"
+    UNKNOWN_MARKET = "unknown_market"
+    DUPLICATE_ORDER = "duplicate_order"
+    UNKNOWN_ORDER = "unknown_order"
+    UNKNOWN_LEG = "unknown_leg"
+    LATE_FILL = "late_fill"
+    OVERFILL = "overfill"
+    WORSE_PRICE = "worse_price"
+    CONFLICTING_FILL = "conflicting_fill"
+    LIMIT_EXCEEDED = "limit_exceeded"
+    RATE_LIMITED = "rate_limited"
+    SERVER_ERROR = "server_error"
+
+
+class Refusal(Exception):
+    """A message that the hub does not take. It becomes the channel's error envelope."""
+
+    def __init__(self, code: Code, reason: str) -> None:
+        super().__init__(reason)
+        self.code = code
+        self.reason = reason
+
+
+class HubError(Exception):
+    """A problem for the operator to mend. Its text is one line, shown without a traceback."""
+
+
+def quoted(text: str) -> str:
+    """Someone else's text, made short and unmistakable for use inside an error message."""
+    return repr(text if len(text) <= 72 else text[:69] + "...")

@@ -1,0 +1,62 @@
+"""Every ceiling in one place. `Limits` can be set in hub.toml; the constants cannot."""
+
+from dataclasses import dataclass
+
+KIB = 1024
+MIB = 1024 * KIB
+
+
+@dataclass(frozen=True, slots=True)
+class Limits:
+    connections: int = 20_000
+    connections_per_partner: int = 5_000
+    subscriptions_per_connection: int = 2_000
+    subscriptions_per_partner: int = 50_000
+    markets: int = 50_000
+    markets_opened_per_partner: int = 2_000
+    open_orders_per_partner: int = 2_000_000
+    # An order with a minimum can stay crossed, and is then looked at again on every publish.
+    min_qty_orders_per_partner: int = 10_000
+    unfinished_handshakes: int = 1_000
+    handshake_timeout_ms: int = 5_000
+    bad_keys_per_address: int = 100
+    ping_interval_ms: int = 20_000
+    ping_timeout_ms: int = 20_000
+    stalled_reader_ms: int = 5_000
+
+
+# What a message may hold. Past any of these it is refused.
+BOOK_BYTES = 8 * MIB
+REQUEST_BYTES = 128 * KIB
+LEVELS_PER_SIDE = 50_000
+VALUES_PER_MESSAGE = 500_000
+KEYS_PER_OBJECT = 256
+NESTING = 16
+ID_CHARS = 128
+SYMBOL_CHARS = 41
+ECHO_BYTES = 64 * KIB
+
+# A rate limit's burst, in seconds' worth of messages.
+BURST_SECONDS = 2.5
+# How long a request waits for the order that it may have overtaken.
+HOLD_MS = 250
+# Unanswered requests on one connection, by count and by size. Past either, reading pauses.
+REQUESTS_IN_FLIGHT = 1_024
+REQUEST_BYTES_IN_FLIGHT = 1 * MIB
+# Requests that one partner runs before the next partner's turn.
+REQUESTS_PER_TURN = 64
+# Received bytes not yet parsed. Past this, reading pauses.
+UNREAD_BYTES = 256 * KIB
+HANDSHAKE_BYTES = 32 * KIB
+# Unsent bytes on one connection. Past the first the hub waits; past the second it disconnects.
+WRITE_PAUSE_BYTES = 64 * KIB
+WRITE_BUFFER_BYTES = 16 * MIB
+# Reports or legs kept in memory for one partner's streams. Older ones are read from the store.
+RECENT_MESSAGES = 2_048
+REPLAY_PAGE = 256
+# Ended legs kept subtracted from one book. Past this, the oldest are forgotten.
+ENDED_LEGS_PER_BOOK = 10_000
+# Breaks remembered on one leg so that a repeat is stored once. Past this, repeats are stored too.
+BREAKS_PER_LEG = 64
+# Addresses whose bad keys are counted. Past this, the oldest is forgotten.
+WATCHED_ADDRESSES = 10_000
