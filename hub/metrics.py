@@ -1,0 +1,102 @@
+"""What the operator can watch. Labels hold only names from the config, and markets' names."""
+
+import asyncio
+from collections.abc import Callable, Iterator
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from hub.engine import events
+from hub.engine.state import Changes
+from hub.sequencer import Sequencer
+
+_SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5)
+_LAG_SAMPLE_SECONDS = 0.1
+
+
+class Metrics(Collector):
+    def __init__(self, sequencer: Sequencer, now_ms: Callable[[], int]) -> None:
+        self._sequencer = sequencer
+        self._now_ms = now_ms
+        self.registry = registry = CollectorRegistry()
+
+        def counter(name: str, meaning: str, *labels: str) -> Counter:
+            return Counter(name, meaning, labels, registry=registry)
+
+        def histogram(name: str, meaning: str, *labels: str) -> Histogram:
+            return Histogram(name, meaning, labels, registry=registry, buckets=_SECONDS)
+
+        self.connections = Gauge(
+            "hub_connections", "Open connections", ("partner", "channel"), registry=registry
+        )
+        self.healthy = Gauge("hub_healthy", "1 while the hub takes orders", registry=registry)
+        self.unsent_bytes = Gauge(
+            "hub_unsent_bytes", "Bytes waiting for partners to read them", registry=registry
+        )
+        self.refused = counter("hub_refused_messages", "Error envelopes", "partner", "code")
+        self.turned_away = counter("hub_refused_handshakes", "By HTTP status", "status")
+        self.commit_seconds = histogram("hub_commit_seconds", "Writing and syncing one group")
+        self._orders = counter("hub_orders", "Orders on arrival", "partner", "outcome")
+        self._legs = counter("hub_legs", "Legs that have ended", "maker", "outcome")
+        self._breaks = counter("hub_breaks", "Fills refused and stored", "maker")
+        self._leg_seconds = histogram("hub_leg_seconds", "From routing a leg to its end", "maker")
+        self._lag_seconds = histogram("hub_event_loop_lag_seconds", "How late a timer fires")
+        ProcessCollector(registry=registry)
+        registry.register(self)
+
+    def count(self, changes: Changes) -> None:
+        ended_ms: dict[int, int] = {}
+        for event in changes.events:
+            match event:
+                case events.OrderAccepted():
+                    self._orders.labels(event.terms.owner, "accepted").inc()
+                case events.OrderRejected():
+                    self._orders.labels(event.terms.owner, "rejected").inc()
+                case events.BreakRecorded():
+                    self._breaks.labels(changes.legs[event.leg_id].maker).inc()
+                case events.LegEnded():
+                    ended_ms[event.leg_id] = event.time_ms
+                case events.LegSent() | events.LegFilled():
+                    # The leg may have moved on since this group, so match the very fill.
+                    leg = changes.legs[event.leg_id]
+                    last = leg.last_fill
+                    if leg.filled == leg.qty and last and last.execution_id == event.execution_id:
+                        ended_ms[event.leg_id] = event.time_ms
+        for leg_id, time_ms in ended_ms.items():
+            leg = changes.legs[leg_id]
+            self._legs.labels(leg.maker, str(leg.outcome)).inc()
+            if not leg.firm:
+                self._leg_seconds.labels(leg.maker).observe((time_ms - leg.sent_ms) / 1000)
+
+    async def watch_event_loop(self) -> None:
+        loop = asyncio.get_running_loop()
+        while True:
+            due = loop.time() + _LAG_SAMPLE_SECONDS
+            await asyncio.sleep(_LAG_SAMPLE_SECONDS)
+            self._lag_seconds.observe(max(0, loop.time() - due))
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        """Read straight from the engine, so it must be called on the event loop."""
+        engine = self._sequencer.engine
+        age = GaugeMetricFamily(
+            "hub_book_age_seconds", "Since a live book was published", labels=["maker", "market"]
+        )
+        for book in engine.books():
+            if book.live:
+                seconds = (self._now_ms() - book.published_ms) / 1000
+                age.add_metric([book.maker, book.market.name], seconds)
+        yield age
+        orders = GaugeMetricFamily("hub_open_orders", "Open orders", labels=["partner"])
+        for partner, count in engine.state.open_orders.items():
+            orders.add_metric([partner], count)
+        yield orders
+        yield GaugeMetricFamily("hub_open_legs", "Legs out with makers", engine.state.open_legs)
+        routable = GaugeMetricFamily("hub_maker_routable", "1 if it gets legs", labels=["maker"])
+        for maker in filter(engine.router.quotes_for_real, engine.router.rules.partners):
+            routable.add_metric([maker], maker in engine.router.routable)
+        yield routable
+        queues = GaugeMetricFamily("hub_queue_depth", "Items waiting", labels=["queue"])
+        queues.add_metric(["requests"], self._sequencer.queued)
+        queues.add_metric(["uncommitted_events"], self._sequencer.uncommitted)
+        yield queues

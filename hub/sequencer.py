@@ -1,0 +1,213 @@
+"""The order in which things happen: look up, run, commit, release.
+
+There is no I/O here. Whoever drives this (the service, or a simulator) does two slow jobs:
+
+    next_batch() -> store.find(...)   -> run_batch()
+    next_group() -> store.commit(...) -> release()
+
+At most one batch and one group are under way at a time, and they may overlap freely.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+from hub.engine.commands import AskOrder, Command, PlaceOrder, ReportExecution, Request, Tick
+from hub.engine.engine import Answer, Engine
+from hub.engine.model import Leg, Order
+from hub.engine.state import Changes
+from hub.errors import Code, Refusal
+from hub.limits import HOLD_MS, REQUESTS_PER_TURN
+from hub.store.records import Rows, rows_of
+
+Reply: TypeAlias = Callable[[Answer], None]
+
+
+@dataclass(slots=True, eq=False)
+class _Waiting:
+    request: Request
+    reply: Reply
+    # Set once the request has been held for an order that had not arrived.
+    held_until_ms: int | None = None
+
+
+@dataclass(slots=True)
+class Batch:
+    """Requests to run, and the orders (by owner) and legs to fetch for them first."""
+
+    requests: list[_Waiting] = field(default_factory=list)
+    order_ids: dict[str, set[str]] = field(default_factory=dict)
+    leg_ids: set[int] = field(default_factory=set)
+    # What was in memory and so is not fetched. It may leave memory before the batch runs.
+    kept: list[Order | Leg] = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class Group:
+    """One commit, and the answers that wait for it."""
+
+    changes: Changes
+    rows: Rows
+    answers: list[tuple[Reply, Answer]]
+
+
+class Sequencer:
+    def __init__(self, engine: Engine, position: int) -> None:
+        self.engine = engine
+        self._position = position
+        self._queues: dict[str, deque[_Waiting]] = {}
+        self._held: dict[tuple[str, str], list[_Waiting]] = {}
+        self._held_in_order: deque[_Waiting] = deque()
+        self._answers: list[tuple[Reply, Answer]] = []
+        self._batch: Batch | None = None
+        self._group: Group | None = None
+
+    @property
+    def has_queued(self) -> bool:
+        return bool(self._queues)
+
+    @property
+    def queued(self) -> int:
+        return sum(map(len, self._queues.values()))
+
+    @property
+    def uncommitted(self) -> int:
+        committing = len(self._group.changes.events) if self._group else 0
+        return committing + len(self.engine.state.changes.events)
+
+    @property
+    def next_due_ms(self) -> int | None:
+        held_ms = self._held_in_order[0].held_until_ms if self._held_in_order else None
+        return min((ms for ms in (held_ms, self.engine.next_due_ms) if ms), default=None)
+
+    def submit(self, request: Request, reply: Reply, now_ms: int) -> None:
+        """Queue a request behind its partner's others. `reply` is called once it is safe to."""
+        if isinstance(request, ReportExecution) and request.leg_id in self.engine.state.legs:
+            # Its leg's timeout is running, and the maker's next book must not overtake it.
+            self.run(request, now_ms, reply)
+        else:
+            self._enqueue(_Waiting(request, reply))
+
+    def run(self, command: Command, now_ms: int, reply: Reply | None = None) -> Answer:
+        """Run a command that needs nothing from the store."""
+        answer = self.engine.handle(command, now_ms)
+        if reply is not None:
+            self.when_committed(reply, answer)
+        return answer
+
+    def when_committed(self, reply: Reply, answer: Answer = None) -> None:
+        """Give the answer once everything that has happened so far is on disk."""
+        if self.engine.state.changes.events:
+            self._answers.append((reply, answer))
+        elif self._group is not None:
+            self._group.answers.append((reply, answer))
+        else:
+            reply(answer)
+
+    def tick(self, now_ms: int) -> None:
+        self.run(Tick(), now_ms)
+        held = self._held_in_order
+        while held and (held[0].held_until_ms or 0) <= now_ms:
+            waiting = held.popleft()
+            key = _order_key(waiting.request)
+            if self._held.get(key, [None])[0] is waiting:
+                del self._held[key][0]
+                if not self._held[key]:
+                    del self._held[key]
+                # One last try, behind its order if that is in the queue by now.
+                self._enqueue(waiting)
+
+    def next_batch(self) -> Batch | None:
+        """Take a turn's worth of requests from each partner."""
+        if not self._queues:
+            return None
+        batch = self._batch = Batch()
+        for partner, queue in list(self._queues.items()):
+            batch.requests += [queue.popleft() for _ in range(min(len(queue), REQUESTS_PER_TURN))]
+            if not queue:
+                del self._queues[partner]
+        state = self.engine.state
+        for request in (waiting.request for waiting in batch.requests):
+            if isinstance(request, ReportExecution):
+                if leg := state.legs.get(request.leg_id):
+                    batch.kept.append(leg)
+                else:
+                    batch.leg_ids.add(request.leg_id)
+            elif order := state.find_order(*_order_key(request)):
+                batch.kept.append(order)
+            else:
+                owner, order_id = _order_key(request)
+                batch.order_ids.setdefault(owner, set()).add(order_id)
+        return batch
+
+    def run_batch(self, batch: Batch, found: Iterable[Order | Leg], now_ms: int) -> None:
+        records = [*batch.kept, *found]
+        for record in records:
+            self.engine.state.recall(record)
+        for waiting in batch.requests:
+            self._run_request(waiting, now_ms)
+        self._batch = None
+        self._forget(records)
+
+    def next_group(self) -> Group | None:
+        state = self.engine.state
+        if not state.changes.events:
+            return None
+        self._position += 1
+        changes = state.take_changes()
+        self._group = Group(changes, rows_of(changes, state, self._position), self._answers)
+        self._answers = []
+        return self._group
+
+    def release(self, group: Group) -> None:
+        """The group is on disk."""
+        self._group = None
+        self._forget(group.changes.records())
+        for reply, answer in group.answers:
+            reply(answer)
+
+    def abandon(self, refusal: Refusal) -> None:
+        """Nothing more will be committed: give everyone who waits this answer instead."""
+        replies = [reply for reply, _ in (self._group.answers if self._group else [])]
+        replies += [reply for reply, _ in self._answers]
+        batch = self._batch.requests if self._batch else []
+        for requests in (batch, *self._queues.values(), *self._held.values()):
+            replies += [waiting.reply for waiting in requests]
+        for reply in replies:
+            reply(refusal)
+
+    def _enqueue(self, waiting: _Waiting) -> None:
+        request = waiting.request
+        partner = request.maker if isinstance(request, ReportExecution) else _order_key(request)[0]
+        self._queues.setdefault(partner, deque()).append(waiting)
+
+    def _run_request(self, waiting: _Waiting, now_ms: int) -> None:
+        request = waiting.request
+        answer = self.engine.handle(request, now_ms)
+        unknown = isinstance(answer, Refusal) and answer.code is Code.UNKNOWN_ORDER
+        if unknown and waiting.held_until_ms is None:
+            # It may have overtaken its order, which travels on another connection.
+            waiting.held_until_ms = now_ms + HOLD_MS
+            self._held.setdefault(_order_key(request), []).append(waiting)
+            self._held_in_order.append(waiting)
+            return
+        self.when_committed(waiting.reply, answer)
+        if isinstance(request, PlaceOrder) and answer is None:
+            for held in self._held.pop(_order_key(request), ()):
+                self._run_request(held, now_ms)
+
+    def _forget(self, records: Iterable[Order | Leg]) -> None:
+        """A record leaves memory only when the store has its latest state."""
+        state = self.engine.state
+        for record in records:
+            committing = self._group is not None and self._group.changes.touches(record)
+            if not committing and not state.changes.touches(record):
+                state.forget(record)
+
+
+def _order_key(request: Request) -> tuple[str, str]:
+    if isinstance(request, PlaceOrder):
+        return request.terms.owner, request.terms.order_id
+    assert isinstance(request, AskOrder)
+    return request.owner, request.order_id

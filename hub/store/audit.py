@@ -1,0 +1,142 @@
+"""Checking and copying a data folder. Both only read it, so the hub may be running."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from itertools import zip_longest
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from sqlalchemy import Connection, Table, func, select
+
+from hub.engine.events import BreakRecorded, Event
+from hub.engine.state import State
+from hub.errors import HubError
+from hub.store import database, schema
+from hub.store.records import Damaged, rows_of, unseal
+from hub.store.store import Store
+
+_EVENTS_PER_COMMIT = 5_000
+
+
+@dataclass(frozen=True)
+class Totals:
+    events: int
+    orders: int
+    open_orders: int
+    legs: int
+    fills: int
+    breaks: int
+
+
+def backup(folder: Path, target: Path) -> None:
+    """Copy the data as it is at one instant into `target`, itself a data folder."""
+    source, copy = _existing(folder), target / database.FILE_NAME
+    if any(target.glob(f"{database.FILE_NAME}*")):
+        raise HubError(f"{target} already holds a hub's data; name a new folder")
+    draft = copy.with_suffix(".new")
+    with database.explained(copy):
+        target.mkdir(parents=True, exist_ok=True, mode=0o700)
+        draft.write_bytes(b"")
+    try:
+        with database.explained(source):
+            reader = sqlite3.connect(f"{source.absolute().as_uri()}?mode=ro", uri=True)
+            with closing(reader), closing(sqlite3.connect(draft)) as writer:
+                reader.execute("SELECT version_num FROM alembic_version").fetchall()
+                with database.explained(copy):
+                    reader.backup(writer)
+                    writer.execute("PRAGMA journal_mode = DELETE")
+                    database.move_into_place(draft, copy)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def verify(folder: Path) -> Totals:
+    """Replay the journal into a scratch store, and hold every stored table to the result."""
+    path = _existing(folder)
+    stored = database.connect(path, read_only=True)
+    try:
+        with TemporaryDirectory() as scratch, database.explained(path):
+            if database.format_version(stored, path) < schema.FORMAT_VERSION:
+                raise HubError(f"{path} has an older format; start the hub once to migrate it")
+            database.check_structure(stored)
+            with stored.connect() as connection, Store(Path(scratch), sync=False) as rebuilt:
+                # One transaction, so that a running hub's commits do not show halfway through.
+                connection.exec_driver_sql("BEGIN")
+                return _verify(connection, rebuilt)
+    finally:
+        stored.dispose()
+
+
+def _existing(folder: Path) -> Path:
+    path = folder / database.FILE_NAME
+    if not path.is_file():
+        raise HubError(f"there is no hub data in {folder}")
+    return path
+
+
+def _verify(stored: Connection, rebuilt: Store) -> Totals:
+    state = State()
+    events = sum(_replay(run, position, state, rebuilt) for position, run in _journal(stored))
+    with rebuilt.database.connect() as expected:
+        for table in schema.metadata.sorted_tables:
+            if table is not schema.journal:
+                _compare(table, stored, expected)
+
+    def count(table: Table) -> int:
+        return stored.scalar(select(func.count()).select_from(table)) or 0
+
+    return Totals(
+        events=events,
+        orders=count(schema.orders),
+        open_orders=state.open_orders.total(),
+        legs=count(schema.legs),
+        fills=stored.scalar(select(func.count(schema.fills.c.execution_id.distinct()))) or 0,
+        breaks=count(schema.breaks),
+    )
+
+
+def _journal(stored: Connection) -> Iterator[tuple[int, list[Event]]]:
+    """The events in long runs, each with the position that it ends at."""
+    run: list[Event] = []
+    last = 0
+    for position, body in stored.execute(select(schema.journal).order_by("position")):
+        if position != last + 1:
+            raise Damaged(f"the journal has no entry {last + 1}")
+        last = position
+        run += unseal([body], list[Event])[0]
+        if len(run) >= _EVENTS_PER_COMMIT:
+            yield last, run
+            run = []
+    if run:
+        yield last, run
+
+
+def _replay(run: list[Event], position: int, state: State, rebuilt: Store) -> int:
+    # A break is the one event that can be about something that has ended.
+    broken = {event.leg_id for event in run if isinstance(event, BreakRecorded)}
+    for leg in rebuilt.find({}, broken):
+        state.recall(leg)
+    for event in run:
+        try:
+            state.apply(event)
+        except (KeyError, AssertionError) as error:
+            raise Damaged(f"the journal does not add up by entry {position}: {error!r}") from error
+    changes = state.take_changes()
+    rows = rows_of(changes, state, position)
+    del rows[schema.journal]
+    rebuilt.commit(rows)
+    for record in changes.records():
+        state.forget(record)
+    return len(run)
+
+
+def _compare(table: Table, stored: Connection, expected: Connection) -> None:
+    key = table.primary_key.columns
+    query = select(table).order_by(*key)
+    for found, wanted in zip_longest(stored.execute(query), expected.execute(query)):
+        if found != wanted:
+            row = wanted or found
+            where = ", ".join(f"{name} {getattr(row, name)}" for name in key.keys())  # noqa: SIM118
+            raise Damaged(f"table {table.name} differs from the journal at {where}")

@@ -1,0 +1,146 @@
+"""The SQLite file: making it, locking it, checking it and bringing it to the present format."""
+
+import fcntl
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from sqlalchemy import Engine, create_engine, exc
+from sqlalchemy.pool import QueuePool
+
+from hub.errors import HubError
+from hub.limits import MIB
+from hub.store.records import Damaged
+from hub.store.schema import FORMAT_VERSION
+
+FILE_NAME = "hub.db"
+# A larger file is checked only as far as it is read, so that a restart does not follow history.
+_CHECKED_WHOLE_BYTES = 64 * MIB
+_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+
+
+@contextmanager
+def explained(path: Path) -> Iterator[None]:
+    """Turn whatever the disk or the database raises into one line that names the file."""
+    try:
+        yield
+    except (Damaged, sqlite3.Error, exc.DBAPIError, OSError) as raised:
+        error = raised.orig if isinstance(raised, exc.DBAPIError) else raised
+        # The driver gives no code when it cannot decode a row.
+        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
+        if isinstance(error, OSError):
+            raise HubError(f"cannot use {path}: {error.strerror or error}") from raised
+        if code in _DAMAGE:
+            cause = ascii(str(error).partition("\n")[0][:100])[1:-1]
+            raise HubError(f"{path} is damaged ({cause}); restore a backup") from raised
+        raise HubError(f"cannot use {path}: {error}") from raised
+
+
+def connect(path: Path, *, sync: bool = True, read_only: bool = False) -> Engine:
+    def open_connection() -> sqlite3.Connection:
+        uri = f"{path.absolute().as_uri()}?mode={'ro' if read_only else 'rw'}"
+        # With no isolation level the driver begins no transaction of its own.
+        connection = sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
+        connection.execute(f"PRAGMA synchronous = {'FULL' if sync else 'OFF'}")
+        # On macOS a plain fsync leaves the data in the drive's cache.
+        connection.execute(f"PRAGMA fullfsync = {int(sync)}")
+        connection.execute(f"PRAGMA journal_size_limit = {64 * MIB}")
+        return connection
+
+    return create_engine("sqlite://", creator=open_connection, poolclass=QueuePool)
+
+
+def lock(folder: Path) -> BinaryIO:
+    """Claim the folder until the returned file is closed, or the process dies."""
+    folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+    file = (folder / "hub.lock").open("ab")
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        file.close()
+        raise HubError(f"another hub is already using {folder}") from None
+    return file
+
+
+def prepare(path: Path, *, sync: bool) -> None:
+    """Leave a sound database of the present format at `path`, or raise."""
+    if not path.exists():
+        _create(path, sync=sync)
+    database = connect(path, sync=sync)
+    try:
+        if format_version(database, path) < FORMAT_VERSION:
+            _migrate(database)
+        if path.stat().st_size <= _CHECKED_WHOLE_BYTES:
+            check_structure(database)
+        with database.connect() as connection:
+            connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+    finally:
+        database.dispose()
+
+
+def format_version(database: Engine, path: Path) -> int:
+    with database.connect() as connection:
+        found = str(connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar())
+    if not found.isdecimal():
+        raise Damaged("it states no format version")
+    if int(found) > FORMAT_VERSION:
+        raise HubError(
+            f"{path} has format version {found}, from a newer release; "
+            f"this one reads up to {FORMAT_VERSION}, so upgrade the hub"
+        )
+    return int(found)
+
+
+def check_structure(database: Engine) -> None:
+    with database.connect() as connection:
+        verdict = str(connection.exec_driver_sql("PRAGMA integrity_check(1)").scalar())
+    if verdict != "ok":
+        raise Damaged(verdict.splitlines()[-1])
+
+
+def move_into_place(draft: Path, path: Path) -> None:
+    """Give a finished file its name, so that a crash leaves all of it or none."""
+    _sync(draft)
+    draft.replace(path)
+    _sync(path.parent)
+    _sync(path.absolute().parent.parent)
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def _create(path: Path, *, sync: bool) -> None:
+    """Made under another name, so that an empty hub.db is always damage, never a fresh start."""
+    if path.with_name(f"{path.name}-wal").exists():
+        raise Damaged("it is missing, though its write-ahead log is there")
+    draft = path.with_suffix(".new")
+    draft.write_bytes(b"")
+    database = connect(draft, sync=False)
+    try:
+        _migrate(database)
+    finally:
+        database.dispose()
+    if sync:
+        move_into_place(draft, path)
+    else:
+        draft.replace(path)
+
+
+def _migrate(database: Engine) -> None:
+    # Imported here because it is slow to load, and most starts have nothing to migrate.
+    from alembic import command
+    from alembic.config import Config
+
+    with database.begin() as connection:
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
+        config = Config(attributes={"connection": connection})
+        config.set_main_option("script_location", "hub.store:migrations")
+        command.upgrade(config, "head")
