@@ -1,0 +1,1 @@
+"""The partners' door: six WebSocket channels."""

@@ -1,0 +1,98 @@
+"""From a frame's bytes to plain values, with every number's digits kept."""
+
+import codecs
+import json
+import re
+from typing import Any
+
+import msgspec
+
+from hub.errors import Code, Refusal
+from hub.limits import KEYS_PER_OBJECT, NESTING, VALUES_PER_MESSAGE
+
+
+class Number(str):
+    """A bare JSON number, as it was written."""
+
+
+_decode = msgspec.json.Decoder(float_hook=Number).decode
+_SURROGATE = re.compile("[\ud800-\udfff]")
+_TOO_DEEP = f"it is nested more than {NESTING} deep"
+
+
+def decode(data: bytes, most_bytes: int) -> dict[str, Any]:
+    if len(data) > most_bytes:
+        raise Refusal(Code.LIMIT_EXCEEDED, f"the message is larger than {most_bytes} bytes")
+    if len(data) > VALUES_PER_MESSAGE and sum(map(data.count, b",[")) > VALUES_PER_MESSAGE:
+        raise Refusal(Code.LIMIT_EXCEEDED, f"the message has more than {VALUES_PER_MESSAGE} values")
+    data = data.removeprefix(codecs.BOM_UTF8)
+    try:
+        value = _decode(data)
+    except RecursionError:
+        raise _malformed(_TOO_DEEP) from None
+    except (msgspec.DecodeError, UnicodeDecodeError):
+        value = _decode_slowly(data)
+    if not isinstance(value, dict):
+        raise _malformed("it must be a JSON object")
+    if data.count(b"[") + data.count(b"{") > NESTING:
+        _check_depth(value)
+    return value
+
+
+def fold(members: dict[str, Any], names: dict[str, str]) -> dict[str, Any]:
+    """The members that `names` (by lower case) knows, less those that are null or blank."""
+    if len(members) > KEYS_PER_OBJECT:
+        raise Refusal(Code.LIMIT_EXCEEDED, f"an object has more than {KEYS_PER_OBJECT} keys")
+    folded: dict[str, Any] = {}
+    for key, value in members.items():
+        name = names.get(key.strip().lower())
+        if type(value) is str:
+            value = value.strip() or None
+        if name is not None and value is not None:
+            earlier = folded.setdefault(name, value)
+            if earlier is not value and str(earlier) != str(value):
+                raise Refusal(Code.INVALID_FIELD, f"{name} is given twice, with different values")
+    return folded
+
+
+def _decode_slowly(data: bytes) -> Any:
+    """For what msgspec refuses.
+
+    The standard parser says where the fault is, and reads a bare NaN or a huge integer, so that
+    the refusal can name its field.
+    """
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"\0" in data[:4]:
+        raise _malformed("it looks like UTF-16 or binary data; send UTF-8")
+    try:
+        value = json.loads(
+            data.decode(), parse_float=Number, parse_int=Number, parse_constant=Number
+        )
+        lone_surrogate = _SURROGATE.search(json.dumps(value, ensure_ascii=False))
+    except UnicodeDecodeError as error:
+        raise _malformed(f"invalid UTF-8 at byte {error.start}") from None
+    except json.JSONDecodeError as error:
+        where = f"line {error.lineno}, column {error.colno} (position {error.pos})"
+        raise _malformed(f"{error.msg.removesuffix(' at')} at {where}") from None
+    except RecursionError:
+        raise _malformed(_TOO_DEEP) from None
+    if lone_surrogate:
+        raise _malformed(f"a string holds a lone surrogate, \\u{ord(lone_surrogate[0]):04x}")
+    return value
+
+
+def _check_depth(value: object) -> None:
+    layer: list[Any] = [value]
+    for _ in range(NESTING):
+        layer = [
+            child
+            for parent in layer
+            for child in (parent.values() if type(parent) is dict else parent)
+            if type(child) in (dict, list)
+        ]
+        if not layer:
+            return
+    raise _malformed(_TOO_DEEP)
+
+
+def _malformed(cause: str) -> Refusal:
+    return Refusal(Code.MALFORMED_JSON, f"could not unmarshal json message: {cause}")

@@ -1,0 +1,50 @@
+"""Sharing the hub between partners: allowances of messages, and turns on the event loop."""
+
+import asyncio
+from time import monotonic, perf_counter
+
+_TURN_SECONDS = 0.001
+_LONG_JOB_SECONDS = 0.01
+
+
+class Allowance:
+    """A token bucket. Its size is given at each use, since the config can change it."""
+
+    def __init__(self) -> None:
+        self._used = 0.0
+        self._at = monotonic()
+
+    def take(self, per_second: float, burst: float) -> bool:
+        now = monotonic()
+        self._used = max(0.0, min(self._used, burst) - (now - self._at) * per_second)
+        self._at = now
+        if self._used + 1 > burst:
+            return False
+        self._used += 1
+        return True
+
+
+class Turn:
+    """One partner's share of the event loop, however many connections it has.
+
+    `async with turn:` surrounds work that does not wait. Once a millisecond of it has been done,
+    the partner's tasks queue up until everyone else has had a go.
+    """
+
+    def __init__(self) -> None:
+        self._spent = 0.0
+        self._began = 0.0
+        self._line = asyncio.Lock()
+
+    async def __aenter__(self) -> None:
+        if self._spent >= _TURN_SECONDS:
+            async with self._line:
+                if self._spent >= _TURN_SECONDS:
+                    # Others need several rounds of the loop to get an order through, so one
+                    # round is too little to make up for a long job.
+                    await asyncio.sleep(self._spent if self._spent > _LONG_JOB_SECONDS else 0)
+                    self._spent = 0.0
+        self._began = perf_counter()
+
+    async def __aexit__(self, *_: object) -> None:
+        self._spent += perf_counter() - self._began

@@ -1,0 +1,164 @@
+"""The messages that partners send, and the commands that they become."""
+
+from enum import IntEnum
+from functools import cache
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, Field, ValidationError
+
+from hub.channels import fields
+from hub.channels.decode import fold
+from hub.engine import commands
+from hub.engine.engine import unknown_leg
+from hub.engine.model import Kind, Side, Status, Terms
+from hub.errors import Code, Refusal
+
+
+class SubscriptionType(IntEnum):
+    SUBSCRIBE = 1
+    UNSUBSCRIBE = 2
+
+
+class UpdateType(IntEnum):
+    STATUS = 1
+    CANCEL = 2
+
+
+class Message(BaseModel):
+    @classmethod
+    def read(cls, members: dict[str, Any]) -> Self:
+        try:
+            return cls.model_validate(fold(members, _wire_names(cls)))
+        except ValidationError as invalid:
+            error = invalid.errors(include_url=False, include_input=False)[0]
+            name = str(error["loc"][0])
+            if error["type"] == "missing":
+                raise _missing(name) from None
+            raise Refusal(Code.INVALID_FIELD, f"{name} {error['ctx']['error']}") from None
+
+
+@cache
+def _wire_names(message: type[Message]) -> dict[str, str]:
+    names = [field.alias or name for name, field in message.model_fields.items()]
+    return {name.lower(): name for name in names}
+
+
+def _missing(name: str) -> Refusal:
+    return Refusal(Code.MISSING_FIELD, f"missing property {name}")
+
+
+class Book(Message):
+    """Replaces the maker's whole book for one symbol."""
+
+    symbol: fields.Symbol
+    asks: fields.Asks = None
+    bids: fields.Bids = None
+    last_leg_seq: fields.Whole | None = Field(None, alias="lastLegSeq")
+
+    def command(self, maker: str, connection: int) -> commands.PublishBook:
+        if self.asks is None and self.bids is None:
+            raise _missing("asks")
+        return commands.PublishBook(
+            maker, self.symbol, self.asks or {}, self.bids or {}, connection, self.last_leg_seq
+        )
+
+
+class Subscription(Message):
+    """Starts, changes or ends a subscription to a merged book."""
+
+    symbol: fields.Symbol
+    depth: fields.Whole = 0
+    type: Annotated[SubscriptionType, fields.code(SubscriptionType)] = Field(
+        alias="subscriptionType"
+    )
+    executable: fields.Flag = False
+
+
+class NewOrder(Message):
+    """A market, limit or stop order. `orderQty` is in the base asset."""
+
+    order_id: fields.Id = Field(alias="orderID")
+    symbol: fields.Symbol
+    side: Annotated[Side, fields.code(Side)] = Field(alias="orderSide")
+    kind: Annotated[Kind, fields.code(Kind)] = Field(alias="orderType")
+    qty: fields.Positive = Field(alias="orderQty")
+    price: fields.OptionalAmount = None
+    limit_price: fields.OptionalAmount = Field(None, alias="limitPrice")
+    deviation: fields.OptionalAmount = Field(None, alias="priceDeviation")
+    min_qty: fields.OptionalAmount = Field(None, alias="minQty")
+    time_ms: fields.Time = Field(None, alias="timeStamp")
+    currency: fields.Asset = None
+    time_in_force: fields.TimeInForce = Field("GTC", alias="timeInForce")
+    expires_ms: fields.Deadline = Field(None, alias="expireTime")
+    post_only: fields.Flag = Field(False, alias="postOnly")
+
+    def command(self, owner: str) -> commands.PlaceOrder:
+        immediate = self.time_in_force == "IOC"
+        if self.price is None and self.kind is not Kind.MARKET:
+            if "price" in self.model_fields_set:
+                raise Refusal(Code.INVALID_FIELD, "price must be above zero")
+            raise _missing("price")
+        if self.limit_price and self.kind is not Kind.STOP:
+            raise Refusal(Code.INVALID_FIELD, "limitPrice is only for stop orders (orderType 3)")
+        if self.post_only and (self.kind is not Kind.LIMIT or immediate):
+            raise Refusal(Code.INVALID_FIELD, "postOnly is only for limit orders that can rest")
+        return commands.PlaceOrder(
+            Terms(
+                owner=owner,
+                order_id=self.order_id,
+                market=self.symbol,
+                side=self.side,
+                kind=self.kind,
+                qty=self.qty,
+                price=self.price,
+                limit_price=self.limit_price,
+                deviation=self.deviation or 0,
+                min_qty=self.min_qty or 0,
+                currency=self.currency,
+                immediate=immediate,
+                post_only=self.post_only,
+                expires_ms=self.expires_ms,
+            )
+        )
+
+
+class UpdateRequest(Message):
+    """Asks for an order's status, or cancels it."""
+
+    order_id: fields.Id = Field(alias="orderID")
+    type: Annotated[UpdateType, fields.code(UpdateType)] = Field(alias="updateType")
+    request_id: fields.Id | None = Field(None, alias="requestID")
+    time_ms: fields.Time = Field(None, alias="requestTime")
+    fills: fields.Flag = False
+
+    def command(self, owner: str) -> commands.AskOrder:
+        return commands.AskOrder(owner, self.order_id, cancel=self.type is UpdateType.CANCEL)
+
+
+class ExecutionReport(Message):
+    """What a maker did with a leg. With no `status`, `orderQty` was filled at `price`."""
+
+    leg_id: fields.Id = Field(alias="orderId")
+    status: Annotated[Status | None, fields.code(Status, optional=True)] = None
+    execution_id: fields.Id | None = Field(None, alias="executionId")
+    fill_qty: fields.OptionalAmount = Field(None, alias="fillQty")
+    fill_price: fields.OptionalAmount = Field(None, alias="fillPrice")
+    order_qty: fields.OptionalAmount = Field(None, alias="orderQty")
+    price: fields.OptionalAmount = None
+
+    def command(self, maker: str) -> commands.ReportExecution:
+        status, qty, price = self.status, self.fill_qty, self.fill_price
+        if status is None:
+            if self.order_qty is None:
+                raise _missing("status")
+            # Were fillQty passed over, a partial fill could be booked as the whole.
+            status, qty, price = Status.FILLED, qty or self.order_qty, price or self.price
+        if status is Status.PARTLY_FILLED and self.execution_id is None:
+            raise _missing("executionId")
+        if status is Status.PARTLY_FILLED and qty is None:
+            raise _missing("fillQty")
+        if not (self.leg_id.isascii() and self.leg_id.isdecimal() and len(self.leg_id) <= 18):
+            raise unknown_leg(self.leg_id)
+        return commands.ReportExecution(
+            maker, int(self.leg_id), status, self.execution_id, qty, price
+        )

@@ -1,0 +1,232 @@
+"""One WebSocket connection, on the I/O-free protocol of `websockets`.
+
+That library's own server parses whatever arrives at once, so a burst of tiny frames from one
+partner would hold up all the others. Here bytes wait, and are parsed in their partner's turn.
+"""
+
+import asyncio
+import struct
+from collections import deque
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import cast
+
+from websockets.frames import CloseCode, Frame, Opcode
+from websockets.http11 import Request, Response
+from websockets.protocol import State
+from websockets.server import ServerProtocol
+
+from hub.channels.fairness import Turn
+from hub.limits import (
+    BOOK_BYTES,
+    HANDSHAKE_BYTES,
+    UNREAD_BYTES,
+    WRITE_BUFFER_BYTES,
+    WRITE_PAUSE_BYTES,
+)
+
+_PARSE_BYTES = 4096
+_TEXT_FRAME = 0x81
+# How long a peer has to read why it was closed.
+_LINGER_SECONDS = 30
+
+
+class Link(asyncio.Protocol):
+    def __init__(self, on_open: Callable[["Link"], None]) -> None:
+        self._on_open = on_open
+        self.protocol = ServerProtocol(max_size=BOOK_BYTES)
+        self.turn = Turn()
+        self.address = ""
+        # Why the hub closed the connection, if it did.
+        self.farewell: str | None = None
+        self.on_pong: Callable[[bytes], None] = lambda payload: None
+        self.on_writable: Callable[[], None] = lambda: None
+        self.writable = asyncio.Event()
+        self.writable.set()
+        self._unread = bytearray()
+        self._arrived = asyncio.Event()
+        self._parsed_bytes = 0
+        self._reading = True
+        self._heard = False
+        self._lost = False
+        self._request: Request | None = None
+        self._fragments = bytearray()
+        self._messages: deque[bytes] = deque()
+        self._timer: asyncio.TimerHandle | None = None
+
+    @property
+    def open(self) -> bool:
+        return self.protocol.state is State.OPEN and not self._transport.is_closing()
+
+    @property
+    def unsent_bytes(self) -> int:
+        return 0 if self._lost else self._transport.get_write_buffer_size()
+
+    async def request(self) -> Request | None:
+        """The opening HTTP request, or None if there is no valid one."""
+        while self._request is None and self._parsed_bytes < HANDSHAKE_BYTES:
+            if self.protocol.handshake_exc or not await self._parse_more():
+                break
+        return self._request
+
+    def respond(self, response: Response) -> None:
+        self.protocol.send_response(response)
+        self._flush()
+
+    async def receive(self) -> bytes | None:
+        """The next message, or None at the end. What came before the peer left still counts."""
+        while self.farewell is None:
+            if self._messages:
+                return self._messages.popleft()
+            if self.protocol.state is not State.OPEN or not await self._parse_more():
+                break
+        return None
+
+    def send(self, *messages: bytes) -> None:
+        """Queue text messages, in one write."""
+        if messages and self.open:
+            self._transport.write(b"".join(_framed(messages)))
+            self._check_backlog()
+
+    def ping(self, payload: bytes = b"") -> None:
+        if self.open:
+            self.protocol.send_ping(payload)
+            self._flush()
+
+    def keep_alive(self, interval_seconds: float, timeout_seconds: float) -> None:
+        """Ping, and drop a peer from which nothing at all is heard in time."""
+
+        def ask() -> None:
+            self._heard = False
+            self.ping()
+            self._set_timer(timeout_seconds, listen)
+
+        def listen() -> None:
+            if self._heard:
+                self._set_timer(max(0, interval_seconds - timeout_seconds), ask)
+            else:
+                self.close(CloseCode.INTERNAL_ERROR, "no answer to a ping")
+
+        self._set_timer(interval_seconds, ask)
+
+    def close(self, code: CloseCode, reason: str) -> None:
+        """Take no more messages, and tell the peer why."""
+        self.farewell = self.farewell or reason
+        if self.open:
+            self.protocol.send_close(code, reason)
+            self._flush()
+        self._arrived.set()
+        self.writable.set()
+
+    async def finish(self) -> None:
+        """Let the peer complete the closing handshake, if it will."""
+        self.close(CloseCode.NORMAL_CLOSURE, "")
+        self._set_timer(_LINGER_SECONDS, self.abort)
+        while await self._parse_more() or not self._lost:
+            self._messages.clear()
+
+    def abort(self) -> None:
+        self._transport.abort()
+
+    async def _parse_more(self) -> bool:
+        """Parse a little, waiting for it if need be. False if woken with nothing to parse."""
+        if not self._unread and not self._lost:
+            self._arrived.clear()
+            await self._arrived.wait()
+        if not self._unread:
+            return False
+        async with self.turn:
+            data = bytes(self._unread[:_PARSE_BYTES])
+            del self._unread[:_PARSE_BYTES]
+            self._parsed_bytes += len(data)
+            self.protocol.receive_data(data)
+            for event in self.protocol.events_received():
+                self._take(event)
+            self._flush()
+            self._check_backlog()
+        if not self._reading and not self._unread and not self._transport.is_closing():
+            self._reading = True
+            self._transport.resume_reading()
+        return True
+
+    def _take(self, event: Request | Response | Frame) -> None:
+        if isinstance(event, Request):
+            self._request = event
+        elif not isinstance(event, Frame):
+            return
+        elif event.opcode is Opcode.PONG:
+            self.on_pong(bytes(event.data))
+        elif event.opcode in (Opcode.TEXT, Opcode.BINARY, Opcode.CONT):
+            if event.fin and not self._fragments:
+                self._messages.append(bytes(event.data))
+                return
+            self._fragments += event.data
+            if event.fin:
+                self._messages.append(bytes(self._fragments))
+                self._fragments.clear()
+
+    def _flush(self) -> None:
+        for data in self.protocol.data_to_send():
+            if self._transport.is_closing():
+                return
+            if data:
+                self._transport.write(data)
+            elif self._transport.can_write_eof():
+                # Half a close, since a whole one could reset away what is still to be read.
+                with suppress(OSError):
+                    self._transport.write_eof()
+            else:
+                self._transport.close()
+
+    def _check_backlog(self) -> None:
+        if self.open and self.unsent_bytes > WRITE_BUFFER_BYTES:
+            self.close(CloseCode.POLICY_VIOLATION, "slow reader: too much is waiting to be read")
+
+    def _set_timer(self, seconds: float, action: Callable[[], None]) -> None:
+        if self._timer:
+            self._timer.cancel()
+        if not self._lost:
+            self._timer = asyncio.get_running_loop().call_later(seconds, action)
+
+    # Called by the event loop
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        self._transport.set_write_buffer_limits(WRITE_PAUSE_BYTES)
+        self.address = (transport.get_extra_info("peername") or [""])[0]
+        self._on_open(self)
+
+    def data_received(self, data: bytes) -> None:
+        self._heard = True
+        self._unread += data
+        self._arrived.set()
+        if self._reading and len(self._unread) >= UNREAD_BYTES:
+            self._reading = False
+            self._transport.pause_reading()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._lost = True
+        if self._timer:
+            self._timer.cancel()
+        self._arrived.set()
+        self.writable.set()
+
+    def pause_writing(self) -> None:
+        self.writable.clear()
+
+    def resume_writing(self) -> None:
+        self.writable.set()
+        self.on_writable()
+
+
+def _framed(messages: Iterable[bytes]) -> Iterable[bytes]:
+    """Unmasked, uncompressed text frames (RFC 6455, 5.2), without a Frame object for each."""
+    for message in messages:
+        size = len(message)
+        if size < 126:
+            yield struct.pack("!BB", _TEXT_FRAME, size)
+        elif size < 65536:
+            yield struct.pack("!BBH", _TEXT_FRAME, 126, size)
+        else:
+            yield struct.pack("!BBQ", _TEXT_FRAME, 127, size)
+        yield message

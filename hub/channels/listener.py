@@ -1,0 +1,164 @@
+"""The channels' port: each connection's life, from its handshake to its close."""
+
+import asyncio
+from collections.abc import Callable
+from http import HTTPStatus
+
+import structlog
+from websockets.frames import CloseCode
+from websockets.http11 import Request
+
+from hub import config
+from hub.channels import (
+    maker_order_get,
+    maker_order_update,
+    maker_orderbook_set,
+    taker_order_set,
+    taker_order_update,
+    taker_orderbook_get,
+)
+from hub.channels.feeds import Feeds
+from hub.channels.gate import Gate, TurnedAway
+from hub.channels.link import Link
+from hub.channels.session import Session
+from hub.service import Service
+
+log = structlog.get_logger()
+
+_GOODBYE_SECONDS = 1
+
+
+class Listener:
+    def __init__(
+        self, service: Service, find_partner: Callable[[str, str], config.Partner | None]
+    ) -> None:
+        self._service = service
+        self._books = taker_orderbook_get.channel(Feeds(service))
+        channels = [
+            maker_orderbook_set.CHANNEL,
+            self._books,
+            taker_order_set.CHANNEL,
+            taker_order_update.CHANNEL,
+            maker_order_get.CHANNEL,
+            maker_order_update.CHANNEL,
+        ]
+        self._gate = Gate(service, channels, find_partner)
+        self._tasks: dict[Link, asyncio.Task[None]] = {}
+        # Connections that have not been admitted, by address, oldest first.
+        self._strangers: dict[str, dict[Link, None]] = {}
+        self._stranger_count = 0
+        service.metrics.unsent_bytes.set_function(
+            lambda: sum(link.unsent_bytes for link in self._tasks)
+        )
+
+    def new_link(self) -> Link:
+        return Link(self._opened)
+
+    def apply(self, partners: dict[str, config.Partner]) -> None:
+        """Take up changed settings, and drop the connections that they no longer allow."""
+        for name, partner in self._gate.partners.items():
+            settings = partners.get(name)
+            partner.settings = settings or partner.settings
+            for session in partner.sessions:
+                if settings is None or session.key_digest not in settings.key_sha256:
+                    session.link.close(CloseCode.POLICY_VIOLATION, "the key has been revoked")
+                elif session.channel.role not in settings.roles:
+                    session.link.close(CloseCode.POLICY_VIOLATION, "the role has been withdrawn")
+
+    def end_streams(self) -> None:
+        """The hub has halted. Silence must not pass for a book or a stream that is up to date."""
+        for session in self._sessions():
+            if session.channel in (self._books, maker_order_get.CHANNEL) or (
+                session.since is not None
+            ):
+                session.link.close(CloseCode.INTERNAL_ERROR, "the hub has halted")
+
+    async def close(self) -> None:
+        """Call this once the service has finished what it had taken."""
+        # A moment for the last answers, reports and legs to be written.
+        await asyncio.sleep(0.05)
+        for link in self._tasks:
+            link.close(CloseCode.GOING_AWAY, "the hub is shutting down")
+        if self._tasks:
+            await asyncio.wait(self._tasks.values(), timeout=_GOODBYE_SECONDS)
+        for link in self._tasks:
+            link.abort()
+        await asyncio.gather(*self._tasks.values())
+
+    def _sessions(self) -> list[Session]:
+        return [each for partner in self._gate.partners.values() for each in partner.sessions]
+
+    def _opened(self, link: Link) -> None:
+        self._tasks[link] = asyncio.create_task(self._serve(link))
+        self._strangers.setdefault(link.address, {})[link] = None
+        self._stranger_count += 1
+        if self._stranger_count > self._service.engine.router.rules.limits.unfinished_handshakes:
+            # Making room at the cost of the busiest address, so that it cannot shut others out.
+            busiest = max(self._strangers.values(), key=len)
+            oldest = next(iter(busiest))
+            self._forget_stranger(oldest)
+            oldest.abort()
+
+    def _forget_stranger(self, link: Link) -> None:
+        links = self._strangers.get(link.address, {})
+        if link in links:
+            del links[link]
+            self._stranger_count -= 1
+            if not links:
+                del self._strangers[link.address]
+
+    async def _serve(self, link: Link) -> None:
+        limits = self._service.engine.router.rules.limits
+        deadline = asyncio.get_running_loop().call_later(
+            limits.handshake_timeout_ms / 1000, link.abort
+        )
+        try:
+            request = await link.request()
+            session = self._answer(link, request) if request else None
+            if session is not None:
+                deadline.cancel()
+                self._forget_stranger(link)
+                link.keep_alive(limits.ping_interval_ms / 1000, limits.ping_timeout_ms / 1000)
+                await self._run(session)
+            elif request is not None:
+                await link.finish()
+        except Exception:
+            log.exception("connection failed", address=link.address)
+        finally:
+            link.abort()
+            deadline.cancel()
+            self._forget_stranger(link)
+            del self._tasks[link]
+
+    def _answer(self, link: Link, request: Request) -> Session | None:
+        if request.path.partition("?")[0].removesuffix("/") == "/healthz":
+            link.respond(link.protocol.reject(*self._service.health()))
+            return None
+        try:
+            session = self._gate.admit(link, request)
+        except TurnedAway as refused:
+            self._service.metrics.turned_away.labels(refused.status.value).inc()
+            if refused.status not in (HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.NOT_FOUND):
+                # Not the path, in case someone has put a key in it.
+                log.info("handshake refused", address=link.address, reason=str(refused))
+            link.respond(link.protocol.reject(refused.status, f"{refused}\n"))
+            return None
+        response = link.protocol.accept(request)
+        if latest_seq := session.channel.latest_seq:
+            response.headers["Latest-Seq"] = str(latest_seq(self._service, session.partner.name))
+        link.respond(response)
+        return session if response.status_code == HTTPStatus.SWITCHING_PROTOCOLS else None
+
+    async def _run(self, session: Session) -> None:
+        link, partner = session.link, session.partner
+        link.turn = partner.turn
+        partner.sessions.add(session)
+        try:
+            log.info("connected", **session.labels(), address=link.address)
+            with self._service.metrics.connections.labels(**session.labels()).track_inprogress():
+                await session.channel.serve(session)
+            reason = link.farewell or str(link.protocol.parser_exc or "closed by the partner")
+            log.info("disconnected", **session.labels(), reason=reason)
+            await link.finish()
+        finally:
+            partner.sessions.discard(session)

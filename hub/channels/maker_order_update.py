@@ -1,0 +1,26 @@
+"""A maker reports what it did with its legs."""
+
+from hub.channels.envelopes import maker_error
+from hub.channels.inbound import ExecutionReport
+from hub.channels.pipeline import Entry, Pipeline
+from hub.channels.session import Channel, Session
+from hub.engine.commands import ReportExecution
+
+
+def _read(session: Session, members: dict[str, object], _entry: Entry) -> ReportExecution:
+    maker = session.partner
+    report = ExecutionReport.read(members).command(maker.name)
+    leg = session.service.engine.state.legs.get(report.leg_id)
+    # The hub is waiting for a report on an open leg, so never turns one away for its rate.
+    if leg is None or leg.outcome is not None or leg.maker != maker.name:
+        maker.spend(maker.reserve)
+    return report
+
+
+CHANNEL = Channel(
+    "maker/order/get/update",
+    "maker",
+    lambda session: Pipeline(session, _read).serve(),
+    maker_error,
+    short_path="order/get/update",
+)

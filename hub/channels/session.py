@@ -1,0 +1,117 @@
+"""One partner on one channel, and what all channels do alike."""
+
+import asyncio
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
+from contextlib import asynccontextmanager
+from dataclasses import dataclass, field
+from itertools import count
+from typing import Any
+
+import orjson
+import structlog
+from websockets.frames import CloseCode
+
+from hub import config
+from hub.channels.envelopes import Envelope
+from hub.channels.fairness import Allowance, Turn
+from hub.channels.link import Link
+from hub.channels.render import Renderer
+from hub.errors import Code, Refusal
+from hub.limits import BURST_SECONDS, Limits
+from hub.service import Service
+
+log = structlog.get_logger()
+
+_LOGGED_REFUSALS = 10
+_numbers = count(1)
+
+
+@dataclass(slots=True, eq=False)
+class Partner:
+    """What a partner's connections share."""
+
+    name: str
+    settings: config.Partner
+    turn: Turn = field(default_factory=Turn)
+    messages: Allowance = field(default_factory=Allowance)
+    # Kept for cancels and execution reports, so that nothing else can use it up.
+    reserve: Allowance = field(default_factory=Allowance)
+    sessions: set["Session"] = field(default_factory=set)
+    leg_session: "Session | None" = None
+
+    def spend(self, allowance: Allowance) -> None:
+        rate = self.settings.rate_limit
+        if not allowance.take(rate, rate * BURST_SECONDS):
+            raise Refusal(Code.RATE_LIMITED, f"rate limit: more than {rate} messages a second")
+
+
+@dataclass(frozen=True, slots=True)
+class Channel:
+    path: str
+    role: str
+    serve: Callable[["Session"], Awaitable[None]]
+    envelope: Envelope
+    short_path: str | None = None
+    # On a channel that takes `?since=`: the newest `seq` of the partner's stream.
+    latest_seq: Callable[[Service, str], int] | None = None
+
+
+@dataclass(slots=True, eq=False)
+class Session:
+    service: Service
+    link: Link
+    channel: Channel
+    partner: Partner
+    key_digest: str
+    renderer: Renderer
+    since: int | None
+    number: int = field(default_factory=_numbers.__next__)
+    _refusals: int = 0
+
+    @property
+    def limits(self) -> Limits:
+        return self.service.engine.router.rules.limits
+
+    def error(self, data: bytes, error: Exception, envelope: Envelope | None = None) -> bytes:
+        """The envelope for a message that could not be taken."""
+        if not isinstance(error, Refusal):
+            log.error("message failed", **self.labels(), exc_info=error)
+            error = Refusal(Code.SERVER_ERROR, "the hub could not process this message")
+        self.service.metrics.refused.labels(self.partner.name, error.code).inc()
+        self._refusals += 1
+        if self._refusals <= _LOGGED_REFUSALS:
+            log.info("message refused", **self.labels(), code=error.code.value, reason=error.reason)
+        return orjson.dumps((envelope or self.channel.envelope)(data, error))
+
+    def labels(self) -> dict[str, str]:
+        return {"partner": self.partner.name, "channel": self.channel.path}
+
+    async def send_page(self, messages: list[bytes]) -> None:
+        """Send part of a numbered stream, and wait until the partner has taken most of it."""
+        self.link.send(*messages)
+        if not self.link.writable.is_set():
+            try:
+                await asyncio.wait_for(
+                    self.link.writable.wait(), self.limits.stalled_reader_ms / 1000
+                )
+            except TimeoutError:
+                reason = "slow reader: reconnect with ?since= and the last seq that you read"
+                self.link.close(CloseCode.POLICY_VIOLATION, reason)
+
+    @asynccontextmanager
+    async def alongside(self, job: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
+        """Run a job for as long as the block does. If it fails, the connection is closed."""
+
+        def ended(task: asyncio.Task[None]) -> None:
+            job.close()
+            if not task.cancelled() and (error := task.exception()):
+                if not isinstance(error, Refusal):
+                    log.error("connection failed", **self.labels(), exc_info=error)
+                self.link.close(CloseCode.INTERNAL_ERROR, "server error")
+
+        task = asyncio.create_task(job)
+        task.add_done_callback(ended)
+        try:
+            yield
+        finally:
+            task.cancel()

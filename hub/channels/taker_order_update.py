@@ -1,0 +1,50 @@
+"""A taker asks about its orders, cancels them, and with `?since=` is told of every change."""
+
+from hub.channels.envelopes import update_error
+from hub.channels.inbound import UpdateRequest
+from hub.channels.pipeline import Entry, Pipeline, Reader
+from hub.channels.session import Channel, Session
+from hub.engine.commands import AskOrder
+from hub.service import Service
+
+
+def read_request(session: Session, members: dict[str, object], entry: Entry) -> AskOrder:
+    taker = session.partner
+    entry.envelope = update_error
+    entry.asked = UpdateRequest.read(members)
+    command = entry.asked.command(taker.name)
+    order = session.service.engine.state.find_order(taker.name, command.order_id)
+    if not command.cancel:
+        taker.spend(taker.messages)
+    elif order is None or order.ended or order.ending:
+        taker.spend(taker.reserve)
+    return command
+
+
+async def serve_taker(session: Session, read: Reader) -> None:
+    async with session.alongside(_push_reports(session)):
+        await Pipeline(session, read).serve()
+
+
+def latest_report(service: Service, taker: str) -> int:
+    return service.reports(taker).latest
+
+
+async def _push_reports(session: Session) -> None:
+    outbox, seq = session.service.reports(session.partner.name), session.since
+    while seq is not None and session.link.open:
+        reports = await outbox.following(seq)
+        async with session.partner.turn:
+            page = [session.renderer.report(report) for report in reports]
+        await session.send_page(page)
+        seq = reports[-1].seq
+
+
+CHANNEL = Channel(
+    "taker/order/set/update",
+    "taker",
+    lambda session: serve_taker(session, read_request),
+    update_error,
+    short_path="order/set/update",
+    latest_seq=latest_report,
+)

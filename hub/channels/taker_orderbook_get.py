@@ -1,0 +1,66 @@
+"""A taker subscribes to merged books."""
+
+from functools import partial
+
+from hub.channels.decode import decode
+from hub.channels.envelopes import book_error
+from hub.channels.feeds import Feeds, Reader, View
+from hub.channels.inbound import Subscription, SubscriptionType
+from hub.channels.session import Channel, Session
+from hub.engine.commands import OpenMarket
+from hub.errors import Code, Refusal
+from hub.limits import REQUEST_BYTES
+
+
+def channel(feeds: Feeds) -> Channel:
+    return Channel("taker/orderbook/get", "taker", partial(_serve, feeds), book_error)
+
+
+async def _serve(feeds: Feeds, session: Session) -> None:
+    reader, link = Reader(session), session.link
+    link.on_writable = partial(feeds.catch_up, reader)
+    try:
+        while (data := await link.receive()) is not None:
+            # Each request can be answered with a whole book, so none is taken while one is unread.
+            await link.writable.wait()
+            try:
+                await _answer(feeds, reader, data)
+            except Exception as error:
+                link.send(session.error(data, error))
+    finally:
+        for view in list(reader.views.values()):
+            feeds.remove(view)
+
+
+async def _answer(feeds: Feeds, reader: Reader, data: bytes) -> None:
+    session, taker = reader.session, reader.session.partner
+    async with taker.turn:
+        taker.spend(taker.messages)
+        request = Subscription.read(decode(data, REQUEST_BYTES))
+        market = session.service.run(OpenMarket(taker.name, request.symbol))
+        if isinstance(market, Refusal):
+            raise market
+        assert isinstance(market, str)
+        subscribing = request.type is SubscriptionType.SUBSCRIBE
+        if earlier := reader.views.get(market):
+            feeds.remove(earlier)
+            if not subscribing:
+                return
+        elif subscribing:
+            _check_room(feeds, reader)
+        view = View(reader, market, request.symbol, request.depth, request.executable)
+        sides = feeds.sides(view)
+    await session.service.committed()
+    view.show(sides)
+    if subscribing:
+        feeds.add(view)
+
+
+def _check_room(feeds: Feeds, reader: Reader) -> None:
+    limits = reader.session.limits
+    for count, most, whose in (
+        (len(reader.views), limits.subscriptions_per_connection, "connection"),
+        (feeds.count(reader.session.partner), limits.subscriptions_per_partner, "partner"),
+    ):
+        if count >= most:
+            raise Refusal(Code.LIMIT_EXCEEDED, f"a {whose} may hold at most {most} subscriptions")

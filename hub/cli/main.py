@@ -1,0 +1,30 @@
+"""The list of commands. Each imports what is slow to load only when it runs."""
+
+import sys
+
+import typer
+
+from hub.cli import data, health, init, partner, serve
+from hub.errors import HubError
+
+app = typer.Typer(
+    help="A liquidity hub: merges partner exchanges' books and routes their orders.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(init.init)
+app.add_typer(partner.app, name="partner")
+app.command()(serve.serve)
+app.command()(health.health)
+app.command()(data.verify)
+app.command()(data.backup)
+
+
+def main() -> None:
+    try:
+        app()
+    except HubError as error:
+        print(f"hub: {error}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,156 @@
+"""`hub partner`: edits hub.toml, keeping its comments and layout."""
+
+import fcntl
+import os
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+import tomlkit
+import typer
+
+from hub import auth, config
+from hub.cli.common import DEFAULT_CONFIG, ConfigPath
+from hub.engine.rules import Execution
+from hub.errors import HubError, quoted
+
+app = typer.Typer(help="Add, list, rotate the keys of, and remove partners.", no_args_is_help=True)
+
+Name = Annotated[str, typer.Argument(help="The partner's EXCHANGE_ID, as it appears in URLs.")]
+
+_MODES = (
+    "confirm (the maker reports each fill), firm (its book is binding and it need not report) "
+    "or reference (prices only)"
+)
+
+
+@app.command()
+def add(
+    name: Name,
+    execution: Annotated[
+        Execution | None, typer.Option(case_sensitive=False, help=f"For a maker: {_MODES}.")
+    ] = None,
+    roles: Annotated[str, typer.Option(help="maker, taker, or both.")] = "maker,taker",
+    self_trade: Annotated[
+        bool, typer.Option("--self-trade", help="Let it trade with its own book and orders.")
+    ] = False,
+    path: ConfigPath = DEFAULT_CONFIG,
+) -> None:
+    """Add a partner, and print its key once."""
+    listed = list(
+        dict.fromkeys(roles.lower().replace("both", "maker,taker").replace(",", " ").split())
+    )
+    if not listed or not set(listed) <= {"maker", "taker"}:
+        raise HubError(f"--roles must be maker, taker or maker,taker, not {quoted(roles)}")
+    if "maker" in listed and execution is None:
+        if not sys.stdin.isatty():
+            raise HubError(f"a maker needs --execution: {_MODES}")
+        execution = typer.prompt(f"Execution: {_MODES}", value_proc=_execution)
+    key = auth.new_key()
+    settings: dict[str, object] = {"key_sha256": [auth.digest(key)], "roles": listed}
+    if execution is not None:
+        settings["execution"] = execution.value
+    if self_trade:
+        settings["self_trade"] = True
+    with _editing(path) as partners:
+        if name in partners:
+            raise HubError(f"{name} is already a partner; `hub partner rotate` makes a new key")
+        partners[name] = settings
+    print(f"Added {name}. Its key is shown only this once:\n\n  {key}\n")
+
+
+@app.command("list")
+def list_partners(path: ConfigPath = DEFAULT_CONFIG) -> None:
+    """List the partners."""
+    partners = config.load(path).partners
+    if not partners:
+        print("No partners yet; `hub partner add` makes one.")
+        return
+    width = max(map(len, ["NAME", *partners]))
+    print(f"{'NAME':{width}}  {'ROLES':11}  {'EXECUTION':9}  SELF-TRADE  KEYS")
+    for name, partner in partners.items():
+        roles = ",".join(sorted(partner.roles))
+        execution = partner.execution if "maker" in partner.roles else "-"
+        self_trade = "yes" if partner.self_trade else "no"
+        print(
+            f"{name:{width}}  {roles:11}  {execution:9}  {self_trade:10}  {len(partner.key_sha256)}"
+        )
+
+
+@app.command()
+def rotate(
+    name: Name,
+    finish: Annotated[
+        bool, typer.Option("--finish", help="Make no key; revoke all but the newest.")
+    ] = False,
+    revoke: Annotated[
+        bool, typer.Option("--revoke", help="Revoke the old keys at once, as after a leak.")
+    ] = False,
+    path: ConfigPath = DEFAULT_CONFIG,
+) -> None:
+    """Give a partner a new key. The one before it works until --finish."""
+    if finish and revoke:
+        raise HubError("give either --finish or --revoke")
+    key = auth.new_key()
+    with _editing(path, name) as partners:
+        digests = list(config.load(path).partners[name].key_sha256)
+        if len(digests) > 1 and not (finish or revoke):
+            raise HubError(f"{name} is in the middle of a rotation; end it with --finish first")
+        kept = [] if revoke else digests[-1:]
+        partners[name]["key_sha256"] = kept if finish else [*kept, auth.digest(key)]
+    if finish:
+        print(f"Only the newest key of {name} works now.")
+        return
+    print(f"The new key of {name} is shown only this once:\n\n  {key}\n")
+    if not revoke:
+        print(f"The old key works until: hub partner rotate {name} --finish")
+
+
+@app.command()
+def remove(name: Name, path: ConfigPath = DEFAULT_CONFIG) -> None:
+    """Remove a partner. The hub drops its connections and cancels its open orders."""
+    with _editing(path, name) as partners:
+        del partners[name]
+    print(f"Removed {name}.")
+
+
+def _execution(answer: str) -> Execution:
+    try:
+        return Execution(answer.strip().lower())
+    except ValueError:
+        raise typer.BadParameter("type confirm, firm or reference") from None
+
+
+@contextmanager
+def _editing(path: Path, existing: str | None = None) -> Iterator[Any]:
+    """The partners table. It is saved whole or not at all, and only if the result is valid."""
+    config.load(path)
+    target = path.resolve()
+    draft = target.with_name(f".{target.name}.new")
+    folder = os.open(target.parent, os.O_RDONLY)
+    try:
+        # Two commands at once would otherwise each save a file without the other's change.
+        fcntl.flock(folder, fcntl.LOCK_EX)
+        document = tomlkit.parse(config.read_text(path))
+        partners = document.setdefault("partners", tomlkit.table(is_super_table=True))
+        if existing is not None and existing not in partners:
+            raise HubError(f"there is no partner {quoted(existing)} in {path}")
+        yield partners
+        text = tomlkit.dumps(document)
+        config.parse(text, path)
+        with draft.open("w", encoding="utf-8") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        shutil.copymode(target, draft)
+        with suppress(PermissionError):
+            os.chown(draft, target.stat().st_uid, target.stat().st_gid)
+        draft.replace(target)
+        os.fsync(folder)
+    except OSError as error:
+        raise HubError(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        os.close(folder)

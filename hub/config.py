@@ -1,0 +1,258 @@
+"""hub.toml: what it may hold, and reading it."""
+
+import codecs
+import ipaddress
+import re
+import tomllib
+from dataclasses import fields
+from decimal import Decimal
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from hub.amounts import Amount, parse_amount
+from hub.engine.rules import Execution, MarketRules, PartnerRules, Rules
+from hub.engine.symbols import resolve
+from hub.errors import HubError, Refusal, quoted
+from hub.limits import Limits
+
+PARTNER_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
+
+_DAY_MS = 86_400_000
+
+
+def _amount(value: object) -> Amount:
+    return parse_amount(str(value))
+
+
+def _above_zero(value: int) -> int:
+    if value <= 0:
+        raise ValueError("must be above zero")
+    return value
+
+
+def _no_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("must be a number")
+    return value
+
+
+def _word(value: object) -> object:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _listed(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
+
+def _digest(value: str) -> str:
+    if not re.fullmatch(r"[0-9a-f]{64}", value):
+        raise ValueError("must be a key's SHA-256 digest, 64 hex digits")
+    return value
+
+
+def _check_keys(table: object, known: list[str]) -> object:
+    for key in table if isinstance(table, dict) else ():
+        if key not in known:
+            close = get_close_matches(key.lower(), known, n=1)
+            hint = f" (did you mean {close[0]}?)" if close else ""
+            raise ValueError(f"has an unknown key {quoted(key)}{hint}")
+    return table
+
+
+Money = Annotated[Amount, PlainValidator(_amount)]
+Size = Annotated[Money, AfterValidator(_above_zero)]
+Whole = Annotated[int, BeforeValidator(_no_boolean)]
+Count = Annotated[Whole, AfterValidator(_above_zero)]
+Port = Annotated[Whole, Field(ge=0, le=65535)]
+Duration = Annotated[Count, Field(le=365 * _DAY_MS)]
+Digest = Annotated[str, BeforeValidator(_word), AfterValidator(_digest)]
+Digests = Annotated[tuple[Digest, ...], BeforeValidator(_listed)]
+Role = Annotated[Literal["maker", "taker"], BeforeValidator(_word)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_known_keys(cls, table: object) -> object:
+        return _check_keys(table, list(cls.model_fields))
+
+
+class Server(_Table):
+    host: Annotated[str, Field(min_length=1)] = "127.0.0.1"
+    port: Port = 8765
+    web_port: Port = 8080
+    data_dir: Path = Path("data")
+    tls_cert: Path | None = None
+    tls_key: Path | None = None
+
+    @model_validator(mode="after")
+    def _tls_is_whole(self) -> Self:
+        if (self.tls_cert is None) != (self.tls_key is None):
+            raise ValueError("needs both tls_cert and tls_key, or neither")
+        return self
+
+    @property
+    def loopback(self) -> bool:
+        try:
+            return ipaddress.ip_address(self.host).is_loopback
+        except ValueError:
+            return self.host == "localhost"
+
+
+class Trading(_Table):
+    book_ttl_ms: Duration = 60_000
+    leg_timeout_ms: Duration = 2_000
+    open_markets: bool = True
+    maker_failure_limit: Count = 10
+    maker_pause_ms: Duration = 10_000
+
+
+class Operator(_Table):
+    key_sha256: Digests = ()
+
+
+class Market(_Table):
+    price_tick: Size | None = None
+    qty_step: Size | None = None
+
+
+class Partner(_Table):
+    key_sha256: Digests
+    roles: Annotated[frozenset[Role], BeforeValidator(_listed)] = frozenset({"maker", "taker"})
+    execution: Annotated[Execution, BeforeValidator(_word)] = Execution.CONFIRM
+    self_trade: bool = False
+    rate_limit: Count = 20_000
+    credit: dict[str, Money] | None = None
+
+
+class Config(_Table):
+    server: Server = Server()
+    trading: Trading = Trading()
+    operator: Operator = Operator()
+    limits: Limits = Limits()
+    markets: dict[str, Market] = {}
+    partners: dict[str, Partner] = {}
+
+    @field_validator("limits", mode="before")
+    @classmethod
+    def _check_limits(cls, table: object) -> object:
+        _check_keys(table, [field.name for field in fields(Limits)])
+        for key, value in table.items() if isinstance(table, dict) else ():
+            if type(value) is not int or value <= 0:
+                raise ValueError(f"needs a whole number above zero for {key}")
+        return table
+
+    @field_validator("markets")
+    @classmethod
+    def _name_markets(cls, markets: dict[str, Market]) -> dict[str, Market]:
+        named: dict[str, Market] = {}
+        for symbol, market in markets.items():
+            try:
+                name = resolve(symbol.strip(), named.__contains__)
+            except Refusal as refusal:
+                raise ValueError(f"has a bad name: {refusal.reason}") from None
+            if name in named:
+                raise ValueError(f"lists {name} twice")
+            named[name] = market
+        return named
+
+    @model_validator(mode="after")
+    def _check_partners(self) -> Self:
+        holders = dict.fromkeys(self.operator.key_sha256, "the operator")
+        for name, partner in self.partners.items():
+            if not PARTNER_NAME.fullmatch(name):
+                raise ValueError(
+                    f"the partner name {quoted(name)} must be 1 to 64 letters, digits, dots, "
+                    "dashes or underscores, starting with a letter or digit"
+                )
+            for key in partner.key_sha256:
+                if holders.setdefault(key, name) != name:
+                    raise ValueError(f"{holders[key]} and {name} have the same key")
+        return self
+
+    def rules(self) -> Rules:
+        return Rules(
+            partners={
+                name: PartnerRules(
+                    execution=partner.execution,
+                    self_trade=partner.self_trade,
+                    maker="maker" in partner.roles,
+                    taker="taker" in partner.roles,
+                )
+                for name, partner in self.partners.items()
+            },
+            markets={name: MarketRules(**dict(market)) for name, market in self.markets.items()},
+            limits=self.limits,
+            **dict(self.trading),
+        )
+
+    def with_server(self, **changes: object) -> Self:
+        return self.model_copy(update={"server": self.server.model_copy(update=changes)})
+
+
+def load(path: Path) -> Config:
+    return parse(read_text(path), path)
+
+
+def read_text(path: Path) -> str:
+    """The file's text, in whichever encoding its byte-order mark declares."""
+    try:
+        data = path.read_bytes()
+    except FileNotFoundError:
+        raise HubError(f"{path} does not exist; `hub init` writes one") from None
+    except OSError as error:
+        raise HubError(f"cannot read {path}: {error.strerror}") from None
+    encoding = "utf-8-sig"
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise HubError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
+    if "\0" in text:
+        raise HubError(f"{path}: it looks like UTF-16 with no byte-order mark; save it as UTF-8")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def parse(text: str, path: Path) -> Config:
+    """The config that `text` would be at `path`, from where its own paths count."""
+    try:
+        config = Config.model_validate(tomllib.loads(text, parse_float=Decimal))
+    except tomllib.TOMLDecodeError as error:
+        raise HubError(f"{path}: not valid TOML: {error}") from None
+    except ValidationError as error:
+        raise HubError(f"{path}: {_explain(error.errors()[0])}") from None
+    places = {name: value for name, value in config.server if isinstance(value, Path)}
+    return config.with_server(
+        **{name: path.parent / place.expanduser() for name, place in places.items()}
+    )
+
+
+def _explain(error: Any) -> str:
+    """Never shows the value: a key pasted in place of its digest must not reach a log."""
+    names = [part for part in error["loc"] if isinstance(part, str)]
+    where = ".".join(name if re.fullmatch(r"[\w-]+", name) else quoted(name) for name in names)
+    if error["type"] == "missing":
+        return f"{where} is missing"
+    if error["type"] in ("model_type", "dict_type", "dataclass_type"):
+        return f"{where} must be a table"
+    message = re.sub(r"^(Value error, |Input |String )", "", error["msg"])
+    return f"{where} {message}" if where else re.sub(r"^has ", "the file has ", message)

@@ -1,0 +1,54 @@
+"""A hub for trying things by hand: made-up partners, long timeouts, and nothing kept."""
+
+from dataclasses import dataclass
+
+from hub import auth
+from hub.config import PARTNER_NAME, Config, Operator, Partner
+from hub.engine.rules import Execution
+
+PARTNERS = {"alpha": Execution.FIRM, "beta": Execution.CONFIRM}
+# `hub replay` needs a maker for each exchange in a recording, so a sandbox makes them on demand.
+GUEST_PREFIX = "replay-"
+MOST_GUESTS = 100
+
+_PATIENT = {"book_ttl_ms": 3_600_000, "leg_timeout_ms": 300_000}
+
+
+def well_known_key(name: str) -> str:
+    return f"sandbox-{name}"
+
+
+def patient(config: Config) -> Config:
+    """The config with a sandbox's timeouts, except where it sets its own."""
+    unset = {key: ms for key, ms in _PATIENT.items() if key not in config.trading.model_fields_set}
+    return config.model_copy(update={"trading": config.trading.model_copy(update=unset)})
+
+
+@dataclass(frozen=True, slots=True)
+class Sandbox:
+    config: Config
+    # By partner, and for "operator" and "replay".
+    keys: dict[str, str]
+
+    @classmethod
+    def around(cls, config: Config) -> "Sandbox":
+        """Keys are the ones in the docs, unless other machines can reach the hub."""
+        keys = {
+            name: well_known_key(name) if config.server.loopback else auth.new_key()
+            for name in (*PARTNERS, "operator", "replay")
+        }
+        partners = {
+            name: Partner(key_sha256=(auth.digest(keys[name]),), execution=mode, self_trade=True)
+            for name, mode in PARTNERS.items()
+        }
+        operator = Operator(key_sha256=(auth.digest(keys["operator"]),))
+        update = {"partners": partners, "operator": operator}
+        return cls(patient(config).model_copy(update=update), keys)
+
+    def guest(self, name: str, key_digest: str, config: Config) -> Partner | None:
+        """A new maker's settings, if this name and key call for one."""
+        digests = (auth.digest(self.keys["replay"]),)
+        wanted = name.startswith(GUEST_PREFIX) and PARTNER_NAME.fullmatch(name)
+        if wanted and auth.matches(key_digest, digests) and len(config.partners) < MOST_GUESTS:
+            return Partner(key_sha256=digests, roles=frozenset({"maker"}), execution=Execution.FIRM)
+        return None

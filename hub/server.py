@@ -1,0 +1,100 @@
+"""A whole hub, put together: store, service, channels and web port."""
+
+import asyncio
+from collections.abc import AsyncIterator, Coroutine
+from contextlib import AsyncExitStack, asynccontextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import structlog
+
+from hub import network
+from hub.channels.listener import Listener
+from hub.config import Config, Partner
+from hub.engine.commands import Configure
+from hub.sandbox import Sandbox
+from hub.service import Service
+from hub.store.store import Store
+from hub.web.app import create_app
+from hub.web.runner import serving
+
+log = structlog.get_logger()
+
+
+class Hub:
+    """A running hub. `running` makes one."""
+
+    def __init__(
+        self, config: Config, service: Service, sandbox: Sandbox | None, url: str, web_url: str
+    ) -> None:
+        self.config = config
+        self.service = service
+        self.url = url
+        self.web_url = web_url
+        self.listener = Listener(service, self._find_partner)
+        self._sandbox = sandbox
+
+    def reconfigure(self, config: Config) -> None:
+        """Take up everything but the [server] table, which needs a restart."""
+        self.config = config
+        self.listener.apply(config.partners)
+        self.service.run(Configure(config.rules()))
+
+    def _find_partner(self, name: str, key_digest: str) -> Partner | None:
+        partners = self.config.partners
+        if self._sandbox and name not in partners:  # noqa: SIM102
+            if guest := self._sandbox.guest(name, key_digest, self.config):
+                update = {"partners": {**partners, name: guest}}
+                self.reconfigure(self.config.model_copy(update=update))
+        return self.config.partners.get(name)
+
+
+@asynccontextmanager
+async def running(
+    config: Config, *, throwaway: bool = False, sandbox: Sandbox | None = None
+) -> AsyncIterator[Hub]:
+    """Serve until the block ends. A throwaway hub keeps nothing, and so does not sync."""
+    server = config.server
+    tls = network.tls_context(server)
+    async with AsyncExitStack() as stack:
+        folder = server.data_dir
+        if throwaway:
+            folder = Path(stack.enter_context(TemporaryDirectory(prefix="hub-")))
+        store = stack.enter_context(Store(folder, sync=not throwaway))
+        port = stack.enter_context(network.listen(server.host, server.port, "port"))
+        web_port = stack.enter_context(network.listen(server.host, server.web_port, "web_port"))
+        service = await stack.enter_async_context(Service(store, config.rules()))
+        hub = Hub(
+            config,
+            service,
+            sandbox,
+            url=network.url("ws", port, tls=bool(tls)),
+            web_url=network.url("http", web_port, tls=bool(tls)),
+        )
+        app = create_app(service, lambda: hub.config)
+        await stack.enter_async_context(serving(app, web_port, tls))
+        stack.push_async_callback(hub.listener.close)
+        stack.push_async_callback(service.drain)
+        channels = await asyncio.get_running_loop().create_server(
+            hub.listener.new_link,
+            sock=port,
+            backlog=network.BACKLOG,
+            ssl=tls,
+            ssl_handshake_timeout=config.limits.handshake_timeout_ms / 1000 if tls else None,
+        )
+        stack.callback(channels.close)
+
+        def keep_running(job: Coroutine[Any, Any, None]) -> None:
+            stack.callback(asyncio.create_task(job).cancel)
+
+        keep_running(service.metrics.watch_event_loop())
+        keep_running(_end_streams_on_halt(hub))
+        yield hub
+
+
+async def _end_streams_on_halt(hub: Hub) -> None:
+    await hub.service.halted.wait()
+    # A moment for the error envelopes to go out first.
+    await asyncio.sleep(0.05)
+    hub.listener.end_streams()
