@@ -1,0 +1,17 @@
+FROM python:3.12-slim AS build
+WORKDIR /src
+COPY . .
+RUN python -m venv /opt/hub && /opt/hub/bin/pip install --no-cache-dir .
+
+FROM python:3.12-slim
+RUN useradd --uid 10001 --no-create-home hub && install -d -o hub -g hub /data
+COPY --from=build /opt/hub /opt/hub
+ENV PATH=/opt/hub/bin:$PATH
+USER 10001
+# Holds hub.toml, and beside it the data folder.
+WORKDIR /data
+VOLUME /data
+EXPOSE 8765 8080
+HEALTHCHECK --interval=10s --timeout=5s --start-period=60s CMD ["hub", "health"]
+ENTRYPOINT ["hub"]
+CMD ["serve", "--host", "0.0.0.0"]
