@@ -10,6 +10,7 @@ from typing import Any
 import structlog
 
 from hub import network
+from hub.channels import asyncapi
 from hub.channels.listener import Listener
 from hub.config import Config, Partner
 from hub.engine.commands import Configure
@@ -72,7 +73,7 @@ async def running(
             url=network.url("ws", port, tls=bool(tls)),
             web_url=network.url("http", web_port, tls=bool(tls)),
         )
-        app = create_app(service, lambda: hub.config)
+        app = create_app(service, lambda: hub.config, asyncapi.document)
         await stack.enter_async_context(serving(app, web_port, tls))
         stack.push_async_callback(hub.listener.close)
         stack.push_async_callback(service.drain)

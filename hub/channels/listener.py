@@ -10,6 +10,7 @@ from websockets.http11 import Request
 
 from hub import config
 from hub.channels import (
+    asyncapi,
     maker_order_get,
     maker_order_update,
     maker_orderbook_set,
@@ -133,6 +134,13 @@ class Listener:
     def _answer(self, link: Link, request: Request) -> Session | None:
         if request.path.partition("?")[0].removesuffix("/") == "/healthz":
             link.respond(link.protocol.reject(*self._service.health()))
+            return None
+        if request.path == "/asyncapi.json":
+            # Here too, since partners often reach no other port.
+            response = link.protocol.reject(HTTPStatus.OK, asyncapi.document().decode())
+            del response.headers["Content-Type"]
+            response.headers["Content-Type"] = "application/json"
+            link.respond(response)
             return None
         try:
             session = self._gate.admit(link, request)

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from hub.cli import data, health, init, partner, serve
+from hub.cli import asyncapi, data, health, init, partner, serve
 from hub.errors import HubError
 
 app = typer.Typer(
@@ -18,6 +18,7 @@ app.command()(init.init)
 app.add_typer(partner.app, name="partner")
 app.command()(serve.serve)
 app.command()(health.health)
+app.command()(asyncapi.asyncapi)
 app.command()(data.verify)
 app.command()(data.backup)
 

@@ -12,7 +12,9 @@ from hub.config import Config
 from hub.service import Service
 
 
-def create_app(service: Service, config: Callable[[], Config]) -> FastAPI:
+def create_app(
+    service: Service, config: Callable[[], Config], asyncapi: Callable[[], bytes]
+) -> FastAPI:
     # FastAPI's own pages would load their scripts from a CDN.
     app = FastAPI(title="Liquidity Hub", docs_url=None, redoc_url=None, openapi_url=None)
 
@@ -20,6 +22,10 @@ def create_app(service: Service, config: Callable[[], Config]) -> FastAPI:
     async def health() -> Response:
         status, text = service.health()
         return PlainTextResponse(text, status)
+
+    @app.get("/asyncapi.json")
+    def channels_document() -> Response:
+        return Response(asyncapi(), media_type="application/json")
 
     @app.get("/metrics")
     async def metrics(request: Request) -> Response:
