@@ -59,8 +59,10 @@ class Gate:
             raise TurnedAway(HTTPStatus.FORBIDDEN, f"this partner is not a {channel.role}")
         partner = self.partners.setdefault(name, Partner(name, settings))
         self._check_room(partner)
-        options = {key.lower(): value.strip().lower() for key, value in parse_qsl(query)}
-        amounts = options.get("amounts", "number")
+        # A blank `since` must be refused: its sender would wait for reports that never come.
+        pairs = parse_qsl(query, keep_blank_values=True)
+        options = {key.lower(): value.strip().lower() for key, value in pairs}
+        amounts = options.get("amounts") or "number"
         if amounts not in ("number", "string"):
             raise TurnedAway(HTTPStatus.BAD_REQUEST, "amounts must be number or string")
         renderer = Renderer(strings=amounts == "string")

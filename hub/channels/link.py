@@ -9,6 +9,7 @@ import struct
 from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from http import HTTPStatus
 from typing import cast
 
 from websockets.frames import CloseCode, Frame, Opcode
@@ -64,8 +65,13 @@ class Link(asyncio.Protocol):
 
     async def request(self) -> Request | None:
         """The opening HTTP request, or None if there is no valid one."""
-        while self._request is None and self._parsed_bytes < HANDSHAKE_BYTES:
-            if self.protocol.handshake_exc or not await self._parse_more():
+        while self._request is None and not self.protocol.handshake_exc:
+            if self._parsed_bytes >= HANDSHAKE_BYTES:
+                status = HTTPStatus.REQUEST_HEADER_FIELDS_TOO_LARGE
+                text = f"the handshake is larger than {HANDSHAKE_BYTES} bytes\n"
+                self.respond(self.protocol.reject(status, text))
+                break
+            if not await self._parse_more():
                 break
         return self._request
 
@@ -136,8 +142,12 @@ class Link(asyncio.Protocol):
         if not self._unread:
             return False
         async with self.turn:
-            data = bytes(self._unread[:_PARSE_BYTES])
-            del self._unread[:_PARSE_BYTES]
+            size = _PARSE_BYTES
+            if self._request is None:
+                # A line at a time, so that a frame sent early waits for the handshake's answer.
+                size = self._unread.find(b"\n", 0, size) + 1 or size
+            data = bytes(self._unread[:size])
+            del self._unread[:size]
             self._parsed_bytes += len(data)
             self.protocol.receive_data(data)
             for event in self.protocol.events_received():

@@ -121,7 +121,7 @@ class Listener:
                 self._forget_stranger(link)
                 link.keep_alive(limits.ping_interval_ms / 1000, limits.ping_timeout_ms / 1000)
                 await self._run(session)
-            elif request is not None:
+            else:
                 await link.finish()
         except Exception:
             log.exception("connection failed", address=link.address)
