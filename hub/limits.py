@@ -58,5 +58,7 @@ REPLAY_PAGE = 256
 ENDED_LEGS_PER_BOOK = 10_000
 # Breaks remembered on one leg so that a repeat is stored once. Past this, repeats are stored too.
 BREAKS_PER_LEG = 64
+# Connections to the web port. Past this, the oldest from the busiest address is dropped.
+WEB_CONNECTIONS = 2_000
 # Addresses whose bad keys are counted. Past this, the oldest is forgotten.
 WATCHED_ADDRESSES = 10_000

@@ -9,13 +9,13 @@ from contextlib import suppress
 from hub.config import Server
 from hub.errors import HubError
 
-BACKLOG = 4096
+_BACKLOG = 4096
 
 
 def listen(host: str, port: int, setting: str) -> socket.socket:
     try:
         family, *_, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
-        return socket.create_server(address, family=family, backlog=BACKLOG)
+        return socket.create_server(address, family=family, backlog=_BACKLOG)
     except (OSError, UnicodeError) as error:
         if isinstance(error, OSError) and error.errno == errno.EADDRINUSE:
             flag = f"--{setting.replace('_', '-')}"

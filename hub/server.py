@@ -77,14 +77,7 @@ async def running(
         await stack.enter_async_context(serving(app, web_port, tls))
         stack.push_async_callback(hub.listener.close)
         stack.push_async_callback(service.drain)
-        channels = await asyncio.get_running_loop().create_server(
-            hub.listener.new_link,
-            sock=port,
-            backlog=network.BACKLOG,
-            ssl=tls,
-            ssl_handshake_timeout=config.limits.handshake_timeout_ms / 1000 if tls else None,
-        )
-        stack.callback(channels.close)
+        await stack.enter_async_context(hub.listener.accepting(port, tls))
 
         def keep_running(job: Coroutine[Any, Any, None]) -> None:
             stack.callback(asyncio.create_task(job).cancel)

@@ -33,11 +33,10 @@ _LINGER_SECONDS = 30
 
 
 class Link(asyncio.Protocol):
-    def __init__(self, on_open: Callable[["Link"], None]) -> None:
-        self._on_open = on_open
+    def __init__(self, address: str, turn: Turn) -> None:
         self.protocol = ServerProtocol(max_size=BOOK_BYTES)
-        self.turn = Turn()
-        self.address = ""
+        self.turn = turn
+        self.address = address
         # Why the hub closed the connection, if it did.
         self.farewell: str | None = None
         self.on_pong: Callable[[bytes], None] = lambda payload: None
@@ -203,8 +202,6 @@ class Link(asyncio.Protocol):
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
         self._transport.set_write_buffer_limits(WRITE_PAUSE_BYTES)
-        self.address = (transport.get_extra_info("peername") or [""])[0]
-        self._on_open(self)
 
     def data_received(self, data: bytes) -> None:
         self._heard = True

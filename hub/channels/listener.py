@@ -1,7 +1,11 @@
 """The channels' port: each connection's life, from its handshake to its close."""
 
 import asyncio
+import socket
+import ssl
 from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager
+from functools import partial
 from http import HTTPStatus
 
 import structlog
@@ -18,10 +22,13 @@ from hub.channels import (
     taker_order_update,
     taker_orderbook_get,
 )
+from hub.channels.fairness import Turn
 from hub.channels.feeds import Feeds
 from hub.channels.gate import Gate, TurnedAway
 from hub.channels.link import Link
 from hub.channels.session import Session
+from hub.limits import Limits
+from hub.lobby import Lobby
 from hub.service import Service
 
 log = structlog.get_logger()
@@ -45,15 +52,21 @@ class Listener:
         ]
         self._gate = Gate(service, channels, find_partner)
         self._tasks: dict[Link, asyncio.Task[None]] = {}
-        # Connections that have not been admitted, by address, oldest first.
-        self._strangers: dict[str, dict[Link, None]] = {}
-        self._stranger_count = 0
+        self._lobby = Lobby(lambda: self._limits.unfinished_handshakes)
+        # Those not yet admitted share one partner's worth of the event loop between them.
+        self._strangers_turn = Turn()
         service.metrics.unsent_bytes.set_function(
             lambda: sum(link.unsent_bytes for link in self._tasks)
         )
 
-    def new_link(self) -> Link:
-        return Link(self._opened)
+    @property
+    def _limits(self) -> Limits:
+        return self._service.engine.router.rules.limits
+
+    def accepting(
+        self, port: socket.socket, tls: ssl.SSLContext | None
+    ) -> AbstractAsyncContextManager[None]:
+        return self._lobby.accepting(port, partial(self._welcome, tls))
 
     def apply(self, partners: dict[str, config.Partner]) -> None:
         """Take up changed settings, and drop the connections that they no longer allow."""
@@ -84,41 +97,40 @@ class Listener:
             await asyncio.wait(self._tasks.values(), timeout=_GOODBYE_SECONDS)
         for link in self._tasks:
             link.abort()
-        await asyncio.gather(*self._tasks.values())
+        await self._lobby.close()
 
     def _sessions(self) -> list[Session]:
         return [each for partner in self._gate.partners.values() for each in partner.sessions]
 
-    def _opened(self, link: Link) -> None:
-        self._tasks[link] = asyncio.create_task(self._serve(link))
-        self._strangers.setdefault(link.address, {})[link] = None
-        self._stranger_count += 1
-        if self._stranger_count > self._service.engine.router.rules.limits.unfinished_handshakes:
-            # Making room at the cost of the busiest address, so that it cannot shut others out.
-            busiest = max(self._strangers.values(), key=len)
-            oldest = next(iter(busiest))
-            self._forget_stranger(oldest)
-            oldest.abort()
+    async def _welcome(self, tls: ssl.SSLContext | None, sock: socket.socket, address: str) -> None:
+        loop = asyncio.get_running_loop()
+        deadline = loop.call_later(self._limits.handshake_timeout_ms / 1000, self._lobby.drop, sock)
 
-    def _forget_stranger(self, link: Link) -> None:
-        links = self._strangers.get(link.address, {})
-        if link in links:
-            del links[link]
-            self._stranger_count -= 1
-            if not links:
-                del self._strangers[link.address]
+        def leave_lobby() -> None:
+            deadline.cancel()
+            self._lobby.leave(sock)
 
-    async def _serve(self, link: Link) -> None:
-        limits = self._service.engine.router.rules.limits
-        deadline = asyncio.get_running_loop().call_later(
-            limits.handshake_timeout_ms / 1000, link.abort
-        )
+        try:
+            link = Link(address, self._strangers_turn)
+            await loop.connect_accepted_socket(lambda: link, sock, ssl=tls)
+        except OSError:
+            # A failed TLS handshake, which anyone can cause, and so is not logged.
+            pass
+        else:
+            await self._serve(link, leave_lobby)
+        finally:
+            leave_lobby()
+
+    async def _serve(self, link: Link, on_admitted: Callable[[], None]) -> None:
+        task = asyncio.current_task()
+        assert task is not None
+        self._tasks[link] = task
         try:
             request = await link.request()
             session = self._answer(link, request) if request else None
             if session is not None:
-                deadline.cancel()
-                self._forget_stranger(link)
+                on_admitted()
+                limits = self._limits
                 link.keep_alive(limits.ping_interval_ms / 1000, limits.ping_timeout_ms / 1000)
                 await self._run(session)
             else:
@@ -127,8 +139,6 @@ class Listener:
             log.exception("connection failed", address=link.address)
         finally:
             link.abort()
-            deadline.cancel()
-            self._forget_stranger(link)
             del self._tasks[link]
 
     def _answer(self, link: Link, request: Request) -> Session | None:

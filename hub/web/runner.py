@@ -4,13 +4,13 @@ import asyncio
 import socket
 import ssl
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 import uvicorn
 from fastapi import FastAPI
 
-# Past this, a request is answered with 503, so that the web port cannot starve the channels.
-_CONNECTIONS = 2_000
+from hub.limits import WEB_CONNECTIONS
+from hub.lobby import Lobby
 
 
 @asynccontextmanager
@@ -26,18 +26,32 @@ async def serving(
         ws="none",
         server_header=False,
         proxy_headers=False,
-        limit_concurrency=_CONNECTIONS,
+        # A request can outlive its connection. Past this, new ones are answered with 503.
+        limit_concurrency=2 * WEB_CONNECTIONS,
         timeout_graceful_shutdown=1,
     )
     settings.load()
-    settings.ssl = tls
     # Started step by step, since `Server.serve` would take over the process's signals.
     server = uvicorn.Server(settings)
     server.lifespan = settings.lifespan_class(settings)
-    await server.startup([listener])
+    await server.startup([])
+
+    def protocol() -> asyncio.Protocol:
+        return settings.http_protocol_class(  # type: ignore[call-arg]
+            config=settings, server_state=server.server_state, app_state={}
+        )
+
+    async def welcome(sock: socket.socket, _address: str) -> None:
+        with suppress(OSError):
+            await asyncio.get_running_loop().connect_accepted_socket(protocol, sock, ssl=tls)
+
+    # Uvicorn waits for a request for ever, so idle connections could use up the process's files.
+    lobby = Lobby(lambda: WEB_CONNECTIONS)
     ticking = asyncio.create_task(server.main_loop())
     try:
-        yield
+        async with lobby.accepting(listener, welcome):
+            yield
     finally:
         ticking.cancel()
-        await server.shutdown([listener])
+        await server.shutdown()
+        await lobby.close()

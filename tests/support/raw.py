@@ -3,9 +3,11 @@
 import asyncio
 import http.client
 import socket
+import ssl
 from contextlib import closing, suppress
 from urllib.parse import urlsplit
 
+import trustme
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.wire import PATIENCE_SECONDS, key
@@ -17,6 +19,17 @@ def handshake(partner, channel, more=""):
         "Connection: Upgrade\r\nSec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\n"
         f"Sec-WebSocket-Version: 13\r\napikey: {key(partner)}\r\n{more}\r\n"
     ).encode()
+
+
+def certify(folder):
+    """The [server] settings for TLS, and a client's context that trusts them."""
+    authority = trustme.CA()
+    certificate = authority.issue_cert("127.0.0.1")
+    certificate.cert_chain_pems[0].write_to_path(folder / "cert.pem")
+    certificate.private_key_pem.write_to_path(folder / "key.pem")
+    context = ssl.create_default_context()
+    authority.configure_trust(context)
+    return {"tls_cert": str(folder / "cert.pem"), "tls_key": str(folder / "key.pem")}, context
 
 
 async def open_raw(url, **options):
