@@ -1,0 +1,248 @@
+"""The partners. Each does things at random, and remembers what it sent and what it heard.
+
+An actor has `moves` (each with its weight), `hear` for released messages, `restarted` for when
+the hub comes back, and `wind_up` to leave nothing open or in doubt.
+"""
+
+from dataclasses import dataclass
+
+from msgspec.structs import replace
+
+from hub.amounts import ONE
+from hub.engine import commands
+from hub.engine.model import Kind, Side, Status, Terms
+from hub.engine.rules import Execution, PartnerRules
+
+MARKETS = ["BTC/USDT"] * 4 + ["ETH/USDT"]
+# Few prices and sizes, so that orders meet and queue.
+PRICES = [price * ONE for price in range(98, 103)]
+LOT = ONE // 10
+
+UNANSWERED = object()
+
+
+@dataclass(eq=False)
+class Sent:
+    request: object
+    # How many messages of its stream the actor had heard when it sent this, and when answered.
+    heard_before: int
+    heard_by_answer: int = 0
+    answer: object = UNANSWERED
+    answers: int = 0
+    # The hub crashed before it answered.
+    lost: bool = False
+
+
+class Actor:
+    def __init__(self, name, machine, random):
+        self.name, self.machine, self.random = name, machine, random
+        self.sent = []
+        self.stream = []
+        # Each message that came a second time, as (the first, the second).
+        self.replayed = []
+
+    def send(self, request):
+        sent = Sent(request, len(self.stream))
+        self.sent.append(sent)
+
+        def reply(answer):
+            sent.answer, sent.heard_by_answer = answer, len(self.stream)
+            sent.answers += 1
+
+        self.machine.submit(request, reply)
+
+    def read(self, messages):
+        for message in messages:
+            if message.seq <= len(self.stream):
+                self.replayed.append((self.stream[message.seq - 1], message))
+            else:
+                self.stream.append(message)
+
+    def restarted(self):
+        for sent in self.sent:
+            sent.lost |= sent.answer is UNANSWERED
+
+    def resend_lost(self):
+        answered = {sent.request for sent in self.sent if not sent.lost}
+        for request in dict.fromkeys(sent.request for sent in self.sent):
+            if request not in answered:
+                self.send(request)
+
+
+class Taker(Actor):
+    def __init__(self, name, machine, random):
+        super().__init__(name, machine, random)
+        self.rules = PartnerRules(maker=False, self_trade=random.random() < 0.3)
+        self.orders = {}
+        self.moves = {self.place: 8, self.resend: 3, self.ask: 3, self.reuse_id: 0.5}
+
+    def hear(self, changes):
+        self.read(changes.reports.get(self.name, ()))
+
+    def restarted(self):
+        super().restarted()
+        self.read(self.machine.store.reports(self.name, 0, self.machine.report_seq[self.name]))
+
+    def wind_up(self):
+        self.resend_lost()
+        for order_id in self.orders:
+            self.send(commands.AskOrder(self.name, order_id, cancel=True))
+
+    def place(self):
+        choice, chance = self.random.choice, self.random.random
+        kind = choice([Kind.MARKET, Kind.LIMIT, Kind.LIMIT, Kind.LIMIT, Kind.STOP])
+        immediate = chance() < 0.1
+        terms = Terms(
+            owner=self.name,
+            order_id=str(len(self.orders)),
+            market=choice(MARKETS),
+            side=choice([Side.BUY, Side.SELL]),
+            kind=kind,
+            qty=self.random.randint(1, 12) * LOT,
+            price=None if kind is Kind.MARKET and chance() < 0.5 else choice(PRICES),
+            limit_price=choice(PRICES) if kind is Kind.STOP and chance() < 0.6 else None,
+            deviation=choice([0, 0, 0, ONE]),
+            min_qty=choice([0, 0, 0, 0, 3 * LOT]),
+            immediate=immediate,
+            post_only=kind is Kind.LIMIT and not immediate and chance() < 0.1,
+            expires_ms=self.machine.now_ms + choice([5, 500, 5_000]) if chance() < 0.15 else None,
+        )
+        self.orders[terms.order_id] = terms
+        self.send(commands.PlaceOrder(terms))
+
+    def resend(self):
+        if self.orders:
+            self.send(commands.PlaceOrder(self.orders[self._recent_id()]))
+
+    def reuse_id(self):
+        if self.stream:
+            terms = self.orders[self.random.choice(self.stream).update.order_id]
+            self.send(commands.PlaceOrder(replace(terms, qty=terms.qty + LOT)))
+
+    def ask(self):
+        """Sometimes about the next order, as if the request had overtaken it."""
+        early = not self.orders or self.random.random() < 0.15
+        order_id = str(len(self.orders)) if early else self._recent_id()
+        self.send(commands.AskOrder(self.name, order_id, cancel=self.random.random() < 0.6))
+
+    def _recent_id(self):
+        return self.random.choice(list(self.orders)[-self.random.choice([2, 100]) :])
+
+
+class Maker(Actor):
+    def __init__(self, name, machine, random, execution):
+        super().__init__(name, machine, random)
+        self.rules = PartnerRules(execution, taker=False)
+        self.connected = False
+        # The most that it has ever quoted, by market, taker's side and price.
+        self.quoted = {}
+        # By leg, the quantity that it has yet to report on.
+        self._working = {}
+        self.moves = {self.publish: 4, self.vanish: 0.3}
+        if execution is Execution.FIRM:
+            self.moves |= {self.answer_ping: 1}
+        else:
+            # One that is seldom given a turn to report is one that stalls.
+            self.moves |= {self.report: random.choice([1, 8, 16]), self.repeat: 3, self.lie: 1}
+
+    @property
+    def legs(self):
+        return {each.leg.leg_id: each.leg for each in self.stream if each.seq == each.leg.seq}
+
+    def read(self, messages):
+        heard = len(self.stream)
+        super().read(messages)
+        for message in self.stream[heard:]:
+            if message.leg.outcome is None:
+                self._working[message.leg.leg_id] = message.leg.qty
+
+    def hear(self, changes):
+        if self.connected:
+            self.read(changes.leg_messages.get(self.name, ()))
+
+    def restarted(self):
+        super().restarted()
+        self.connected = False
+        if self.random.random() < 0.7:
+            self.connect()
+
+    def wind_up(self):
+        self.connect()
+        self.resend_lost()
+
+    def connect(self):
+        """A firm maker relies on the hub to know what it has missed; the others ask for all."""
+        if not self.connected:
+            self.connected = True
+            machine, firm = self.machine, self.rules.execution is Execution.FIRM
+            machine.run(commands.MakerConnected(self.name))
+            after = machine.engine.state.counters_of(self.name).delivered_seq if firm else 0
+            if after < (latest := machine.leg_seq[self.name]):
+                self.read(machine.store.leg_messages(self.name, after, latest))
+
+    def vanish(self):
+        self.connected = False
+        self.machine.run(commands.MakerDisconnected(self.name))
+        if self.random.random() < 0.5:
+            self.machine.run(commands.PublisherLeft(self.name, 0))
+
+    def publish(self):
+        self.connect()
+        random, market = self.random, self.random.choice(MARKETS)
+        asks, bids = (
+            {price: random.randint(1, 8) * LOT for price in random.sample(prices, 2)}
+            for prices in (PRICES[2:], PRICES[:3])
+        )
+        for side, levels in ((Side.BUY, asks), (Side.SELL, bids)):
+            for price, qty in levels.items():
+                key = market, side, price
+                self.quoted[key] = max(qty, self.quoted.get(key, 0))
+        reflected = random.choice([None, len(self.stream)])
+        self.machine.run(commands.PublishBook(self.name, market, asks, bids, 0, reflected))
+
+    def answer_ping(self):
+        if self.connected:
+            self.machine.run(commands.ConfirmDelivery(self.name, len(self.stream)))
+
+    def report(self):
+        """It pays no heed to expiries, so some of these are late."""
+        if not self._working:
+            return None
+        leg = self.legs[self.random.choice(list(self._working)[-3:])]
+        status = self.random.choice([*Status, Status.FILLED, *[Status.PARTLY_FILLED] * 3])
+        if status is Status.NEW:
+            return self.send(commands.ReportExecution(self.name, leg.leg_id, status))
+        left = self._working.pop(leg.leg_id)
+        if status in (Status.REJECTED, Status.CANCELLED):
+            return self.send(commands.ReportExecution(self.name, leg.leg_id, status))
+        qty = self.random.choice([left, self.random.randint(1, left // LOT) * LOT])
+        if status is Status.PARTLY_FILLED and qty < left:
+            self._working[leg.leg_id] = left - qty
+        self._claim(leg, status, qty, worse_by=self.random.choice([0, 0, -LOT]))
+
+    def repeat(self):
+        if self.sent:
+            self.send(self.random.choice(self.sent[-4:]).request)
+
+    def lie(self):
+        if not self.stream:
+            return
+        leg = self.random.choice(self.stream[-3:]).leg
+        claims = [sent.request for sent in self.sent if sent.request.qty]
+        match self.random.choice(["too much", "worse price", "extra", "changed", "guessed leg"]):
+            case "too much":
+                self._claim(leg, Status.FILLED, leg.qty + LOT)
+            case "worse price":
+                self._claim(leg, Status.FILLED, leg.qty, worse_by=3 * ONE)
+            case "extra":
+                self._claim(leg, Status.PARTLY_FILLED, LOT)
+            case "changed" if claims:
+                self.send(replace(claims[-1], qty=claims[-1].qty + LOT))
+            case "guessed leg":
+                leg_id = self.machine.engine.matcher.new_id() + self.random.randint(0, 2)
+                self.send(commands.ReportExecution(self.name, leg_id, Status.NEW))
+
+    def _claim(self, leg, status, qty, worse_by=0):
+        price = leg.price + (worse_by if leg.side is Side.BUY else -worse_by)
+        execution_id = str(len(self.sent))
+        self.send(commands.ReportExecution(self.name, leg.leg_id, status, execution_id, qty, price))

@@ -1,0 +1,221 @@
+"""What must hold. Apart from recovery, each check sees only what the actors sent and heard."""
+
+from collections import Counter, defaultdict
+
+from msgspec.structs import replace
+
+from hub.engine.commands import AskOrder, PlaceOrder
+from hub.engine.model import Kind, Side
+from hub.errors import Code, Refusal
+from tests.simulator.actors import UNANSWERED
+
+
+class Violation(Exception):
+    pass
+
+
+def require(condition, promise, *evidence):
+    if not condition:
+        raise Violation(f"{promise}: {evidence}")
+
+
+# After each step
+
+
+def streams_are_whole(world):
+    for actor in world.actors:
+        seqs = [message.seq for message in actor.stream]
+        require(seqs == list(range(1, len(seqs) + 1)), "no gap in seq", actor.name, seqs)
+
+
+def nothing_released_is_lost(world):
+    promise, machine = "nothing released is lost", world.machine
+    for taker in world.takers:
+        require(len(taker.stream) == machine.report_seq[taker.name], promise, taker.name)
+        for first, again in taker.replayed:
+            require(first == again, promise, first, again)
+    for maker in world.makers:
+        require(len(maker.stream) <= machine.leg_seq[maker.name], promise, maker.name)
+        for first, again in maker.replayed:
+            require(_as_sent(first.leg) == _as_sent(again.leg), promise, first, again)
+            require(first.leg.outcome in (None, again.leg.outcome), promise, first, again)
+
+
+def orders_fill_as_asked(world):
+    for taker in world.takers:
+        latest = {}
+        for update in (report.update for report in taker.stream):
+            terms, before = taker.orders[update.order_id], latest.get(update.order_id)
+            latest[update.order_id] = update
+            if before is None:
+                require(not update.filled, "an order starts unfilled", update)
+                continue
+            require(before.open and before.number == update.number, "an order lives once", update)
+            require(update.filled <= terms.qty, "no overfill", terms, update)
+            added = (update.filled - before.filled, update.notional - before.notional)
+            if (fill := update.last_fill) == before.last_fill:
+                require(added == (0, 0) and not update.open, "totals add up", before, update)
+            else:
+                require(added == (fill.qty, fill.qty * fill.price), "totals add up", before, update)
+                within = _no_worse(terms.side, fill.price, _limit(terms))
+                require(within, "no fill outside a limit", terms, fill)
+
+
+def answers_match_reports(world):
+    for taker in world.takers:
+        history = defaultdict(list)
+        for report in taker.stream:
+            history[report.update.order_id].append(report)
+        for sent in taker.sent:
+            if sent.answer is not UNANSWERED:
+                _check_answer(taker, sent, history)
+
+
+def legs_follow_quotes(world):
+    for maker in world.makers:
+        for leg in maker.legs.values():
+            quoted = maker.quoted.get((leg.market, leg.side, leg.price), 0)
+            require(0 < leg.qty <= quoted, "a leg is within its maker's quote", leg)
+
+
+def both_sides_agree(world):
+    """Each fill has one counterpart: another order's fill, a firm leg, or a maker's report."""
+    promise = "both sides of each fill agree"
+    sides = _fills_heard(world)
+    # Fills by (order, price, qty): those that makers know to have counted, and those that may have.
+    counted, possible = Counter(), Counter()
+    for maker in world.makers:
+        for leg in maker.legs.values():
+            if fill := leg.firm and leg.last_fill:
+                taken = [(number, fill) for number, _, fill in sides.pop(fill.execution_id, ())]
+                require(taken == [(leg.order, fill)], promise, leg, taken)
+                require((fill.price, fill.qty) == (leg.price, leg.qty), promise, leg)
+        accepted, in_doubt = _claims(maker)
+        counted.update(accepted)
+        possible.update(accepted + in_doubt)
+    reported = Counter()
+    for heard in sides.values():
+        number, terms, fill = heard[0]
+        if len(heard) == 1:
+            reported[number, fill.price, fill.qty] += 1
+        else:
+            others = [(other.market, other.side.opposite, same) for _, other, same in heard[1:]]
+            require(others == [(terms.market, terms.side, fill)], promise, heard)
+    require(not counted - reported, promise, "the taker lacks", counted - reported)
+    # A maker that is away has yet to hear of its last legs.
+    if all(len(maker.stream) == world.machine.leg_seq[maker.name] for maker in world.makers):
+        require(not reported - possible, promise, "no maker has", reported - possible)
+
+
+EACH_STEP = [
+    streams_are_whole,
+    nothing_released_is_lost,
+    orders_fill_as_asked,
+    answers_match_reports,
+    legs_follow_quotes,
+    both_sides_agree,
+]
+
+
+# On a restart, real or rehearsed
+
+
+def recovered_equals_live(recovered, live):
+    for part in live:
+        same = recovered[part] == live[part]
+        require(same, "recovered state equals live state", part, recovered[part], live[part])
+
+
+# Once every actor has wound up
+
+
+def every_request_is_answered_once(world):
+    for actor in world.actors:
+        for sent in actor.sent:
+            require(sent.answers == (0 if sent.lost else 1), "one answer to each request", sent)
+
+
+def everything_has_ended(world):
+    for taker in world.takers:
+        ended = {report.update.order_id for report in taker.stream if not report.update.open}
+        require(ended == set(taker.orders), "every order ends", set(taker.orders) - ended)
+    for maker in world.makers:
+        require(len(maker.stream) == world.machine.leg_seq[maker.name], "every leg arrives")
+    state = world.machine.engine.state
+    require(not state.orders and not state.legs, "what has ended leaves memory", state.orders)
+
+
+AT_THE_END = [*EACH_STEP, every_request_is_answered_once, everything_has_ended]
+
+
+def _limit(terms):
+    """From the protocol, and not from `Terms.bound`, which is under test."""
+    if terms.price is None or not (
+        terms.kind is Kind.LIMIT or terms.limit_price or terms.deviation
+    ):
+        return None
+    widening = terms.deviation if terms.side is Side.BUY else -terms.deviation
+    return (terms.limit_price or terms.price) + widening
+
+
+def _no_worse(side, price, limit):
+    return limit is None or (price <= limit if side is Side.BUY else price >= limit)
+
+
+def _as_sent(leg):
+    changing = dict.fromkeys(
+        ["expires_ms", "filled", "notional", "last_fill", "claims", "breaks", "outcome"]
+    )
+    return leg if leg.firm else replace(leg, **changing)
+
+
+def _check_answer(taker, sent, history):
+    request, answer = sent.request, sent.answer
+    order_id = request.order_id if isinstance(request, AskOrder) else request.terms.order_id
+    earlier = [each.update for each in history[order_id] if each.seq <= sent.heard_before]
+    by_then = [each.update for each in history[order_id] if each.seq <= sent.heard_by_answer]
+    code = answer.code if isinstance(answer, Refusal) else None
+    if isinstance(request, PlaceOrder):
+        same = request.terms == taker.orders[order_id]
+        require(code is (None if same else Code.DUPLICATE_ORDER), "an ID is one order", sent)
+        require(by_then, "no answer before its commit", sent)
+    elif code:
+        require(code is Code.UNKNOWN_ORDER and not earlier, "no order is forgotten", sent)
+    else:
+        since_sent = by_then[max(len(earlier) - 1, 0) :]
+        states = [(update.filled, update.open) for update in since_sent]
+        require((answer.filled, answer.open) in states, "no answer before its commit", sent)
+        if request.cancel:
+            require(answer.cancel_pending or not answer.open, "a cancel takes effect", sent)
+
+
+def _fills_heard(world):
+    """By execution ID, each (order number, terms, fill) that a taker has been told of."""
+    sides, latest = defaultdict(list), {}
+    for taker in world.takers:
+        for update in (report.update for report in taker.stream):
+            if (fill := update.last_fill) != latest.get(update.number):
+                terms, latest[update.number] = taker.orders[update.order_id], fill
+                sides[fill.execution_id].append((update.number, terms, fill))
+    return sides
+
+
+def _claims(maker):
+    """The fills that the hub has accepted from a maker, and those that it has not answered."""
+    legs, promise = maker.legs, "a maker's fills fit its leg"
+    claims = [sent for sent in maker.sent if sent.request.qty]
+    accepted = {sent.request for sent in claims if sent.answer is None}
+    answered = {sent.request for sent in claims if sent.answer is not UNANSWERED}
+    in_doubt = {sent.request for sent in claims} - answered
+    filled = Counter()
+    for claim in accepted:
+        leg = legs[claim.leg_id]
+        filled[leg.leg_id] += claim.qty
+        require(filled[leg.leg_id] <= leg.qty, promise, leg, claim)
+        require(_no_worse(leg.side, claim.price, leg.price), promise, leg, claim)
+    ids = {claim.maker_execution_id for claim in accepted}
+    require(len(ids) == len(accepted), "an execution ID is one fill", accepted)
+    return (
+        [(legs[claim.leg_id].order, claim.price, claim.qty) for claim in kind]
+        for kind in (accepted, in_doubt)
+    )

@@ -1,0 +1,141 @@
+"""One seed's run: who is there, what happens next, and when the hub crashes."""
+
+import sqlite3
+from collections import Counter
+from contextlib import closing, contextmanager
+from functools import partial
+from pathlib import Path
+from random import Random
+from tempfile import TemporaryDirectory
+
+from hub.engine.rules import Execution, Rules
+from hub.store import audit
+from hub.store.store import Store
+from tests.simulator import checks
+from tests.simulator.actors import Maker, Taker
+from tests.simulator.machine import Machine, picture
+
+STEPS = 200
+START_MS = 1_700_000_000_000
+# The audit makes a database of its own, which takes as long as the rest of a seed.
+AUDIT_EVERY = 10
+
+
+class World:
+    def __init__(self, seed, store):
+        random = self.random = Random(seed)
+        # What happened, to show that a run reaches what it is meant to.
+        self.tally = Counter()
+        partners = {}
+        rules = Rules(
+            partners,
+            book_ttl_ms=random.choice([1_000, 60_000]),
+            leg_timeout_ms=random.choice([200, 2_000]),
+            maker_failure_limit=3,
+            maker_pause_ms=500,
+        )
+        machine = self.machine = Machine(store, rules, START_MS)
+        self.takers = [Taker(name, machine, random) for name in ("tom", "uma")]
+        self.makers = [
+            Maker("ann", machine, random, Execution.CONFIRM),
+            Maker("bob", machine, random, Execution.CONFIRM),
+            Maker("fay", machine, random, Execution.FIRM),
+        ]
+        self.actors = [*self.takers, *self.makers]
+        partners |= {actor.name: actor.rules for actor in self.actors}
+        machine.listeners += [self._count, *(actor.hear for actor in self.actors)]
+        # Each seed has a disk and a look-up of its own speed, so each gets to lap the other.
+        self._moves = {
+            partial(machine.advance, "look-up"): random.choice([12, 40, 80]),
+            self._advance_commit: random.choice([12, 40, 80]),
+            self._pass_time: 6,
+            self._crash: random.choice([0.3, 1, 2]),
+        }
+        for actor in self.actors:
+            self._moves |= actor.moves
+        # Rehearsing a restart after a commit is slow, so only some seeds do it after each one.
+        self._rehearsal_odds = random.choice([0.05] * 7 + [1])
+        self._checked = None
+
+    def run(self, steps):
+        for move in self.random.choices(list(self._moves), self._moves.values(), k=steps):
+            move()
+            self._check()
+        self.tally["steps"] += steps
+        # Twice, since an order that was resent in the first round may set off more legs.
+        for _ in range(2):
+            for actor in self.actors:
+                actor.wind_up()
+            self.machine.finish()
+            self.machine.wait(60_000)
+            self.machine.finish()
+        for check in checks.AT_THE_END:
+            check(self)
+        checks.recovered_equals_live(self.machine.recovered(), picture(self.machine.engine))
+
+    def _check(self):
+        """The checks read what the actors have heard, so can only change when that has."""
+        heard = [self.tally["crashes"]] + [
+            (len(actor.stream), len(actor.replayed), sum(sent.answers for sent in actor.sent))
+            for actor in self.actors
+        ]
+        if heard != self._checked:
+            self._checked = heard
+            for check in checks.EACH_STEP:
+                check(self)
+
+    def _advance_commit(self):
+        committed = self.machine.advance("commit") == "committed"
+        if committed and self.random.random() < self._rehearsal_odds:
+            self.tally["rehearsed restarts"] += 1
+            checks.recovered_equals_live(self.machine.recovered(), self.machine.committed)
+
+    def _pass_time(self):
+        self.machine.wait(self.random.choice([1, 1, 20, 100, 300, 2_000]))
+
+    def _crash(self):
+        machine = self.machine
+        self.tally["crashes"] += 1
+        if machine.stage["commit"] == "committed":
+            self.tally["crashes between a commit and its release"] += 1
+        elif machine.sequencer.uncommitted:
+            self.tally["crashes before a commit"] += 1
+        # The clock may come back behind where it was.
+        machine.now_ms += self.random.choice([-50, 0, 10, 1_000, 40_000])
+        machine.restart()
+        checks.recovered_equals_live(picture(machine.engine), machine.committed)
+        for actor in self.actors:
+            actor.restarted()
+
+    def _count(self, changes):
+        self.tally.update(type(event).__name__ for event in changes.events)
+
+
+@contextmanager
+def simulator():
+    """Gives a function that runs one seed and returns its tally."""
+    memory = Path("/dev/shm")
+    with (
+        TemporaryDirectory(prefix="hub-", dir=memory if memory.is_dir() else None) as folder,
+        Store(Path(folder), sync=False) as store,
+        closing(sqlite3.connect(store.path)) as database,
+        closing(sqlite3.connect(":memory:")) as template,
+    ):
+        # A new store is slow to make and to warm up, so each seed gets this one, emptied.
+        database.backup(template)
+
+        def simulate(seed, steps=STEPS):
+            template.backup(database)
+            try:
+                world = World(seed, store)
+                world.run(steps)
+                if seed % AUDIT_EVERY == 0:
+                    audit.verify(store.path.parent)
+                    world.tally["audits"] += 1
+            except Exception as error:
+                again = f"python -m tests.simulator --first {seed} --seeds 1 --steps {steps}"
+                error.add_note(f"To see this again: {again}")
+                raise
+            return world.tally
+
+        yield simulate

@@ -1,0 +1,111 @@
+"""The hub under test. This stands in for the service, and lets the driver own its timing."""
+
+from collections import Counter
+
+import msgspec
+
+from hub.engine.engine import Engine
+from hub.sequencer import Sequencer
+
+
+class Machine:
+    def __init__(self, store, rules, now_ms):
+        self.store = store
+        self.rules = rules
+        self.now_ms = now_ms
+        # Called with each group's changes as they are released, before its answers are.
+        self.listeners = []
+        self.restart()
+        # The live state as it was when the last committed group was taken.
+        self.committed = picture(self.engine)
+
+    def restart(self):
+        """A crash loses all but what was committed, whether or not that had been released."""
+        position, snapshot = self.store.load()
+        self.engine = Engine(self.rules, snapshot, self.now_ms)
+        self.sequencer = Sequencer(self.engine, position)
+        # How far each partner's streams have been released.
+        self.report_seq = Counter({each.partner: each.report_seq for each in snapshot.counters})
+        self.leg_seq = Counter({each.partner: each.leg_seq for each in snapshot.counters})
+        self._jobs = {"look-up": self._look_ups(), "commit": self._commits()}
+        self.stage = dict.fromkeys(self._jobs, "idle")
+
+    def submit(self, request, reply):
+        self.sequencer.submit(request, reply, self.now_ms)
+
+    def run(self, command):
+        return self.sequencer.run(command, self.now_ms)
+
+    def wait(self, duration_ms):
+        self.now_ms += duration_ms
+        due_ms = self.sequencer.next_due_ms
+        if due_ms is not None and due_ms <= self.now_ms:
+            self.sequencer.tick(self.now_ms)
+
+    def advance(self, job):
+        """Take one step of a slow job, and say which."""
+        self.stage[job] = next(self._jobs[job])
+        return self.stage[job]
+
+    def finish(self):
+        while {self.advance(job) for job in self._jobs} != {"idle"}:
+            pass
+
+    def recovered(self):
+        """The state that a restart would bring back now."""
+        return picture(Engine(self.rules, self.store.load()[1], self.now_ms))
+
+    def _look_ups(self):
+        while True:
+            while batch := self.sequencer.next_batch():
+                yield "taken"
+                fetching = batch.order_ids or batch.leg_ids
+                found = self.store.find(batch.order_ids, batch.leg_ids) if fetching else []
+                yield "fetched"
+                self.sequencer.run_batch(batch, found, self.now_ms)
+                yield "run"
+            yield "idle"
+
+    def _commits(self):
+        while True:
+            while group := self.sequencer.next_group():
+                live = picture(self.engine)
+                yield "taken"
+                self.store.commit(group.rows)
+                self.committed = live
+                yield "committed"
+                self._release(group)
+                yield "released"
+            yield "idle"
+
+    def _release(self, group):
+        changes = group.changes
+        self.report_seq.update({name: len(each) for name, each in changes.reports.items()})
+        self.leg_seq.update({name: len(each) for name, each in changes.leg_messages.items()})
+        for listener in self.listeners:
+            listener(changes)
+        self.sequencer.release(group)
+
+
+def picture(engine):
+    """All that must outlive a restart, as plain values that later steps cannot change."""
+    state = engine.state
+    queues, stops = {}, {}
+    for name, market in engine.matcher.markets.items():
+        for side, resting in market.resting.items():
+            price = None
+            while (price := resting.price_after(price)) is not None:
+                queues[name, side, price] = list(resting.queue(price).items())
+            for owner, waiting in market.stops[side].by_owner.items():
+                stops[name, side, owner] = list(waiting)
+    encode = msgspec.json.encode
+    return {
+        "last ID": state.last_id,
+        "markets": dict(state.markets),
+        "counters": {name: encode(each) for name, each in state.counters.items()},
+        "orders": {n: encode(order) for n, order in state.orders.items() if not order.ended},
+        "legs": {n: encode(leg) for n, leg in state.legs.items() if leg.outcome is None},
+        "counts": (+state.open_orders, +state.min_qty_orders, state.open_legs),
+        "queues": queues,
+        "stops": stops,
+    }
