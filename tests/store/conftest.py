@@ -1,0 +1,27 @@
+import shutil
+
+import pytest
+
+from hub.store.store import Store
+from tests.store.desk import Desk
+from tests.store.samples import story
+
+
+@pytest.fixture
+def desk(tmp_path):
+    with Store(tmp_path / "data", sync=False) as store:
+        yield Desk(store)
+
+
+@pytest.fixture(scope="session")
+def _traded(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("traded")
+    with Store(folder, sync=False) as store:
+        story.trade(Desk(store))
+    return folder
+
+
+@pytest.fixture
+def folder(_traded, tmp_path):
+    """The data of a hub that has done a little of everything, and has been shut down."""
+    return shutil.copytree(_traded, tmp_path / "data")

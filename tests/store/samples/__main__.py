@@ -1,0 +1,33 @@
+"""Writes the present format's sample, once: `python -m tests.store.samples`."""
+
+import asyncio
+import gzip
+import json
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from hub.store import audit
+from hub.store.schema import FORMAT_VERSION
+from hub.store.store import Store
+from tests.store.desk import Desk
+from tests.store.samples import story
+from tests.support.wire import start
+
+SAMPLE = Path(__file__).with_name(f"format-{FORMAT_VERSION}.db.gz")
+
+
+async def write(folder):
+    with Store(folder) as store:
+        story.trade(Desk(store))
+    data, totals = store.path.read_bytes(), vars(audit.verify(folder))
+    async with start(server={"data_dir": folder}) as hub:
+        expected = {"totals": totals, "answers": await story.answers(hub)}
+    SAMPLE.write_bytes(gzip.compress(data, mtime=0))
+    SAMPLE.with_name(f"format-{FORMAT_VERSION}.json").write_text(json.dumps(expected, indent=1))
+
+
+if SAMPLE.exists():
+    sys.exit(f"{SAMPLE.name} exists, and a released sample never changes")
+with TemporaryDirectory() as scratch:
+    asyncio.run(write(Path(scratch)))

@@ -1,0 +1,77 @@
+"""What a stored sample holds, and the questions that are put to it."""
+
+import json
+
+from hub.engine import commands
+from hub.engine.model import Kind, Status
+from tests.support.wire import BOOK_GET, LEGS, SYMBOL, UPDATES
+
+YEAR_2200_MS = 7_258_118_400_000
+
+
+def trade(desk):
+    """Every kind of event, leaving a queue, a stop, an open leg and an undelivered fill."""
+    desk.buy("rejected", 1)
+    desk.buy("cancelled", 1, 80, post_only=True)
+    desk.status("cancelled", cancel=True)
+    desk.buy("expired", 1, 80, expires_ms=desk.now_ms + 10)
+    desk.pass_time(10)
+
+    widest = "12345678901234567890.123456789012345678901234567891"
+    desk.sell("wide", widest, "0.000000000000000000000000000007")
+    desk.buy('ünï "✓"', widest, currency="USDT")
+
+    desk.publish("fay", asks=[(100, "0.1"), (101, "0.2")])
+    desk.buy("firm", "0.5", 100, deviation=1, immediate=True)
+    desk.run(commands.ConfirmDelivery("fay", 1))
+
+    desk.publish("ann", asks=[(102, 10)])
+    desk.buy("confirmed", 3, 102, min_qty=1)
+    desk.report(desk.last_leg(), Status.PARTLY_FILLED, "a", 1, "101.5")
+    desk.report(desk.last_leg(), Status.FILLED, "b")
+    desk.buy("refused", 1)
+    desk.report(desk.last_leg(), Status.REJECTED)
+    desk.buy("timed out", 1)
+    desk.pass_time(2_000)
+    desk.report(desk.last_leg(), Status.FILLED, "late")
+
+    # The stop is the older order, but joins the queue second.
+    desk.buy("second", 1, 103, kind=Kind.STOP, limit_price=90)
+    desk.buy("first", 1, 90, expires_ms=YEAR_2200_MS)
+    desk.publish("ann", asks=[(103, 10)])
+    desk.buy("waiting", 1, 110, kind=Kind.STOP)
+    desk.buy("out", 2)
+    desk.report(desk.last_leg(), Status.PARTLY_FILLED, "c", "0.5")
+    desk.restart()
+    desk.connect("ann")
+
+
+async def answers(hub):
+    """All that partners can learn without trading. Numbers are kept as the text that came."""
+
+    async def receive(socket):
+        return json.loads(await socket.text(), parse_float=str)
+
+    async def replay(partner, channel):
+        socket = await hub.connect(partner, f"{channel}?since=0")
+        latest = int(socket.connection.response.headers["Latest-Seq"])
+        return [await receive(socket) for _ in range(latest)]
+
+    reader = await hub.connect("tom", BOOK_GET)
+    await reader.send({"symbol": SYMBOL, "subscriptionType": 2})
+    found = {"book": await receive(reader)}
+    for taker in ("tom", "uma"):
+        reports = found[f"reports of {taker}"] = await replay(taker, UPDATES)
+        orders = found[f"orders of {taker}"] = []
+        socket = await hub.connect(taker, UPDATES)
+        for order_id in dict.fromkeys(report["update"]["orderId"] for report in reports):
+            await socket.send({"orderID": order_id, "updateType": 1, "fills": True})
+            orders.append((await receive(socket))["update"])
+    found["owed to fay"] = await receive(await hub.connect("fay", LEGS))
+    for maker in ("ann", "fay"):
+        legs = found[f"legs of {maker}"] = await replay(maker, LEGS)
+        for leg in legs:
+            if leg.get("open"):
+                # Its timeout has just started again.
+                del leg["expiresAt"]
+    return found

@@ -1,0 +1,74 @@
+"""`hub verify` finds any stored row that the journal does not lead to."""
+
+import json
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from hub.errors import HubError
+from hub.store import audit, schema
+from hub.store.records import seal
+from tests.store.test_damage import sql
+from tests.support.process import one_line, run_hub
+
+
+def forge(folder, table, old, new):
+    """Change a record, and give it the right checksum."""
+    with closing(sqlite3.connect(folder / "hub.db")) as connection:
+        query = f"SELECT body FROM {table} WHERE instr(body, ?)"
+        (body,) = connection.execute(query, [old]).fetchone()
+    forged = seal(json.loads(body[8:].replace(old, new)))
+    sql(folder, f"UPDATE {table} SET body = ? WHERE body = ?", forged, body)
+
+
+def test_sound_data_passes(folder):
+    totals = audit.verify(folder)
+    assert (totals.orders, totals.open_orders, totals.legs) == (13, 4, 6)
+    assert (totals.fills, totals.breaks) == (6, 1)
+
+
+@pytest.mark.parametrize(
+    ("table", "old", "new", "finding"),
+    [
+        ("orders", '"filled":3', '"filled":2', "table orders differs"),
+        ("fills", '"price":101', '"price":100', "table fills differs"),
+        ("reports", '"status":3', '"status":4', "table reports differs"),
+        ("legs", '"outcome":"expired"', '"outcome":"filled"', "table legs differs"),
+        ("counters", '"delivered_seq":1', '"delivered_seq":2', "table counters differs"),
+        ("journal", '"price":1015', '"price":1014', "table fills differs"),
+        ("journal", '"price":1015', '"price":1025', "does not add up"),
+    ],
+)
+def test_a_forged_record_is_found(folder, table, old, new, finding):
+    forge(folder, table, old, new)
+    with pytest.raises(HubError, match=finding):
+        audit.verify(folder)
+
+
+@pytest.mark.parametrize(
+    "table", ["head", "markets", "orders", "fills", "reports", "legs", "leg_messages", "breaks"]
+)
+def test_missing_rows_are_found(folder, table):
+    key = schema.metadata.tables[table].primary_key.columns.keys()[0]
+    sql(folder, f"DELETE FROM {table} WHERE {key} = (SELECT max({key}) FROM {table})")
+    with pytest.raises(HubError, match=f"table {table} differs"):
+        audit.verify(folder)
+
+
+def test_an_extra_row_is_found(folder):
+    sql(folder, "INSERT INTO fills SELECT order_number, 1, body FROM fills LIMIT 1")
+    with pytest.raises(HubError, match="table fills differs"):
+        audit.verify(folder)
+
+
+def test_the_command_names_a_gap_in_the_journal(folder):
+    sql(folder, "DELETE FROM journal WHERE position = 3")
+    assert "the journal has no entry 3" in one_line(
+        run_hub("verify", "--data-dir", ".", cwd=folder)
+    )
+
+
+def test_a_folder_without_data_does_not_pass(tmp_path):
+    with pytest.raises(HubError, match="there is no hub data"):
+        audit.verify(tmp_path)
