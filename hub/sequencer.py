@@ -132,7 +132,8 @@ class Sequencer:
             if isinstance(request, ReportExecution):
                 if leg := state.legs.get(request.leg_id):
                     batch.kept.append(leg)
-                else:
+                elif request.leg_id <= state.last_id:
+                    # A later leg could be fetched while open, and end before the batch runs.
                     batch.leg_ids.add(request.leg_id)
             elif order := state.find_order(*_order_key(request)):
                 batch.kept.append(order)

@@ -1,0 +1,142 @@
+"""The orders of events that matter most, each spelled out. The simulator tries the rest."""
+
+import pytest
+
+from hub.engine.commands import AskOrder, PublishBook, ReportExecution
+from hub.engine.model import Side, Status
+from hub.errors import Code, Refusal
+from hub.limits import HOLD_MS, REQUESTS_PER_TURN
+from hub.store.store import Store
+from tests.store.desk import MARKET, Desk, amount, order
+
+
+@pytest.fixture
+def desk(tmp_path):
+    with Store(tmp_path, sync=False) as store:
+        desk = Desk(store)
+        desk.publish("fay", asks=[(100, 1_000)])
+        yield desk
+
+
+def buy(order_id, price=None, owner="tom"):
+    return order(owner, order_id, Side.BUY, 1, price)
+
+
+def advance(desk, job, until):
+    while (stage := desk.advance(job)) != until:
+        assert stage != "idle"
+
+
+def test_an_answer_waits_for_the_release(desk):
+    placed, status = desk.send(buy("1")), desk.send(AskOrder("tom", "1"))
+    advance(desk, "look-up", "run")
+    advance(desk, "commit", "committed")
+    assert placed == status == []
+    advance(desk, "commit", "released")
+    assert (placed, status[0].status) == ([None], Status.FILLED)
+
+
+def test_a_status_that_changes_nothing_waits_for_the_commit_under_way(desk):
+    desk.send(buy("1"))
+    advance(desk, "look-up", "run")
+    advance(desk, "commit", "taken")
+    status = desk.send(AskOrder("tom", "1"))
+    advance(desk, "look-up", "run")
+    assert status == []
+    desk.finish()
+    assert status[0].status is Status.FILLED
+
+
+def test_what_happens_during_a_commit_makes_one_group(desk):
+    groups = []
+    desk.listeners.append(lambda changes: groups.append(len(changes.orders)))
+    for number in range(4):
+        desk.send(buy(str(number)))
+        advance(desk, "look-up", "run")
+        if number == 0:
+            advance(desk, "commit", "taken")
+    desk.finish()
+    assert groups == [1, 3]
+
+
+def test_a_resend_is_known_though_its_order_leaves_memory_during_the_look_up(desk):
+    desk.send(buy("1"))
+    advance(desk, "look-up", "run")
+    again = desk.send(buy("1"))
+    advance(desk, "look-up", "fetched")
+    advance(desk, "commit", "released")
+    assert desk.engine.state.find_order("tom", "1") is None
+    desk.finish()
+    assert (again, desk.leg_seq["fay"]) == ([None], 1)
+
+
+@pytest.mark.parametrize(("stage", "reports_kept"), [("taken", 0), ("committed", 2)])
+def test_an_order_resent_after_a_crash_trades_once(desk, stage, reports_kept):
+    desk.send(buy("1"))
+    advance(desk, "look-up", "run")
+    advance(desk, "commit", stage)
+    desk.restart()
+    assert desk.report_seq["tom"] == reports_kept
+    desk.publish("fay", asks=[(100, 1_000)])
+    desk.do(buy("1"))
+    assert (desk.filled("1"), desk.leg_seq["fay"]) == ("1", 1)
+
+
+def test_a_cancel_waits_for_the_order_that_it_overtook(desk):
+    cancel = desk.send(AskOrder("tom", "1", cancel=True))
+    desk.finish()
+    desk.pass_time(HOLD_MS - 1)
+    desk.do(buy("1", 90))
+    desk.pass_time(HOLD_MS)
+    assert [answer.status for answer in cancel] == [Status.CANCELLED]
+
+
+def test_a_request_for_an_order_that_never_comes_is_refused(desk):
+    status = desk.send(AskOrder("tom", "1"))
+    desk.do(buy("1", owner="uma"))
+    desk.pass_time(HOLD_MS - 1)
+    assert status == []
+    desk.pass_time(1)
+    assert status[0].code is Code.UNKNOWN_ORDER
+
+
+def test_a_flood_takes_its_turn(desk):
+    for number in range(3 * REQUESTS_PER_TURN):
+        desk.send(buy(str(number)))
+    desk.send(buy("1", owner="uma"))
+    advance(desk, "look-up", "run")
+    assert desk.engine.state.find_order("uma", "1")
+    assert desk.sequencer.queued == 2 * REQUESTS_PER_TURN
+
+
+def test_abandoning_answers_a_request_at_any_stage(desk):
+    held, committing = desk.send(AskOrder("tom", "unknown")), desk.send(buy("1"))
+    advance(desk, "look-up", "run")
+    advance(desk, "commit", "taken")
+    uncommitted = desk.send(buy("2"))
+    advance(desk, "look-up", "run")
+    looking_up = desk.send(buy("3"))
+    advance(desk, "look-up", "taken")
+    queued = desk.send(buy("4"))
+    refusal = Refusal(Code.SERVER_ERROR, "halted")
+    desk.sequencer.abandon(refusal)
+    assert held == committing == uncommitted == looking_up == queued == [refusal]
+
+
+def test_a_slow_look_up_does_not_reopen_a_leg(desk):
+    """Leg IDs follow the clock, so a maker can name one before it exists."""
+    desk.buy("1", 1, 90)
+    desk.connect("ann")
+    leg_id = desk.engine.matcher.new_id()
+    early = desk.send(ReportExecution("ann", leg_id, Status.FILLED, "early"))
+    advance(desk, "look-up", "taken")
+
+    desk.run(PublishBook("ann", MARKET, {amount(90): amount(1)}, {}))
+    advance(desk, "commit", "released")
+    advance(desk, "look-up", "fetched")
+    real = desk.send(ReportExecution("ann", leg_id, Status.FILLED, "real"))
+    advance(desk, "commit", "released")
+
+    desk.finish()
+    assert (real, early[0].code) == ([None], Code.UNKNOWN_LEG)
+    assert (desk.filled("1"), desk.engine.state.open_legs) == ("1", 0)
