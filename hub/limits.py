@@ -23,6 +23,8 @@ class Limits:
     ping_interval_ms: int = 20_000
     ping_timeout_ms: int = 20_000
     stalled_reader_ms: int = 5_000
+    # Unread and unsent bytes over all of a partner's connections.
+    buffered_bytes_per_partner: int = 512 * MIB
 
 
 # What a message may hold. Past any of these it is refused.

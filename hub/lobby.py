@@ -87,4 +87,5 @@ class Lobby:
                 self.leave(closed)
         while len(self._addresses) > self._most():
             # Making room at the cost of the busiest address, so that it cannot shut others out.
-            self.drop(next(iter(max(self._waiting.values(), key=len))))
+            busiest = max(self._waiting.values(), key=len)
+            self.drop(next(iter(busiest)))

@@ -1,7 +1,10 @@
-"""Sharing the hub between partners: allowances of messages, and turns on the event loop."""
+"""Sharing the hub between partners: allowances of messages and memory, and turns on the loop."""
 
 import asyncio
+from dataclasses import dataclass
 from time import monotonic, perf_counter
+
+from hub.limits import BOOK_BYTES
 
 _TURN_SECONDS = 0.001
 _LONG_JOB_SECONDS = 0.01
@@ -22,6 +25,14 @@ class Allowance:
             return False
         self._used += 1
         return True
+
+
+@dataclass(slots=True)
+class Buffers:
+    """The bytes that one partner's connections hold between them."""
+
+    most: int = BOOK_BYTES
+    held: int = 0
 
 
 class Turn:

@@ -17,7 +17,7 @@ from websockets.http11 import Request, Response
 from websockets.protocol import State
 from websockets.server import ServerProtocol
 
-from hub.channels.fairness import Turn
+from hub.channels.fairness import Buffers, Turn
 from hub.limits import (
     BOOK_BYTES,
     HANDSHAKE_BYTES,
@@ -35,7 +35,10 @@ _LINGER_SECONDS = 30
 class Link(asyncio.Protocol):
     def __init__(self, address: str, turn: Turn) -> None:
         self.protocol = ServerProtocol(max_size=BOOK_BYTES)
-        self.turn = turn
+        self._turn = turn
+        self._buffers = Buffers()
+        self._held_bytes = 0
+        self._message_bytes = 0
         self.address = address
         # Why the hub closed the connection, if it did.
         self.farewell: str | None = None
@@ -78,10 +81,17 @@ class Link(asyncio.Protocol):
         self.protocol.send_response(response)
         self._flush()
 
+    def join(self, turn: Turn, buffers: Buffers) -> None:
+        """From now on this connection's time and memory are its partner's."""
+        self._turn, self._buffers, self._held_bytes = turn, buffers, 0
+
     async def receive(self) -> bytes | None:
         """The next message, or None at the end. What came before the peer left still counts."""
         while self.farewell is None:
             if self._messages:
+                # Whoever asked keeps a message until the next one comes.
+                self._message_bytes = len(self._messages[0])
+                self._count_held()
                 return self._messages.popleft()
             if self.protocol.state is not State.OPEN or not await self._parse_more():
                 break
@@ -140,7 +150,7 @@ class Link(asyncio.Protocol):
             await self._arrived.wait()
         if not self._unread:
             return False
-        async with self.turn:
+        async with self._turn:
             size = _PARSE_BYTES
             if self._request is None:
                 # A line at a time, so that a frame sent early waits for the handshake's answer.
@@ -190,6 +200,18 @@ class Link(asyncio.Protocol):
     def _check_backlog(self) -> None:
         if self.open and self.unsent_bytes > WRITE_BUFFER_BYTES:
             self.close(CloseCode.POLICY_VIOLATION, "slow reader: too much is waiting to be read")
+        self._count_held()
+        if self._held_bytes > WRITE_PAUSE_BYTES and self._buffers.held > self._buffers.most:
+            reason = f"a partner's connections may buffer at most {self._buffers.most} bytes"
+            self.close(CloseCode.POLICY_VIOLATION, reason)
+            # Lingering would keep the memory.
+            self.abort()
+
+    def _count_held(self) -> None:
+        unparsed = len(self._unread) + len(self.protocol.reader.buffer) + len(self._fragments)
+        held = 0 if self._lost else unparsed + self._message_bytes + self.unsent_bytes
+        self._buffers.held += held - self._held_bytes
+        self._held_bytes = held
 
     def _set_timer(self, seconds: float, action: Callable[[], None]) -> None:
         if self._timer:
@@ -213,6 +235,7 @@ class Link(asyncio.Protocol):
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._lost = True
+        self._count_held()
         if self._timer:
             self._timer.cancel()
         self._arrived.set()
@@ -222,6 +245,7 @@ class Link(asyncio.Protocol):
         self.writable.clear()
 
     def resume_writing(self) -> None:
+        self._count_held()
         self.writable.set()
         self.on_writable()
 

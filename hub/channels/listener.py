@@ -169,7 +169,8 @@ class Listener:
 
     async def _run(self, session: Session) -> None:
         link, partner = session.link, session.partner
-        link.turn = partner.turn
+        partner.buffers.most = self._limits.buffered_bytes_per_partner
+        link.join(partner.turn, partner.buffers)
         partner.sessions.add(session)
         try:
             log.info("connected", **session.labels(), address=link.address)

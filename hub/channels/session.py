@@ -13,7 +13,7 @@ from websockets.frames import CloseCode
 
 from hub import config
 from hub.channels.envelopes import Envelope
-from hub.channels.fairness import Allowance, Turn
+from hub.channels.fairness import Allowance, Buffers, Turn
 from hub.channels.link import Link
 from hub.channels.render import Renderer
 from hub.errors import Code, Refusal
@@ -33,6 +33,7 @@ class Partner:
     name: str
     settings: config.Partner
     turn: Turn = field(default_factory=Turn)
+    buffers: Buffers = field(default_factory=Buffers)
     messages: Allowance = field(default_factory=Allowance)
     # Kept for cancels and execution reports, so that nothing else can use it up.
     reserve: Allowance = field(default_factory=Allowance)
