@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+from msgspec import DecodeError
 from sqlalchemy import Engine, create_engine, exc
 from sqlalchemy.pool import QueuePool
 
@@ -27,7 +28,7 @@ def explained(path: Path) -> Iterator[None]:
     """Turn whatever the disk or the database raises into one line that names the file."""
     try:
         yield
-    except (Damaged, sqlite3.Error, exc.DBAPIError, OSError) as raised:
+    except (Damaged, DecodeError, UnicodeError, sqlite3.Error, exc.DBAPIError, OSError) as raised:
         error = raised.orig if isinstance(raised, exc.DBAPIError) else raised
         # The driver gives no code when it cannot decode a row.
         code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
@@ -84,7 +85,7 @@ def prepare(path: Path, *, sync: bool) -> None:
 def format_version(database: Engine, path: Path) -> int:
     with database.connect() as connection:
         found = str(connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar())
-    if not found.isdecimal():
+    if not found.isdecimal() or int(found) < 1:
         raise Damaged("it states no format version")
     if int(found) > FORMAT_VERSION:
         raise HubError(

@@ -42,7 +42,8 @@ def seal(record: object) -> str:
 def unseal(bodies: list[str], kind: type[T]) -> list[T]:
     texts = []
     for body in bodies:
-        data = body.encode()
+        # Damage can turn a text into another of SQLite's types.
+        data = str(body).encode()
         if b"%08x" % crc32(data[8:]) != data[:8]:
             raise Damaged("a record does not match its checksum")
         texts.append(data[8:])

@@ -7,6 +7,7 @@ import pytest
 
 from hub.errors import HubError
 from hub.store import audit
+from hub.store.records import seal
 from hub.store.store import Store
 from tests.store.desk import Desk
 from tests.support.process import one_line, run_hub
@@ -44,6 +45,7 @@ BYTES = {
     "line ends converted": lambda data: data.replace(b"\n", b"\r\n"),
     "a digit changed": lambda data: data.replace(b'"price":9', b'"price":8'),
     "a record not UTF-8": lambda data: data.replace(b'"first"', b'"f\xffrst"'),
+    "the schema not UTF-8": lambda data: data.replace(b"NOT NULL", b"NOT NU\xccL"),
     "an index entry changed": lambda data: data.replace(b"tomrefused", b"tomrefuses", 1),
 }
 STATEMENTS = [
@@ -53,7 +55,10 @@ STATEMENTS = [
     "DELETE FROM legs WHERE is_open",
     "DELETE FROM leg_messages WHERE maker = 'fay'",
     "DELETE FROM journal WHERE position > 5",
+    "UPDATE orders SET body = CAST(body AS BLOB)",
+    f"UPDATE counters SET body = '{seal(['of another shape'])}'",
     "DELETE FROM head",
+    "UPDATE alembic_version SET version_num = '0'",
     "DROP TABLE counters",
     "DROP TABLE alembic_version",
     "UPDATE alembic_version SET version_num = 'abc'",
