@@ -19,17 +19,20 @@ def read_claim(leg: Leg, report: ReportExecution) -> Claim:
 def is_repeat(leg: Leg, report: ReportExecution) -> bool:
     """Does the report say only what the leg has already counted?"""
     price, closes = report.price or leg.price, report.status is Status.FILLED
+    # The fill that completed the leg. Only it can have been "all that remains".
+    last = leg.claims[-1] if leg.outcome is Outcome.FILLED else None
 
     def agrees(claim: Claim) -> bool:
-        return price == claim.price and report.qty in (None, claim.qty)
+        qty = claim.qty if report.qty is None and claim is last else report.qty
+        return (price, qty) == (claim.price, claim.qty)
 
-    if leg.outcome is Outcome.FILLED and closes:
-        last = leg.claims[-1]
+    if last is not None and closes:
         if report.qty is None and not last.closes:
             # "And that is all", after partial fills that had added up to the whole already.
             return True
         ids = {last.maker_execution_id, report.maker_execution_id}
-        if agrees(last) and len(ids - {None}) <= 1:
+        # Beside other fills, one with an ID and one without may well be two fills of one size.
+        if agrees(last) and len(ids - {None} if last.qty == leg.qty else ids) <= 1:
             return True
     earlier = _with_same_id(leg, report.maker_execution_id)
     return earlier is not None and agrees(earlier) and earlier.closes == closes
