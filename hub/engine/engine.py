@@ -15,7 +15,7 @@ from hub.engine.model import Counters, Ending, Leg, Order, Side, Status, Terms, 
 from hub.engine.routing import Router
 from hub.engine.rules import RECONNECT_GRACE_MS, Execution, Rules
 from hub.engine.state import State
-from hub.engine.symbols import resolve
+from hub.engine.symbols import readings, resolve
 from hub.errors import Code, Refusal, quoted
 
 # An order's state for AskOrder, a market's name for OpenMarket, and otherwise nothing.
@@ -98,10 +98,12 @@ class Engine:
                 self._open(name, command.partner)
                 return name
             case commands.BookRefused():
-                market = self.matcher.markets.get(self.market_name(command.symbol))
-                firm = self.router.partner(command.maker).execution is Execution.FIRM
-                if firm and market and command.maker in market.books:
-                    self._withdraw(market.books[command.maker])
+                if self.router.partner(command.maker).execution is Execution.FIRM:
+                    # Every reading of it, since the symbol's ambiguity may be what was refused.
+                    for name in readings(command.symbol):
+                        market = self.matcher.markets.get(name)
+                        if market and command.maker in market.books:
+                            self._withdraw(market.books[command.maker])
             case commands.PublisherLeft():
                 for book in self.books():
                     if (book.maker, book.connection) == (command.maker, command.connection):

@@ -24,6 +24,12 @@ def pair_name(symbol: str) -> str | None:
     return f"{pair[1]}/{pair[2]}" if pair and pair[1] != pair[2] else None
 
 
+def readings(symbol: str) -> list[str]:
+    """Every market that the symbol could name."""
+    cuts = [symbol, *(f"{symbol[:at]}/{symbol[at:]}" for at in range(1, len(symbol)))]
+    return [name for cut in cuts if (name := pair_name(cut))]
+
+
 def resolve(symbol: str, is_known: Callable[[str], bool]) -> str:
     if name := pair_name(symbol):
         return name
@@ -34,13 +40,13 @@ def resolve(symbol: str, is_known: Callable[[str], bool]) -> str:
             f"symbol {quoted(symbol)} must name two different assets of up to 20 letters and "
             "digits each, such as BTC/USDT",
         )
-    splits = [(joined[:at], joined[at:]) for at in range(1, len(joined))]
-    splits = [split for split in splits if pair_name("/".join(split))]
-    readings = [split for split in splits if is_known("/".join(split))]
-    readings = readings or [split for split in splits if split[1] in _COMMON_QUOTES]
-    # So that a partner who opens BTCU/SDT does not take BTCUSDT away from the others.
-    plain = [s for s in readings if s[0] in _COMMON_BASES and s[1] in _COMMON_QUOTES]
-    names = ["/".join(split) for split in plain or readings]
+    splits = [name.split("/") for name in readings(joined)]
+    known = [split for split in splits if is_known("/".join(split))]
+    common = [split for split in known or splits if split[1] in _COMMON_QUOTES]
+    # A guess by the base is for a new market only: between known ones it could move an order.
+    guessed = [] if known else [split for split in common if split[0] in _COMMON_BASES]
+    # A common quote goes first, so that opening BTCU/SDT does not take BTCUSDT from BTC/USDT.
+    names = ["/".join(split) for split in guessed or common or known]
     if len(names) == 1:
         return names[0]
     doubt = f"it could be {' or '.join(names)}" if names else "its quote asset is not clear"

@@ -74,6 +74,14 @@ def test_a_refused_book_withdraws_the_earlier_one_only_for_a_firm_maker(story):
     assert (story.asks(), story.asks(symbol="ETH/USDT")) == ([(100, 1)], [(5, 1)])
 
 
+def test_a_firm_book_is_withdrawn_when_its_spelling_has_become_ambiguous(story):
+    story.market("AB/CD")
+    story.publish("fay", asks={100: 1}, symbol="ABCD")
+    story.market("A/BCD")
+    story.refuse_book("fay", "ABCD")
+    assert story.asks(symbol="AB/CD") == []
+
+
 def test_the_executable_view_leaves_out_what_this_taker_cannot_trade(story):
     story.maker("ann", asks={100: 1, 101: 1})
     story.publish("bob", asks={99: 2, 101: 2})

@@ -36,10 +36,12 @@ def test_a_joined_name_resolves_through_the_known_markets_first(story):
         assert story.market(market.replace("/", "")) == market
 
 
-def test_a_name_that_fits_two_known_markets_is_ambiguous():
-    story = Story(markets={"AB/CD": {}, "A/BCD": {}})
-    with refused("ambiguous_symbol", "A/BCD or AB/CD"):
-        story.market("ABCD")
+@pytest.mark.parametrize("markets", [("A/BCD", "AB/CD"), ("BTC/BUSD", "BTCB/USD")])
+def test_a_name_that_fits_two_known_markets_is_ambiguous(story, markets):
+    for market in markets:
+        story.market(market)
+    with refused("ambiguous_symbol", " or ".join(markets)):
+        story.buy(1, 100, symbol=markets[0].replace("/", ""))
 
 
 def test_a_market_with_an_odd_quote_does_not_take_a_name_from_a_known_one(story):
