@@ -52,6 +52,8 @@ def _parse(text: str) -> Amount:
 @lru_cache(maxsize=65_536)
 def format_amount(amount: Amount) -> str:
     """Plain notation, with no exponent and no trailing zeros."""
+    if amount < 0:
+        return f"-{format_amount(-amount)}"
     whole, fraction = divmod(amount, ONE)
     return f"{whole}.{fraction:0{PLACES}}".rstrip("0") if fraction else str(whole)
 

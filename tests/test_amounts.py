@@ -80,6 +80,7 @@ def test_writing_is_exact_and_plain(amount):
     text = format_amount(amount)
     assert PLAIN.fullmatch(text)
     assert Fraction(text) * ONE == amount == parse_amount(text)
+    assert format_amount(-amount) == f"-{text}"
 
 
 @pytest.mark.parametrize(
