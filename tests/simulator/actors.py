@@ -207,18 +207,18 @@ class Maker(Actor):
     def report(self):
         """It pays no heed to expiries, so some of these are late."""
         if not self._working:
-            return None
+            return
         leg = self.legs[self.random.choice(list(self._working)[-3:])]
         status = self.random.choice([*Status, Status.FILLED, *[Status.PARTLY_FILLED] * 3])
-        if status is Status.NEW:
-            return self.send(commands.ReportExecution(self.name, leg.leg_id, status))
-        left = self._working.pop(leg.leg_id)
-        if status in (Status.REJECTED, Status.CANCELLED):
-            return self.send(commands.ReportExecution(self.name, leg.leg_id, status))
-        qty = self.random.choice([left, self.random.randint(1, left // LOT) * LOT])
-        if status is Status.PARTLY_FILLED and qty < left:
-            self._working[leg.leg_id] = left - qty
-        self._claim(leg, status, qty, worse_by=self.random.choice([0, 0, -LOT]))
+        left = self._working[leg.leg_id]
+        if status in (Status.FILLED, Status.PARTLY_FILLED):
+            qty = self.random.choice([left, self.random.randint(1, left // LOT) * LOT])
+            self._working[leg.leg_id] -= qty
+            self._claim(leg, status, qty, worse_by=self.random.choice([0, 0, -LOT]))
+        else:
+            self.send(commands.ReportExecution(self.name, leg.leg_id, status))
+        if status not in (Status.NEW, Status.PARTLY_FILLED) or not self._working[leg.leg_id]:
+            del self._working[leg.leg_id]
 
     def repeat(self):
         if self.sent:
