@@ -6,7 +6,6 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
 
 from msgspec import DecodeError
 from sqlalchemy import Engine, create_engine, exc
@@ -54,16 +53,19 @@ def connect(path: Path, *, sync: bool = True, read_only: bool = False) -> Engine
     return create_engine("sqlite://", creator=open_connection, poolclass=QueuePool)
 
 
-def lock(folder: Path) -> BinaryIO:
-    """Claim the folder until the returned file is closed, or the process dies."""
+@contextmanager
+def lock(folder: Path) -> Iterator[None]:
+    """Claim the folder itself: a lock file could be taken for a stale one, and deleted."""
     folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-    file = (folder / "hub.lock").open("ab")
+    descriptor = os.open(folder, os.O_RDONLY)
     try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        file.close()
-        raise HubError(f"another hub is already using {folder}") from None
-    return file
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise HubError(f"another hub is already using {folder}") from None
+        yield
+    finally:
+        os.close(descriptor)
 
 
 def prepare(path: Path, *, sync: bool) -> None:

@@ -115,3 +115,11 @@ def test_a_second_hub_is_refused(desk, hub_process):
     second = run_hub("serve", cwd=hub_process.configure().folder)
     assert one_line(second) == "hub: another hub is already using data"
     assert desk.buy("1", 1, 100) is None
+
+
+def test_clearing_away_lock_files_does_not_let_a_second_hub_in(desk):
+    folder = desk.store.path.parent
+    for file in folder.iterdir():
+        if not file.name.startswith("hub.db"):
+            file.unlink()
+    assert "another hub is already using" in refusal(folder)
