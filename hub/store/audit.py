@@ -58,6 +58,7 @@ def verify(folder: Path) -> Totals:
     stored = database.connect(path, read_only=True)
     try:
         with TemporaryDirectory() as scratch, database.explained(path):
+            database.check_log(path)
             if database.format_version(stored, path) < schema.FORMAT_VERSION:
                 raise HubError(f"{path} has an older format; start the hub once to migrate it")
             database.check_structure(stored)

@@ -8,13 +8,14 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from msgspec import DecodeError
-from sqlalchemy import Engine, create_engine, exc
+from sqlalchemy import Engine, create_engine, exc, func, select
 from sqlalchemy.pool import QueuePool
 
 from hub.errors import HubError
 from hub.limits import MIB
+from hub.store import position
 from hub.store.records import Damaged
-from hub.store.schema import FORMAT_VERSION
+from hub.store.schema import FORMAT_VERSION, journal
 
 FILE_NAME = "hub.db"
 # A larger file is checked only as far as it is read, so that a restart does not follow history.
@@ -70,6 +71,7 @@ def lock(folder: Path) -> Iterator[None]:
 
 def prepare(path: Path, *, sync: bool) -> None:
     """Leave a sound database of the present format at `path`, or raise."""
+    check_log(path)
     if not path.exists():
         _create(path, sync=sync)
     database = connect(path, sync=sync)
@@ -97,6 +99,22 @@ def format_version(database: Engine, path: Path) -> int:
     return int(found)
 
 
+def check_log(path: Path) -> None:
+    """Only reads, since a writer would fold what is left of the log in, and delete the rest."""
+    if _log(path).exists() and not path.exists():
+        raise Damaged("it is missing, though its write-ahead log is there")
+    found, noted = 0, position.noted(path.parent)
+    if noted and path.exists():
+        database = connect(path, read_only=True)
+        try:
+            format_version(database, path)
+            with database.connect() as connection:
+                found = connection.scalar(select(func.max(journal.c.position))) or 0
+        finally:
+            database.dispose()
+    position.check(path, found=found, noted=noted)
+
+
 def check_structure(database: Engine) -> None:
     with database.connect() as connection:
         verdict = str(connection.exec_driver_sql("PRAGMA integrity_check(1)").scalar())
@@ -112,6 +130,10 @@ def move_into_place(draft: Path, path: Path) -> None:
     _sync(path.absolute().parent.parent)
 
 
+def _log(path: Path) -> Path:
+    return path.with_name(f"{path.name}-wal")
+
+
 def _sync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
@@ -122,8 +144,6 @@ def _sync(path: Path) -> None:
 
 def _create(path: Path, *, sync: bool) -> None:
     """Made under another name, so that an empty hub.db is always damage, never a fresh start."""
-    if path.with_name(f"{path.name}-wal").exists():
-        raise Damaged("it is missing, though its write-ahead log is there")
     draft = path.with_suffix(".new")
     draft.write_bytes(b"")
     database = connect(draft, sync=False)

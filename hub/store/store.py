@@ -19,6 +19,7 @@ from hub.engine.events import MarketOpened
 from hub.engine.model import Counters, Fill, Leg, LegMessage, Order, Report
 from hub.limits import ENDED_LEGS_PER_BOOK
 from hub.store import database, schema
+from hub.store.position import noting
 from hub.store.records import Damaged, Head, Rows, unseal
 
 T = TypeVar("T")
@@ -38,6 +39,7 @@ class Store:
             database.prepare(self.path, sync=sync)
             self.database = database.connect(self.path, sync=sync)
             opened.callback(self.database.dispose)
+            self._note_position = opened.enter_context(noting(folder))
             self._opened = opened.pop_all()
 
     def __enter__(self) -> Self:
@@ -57,6 +59,9 @@ class Store:
                 for start in range(0, len(values), _ROWS_PER_STATEMENT):
                     chunk = values[start : start + _ROWS_PER_STATEMENT]
                     connection.exec_driver_sql(_insert(table, len(chunk)), tuple(chain(*chunk)))
+        with database.explained(self.path):
+            for position, _ in rows.get(schema.journal, ()):
+                self._note_position(position)
 
     def load(self) -> tuple[int, Snapshot]:
         """The journal's last position, and what the engine starts from."""

@@ -75,6 +75,8 @@ def test_damaged_bytes(folder, kind):
 
 @pytest.mark.parametrize("statement", STATEMENTS)
 def test_damaged_rows(folder, statement):
+    # As in a backup, which has no such note.
+    (folder / "hub.position").unlink()
     sql(folder, statement)
     assert "is damaged" in refusal(folder)
 

@@ -1,0 +1,76 @@
+"""SQLite's write-ahead log holds the latest commits, and SQLite itself will not miss it."""
+
+import shutil
+
+import pytest
+
+from hub.errors import HubError
+from hub.store import audit
+from hub.store.store import Store
+from tests.store.desk import Desk
+from tests.store.test_damage import refusal
+
+
+@pytest.fixture
+def crashed(tmp_path):
+    """A folder as a killed hub leaves it, with a backup from before its last ten orders."""
+    with Store(tmp_path / "live", sync=False) as store:
+        desk = Desk(store)
+        desk.buy("first", 1, 100)
+        audit.backup(tmp_path / "live", tmp_path / "backup")
+        for number in range(10):
+            desk.buy(str(number), 1, 100)
+        return shutil.copytree(tmp_path / "live", tmp_path / "crashed")
+
+
+def open_orders(folder, sync=False):
+    with Store(folder, sync=sync) as store:
+        return len(store.load()[1].orders)
+
+
+def flip_a_bit(log):
+    data = bytearray(log.read_bytes())
+    data[len(data) // 2] ^= 1
+    log.write_bytes(data)
+
+
+def cut_short(log):
+    log.write_bytes(log.read_bytes()[:-5_000])
+
+
+def delete(log):
+    log.unlink()
+
+
+def test_a_whole_log_is_taken_up(crashed):
+    assert open_orders(crashed) == 11
+
+
+@pytest.mark.parametrize("harm", [flip_a_bit, cut_short, delete])
+def test_lost_commits_are_noticed(crashed, harm):
+    harm(crashed / "hub.db-wal")
+    before = (crashed / "hub.db").read_bytes()
+    assert "but the hub had made 11" in refusal(crashed)
+    assert (crashed / "hub.db").read_bytes() == before
+    with pytest.raises(HubError, match="but the hub had made 11"):
+        audit.verify(crashed)
+
+    (crashed / "hub.position").unlink()
+    assert open_orders(crashed) < 11
+
+
+def test_a_deleted_database_is_no_fresh_start(folder):
+    (folder / "hub.db").unlink()
+    assert "ends at commit 0, but the hub had made" in refusal(folder)
+
+
+def test_a_commit_that_was_being_written_is_no_loss(crashed):
+    cut_short(crashed / "hub.db-wal")
+    (crashed / "hub.position").write_text("10")
+    assert open_orders(crashed) == 10
+
+
+@pytest.mark.parametrize("left", [b"", bytes(20), b"3"])
+def test_a_power_cut_may_leave_the_position_behind(crashed, left):
+    (crashed / "hub.position").write_bytes(left)
+    assert open_orders(crashed) == 11
