@@ -71,6 +71,12 @@ def lock(folder: Path) -> Iterator[None]:
 
 def prepare(path: Path, *, sync: bool) -> None:
     """Leave a sound database of the present format at `path`, or raise."""
+    if path.exists() and _log(path).exists() and _log(path).stat().st_size and _is_backup(path):
+        # SQLite would lay the log's pages over it, whichever database they came from.
+        raise HubError(
+            f"{path} is a backup, but {_log(path).name} is another database's log; "
+            "restore the backup into an empty folder"
+        )
     check_log(path)
     if not path.exists():
         _create(path, sync=sync)
@@ -128,6 +134,12 @@ def move_into_place(draft: Path, path: Path) -> None:
     draft.replace(path)
     _sync(path.parent)
     _sync(path.absolute().parent.parent)
+
+
+def _is_backup(path: Path) -> bool:
+    """A backup keeps no log until a hub has opened it, and its header says so."""
+    with path.open("rb") as file:
+        return file.read(20)[18:] == b"\1\1"
 
 
 def _log(path: Path) -> Path:

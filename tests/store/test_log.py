@@ -74,3 +74,9 @@ def test_a_commit_that_was_being_written_is_no_loss(crashed):
 def test_a_power_cut_may_leave_the_position_behind(crashed, left):
     (crashed / "hub.position").write_bytes(left)
     assert open_orders(crashed) == 11
+
+
+def test_a_backup_copied_in_beside_the_old_log_is_refused(crashed, tmp_path):
+    shutil.copy(tmp_path / "backup/hub.db", crashed)
+    assert "restore the backup into an empty folder" in refusal(crashed)
+    assert (crashed / "hub.db").read_bytes() == (tmp_path / "backup/hub.db").read_bytes()
