@@ -78,6 +78,9 @@ def prepare(path: Path, *, sync: bool) -> None:
             "restore the backup into an empty folder"
         )
     check_log(path)
+    if sync and _log(path).exists():
+        # A hub killed before its sync leaves a commit that reads back, but only from the cache.
+        _sync(_log(path))
     if not path.exists():
         _create(path, sync=sync)
     database = connect(path, sync=sync)

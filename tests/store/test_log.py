@@ -1,5 +1,6 @@
 """SQLite's write-ahead log holds the latest commits, and SQLite itself will not miss it."""
 
+import os
 import shutil
 
 import pytest
@@ -80,3 +81,11 @@ def test_a_backup_copied_in_beside_the_old_log_is_refused(crashed, tmp_path):
     shutil.copy(tmp_path / "backup/hub.db", crashed)
     assert "restore the backup into an empty folder" in refusal(crashed)
     assert (crashed / "hub.db").read_bytes() == (tmp_path / "backup/hub.db").read_bytes()
+
+
+def test_what_a_killed_hub_wrote_is_synced_before_it_is_believed(crashed, monkeypatch):
+    synced = []
+    monkeypatch.setattr(os, "fsync", lambda descriptor: synced.append(os.fstat(descriptor).st_ino))
+    log = (crashed / "hub.db-wal").stat().st_ino
+    assert open_orders(crashed, sync=True) == 11
+    assert log in synced
