@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from hub.cli import asyncapi, data, health, init, partner, serve
+from hub.cli import asyncapi, book, conformance, data, demo, health, init, partner, replay, serve
 from hub.errors import HubError
 
 app = typer.Typer(
@@ -14,11 +14,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(demo.demo)
 app.command()(init.init)
 app.add_typer(partner.app, name="partner")
 app.command()(serve.serve)
 app.command()(health.health)
+app.command()(book.book)
+app.command()(replay.replay)
 app.command()(asyncapi.asyncapi)
+app.command()(conformance.conformance)
 app.command()(data.verify)
 app.command()(data.backup)
 
