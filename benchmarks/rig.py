@@ -1,0 +1,61 @@
+"""A real `hub serve` in a process of its own, and the ways to reach and watch it."""
+
+import json
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import tomlkit
+from websockets.asyncio.client import ClientConnection, connect
+
+from hub import auth
+
+
+@dataclass(frozen=True, slots=True)
+class Target:
+    url: str
+    pid: int
+    key: str
+
+    async def connect(self, partner: str, channel: str) -> ClientConnection:
+        return await connect(
+            f"{self.url}/{partner}/{channel}",
+            sock=socket.create_connection(("127.0.0.1", urlsplit(self.url).port)),
+            additional_headers={"apikey": self.key + partner},
+            max_size=None,
+            ping_interval=None,
+        )
+
+    def resident_mib(self) -> float:
+        size = subprocess.check_output(["ps", "-o", "rss=", "-p", str(self.pid)])
+        return int(size) / 1024
+
+
+@contextmanager
+def serving(folder: Path, partners: Mapping[str, Mapping[str, object]]) -> Iterator[Target]:
+    """A hub on loopback with the default limits, which syncs its data to `folder`."""
+    key = auth.new_key()
+    tables = {
+        name: {"key_sha256": auth.digest(key + name), **settings}
+        for name, settings in partners.items()
+    }
+    (folder / "hub.toml").write_text(tomlkit.dumps({"partners": tables}))
+    log = folder / "log"
+    command = [sys.executable, "-m", "hub", "serve", "--port", "0", "--web-port", "0"]
+    with log.open("w") as file, subprocess.Popen(command, cwd=folder, stderr=file) as process:
+        try:
+            while "\n" not in (text := log.read_text()) and process.poll() is None:
+                time.sleep(0.05)
+            if '"listening"' not in text:
+                raise SystemExit(f"the hub did not start: {log.read_text()}")
+            yield Target(json.loads(text.partition("\n")[0])["channels"], process.pid, key)
+        finally:
+            process.terminate()
+    if process.returncode:
+        raise SystemExit(f"the hub failed: {log.read_text()[-2000:]}")
