@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from http import HTTPStatus
 from typing import Any, Self, TypeVar
@@ -167,7 +168,9 @@ class Service:
             return
         self.crashed = not isinstance(error, HubError)
         self.failure = f"internal error: {error!r}" if self.crashed else str(error)
-        log.critical("halted", reason=self.failure, exc_info=error if self.crashed else None)
+        # The log may be on the same full disk.
+        with suppress(OSError):
+            log.critical("halted", reason=self.failure, exc_info=error if self.crashed else None)
         self.halted.set()
         self._sequencer.abandon(self._refusal())
 

@@ -1,0 +1,61 @@
+"""When the store fails under a running hub, nothing more is acknowledged, and nobody waits."""
+
+import asyncio
+import errno
+import threading
+from contextlib import suppress
+from types import SimpleNamespace
+
+from websockets.exceptions import ConnectionClosed
+
+from hub import service
+from hub.engine.model import Side
+from hub.errors import Code, HubError
+from hub.service import Service
+from tests.store.desk import RULES, order
+from tests.support import wire
+
+
+def fail(error):
+    def failing(*_, **__):
+        raise error
+
+    return failing
+
+
+async def test_nothing_leaves_while_a_commit_is_under_way_or_after_it_fails(hub, monkeypatch):
+    fay, tom = await hub.maker("fay", asks=[(100, 5)]), await hub.taker()
+    await hub.server.service.committed()
+    started, may_fail = threading.Event(), threading.Event()
+
+    def commit(store, rows):
+        started.set()
+        may_fail.wait(wire.PATIENCE_SECONDS)
+        raise HubError("cannot use hub.db: database or disk is full")
+
+    monkeypatch.setattr("hub.store.store.Store.commit", commit)
+    await tom.orders.send(wire.order())
+    await wire.eventually(started.is_set)
+    await tom.updates.send({"orderID": "1", "updateType": 1})
+    may_fail.set()
+    assert (await tom.orders.receive())["code"] == "server_error"
+    assert (await tom.updates.receive())["code"] == "server_error"
+    for stream in (tom.reports, fay.legs):
+        assert await stream.closed() == (1011, "the hub has halted")
+        assert [message async for message in _left_in(stream)] == []
+
+
+async def _left_in(stream):
+    with suppress(ConnectionClosed):
+        async for message in stream.connection:
+            yield message
+
+
+async def test_a_halt_answers_everyone_though_the_log_is_on_the_full_disk(desk, monkeypatch):
+    monkeypatch.setattr(desk.store, "commit", fail(HubError("the disk is full")))
+    full = fail(OSError(errno.ENOSPC, "No space left on device"))
+    monkeypatch.setattr(service, "log", SimpleNamespace(critical=full))
+    running = Service(desk.store, RULES)
+    async with asyncio.timeout(wire.PATIENCE_SECONDS), running:
+        answer = await running.submit(order("tom", "1", Side.BUY, 1, 100))
+        assert (answer.code, running.halted.is_set()) == (Code.SERVER_ERROR, True)
