@@ -113,7 +113,8 @@ class Leg(tuple):
     def __new__(cls, story, sent):
         leg = super().__new__(cls, (sent.maker, decimal(sent.price), decimal(sent.qty)))
         leg._story, leg.maker, leg.leg_id, leg.seq = story, sent.maker, sent.leg_id, sent.seq
-        leg.symbol, leg.min_qty, leg.firm = sent.spelling, decimal(sent.min_qty), sent.firm
+        leg.symbol, leg.side, leg.firm = sent.spelling, sent.side, sent.firm
+        leg.min_qty = decimal(sent.min_qty)
         return leg
 
     def report(self, status, qty=None, price=None, execution=None, by=None):
