@@ -131,7 +131,7 @@ class Service:
         """The order's fills as of this update."""
         if update.last_fill is None:
             return []
-        return await self._read(self._store.fills, update.number, update.last_fill.execution_id)
+        return await self._read(self._store.fills, update)
 
     async def _read(self, query: Callable[..., T], *arguments: object) -> T:
         with self._guard():

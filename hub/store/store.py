@@ -16,7 +16,7 @@ from sqlalchemy import Connection, Select, Table, Text, cast, func, select
 
 from hub.engine.engine import Snapshot
 from hub.engine.events import MarketOpened
-from hub.engine.model import Counters, Fill, Leg, LegMessage, Order, Report
+from hub.engine.model import Counters, Fill, Leg, LegMessage, Order, Report, Update
 from hub.limits import ENDED_LEGS_PER_BOOK
 from hub.store import database, schema
 from hub.store.position import noting
@@ -106,13 +106,18 @@ class Store:
                 )
         return found
 
-    def fills(self, order_number: int, through_execution_id: int) -> list[Fill]:
-        fills = schema.fills.c
+    def fills(self, update: Update) -> list[Fill]:
+        """The order's fills as of this update."""
+        fills, last = schema.fills.c, update.last_fill.execution_id if update.last_fill else 0
         query = select(fills.body).where(
-            fills.order_number == order_number, fills.execution_id <= through_execution_id
+            fills.order_number == update.number, fills.execution_id <= last
         )
         with self._reading() as connection:
-            return sorted(_records(connection, query, Fill), key=lambda fill: fill.execution_id)
+            found = sorted(_records(connection, query, Fill), key=lambda fill: fill.execution_id)
+            # A row's key is outside its checksum.
+            if sum(fill.price * fill.qty for fill in found) != update.notional:
+                raise Damaged(f"fills of order {update.number} do not add up")
+        return found
 
     def reports(self, partner: str, after: int, through: int) -> list[Report]:
         reports = schema.reports.c
@@ -138,7 +143,10 @@ class Store:
             lines = [line.split(" ", 1) for line in _lines(connection, query)]
             if len(lines) != through - after:
                 raise Damaged(f"legs of {maker} are missing")
-            found = zip(lines, unseal([body for _, body in lines], Leg), strict=True)
+            stored = unseal([body for _, body in lines], Leg)
+            if any(leg.maker != maker for leg in stored):
+                raise Damaged(f"legs of {maker} are mixed with another's")
+            found = zip(lines, stored, strict=True)
         return sorted((LegMessage(int(seq), leg) for (seq, _), leg in found), key=lambda m: m.seq)
 
     @contextmanager

@@ -6,6 +6,7 @@ import threading
 from contextlib import suppress
 from types import SimpleNamespace
 
+import pytest
 from websockets.exceptions import ConnectionClosed
 
 from hub import service
@@ -13,6 +14,7 @@ from hub.engine.model import Side
 from hub.errors import Code, HubError
 from hub.service import Service
 from tests.store.desk import RULES, order
+from tests.store.test_damage import sql
 from tests.support import wire
 
 
@@ -59,3 +61,28 @@ async def test_a_halt_answers_everyone_though_the_log_is_on_the_full_disk(desk, 
     async with asyncio.timeout(wire.PATIENCE_SECONDS), running:
         answer = await running.submit(order("tom", "1", Side.BUY, 1, 100))
         assert (answer.code, running.halted.is_set()) == (Code.SERVER_ERROR, True)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        "DELETE FROM fills WHERE body LIKE '%\"price\":1015%'",
+        "UPDATE fills SET body = (SELECT body FROM fills ORDER BY length(body) DESC)",
+    ],
+)
+async def test_a_list_of_fills_that_does_not_add_up_is_not_sent(folder, start_hub, damage):
+    sql(folder, damage)
+    hub = await start_hub(server={"data_dir": folder})
+    socket = await hub.connect("tom", wire.UPDATES)
+    reply = await socket.ask({"orderID": "confirmed", "updateType": 1, "fills": True})
+    assert reply.get("code") == "server_error"
+    assert "is damaged (fills of order" in hub.server.service.failure
+
+
+async def test_one_makers_leg_is_not_replayed_to_another(folder, start_hub):
+    sql(folder, "UPDATE leg_messages SET leg_id = (SELECT min(leg_id) FROM legs) WHERE seq = 1")
+    hub = await start_hub(server={"data_dir": folder})
+    legs = await hub.connect("ann", wire.LEGS + "?since=0")
+    assert (await legs.closed())[0] == 1011
+    assert [message async for message in _left_in(legs)] == []
+    assert "is damaged (legs of ann" in hub.server.service.failure
