@@ -164,16 +164,20 @@ class Maker:
                 if not isinstance(execution, Execution):
                     raise TypeError("the handler must return leg.fill() or leg.reject()")
                 self._reporter.keep(leg, execution)
-        except Exception as error:
+        except (Exception, asyncio.CancelledError) as error:
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise
             # It may have traded before it failed, so neither a fill nor a rejection is known true.
             raise ClientError(f"the handler failed on leg {leg.id}: {error!r}") from error
         self._cursor.finish(leg)
         await self._reporter.send()
 
     async def _await_quiet(self) -> None:
-        await asyncio.sleep(_QUIET_SECONDS)
-        if self._legs.connections == 1 and await self._legs.answers():
-            self._cursor.note_quiet()
+        while self._cursor.since is None:
+            connection = self._legs.connections
+            await asyncio.sleep(_QUIET_SECONDS)
+            if self._legs.connections == connection and await self._legs.answers():
+                self._cursor.note_quiet()
 
     async def _stop_trading(self) -> None:
         """Books go first, and legs that have arrived are still handled."""

@@ -55,8 +55,7 @@ class Publisher:
         await self.channel.send(wire.publication(symbol, book.asks, book.bids, last_leg_seq))
 
     def note(self, leg: Leg) -> None:
-        if leg.symbol in self._books:
-            self._later_legs.setdefault(leg.symbol, []).append(leg)
+        self._later_legs.setdefault(leg.symbol, []).append(leg)
 
     async def listen(self) -> None:
         while (message := await self.channel.receive()) is not None:
