@@ -1,0 +1,57 @@
+"""`hub demo`."""
+
+import asyncio
+import logging
+import math
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hub import logs
+from hub.cli.common import run
+from hub.cli.remote import on_interrupt
+from hub.errors import HubError
+
+if TYPE_CHECKING:
+    from hub.demo.stage import Stage
+
+
+def demo(
+    seconds: Annotated[
+        float | None, typer.Option(metavar="N", help="End after this long, instead of at Ctrl-C.")
+    ] = None,
+) -> None:
+    """Watch simulated partners trade on a throwaway hub.
+
+    Exits with 0 only if orders were filled, and the takers' and the makers' totals agree.
+    """
+    from rich.console import Console
+
+    from hub.cli import demo_screen, demo_text
+    from hub.client import ClientError
+    from hub.demo.stage import staged
+
+    if seconds is not None and not (math.isfinite(seconds) and seconds > 0):
+        raise HubError("--seconds must be above zero")
+
+    async def main() -> "Stage":
+        stop = asyncio.Event()
+        on_interrupt(stop.set)
+        async with staged(stop) as stage:
+            if seconds is not None:
+                asyncio.get_running_loop().call_later(seconds, stop.set)
+            console = Console()
+            if console.is_terminal and not console.is_dumb_terminal:
+                await demo_screen.show(console, stage, stop)
+            else:
+                await demo_text.show(stage, stop)
+        return stage
+
+    logs.configure(logging.WARNING)
+    try:
+        stage = run(main())
+    except ClientError as error:
+        raise HubError(f"a simulated partner failed: {error}") from None
+    print(demo_text.summary(stage), flush=True)
+    if problem := stage.tally.problem:
+        raise HubError(problem)

@@ -1,0 +1,69 @@
+"""What the commands that connect to a hub as a partner share."""
+
+import asyncio
+import logging
+import signal
+import ssl
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
+from http import HTTPStatus
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from hub.cli.common import run
+from hub.errors import HubError
+
+SANDBOX_URL = "ws://127.0.0.1:8765"
+
+Url = Annotated[str, typer.Option("--url", envvar="HUB_URL", metavar="URL", help="The hub.")]
+CaFile = Annotated[
+    Path | None,
+    typer.Option(
+        envvar="HUB_CA_FILE",
+        metavar="FILE",
+        help="For wss://, trust the certificates in this file.",
+    ),
+]
+
+
+def trusting(ca_file: Path | None) -> ssl.SSLContext | None:
+    try:
+        return ssl.create_default_context(cafile=ca_file) if ca_file else None
+    except ssl.SSLError:
+        raise HubError(f"--ca-file: {ca_file} holds no certificate in PEM form") from None
+    except OSError as error:
+        raise HubError(f"--ca-file: cannot read {ca_file}: {error.strerror}") from None
+
+
+def on_interrupt(action: Callable[[], object]) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, action)
+
+
+def run_as_partner(job: Coroutine[Any, Any, None]) -> None:
+    """Until it ends or is interrupted. What the SDK raises becomes one line."""
+    from hub.client import ClientError, ConnectionFailed
+
+    async def main() -> None:
+        task = asyncio.create_task(job)
+        on_interrupt(task.cancel)
+        with suppress(asyncio.CancelledError):
+            await task
+
+    # These commands say in their own way that the connection is down.
+    logging.getLogger("hub.client").addHandler(logging.NullHandler())
+    try:
+        run(main())
+    except ConnectionFailed as error:
+        hint = ""
+        if error.status == HTTPStatus.UNAUTHORIZED:
+            hint = "; check --partner and --key"
+        elif isinstance(error.__cause__, ssl.SSLCertVerificationError):
+            hint = "; --ca-file names a certificate to trust"
+        elif isinstance(error.__cause__, ConnectionRefusedError):
+            hint = "; start a hub with `hub serve --sandbox`, or name one with --url"
+        raise HubError(f"{error}{hint}") from None
+    except (ClientError, ValueError) as error:
+        raise HubError(str(error)) from None

@@ -1,0 +1,1 @@
+"""A throwaway hub with simulated partners. Nothing here draws or prints."""

@@ -1,0 +1,46 @@
+"""The demo's markets, and their made-up prices."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+from random import Random
+
+
+@dataclass(frozen=True, slots=True)
+class Market:
+    """Sizes are drawn in lots and prices in ticks, so partners behave alike in every market."""
+
+    symbol: str
+    opening_price: Decimal
+    tick: Decimal
+    lot: Decimal
+
+    @property
+    def base(self) -> str:
+        return self.symbol.partition("/")[0]
+
+    @property
+    def quote(self) -> str:
+        return self.symbol.partition("/")[2]
+
+
+# The terminal shows the first.
+MARKETS = (Market("BTC/USDT", Decimal("64250.0"), tick=Decimal("0.5"), lot=Decimal("0.001")),)
+
+_WIDEST_DRIFT_TICKS = 400
+
+
+class Price:
+    """A random walk that is drawn back toward the opening price."""
+
+    def __init__(self, market: Market, chance: Random) -> None:
+        self.market = market
+        self._chance = chance
+        self._drift_ticks = 0
+
+    def step(self) -> None:
+        up = self._chance.randint(-_WIDEST_DRIFT_TICKS, _WIDEST_DRIFT_TICKS) > self._drift_ticks
+        self._drift_ticks += 1 if up else -1
+
+    def away(self, ticks: int) -> Decimal:
+        """The price that many ticks above the present one."""
+        return self.market.opening_price + (self._drift_ticks + ticks) * self.market.tick

@@ -1,0 +1,114 @@
+"""What the simulated partners saw. Takers and makers each count for themselves."""
+
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+from hub.client import Book, Fill, Leg, Report, Side
+
+_RECENT = 200
+
+
+@dataclass(slots=True)
+class Total:
+    fills: int = 0
+    qty: Decimal = Decimal(0)
+    value: Decimal = Decimal(0)
+
+    def __add__(self, other: "Total") -> "Total":
+        return Total(self.fills + other.fills, self.qty + other.qty, self.value + other.value)
+
+
+@dataclass(slots=True)
+class Order:
+    number: int
+    symbol: str
+    side: Side
+    qty: Decimal
+    # None for a market order.
+    limit: Decimal | None
+    end: Report | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Routed:
+    maker: str
+    leg: Leg
+    filled: bool
+
+    @property
+    def symbol(self) -> str:
+        return self.leg.symbol
+
+
+@dataclass(slots=True)
+class Tally:
+    books: dict[str, Book] = field(default_factory=dict)
+    # By symbol, oldest first.
+    recent: dict[str, deque[Order | Routed]] = field(
+        default_factory=lambda: defaultdict(lambda: deque(maxlen=_RECENT))
+    )
+    # Told of each order as it is placed, and of each leg as it is answered.
+    on_event: Callable[[Order | Routed], None] = lambda event: None
+    orders: int = 0
+    open_orders: dict[str, Order] = field(default_factory=dict)
+    # By maker and symbol.
+    rejections: Counter[tuple[str, str]] = field(default_factory=Counter)
+    _taken: dict[tuple[str, Side], Total] = field(default_factory=lambda: defaultdict(Total))
+    _made: dict[tuple[str, Side, str], Total] = field(default_factory=lambda: defaultdict(Total))
+
+    def add_order(self, symbol: str, side: Side, qty: Decimal, limit: Decimal | None) -> str:
+        """Returns the ID to place it under."""
+        self.orders += 1
+        order = self.open_orders[str(self.orders)] = Order(self.orders, symbol, side, qty, limit)
+        self._note(order)
+        return str(order.number)
+
+    def add_report(self, report: Report) -> None:
+        order = self.open_orders[report.order_id]
+        if report.fill:
+            self._taken[order.symbol, order.side] += _one(report.fill)
+        if not report.open:
+            order.end = report
+            del self.open_orders[report.order_id]
+
+    def add_leg(self, maker: str, leg: Leg, *, filled: bool) -> None:
+        if filled:
+            self._made[leg.symbol, leg.side, maker] += _one(leg)
+        else:
+            self.rejections[maker, leg.symbol] += 1
+        self._note(Routed(maker, leg, filled))
+
+    def taken(self, symbol: str) -> Total:
+        return sum((total for key, total in self._taken.items() if key[0] == symbol), Total())
+
+    def made(self, symbol: str, maker: str | None = None) -> Total:
+        totals = self._made.items()
+        return sum(
+            (t for key, t in totals if key[0] == symbol and maker in (None, key[2])), Total()
+        )
+
+    @property
+    def agrees(self) -> bool:
+        """In count, quantity and value, for each side of each market."""
+        made: dict[tuple[str, Side], Total] = defaultdict(Total)
+        for (symbol, side, _), total in self._made.items():
+            made[symbol, side] += total
+        return made == self._taken
+
+    @property
+    def problem(self) -> str | None:
+        if not self.agrees:
+            return "the takers' and the makers' totals do not agree"
+        if self.open_orders:
+            return f"{len(self.open_orders)} of the orders did not end"
+        return None if self._taken else "no order was filled"
+
+    def _note(self, event: Order | Routed) -> None:
+        self.recent[event.symbol].append(event)
+        self.on_event(event)
+
+
+def _one(fill: Fill | Leg) -> Total:
+    return Total(1, fill.qty, fill.qty * fill.price)
