@@ -1,4 +1,4 @@
-"""When the store fails under a running hub, nothing more is acknowledged, and nobody waits."""
+"""When a hub stops, or its store fails, nothing more is acknowledged, and nobody waits."""
 
 import asyncio
 import errno
@@ -10,8 +10,9 @@ import pytest
 from websockets.exceptions import ConnectionClosed
 
 from hub import service
+from hub.engine.commands import AskOrder
 from hub.engine.model import Side
-from hub.errors import Code, HubError
+from hub.errors import Code, HubError, Refusal
 from hub.service import Service
 from tests.store.desk import RULES, order
 from tests.store.test_damage import sql
@@ -23,6 +24,17 @@ def fail(error):
         raise error
 
     return failing
+
+
+async def test_stopping_commits_and_answers_all_that_was_taken(desk):
+    async with Service(desk.store, RULES) as running:
+        taken = [running.submit(order("tom", str(n), Side.BUY, 1, 100)) for n in range(500)]
+        held = running.submit(AskOrder("tom", "unknown"))
+    assert [answer.result() for answer in taken] == [None] * 500
+    assert isinstance(held.result(), Refusal)
+    too_late = running.submit(order("tom", "late", Side.BUY, 1, 100))
+    assert "shutting down" in too_late.result().reason
+    assert len(desk.store.load()[1].orders) == 500
 
 
 async def test_nothing_leaves_while_a_commit_is_under_way_or_after_it_fails(hub, monkeypatch):
