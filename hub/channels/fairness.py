@@ -45,6 +45,7 @@ class Turn:
     def __init__(self) -> None:
         self._spent = 0.0
         self._began = 0.0
+        self._ended = 0.0
         self._line = asyncio.Lock()
 
     async def __aenter__(self) -> None:
@@ -52,10 +53,12 @@ class Turn:
             async with self._line:
                 if self._spent >= _TURN_SECONDS:
                     # Others need several rounds of the loop to get an order through, so one
-                    # round is too little to make up for a long job.
-                    await asyncio.sleep(self._spent if self._spent > _LONG_JOB_SECONDS else 0)
+                    # round is too little to make up for a long job. Time since then counts.
+                    owed = self._ended + self._spent - perf_counter()
+                    await asyncio.sleep(max(0, owed) if self._spent > _LONG_JOB_SECONDS else 0)
                     self._spent = 0.0
         self._began = perf_counter()
 
     async def __aexit__(self, *_: object) -> None:
-        self._spent += perf_counter() - self._began
+        self._ended = perf_counter()
+        self._spent += self._ended - self._began
