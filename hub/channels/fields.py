@@ -11,7 +11,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import PlainValidator, WithJsonSchema
 
-from hub.amounts import ONE, Amount, parse_amount
+from hub.amounts import ONE, WHOLE_DIGITS, Amount, parse_amount
 from hub.channels.decode import Number, fold
 from hub.errors import Code, Refusal
 from hub.limits import ID_CHARS, LEVELS_PER_SIDE, SYMBOL_CHARS
@@ -40,10 +40,11 @@ def positive(value: object) -> Amount:
 
 
 def whole(value: object) -> int:
-    number, fraction = divmod(amount(value), ONE)
-    if fraction:
-        raise ValueError("must be a whole number")
-    return min(number, 2**62)
+    with suppress(ValueError):
+        number, fraction = divmod(amount(value), ONE)
+        if not fraction:
+            return min(number, 2**62)
+    raise ValueError(f"must be a whole number, zero or above, of up to {WHOLE_DIGITS} digits")
 
 
 def is_zero(value: object) -> bool:
@@ -75,9 +76,12 @@ def name(value: object) -> str:
 
 def flag(value: object) -> bool:
     text = str(value).lower() if isinstance(value, str | int) else ""
-    if text not in ("true", "false", "1", "0"):
-        raise ValueError("must be true or false")
-    return text in ("true", "1")
+    if text in ("true", "false"):
+        return text == "true"
+    with suppress(ValueError):
+        if (number := whole(value)) <= 1:
+            return bool(number)
+    raise ValueError("must be true or false")
 
 
 def time_ms(value: object) -> int | None:
