@@ -141,7 +141,8 @@ class Link(asyncio.Protocol):
             self._messages.clear()
 
     def abort(self) -> None:
-        self._transport.abort()
+        if not self._lost:
+            self._transport.abort()
 
     async def _parse_more(self) -> bool:
         """Parse a little, waiting for it if need be. False if woken with nothing to parse."""

@@ -135,7 +135,9 @@ class Client:
 
     def hang_up(self):
         for connection in self._connections:
-            connection.transport.abort()
+            # Python 3.11 fails to abort a transport that has closed after emptying its buffer.
+            if not connection.connection_lost_waiter.done():
+                connection.transport.abort()
 
     async def maker(self, name, asks=(), bids=(), query=""):
         maker = Maker(
