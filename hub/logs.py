@@ -2,9 +2,21 @@
 
 import logging
 import sys
+from contextlib import suppress
 
 import structlog
 from structlog.typing import Processor
+
+
+class _Printer:
+    """A log that cannot be written, as on a full disk, must not fail whatever was being logged."""
+
+    def msg(self, message: str) -> None:
+        with suppress(OSError):
+            sys.stderr.write(f"{message}\n")
+            sys.stderr.flush()
+
+    debug = info = warning = error = critical = exception = msg
 
 
 def configure(level: int = logging.INFO) -> None:
@@ -23,7 +35,7 @@ def configure(level: int = logging.INFO) -> None:
     structlog.configure(
         processors=[*shared, *rendering],
         wrapper_class=structlog.make_filtering_bound_logger(level),
-        logger_factory=structlog.PrintLoggerFactory(sys.stderr),
+        logger_factory=lambda *_: _Printer(),
     )
     # Libraries' warnings take the same form.
     handler = logging.StreamHandler(sys.stderr)
