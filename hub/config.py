@@ -17,6 +17,7 @@ from pydantic import (
     ConfigDict,
     Field,
     PlainValidator,
+    TypeAdapter,
     ValidationError,
     field_validator,
     model_validator,
@@ -57,6 +58,12 @@ def _listed(value: object) -> object:
     return [value] if isinstance(value, str) else value
 
 
+def _not_blank(value: object) -> object:
+    if isinstance(value, str) and not value.strip():
+        raise ValueError("must not be empty")
+    return value
+
+
 def _digest(value: str) -> str:
     if not re.fullmatch(r"[0-9a-f]{64}", value):
         raise ValueError("must be a key's SHA-256 digest, 64 hex digits")
@@ -80,6 +87,7 @@ Port = Annotated[Whole, Field(ge=0, le=65535)]
 Duration = Annotated[Count, Field(le=365 * _DAY_MS)]
 Digest = Annotated[str, BeforeValidator(_word), AfterValidator(_digest)]
 Digests = Annotated[tuple[Digest, ...], BeforeValidator(_listed)]
+Place = Annotated[Path, BeforeValidator(_not_blank)]
 Role = Annotated[Literal["maker", "taker"], BeforeValidator(_word)]
 
 
@@ -96,9 +104,9 @@ class Server(_Table):
     host: Annotated[str, Field(min_length=1)] = "127.0.0.1"
     port: Port = 8765
     web_port: Port = 8080
-    data_dir: Path = Path("data")
-    tls_cert: Path | None = None
-    tls_key: Path | None = None
+    data_dir: Place = Path("data")
+    tls_cert: Place | None = None
+    tls_key: Place | None = None
 
     @model_validator(mode="after")
     def _tls_is_whole(self) -> Self:
@@ -153,8 +161,10 @@ class Config(_Table):
     def _check_limits(cls, table: object) -> object:
         _check_keys(table, [field.name for field in fields(Limits)])
         for key, value in table.items() if isinstance(table, dict) else ():
-            if type(value) is not int or value <= 0:
-                raise ValueError(f"needs a whole number above zero for {key}")
+            try:
+                TypeAdapter(Duration if key.endswith("_ms") else Count).validate_python(value)
+            except ValidationError as error:
+                raise ValueError(f"has a bad {key}: it {_cause(error.errors()[0])}") from None
         return table
 
     @field_validator("markets")
@@ -241,9 +251,16 @@ def parse(text: str, path: Path) -> Config:
     except ValidationError as error:
         raise HubError(f"{path}: {_explain(error.errors()[0])}") from None
     places = {name: value for name, value in config.server if isinstance(value, Path)}
-    return config.with_server(
-        **{name: path.parent / place.expanduser() for name, place in places.items()}
-    )
+    for name, place in places.items():
+        try:
+            places[name] = path.parent / place.expanduser()
+        except RuntimeError:
+            raise HubError(f"{path}: server.{name} names an unknown user's home folder") from None
+    return config.with_server(**places)
+
+
+def _cause(error: Any) -> str:
+    return re.sub(r"^(Value error, |Input |String )", "", error["msg"])
 
 
 def _explain(error: Any) -> str:
@@ -254,5 +271,5 @@ def _explain(error: Any) -> str:
         return f"{where} is missing"
     if error["type"] in ("model_type", "dict_type", "dataclass_type"):
         return f"{where} must be a table"
-    message = re.sub(r"^(Value error, |Input |String )", "", error["msg"])
+    message = _cause(error)
     return f"{where} {message}" if where else re.sub(r"^has ", "the file has ", message)
