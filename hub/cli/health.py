@@ -2,30 +2,38 @@
 
 import http.client
 import ssl
+from typing import Annotated
+
+import typer
 
 from hub import config, network
 from hub.cli.common import DEFAULT_CONFIG, ConfigPath
 from hub.errors import HubError
 
 
-def health(path: ConfigPath = DEFAULT_CONFIG) -> None:
+def health(
+    path: ConfigPath = DEFAULT_CONFIG,
+    port: Annotated[
+        int | None, typer.Option(min=1, max=65535, help="In place of server.port.")
+    ] = None,
+) -> None:
     """Exit with 0 if the hub on this machine takes orders, and with 1 if not."""
     server = (
         config.load(path) if path != DEFAULT_CONFIG or path.exists() else config.Config()
     ).server
-    host = network.reachable(server.host)
-    connection = http.client.HTTPConnection(host, server.port, timeout=3)
+    host, port = network.reachable(server.host), port or server.port
+    connection = http.client.HTTPConnection(host, port, timeout=3)
     if server.tls_cert:
         # The certificate names the hub's public address, not this one. No secret is sent.
         context = ssl.create_default_context()
         context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
-        connection = http.client.HTTPSConnection(host, server.port, timeout=3, context=context)
+        connection = http.client.HTTPSConnection(host, port, timeout=3, context=context)
     try:
         connection.request("GET", "/healthz")
         response = connection.getresponse()
         text = response.read(200).decode(errors="replace").strip()
     except (OSError, http.client.HTTPException) as error:
-        raise HubError(f"no hub answers on port {server.port}: {error}") from None
+        raise HubError(f"no hub answers on port {port}: {error}") from None
     if response.status != http.HTTPStatus.OK:
         raise HubError(text)
     print(text)

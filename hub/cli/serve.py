@@ -106,6 +106,9 @@ async def _watch(path: Path, hub: "Hub", adjust: Callable[[Config], Config]) -> 
                 _take_up(hub, adjust(config.parse(text, path)))
             except HubError as error:
                 log.error("config not taken up; the earlier one stands", reason=str(error))
+            except Exception:
+                # Were this task to end, a revoked key would go on working.
+                log.exception("config not taken up; the earlier one stands")
         seen = text
 
 
