@@ -140,6 +140,11 @@ def _editing(path: Path, existing: str | None = None) -> Iterator[Any]:
             raise HubError(f"there is no partner {quoted(existing)} in {path}")
         yield partners
         text = tomlkit.dumps(document)
+        if tomlkit.parse(text).unwrap() != document.unwrap():
+            # Among dotted keys, tomlkit may put a new table where it captures those that follow.
+            raise HubError(
+                f"{path} was left as it is: write its partners as [partners.NAME] tables"
+            )
         config.parse(text, path)
         with draft.open("w", encoding="utf-8") as file:
             file.write(text)
