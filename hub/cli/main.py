@@ -4,7 +4,19 @@ import sys
 
 import typer
 
-from hub.cli import asyncapi, book, conformance, data, demo, health, init, partner, replay, serve
+from hub.cli import (
+    asyncapi,
+    book,
+    certify,
+    conformance,
+    data,
+    demo,
+    health,
+    init,
+    partner,
+    replay,
+    serve,
+)
 from hub.errors import HubError
 
 app = typer.Typer(
@@ -23,6 +35,7 @@ app.command()(book.book)
 app.command()(replay.replay)
 app.command()(asyncapi.asyncapi)
 app.command()(conformance.conformance)
+app.command()(certify.certify)
 app.command()(data.verify)
 app.command()(data.backup)
 

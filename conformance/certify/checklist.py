@@ -1,0 +1,43 @@
+"""The checks that a partner's program must pass, and how each stands."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from conformance.results import Mismatch, Result, Rule, Skip, Verdict
+from conformance.transcript import Transcript
+
+
+@dataclass(frozen=True, slots=True)
+class Check:
+    rule: Rule
+    # What is awaited, as in "waiting for ...".
+    awaited: str
+    # Whose messages a report shows for it.
+    channels: tuple[str, ...]
+
+
+class Checklist:
+    """A check that has passed is still watched, and can fail later. A failure is final."""
+
+    def __init__(self, checks: Sequence[Check], transcript: Transcript) -> None:
+        self.checks = checks
+        self.results: dict[Check, Result] = {}
+        self.on_change: Callable[[Result], None] = lambda result: None
+        self._transcript = transcript
+
+    def settle(self, check: Check, outcome: Mismatch | Skip | str = "") -> None:
+        """A string is a pass, with that note."""
+        earlier = self.results.get(check)
+        if check not in self.checks or (earlier and earlier.verdict is Verdict.FAILED):
+            return
+        if earlier and not isinstance(outcome, Mismatch):
+            return
+        transcript = self._transcript
+        # Events of no channel, such as a cut, bear on every check.
+        entries = [each for each in transcript.entries if each.channel in (*check.channels, "")]
+        result = Result.of(check.rule, outcome, transcript, entries, transcript.seconds)
+        self.results[check] = result
+        self.on_change(result)
+
+    def settled(self, *checks: Check) -> bool:
+        return all(check in self.results for check in checks)

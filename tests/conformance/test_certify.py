@@ -1,0 +1,144 @@
+import asyncio
+import re
+import sys
+from decimal import Decimal
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+from conformance.certify import taker
+from conformance.certify.maker import MakerExaminer
+from conformance.certify.session import sit
+from conformance.certify.taker import TakerExaminer
+from conformance.results import Verdict
+from hub.cli.certify import Mode, sandbox_for
+from tests.conformance import clients
+from tests.conformance.support import relayed
+from tests.support.process import HUB, run_hub
+from tests.support.wire import SYMBOL
+
+ROOT = Path(__file__).parents[2]
+LONG_MS = 600_000
+
+
+@pytest.mark.parametrize("example", ["maker.py", "maker.mjs", "taker.py", "taker.mjs"])
+def test_the_examples_pass(example, tmp_path):
+    role, language = example.split(".")
+    program = [sys.executable if language == "py" else "node", f"examples/{example}"]
+    options = ["--leg-timeout-ms", 30_000, "--junit", tmp_path / "r.xml"]
+    result = run_hub("certify", role, *options, "--", *program, cwd=ROOT)
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert " 0 failed, 0 skipped" in result.stdout
+    assert ElementTree.parse(tmp_path / "r.xml").getroot().get("failures") == "0"
+    assert "sandbox-candidate" not in result.stdout
+
+
+def test_a_program_that_exits_fails_at_once(tmp_path):
+    program = [sys.executable, "-c", "import os; exit(os.environ['HUB_KEY'])"]
+    result = run_hub("certify", "taker", "--", *program, cwd=tmp_path)
+    assert result.returncode == 1
+    assert "| [key]" in result.stdout
+    assert "not seen before the program exited with status 1" in result.stdout
+
+
+async def test_a_program_started_by_hand_is_told_where_to_connect(tmp_path):
+    arguments = ["certify", "maker", "--execution", "firm", "--partner", "acme"]
+    certify = await asyncio.create_subprocess_exec(
+        *HUB, *arguments, "--html", tmp_path / "r.html", stdout=asyncio.subprocess.PIPE
+    )
+    try:
+        printed = (await certify.stdout.readuntil(b"HUB_SYMBOL=BTC/USDT")).decode()
+        settings = dict(re.findall(r"export (\w+)=(\S+)", printed))
+        program = clients.SilentMaker().run(settings["HUB_URL"], settings["HUB_KEY"])
+        running = asyncio.create_task(program)
+        output, _ = await certify.communicate()
+        running.cancel()
+    finally:
+        if certify.returncode is None:
+            certify.kill()
+    assert certify.returncode == 0, output.decode()
+    assert b"5 passed, 0 failed, 2 skipped" in output
+    assert settings["HUB_KEY"] not in (tmp_path / "r.html").read_text()
+
+
+async def examine(program, mode=Mode.CONFIRM, stop_at=None, **timeouts):
+    """The checks that did not pass, by number. It stops early once `stop_at` has failed."""
+    timeouts = {"book_ttl_ms": LONG_MS, "leg_timeout_ms": LONG_MS} | timeouts
+    async with sandbox_for("acme", "the-key", mode, SYMBOL, **timeouts) as sandbox:
+        makes = isinstance(program, clients.PlainMaker)
+        examiner = MakerExaminer(sandbox) if makes else TakerExaminer(sandbox, Decimal(9000))
+        stop = asyncio.Event()
+
+        def on_change(result):
+            if (result.rule.number, result.verdict) == (stop_at, Verdict.FAILED):
+                stop.set()
+
+        examiner.checklist.on_change = on_change
+        async with relayed(examiner, sandbox.url) as url:
+            running = asyncio.create_task(program.run(url, "the-key"))
+            run = await sit(examiner, 90, stop, lambda: None)
+        running.cancel()
+    return {r.rule.number: r for r in run.results if r.verdict is not Verdict.PASSED}
+
+
+def verdicts(results):
+    return {number: result.verdict for number, result in results.items()}
+
+
+async def test_a_maker_that_resends_its_reports_has_not_executed_twice():
+    assert await examine(clients.GoodMaker()) == {}
+
+
+async def test_a_maker_written_from_the_test_plan_alone_passes_what_can_be_judged():
+    results = await examine(clients.PlainMaker(), leg_timeout_ms=2500)
+    assert verdicts(results) == {"M8": Verdict.SKIPPED}
+
+
+@pytest.mark.parametrize(
+    ("program", "mode", "number", "complaint"),
+    [
+        (clients.ExecutesReplays(), Mode.CONFIRM, "M9", "to be executed once"),
+        (clients.ExecutesEachTwice(), Mode.CONFIRM, "M9", "to be executed once"),
+        (clients.BooksFirmReplays(), Mode.FIRM, "M9", "to be executed once"),
+        (clients.WrongOnce(fillQty=1000), Mode.CONFIRM, "M6", "fillQty"),
+        (clients.WrongOnce(fillPrice="1000"), Mode.CONFIRM, "M6", "worse"),
+        (clients.WrongOnce(orderId="123456"), Mode.CONFIRM, "M4", "123456"),
+        (clients.SendsABadBook(), Mode.CONFIRM, "M1", "bids"),
+    ],
+)
+async def test_a_faulty_maker_fails_only_the_check_that_names_it(program, mode, number, complaint):
+    results = await examine(program, mode)
+    assert verdicts(results) == {number: Verdict.FAILED}
+    assert complaint in f"{results[number].expected} {results[number].got}"
+    assert results[number].culprit in results[number].transcript
+
+
+@pytest.mark.parametrize(
+    ("program", "timeouts", "number", "complaint"),
+    [
+        (clients.AnswersLate(), {"leg_timeout_ms": 200}, "M5", "within 200 ms"),
+        (clients.SilentMaker(), {"leg_timeout_ms": 200}, "M5", "within 200 ms"),
+        (clients.PublishesOnce(), {"book_ttl_ms": 1000}, "M2", "within 1000 ms"),
+        (clients.SkipsWhatItMissed(), {"leg_timeout_ms": 500}, "M8", "to be replayed"),
+    ],
+)
+async def test_a_maker_that_lets_time_run_out_fails(program, timeouts, number, complaint):
+    results = await examine(program, stop_at=number, **timeouts)
+    assert results[number].verdict is Verdict.FAILED
+    assert complaint in results[number].expected
+
+
+async def test_a_taker_written_from_the_test_plan_alone_passes_what_can_be_judged():
+    assert verdicts(await examine(clients.PlainTaker())) == {"T9": Verdict.SKIPPED}
+
+
+async def test_a_taker_that_uses_an_id_again_fails():
+    results = await examine(clients.ForgetsItsIds())
+    assert results["T10"].verdict is Verdict.FAILED
+    assert "duplicate_order" in results["T10"].culprit.text
+
+
+async def test_a_taker_that_passes_over_a_lost_report_fails(monkeypatch):
+    monkeypatch.setattr(taker, "_RECOVERY_SECONDS", 0.5)
+    assert verdicts(await examine(clients.LosesReports())) == {"T9": Verdict.FAILED}
