@@ -158,7 +158,7 @@ def test_whatever_makers_report_no_order_is_overfilled_and_no_book_oversold(seed
 @pytest.mark.parametrize("seed", range(20))
 def test_makers_who_always_fail_cannot_keep_a_market_order_alive(seed):
     """They publish fresh books before each refusal, and are never left out for failing."""
-    chance, story = random.Random(seed), Story(maker_failure_limit=10**6)
+    chance, story = random.Random(seed), Story(maker_failure_limit=10**6, leg_timeout_ms=10**6)
     makers, qty = ("ann", "bob", "cat"), chance.randint(1, 20)
 
     def publish():
@@ -176,6 +176,6 @@ def test_makers_who_always_fail_cannot_keep_a_market_order_alive(seed):
         again = story.legs()
         assert not failed & {leg.maker for leg in again}
         unanswered += again
-        story.wait(chance.randint(0, 50))
+        story.wait(chance.randint(0, 2000))
     assert failed
     assert order.standing == ended(REJECTED)
