@@ -140,7 +140,7 @@ def _editing(path: Path, existing: str | None = None) -> Iterator[Any]:
             raise HubError(f"there is no partner {quoted(existing)} in {path}")
         yield partners
         text = tomlkit.dumps(document)
-        if tomlkit.parse(text).unwrap() != document.unwrap():
+        if {"partners": {}} | tomlkit.parse(text).unwrap() != document.unwrap():
             # Among dotted keys, tomlkit may put a new table where it captures those that follow.
             raise HubError(
                 f"{path} was left as it is: write its partners as [partners.NAME] tables"
