@@ -4,13 +4,12 @@ import asyncio
 import json
 import socket
 from contextlib import suppress
-from dataclasses import replace
 
 from websockets.exceptions import ConnectionClosed
 
 from hub.channels import link as links
 from hub.limits import KIB
-from tests.support.raw import narrow_socket
+from tests.support.raw import handshake, narrow_socket, open_raw
 from tests.support.wire import (
     BOOK_GET,
     BOOK_SET,
@@ -127,21 +126,23 @@ async def test_unread_answers_are_bounded(hub, monkeypatch):
     assert await reader.closed() == (1008, "slow reader: too much is waiting to be read")
 
 
-async def test_a_dead_makers_book_is_withdrawn(start_hub):
-    hub = await start_hub()
-    watcher = await hub.connect("tom", BOOK_GET)
-    await watcher.ask({"symbol": SYMBOL, "subscriptionType": 1})
-    # The watcher keeps the patient defaults; the maker's first ping comes a while after its book.
-    limits = replace(hub.server.config.limits, ping_interval_ms=300, ping_timeout_ms=50)
-    hub.server.reconfigure(hub.server.config.model_copy(update={"limits": limits}))
-    books = await hub.connect("ann", BOOK_SET)
-    books.connection.transport.pause_reading()
-    await books.send({"symbol": SYMBOL, "asks": [[100, 1]]})
-    assert (await watcher.receive())["book"]["asks"] == [{"price": 100, "qty": 1}]
+async def test_a_dead_peer_is_found_by_ping(start_hub):
+    hub = await start_hub(limits={"ping_interval_ms": 200, "ping_timeout_ms": 20})
+    reader, writer = await open_raw(hub.url)
+    writer.write(handshake("tom", ORDERS))
+    async with asyncio.timeout(PATIENCE_SECONDS):
+        await reader.readuntil(b"\x03\xf3no answer to a ping")
+    writer.close()
 
+
+async def test_a_dead_makers_book_is_withdrawn(hub):
+    maker = await hub.maker("ann", asks=[[100, 1]])
+    link = newest_link(hub)
+    watcher = await hub.connect("tom", BOOK_GET)
+    assert (await watcher.ask({"symbol": SYMBOL, "subscriptionType": 1}))["book"]["asks"]
+    maker.books.connection.transport.pause_reading()
+    link.keep_alive(0.01, 0.01)
     assert (await watcher.receive())["book"]["asks"] == []
-    await resume(books)
-    assert await books.closed() == (1011, "no answer to a ping")
 
 
 async def test_a_silent_peer_that_answers_pings_is_kept(hub):
