@@ -70,12 +70,12 @@ async def _draw(console: "Console", taker: "Taker", symbol: str, depth: int, url
     from hub.cli.ladder import Ladder
 
     ladder = Ladder(depth)
-    title = Text.assemble((symbol, "bold"), (f"  merged book at {url}", "dim"))
+    title = Text.assemble((symbol, "bold default"), (f"  merged book at {url}", "default"))
     panel = Panel(
         ladder,
         title=title,
         title_align="left",
-        subtitle="[dim]Ctrl-C to leave",
+        subtitle="[default]Ctrl-C to leave",
         subtitle_align="right",
         border_style="bright_black",
     )

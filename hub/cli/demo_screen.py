@@ -18,7 +18,9 @@ from hub.demo.stage import Stage
 from hub.demo.tally import Order, Routed
 
 _FRAME_SECONDS = 0.125
-_COLOURS = dict(zip((maker.name for maker in MAKERS), ("cyan", "magenta", "blue"), strict=True))
+_COLOURS = dict(
+    zip((maker.name for maker in MAKERS), ("cyan", "bright_blue", "yellow"), strict=True)
+)
 # Below these the book and the orders no longer fit side by side, nor the totals beneath them.
 _LEAST_WIDTH = 76
 _LEAST_HEIGHT = 18
@@ -105,7 +107,7 @@ class Screen:
         ]
 
     def _leg(self, routed: Routed) -> list[Text]:
-        style = "" if routed.filled else "dim strike"
+        style = "" if routed.filled else "dim"
         return [
             Text(f"  {routed.maker}", _COLOURS[routed.maker]),
             Text(figure(routed.leg.qty, self._qty_places), style),
