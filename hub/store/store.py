@@ -132,6 +132,8 @@ class Store:
 
     def leg_messages(self, maker: str, after: int, through: int) -> list[LegMessage]:
         """Each message comes with its leg as it is now."""
+        if after == through:
+            return []
         messages, legs = schema.leg_messages.c, schema.legs.c
         query = select(cast(messages.seq, Text) + " " + legs.body).where(
             legs.leg_id == messages.leg_id,
