@@ -96,7 +96,8 @@ class Gate:
             return None
         latest = channel.latest_seq(self._service, partner)
         if text == "latest":
-            return latest
+            # A maker that names no number vouches for nothing, and is still owed its firm fills.
+            return None if channel.role == "maker" else latest
         if not (text.isascii() and text.isdecimal() and len(text) <= 20):
             raise TurnedAway(HTTPStatus.BAD_REQUEST, "since must be a whole number, or latest")
         if int(text) > latest:

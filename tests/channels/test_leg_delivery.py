@@ -177,6 +177,12 @@ async def test_a_firm_fill_is_sent_again_until_it_is_known_to_have_arrived(hub):
     assert (await legs.receive())["seq"] == 3
 
 
+async def test_starting_from_the_latest_does_not_skip_a_firm_fill(hub):
+    await miss_a_fill(hub)
+    leg = await (await hub.connect("fay", LEGS + "?since=latest")).receive()
+    assert (leg["seq"], leg["replay"]) == (2, True)
+
+
 async def test_a_firm_maker_that_says_how_far_it_has_read_is_believed(hub):
     taker = await miss_a_fill(hub)
     legs = await hub.connect("fay", LEGS + "?since=2")
