@@ -28,6 +28,7 @@ from conformance.protocol import (
     SUBSCRIBE,
     UPDATES,
     Message,
+    bare_symbol,
     levels,
     shorthand,
 )
@@ -96,11 +97,20 @@ class Maker(Party):
 
     async def leg(self, level: str = "") -> Message:
         """The next new leg, which must be for `level` if that is given."""
-        # A firm fill of an earlier case may come again.
-        leg = await self.legs.until(_new, "a leg")
+        leg = await self.legs.until(self._new_leg, "a leg")
         for price, qty in levels(level):
             expect(leg, orderQty=qty, price=price)
         return expect(leg, orderId=TEXT)
+
+    def _new_leg(self, leg: Message) -> Message:
+        # A firm fill of an earlier case may come again.
+        require(not leg.get("replay"), "a new leg", "only replayed ones", leg)
+        require(self.is_for_the_test(leg), f"a leg in {self.scene.symbol}", leg.get("symbol"), leg)
+        return leg
+
+    def is_for_the_test(self, leg: Message) -> bool:
+        """Given a live partner's key by mistake, the tester must not confirm its real legs."""
+        return bare_symbol(leg.get("symbol", self.scene.symbol)) == bare_symbol(self.scene.symbol)
 
     async def gets_no_leg(self) -> None:
         while (leg := await self.legs.listen(self.scene.target.quiet_seconds)) is not None:
@@ -139,11 +149,6 @@ class Maker(Party):
             }
         )
         return leg
-
-
-def _new(leg: Message) -> Message:
-    require(not leg.get("replay"), "a new leg", "only replayed ones", leg)
-    return leg
 
 
 class Taker(Party):

@@ -1,6 +1,7 @@
 """The protocol's names and codes, and its JSON with exact numbers."""
 
 import json
+import re
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
@@ -42,6 +43,11 @@ def channel_of(path: str) -> str:
     """The channel's full name, from what follows the exchange ID in a URL."""
     name = path.partition("?")[0].removesuffix("/")
     return SHORT_PATHS.get(name, name)
+
+
+def bare_symbol(symbol: object) -> str:
+    """What all of a symbol's spellings have in common."""
+    return re.sub(r"[/_\s-]", "", str(symbol).upper())
 
 
 def encode(value: object) -> str:

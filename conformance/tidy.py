@@ -68,7 +68,7 @@ async def _fill_open_legs(maker: Maker, answered: set[str]) -> None:
         str(leg["orderId"]): leg
         for socket in maker.leg_sockets
         for leg in socket.history
-        if "orderId" in leg
+        if "orderId" in leg and maker.is_for_the_test(leg)
     }
     for leg_id, leg in legs.items():
         if leg.get("status") in (NEW, PARTLY_FILLED) and leg_id not in answered | maker.closed_legs:

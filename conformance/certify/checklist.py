@@ -14,6 +14,8 @@ class Check:
     awaited: str
     # Whose messages a report shows for it.
     channels: tuple[str, ...]
+    # It asks only that nothing goes wrong, so a run that ends early does not fail it.
+    passive: bool = False
 
 
 class Checklist:

@@ -1,7 +1,6 @@
 """Examines a maker: trades with it, and twice cuts it off at the worst moment."""
 
 import asyncio
-import re
 from decimal import ROUND_DOWN, Decimal, localcontext
 from enum import Enum, auto
 
@@ -21,6 +20,7 @@ from conformance.protocol import (
     UNSUBSCRIBE,
     Levels,
     Message,
+    bare_symbol,
 )
 from conformance.results import Mismatch, Skip
 from conformance.scene import Scene
@@ -207,7 +207,8 @@ class MakerExaminer(Examiner):
         return not (self._firm and self._lose is _Lose.ANSWER)
 
     def from_candidate(self, link: Link, fields: Message) -> bool:
-        if link.channel == BOOK_SET and _bare(fields.get("symbol")) == _bare(self.sandbox.symbol):
+        in_market = bare_symbol(fields.get("symbol")) == bare_symbol(self.sandbox.symbol)
+        if link.channel == BOOK_SET and in_market:
             if self._last_book is not None:
                 gap = fields.entry.seconds - self._last_book.entry.seconds
                 self._longest_gap_seconds = max(gap, self._longest_gap_seconds)
@@ -271,10 +272,6 @@ class MakerExaminer(Examiner):
         # A late fill has been judged already: by its leg's expiry, or as a second execution.
         if code != "late_fill":
             self.checklist.settle(_BLAME.get(str(code), checks.READABLE), refusal)
-
-
-def _bare(symbol: object) -> str:
-    return re.sub(r"[/_\s-]", "", str(symbol).upper())
 
 
 def _size(offered: Levels) -> Decimal:

@@ -43,9 +43,12 @@ async def sit(
     if unfinished and not run.interrupted:
         transcript.add("", "", "", Direction.EVENT, why)
     for check in checklist.checks:
-        if not checklist.settled(check):
-            missing = Mismatch(check.awaited, f"not seen before {why}")
-            checklist.settle(check, Skip("the run was interrupted") if run.interrupted else missing)
+        if checklist.settled(check):
+            continue
+        if run.interrupted or check.passive:
+            checklist.settle(check, Skip("the run ended before it could be judged"))
+        else:
+            checklist.settle(check, Mismatch(check.awaited, f"not seen before {why}"))
     run.results = [checklist.results[check] for check in checklist.checks]
     run.seconds = transcript.seconds
     return run

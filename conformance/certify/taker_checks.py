@@ -86,6 +86,7 @@ VALID = Check(
     ),
     "the other checks",
     TAKER_CHANNELS,
+    passive=True,
 )
 
 TRADING = (SUBSCRIBES, *PLACES.values(), ASKS, CANCELS, PARTIAL)

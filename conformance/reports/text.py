@@ -40,7 +40,8 @@ def failure_lines(result: Result, most: int, most_chars: int = _MOST_CHARS) -> l
         f"Got:      {plain(result.got, most_chars)}",
     ]
     if entries:
-        lines.append(f"Messages (-> to the hub, <- from it; {left_out} more not shown):")
+        more = f"; {left_out} more not shown" if left_out else ""
+        lines.append(f"Messages (-> to the hub, <- from it{more}):")
     for entry in entries:
         mark = "!" if entry is result.culprit else " "
         head = f"{entry.seconds:7.3f} {plain(entry.partner, 64)} {ARROWS[entry.direction]}"

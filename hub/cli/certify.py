@@ -42,7 +42,7 @@ class Mode(StrEnum):
 def certify(
     role: Annotated[Role, typer.Argument(case_sensitive=False, help="What the program is.")],
     command: Annotated[
-        list[str] | None, typer.Argument(metavar="[-- COMMAND...]", help="Start the program too.")
+        list[str] | None, typer.Argument(metavar="COMMAND", help="After --, starts the program.")
     ] = None,
     execution: Annotated[
         Mode, typer.Option(case_sensitive=False, help="A maker's mode.")

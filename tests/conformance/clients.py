@@ -140,8 +140,6 @@ class SkipsWhatItMissed(GoodMaker):
 
 
 class PlainTaker(Program):
-    kinds = (1, 2, 3)
-
     def paths(self):
         return BOOK_GET, ORDERS, UPDATES + self.query
 
@@ -150,7 +148,7 @@ class PlainTaker(Program):
         while not (asks := json.loads(await books.recv())["book"]["asks"]):
             pass
         while True:
-            for kind in self.kinds:
+            for kind in (1, 2, 3):
                 price = asks[0]["price"] * (2 if kind == 3 else 1)
                 qty = "0.1" if kind == 1 else 2 * asks[0]["qty"]
                 order = {"orderID": next(self.ids), "symbol": SYMBOL, "orderSide": 1}

@@ -40,6 +40,7 @@ def test_a_program_that_exits_fails_at_once(tmp_path):
     assert result.returncode == 1
     assert "| [key]" in result.stdout
     assert "not seen before the program exited with status 1" in result.stdout
+    assert "0 passed, 9 failed, 1 skipped" in result.stdout
 
 
 async def test_a_program_started_by_hand_is_told_where_to_connect(tmp_path):

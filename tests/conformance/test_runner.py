@@ -71,3 +71,20 @@ async def test_all_that_the_hub_sent_can_be_read_back_by_channel(hub):
     sent = {(entry.channel, entry.query) for entry in run.sent_by_hub()}
     assert {channel for channel, _ in sent} == {*MAKER_CHANNELS, *TAKER_CHANNELS}
     assert ("maker/order/get", "amounts=string") in sent
+
+
+async def test_a_leg_of_another_market_is_never_confirmed(hub):
+    section, taker = Section("X", "Live"), await hub.taker("uma")
+    live = await hub.maker("ann")
+    await live.publish([["100", "1"]], symbol="ETH/USDT")
+
+    @section(1, "A real leg arrives before the test's own")
+    async def mixed(maker: ConfirmMaker, tester: Taker):
+        await taker.place("real", symbol="ETH/USDT")
+        await maker.publish("2@100")
+        await tester.buy("1")
+        await maker.send_fill("1@100")
+        await tester.buy("1")
+
+    assert (await run_cases(target(hub), section.cases)).passed
+    assert (await taker.status("real"))["filledQty"] == 0
