@@ -1,7 +1,8 @@
 """Exact prices and quantities.
 
 An amount is an integer count of 10^-30, so sums and comparisons can never round, whatever
-`decimal` context is in force. A price times a quantity is a count of 10^-60.
+`decimal` context is in force. A value is a count of 10^-60: a price times a quantity is one,
+and so is everything in the ledger.
 """
 
 import re
@@ -10,6 +11,7 @@ from functools import lru_cache
 from typing import TypeAlias
 
 Amount: TypeAlias = int
+Value: TypeAlias = int
 
 WHOLE_DIGITS = 20
 PLACES = 30
@@ -58,7 +60,13 @@ def format_amount(amount: Amount) -> str:
     return f"{whole}.{fraction:0{PLACES}}".rstrip("0") if fraction else str(whole)
 
 
-def format_average(notional: int, qty: Amount) -> str:
+def format_average(notional: Value, qty: Amount) -> str:
     """The average price of fills, rounded half-even to 18 significant digits."""
     average = _AVERAGE.divide(Decimal(notional), Decimal(qty * ONE))
     return format(_AVERAGE.normalize(average), "f")
+
+
+def format_value(value: Value) -> str:
+    whole, fraction = divmod(abs(value), ONE * ONE)
+    text = f"{whole}.{fraction:0{2 * PLACES}}".rstrip("0") if fraction else str(whole)
+    return f"-{text}" if value < 0 else text

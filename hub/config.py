@@ -4,7 +4,7 @@ import codecs
 import ipaddress
 import re
 import tomllib
-from dataclasses import fields
+from dataclasses import asdict, fields
 from decimal import Decimal
 from difflib import get_close_matches
 from pathlib import Path
@@ -23,9 +23,10 @@ from pydantic import (
     model_validator,
 )
 
-from hub.amounts import Amount, parse_amount
-from hub.engine.rules import Execution, MarketRules, PartnerRules, Rules
-from hub.engine.symbols import resolve
+from hub.amounts import ONE, Amount, format_amount, parse_amount
+from hub.engine.model import Fees
+from hub.engine.rules import Execution, MarketRules, PartnerRules, Rules, Tier
+from hub.engine.symbols import asset_name, resolve
 from hub.errors import HubError, Refusal, quoted
 from hub.limits import Limits
 
@@ -42,6 +43,19 @@ def _above_zero(value: int) -> int:
     if value <= 0:
         raise ValueError("must be above zero")
     return value
+
+
+def fee_rate(value: Amount) -> Amount:
+    if value > ONE // 2:
+        raise ValueError("must be a fraction of at most 0.5, such as 0.001 for 0.1%")
+    return value
+
+
+def _by_asset(table: dict[str, Amount]) -> dict[str, Amount]:
+    named = {asset_name(asset): amount for asset, amount in table.items()}
+    if len(named) < len(table):
+        raise ValueError("lists an asset twice")
+    return named
 
 
 def _no_boolean(value: object) -> object:
@@ -81,6 +95,8 @@ def _check_keys(table: object, known: list[str]) -> object:
 
 Money = Annotated[Amount, PlainValidator(_amount)]
 Size = Annotated[Money, AfterValidator(_above_zero)]
+Rate = Annotated[Money, AfterValidator(fee_rate)]
+ByAsset = Annotated[dict[str, Money], AfterValidator(_by_asset)]
 Whole = Annotated[int, BeforeValidator(_no_boolean)]
 Count = Annotated[Whole, AfterValidator(_above_zero)]
 Port = Annotated[Whole, Field(ge=0, le=65535)]
@@ -130,13 +146,45 @@ class Trading(_Table):
     maker_pause_ms: Duration = 10_000
 
 
-class Operator(_Table):
+class KeyHolder(_Table):
     key_sha256: Digests = ()
 
 
 class Market(_Table):
     price_tick: Size | None = None
     qty_step: Size | None = None
+    min_qty: Size | None = None
+    max_qty: Size | None = None
+    price_band: Size | None = None
+    seller_fee: Annotated[Literal["quote", "base"], BeforeValidator(_word)] = "quote"
+
+    @model_validator(mode="after")
+    def _sizes_fit(self) -> Self:
+        if self.min_qty and self.max_qty and self.min_qty > self.max_qty:
+            raise ValueError("has a min_qty above its max_qty")
+        return self
+
+    def rules(self) -> MarketRules:
+        sizes = {key: value for key, value in self if key != "seller_fee"}
+        return MarketRules(**sizes, seller_fee_in_base=self.seller_fee == "base")
+
+
+class Rates(_Table):
+    maker: Rate
+    taker: Rate
+
+    def fees(self) -> Fees:
+        return Fees(self.maker, self.taker)
+
+
+class FeeTier(Rates):
+    volume: ByAsset
+
+
+class FeeSchedule(Rates):
+    maker: Rate = 0
+    taker: Rate = 0
+    tiers: tuple[FeeTier, ...] = ()
 
 
 class Partner(_Table):
@@ -145,13 +193,16 @@ class Partner(_Table):
     execution: Annotated[Execution, BeforeValidator(_word)] = Execution.CONFIRM
     self_trade: bool = False
     rate_limit: Count = 20_000
-    credit: dict[str, Money] | None = None
+    credit: ByAsset | None = None
+    fees: Rates | None = None
 
 
 class Config(_Table):
     server: Server = Server()
     trading: Trading = Trading()
-    operator: Operator = Operator()
+    operator: KeyHolder = KeyHolder()
+    payments: KeyHolder = KeyHolder()
+    fees: FeeSchedule = FeeSchedule()
     limits: Limits = Limits()
     markets: dict[str, Market] = {}
     partners: dict[str, Partner] = {}
@@ -184,6 +235,9 @@ class Config(_Table):
     @model_validator(mode="after")
     def _check_partners(self) -> Self:
         holders = dict.fromkeys(self.operator.key_sha256, "the operator")
+        if holders.keys() & self.payments.key_sha256:
+            raise ValueError("the operator and the payment system have the same key")
+        holders |= dict.fromkeys(self.payments.key_sha256, "the payment system")
         for name, partner in self.partners.items():
             if not PARTNER_NAME.fullmatch(name):
                 raise ValueError(
@@ -203,16 +257,46 @@ class Config(_Table):
                     self_trade=partner.self_trade,
                     maker="maker" in partner.roles,
                     taker="taker" in partner.roles,
+                    credit=partner.credit,
+                    fees=partner.fees.fees() if partner.fees else None,
                 )
                 for name, partner in self.partners.items()
             },
-            markets={name: MarketRules(**dict(market)) for name, market in self.markets.items()},
+            markets={name: market.rules() for name, market in self.markets.items()},
+            fees=self.fees.fees(),
+            tiers=tuple(Tier(tier.volume, tier.fees()) for tier in self.fees.tiers),
             limits=self.limits,
             **dict(self.trading),
         )
 
+    def summary(self) -> dict[str, str]:
+        """Each table that bears on trading, as a line for the audit log."""
+        tables: dict[str, object] = {name: table for name, table in self if name != "server"}
+        for group in ("markets", "partners"):
+            tables |= {f"{group}.{name}": each for name, each in getattr(self, group).items()}
+            del tables[group]
+        return {name: _describe(table) for name, table in tables.items()}
+
     def with_server(self, **changes: object) -> Self:
         return self.model_copy(update={"server": self.server.model_copy(update=changes)})
+
+
+_AMOUNT_KEYS = {*Market.model_fields, *FeeTier.model_fields, "credit"}
+
+
+def _describe(value: object, key: str = "") -> str:
+    if isinstance(value, Limits):
+        value = asdict(value)
+    if isinstance(value, BaseModel | dict):
+        members = dict(value).items()
+        inner = key if key in ("credit", "volume") else None
+        parts = [f"{k}={_describe(v, inner or k)}" for k, v in members if v not in (None, ())]
+        return f"{{{', '.join(parts)}}}"
+    if isinstance(value, tuple | frozenset):
+        return f"[{', '.join(sorted(_describe(each, key) for each in value))}]"
+    if key == "key_sha256":
+        return str(value)[:8]
+    return format_amount(value) if type(value) is int and key in _AMOUNT_KEYS else str(value)
 
 
 def load(path: Path) -> Config:

@@ -18,9 +18,16 @@ class Code(StrEnum):
     OVERFILL = "overfill"
     WORSE_PRICE = "worse_price"
     CONFLICTING_FILL = "conflicting_fill"
+    INSUFFICIENT_FUNDS = "insufficient_funds"
     LIMIT_EXCEEDED = "limit_exceeded"
     RATE_LIMITED = "rate_limited"
     SERVER_ERROR = "server_error"
+    # Only over HTTP.
+    UNAUTHORIZED = "unauthorized"
+    FORBIDDEN = "forbidden"
+    NOT_FOUND = "not_found"
+    CONFLICT = "conflict"
+    ORDER_REJECTED = "order_rejected"
 
 
 class Refusal(Exception):

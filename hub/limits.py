@@ -17,6 +17,8 @@ class Limits:
     open_orders_per_partner: int = 2_000_000
     # An order with a minimum can stay crossed, and is then looked at again on every publish.
     min_qty_orders_per_partner: int = 10_000
+    # Requests a second over REST, for each account that is not a partner.
+    trader_rate_limit: int = 1_000
     unfinished_handshakes: int = 1_000
     handshake_timeout_ms: int = 5_000
     bad_keys_per_address: int = 100
@@ -62,5 +64,9 @@ ENDED_LEGS_PER_BOOK = 10_000
 BREAKS_PER_LEG = 64
 # Connections to the web port. Past this, the oldest from the busiest address is dropped.
 WEB_CONNECTIONS = 2_000
+# For one account: orders that wait for funds, and withdrawals that wait for the operator.
+UNFUNDED_ORDERS = 100
+PENDING_WITHDRAWALS = 100
+API_KEYS_PER_ACCOUNT = 20
 # Addresses whose bad keys are counted. Past this, the oldest is forgotten.
 WATCHED_ADDRESSES = 10_000

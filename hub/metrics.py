@@ -8,7 +8,7 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from hub.engine import events
-from hub.engine.state import Changes
+from hub.engine.changes import Changes
 from hub.sequencer import Sequencer
 
 _SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5)
@@ -93,7 +93,7 @@ class Metrics(Collector):
         yield orders
         yield GaugeMetricFamily("hub_open_legs", "Legs out with makers", engine.state.open_legs)
         routable = GaugeMetricFamily("hub_maker_routable", "1 if it gets legs", labels=["maker"])
-        for maker in filter(engine.router.quotes_for_real, engine.router.rules.partners):
+        for maker in filter(engine.policy.quotes_for_real, engine.policy.rules.partners):
             routable.add_metric([maker], maker in engine.router.routable)
         yield routable
         queues = GaugeMetricFamily("hub_queue_depth", "Items waiting", labels=["queue"])

@@ -1,16 +1,20 @@
 """A hub for trying things by hand: made-up partners, long timeouts, and nothing kept."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hub import auth
-from hub.config import PARTNER_NAME, Config, Operator, Partner
-from hub.engine.rules import Execution
+from hub.config import PARTNER_NAME, Config, KeyHolder, Market, Partner
+from hub.engine.rules import Execution, PartnerRules, Rules
 
 PARTNERS = {"alpha": Execution.FIRM, "beta": Execution.CONFIRM}
 # `hub replay` needs a maker for each exchange in a recording, so a sandbox makes them on demand.
 GUEST_PREFIX = "replay-"
 MOST_GUESTS = 100
 
+# Whoever calls the four root routes without a key.
+ANYONE = "hub:sandbox"
+
+_MARKETS = dict.fromkeys(("BTC/USD", "BTC/INR"), Market.model_validate({"price_tick": "0.01"}))
 _PATIENT = {"book_ttl_ms": 3_600_000, "leg_timeout_ms": 300_000}
 
 
@@ -18,10 +22,18 @@ def well_known_key(name: str) -> str:
     return f"sandbox-{name}"
 
 
-def patient(config: Config) -> Config:
-    """The config with a sandbox's timeouts, except where it sets its own."""
-    unset = {key: ms for key, ms in _PATIENT.items() if key not in config.trading.model_fields_set}
-    return config.model_copy(update={"trading": config.trading.model_copy(update=unset)})
+class SandboxConfig(Config):
+    @classmethod
+    def of(cls, config: Config) -> "SandboxConfig":
+        """The config with a sandbox's timeouts and markets, except where it sets its own."""
+        trading = config.trading
+        unset = {key: ms for key, ms in _PATIENT.items() if key not in trading.model_fields_set}
+        added = {"trading": trading.model_copy(update=unset), "markets": _MARKETS | config.markets}
+        return cls.model_construct(**dict(config)).model_copy(update=added)
+
+    def rules(self) -> Rules:
+        rules, anyone = super().rules(), PartnerRules(self_trade=True, maker=False)
+        return replace(rules, partners={**rules.partners, ANYONE: anyone})
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,9 +53,9 @@ class Sandbox:
             name: Partner(key_sha256=(auth.digest(keys[name]),), execution=mode, self_trade=True)
             for name, mode in PARTNERS.items()
         }
-        operator = Operator(key_sha256=(auth.digest(keys["operator"]),))
+        operator = KeyHolder(key_sha256=(auth.digest(keys["operator"]),))
         update = {"partners": partners, "operator": operator}
-        return cls(patient(config).model_copy(update=update), keys)
+        return cls(SandboxConfig.of(config).model_copy(update=update), keys)
 
     def guest(self, name: str, key_digest: str, config: Config) -> Partner | None:
         """A new maker's settings, if this name and key call for one."""

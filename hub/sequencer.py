@@ -13,10 +13,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from hub.engine.commands import AskOrder, Command, PlaceOrder, ReportExecution, Request, Tick
+from hub.engine.changes import Changes, Key, LegKey, Record
+from hub.engine.commands import Command, PlaceOrder, ReportExecution, Request, Tick, lane, subject
 from hub.engine.engine import Answer, Engine
-from hub.engine.model import Leg, Order
-from hub.engine.state import Changes
 from hub.errors import Code, Refusal
 from hub.limits import HOLD_MS, REQUESTS_PER_TURN
 from hub.store.records import Rows, rows_of
@@ -34,13 +33,12 @@ class _Waiting:
 
 @dataclass(slots=True)
 class Batch:
-    """Requests to run, and the orders (by owner) and legs to fetch for them first."""
+    """Requests to run, and the records to fetch for them first."""
 
     requests: list[_Waiting] = field(default_factory=list)
-    order_ids: dict[str, set[str]] = field(default_factory=dict)
-    leg_ids: set[int] = field(default_factory=set)
+    wanted: set[Key] = field(default_factory=set)
     # What was in memory and so is not fetched. It may leave memory before the batch runs.
-    kept: list[Order | Leg] = field(default_factory=list)
+    kept: list[Record] = field(default_factory=list)
 
 
 @dataclass(slots=True)
@@ -57,7 +55,7 @@ class Sequencer:
         self.engine = engine
         self._position = position
         self._queues: dict[str, deque[_Waiting]] = {}
-        self._held: dict[tuple[str, str], list[_Waiting]] = {}
+        self._held: dict[Key | None, list[_Waiting]] = {}
         self._held_in_order: deque[_Waiting] = deque()
         self._answers: list[tuple[Reply, Answer]] = []
         self._batch: Batch | None = None
@@ -110,7 +108,7 @@ class Sequencer:
         held = self._held_in_order
         while held and (held[0].held_until_ms or 0) <= now_ms:
             waiting = held.popleft()
-            key = _order_key(waiting.request)
+            key = subject(waiting.request)
             if self._held.get(key, [None])[0] is waiting:
                 del self._held[key][0]
                 if not self._held[key]:
@@ -128,21 +126,17 @@ class Sequencer:
             if not queue:
                 del self._queues[partner]
         state = self.engine.state
-        for request in (waiting.request for waiting in batch.requests):
-            if isinstance(request, ReportExecution):
-                if leg := state.legs.get(request.leg_id):
-                    batch.kept.append(leg)
-                elif request.leg_id <= state.last_id:
-                    # A later leg could be fetched while open, and end before the batch runs.
-                    batch.leg_ids.add(request.leg_id)
-            elif order := state.find_order(*_order_key(request)):
-                batch.kept.append(order)
-            else:
-                owner, order_id = _order_key(request)
-                batch.order_ids.setdefault(owner, set()).add(order_id)
+        for key in (subject(waiting.request) for waiting in batch.requests):
+            if key is None:
+                continue
+            if record := state.find(key):
+                batch.kept.append(record)
+            elif not isinstance(key, LegKey) or key.leg_id <= state.last_id:
+                # A later leg could be fetched while open, and end before the batch runs.
+                batch.wanted.add(key)
         return batch
 
-    def run_batch(self, batch: Batch, found: Iterable[Order | Leg], now_ms: int) -> None:
+    def run_batch(self, batch: Batch, found: Iterable[Record], now_ms: int) -> None:
         records = [*batch.kept, *found]
         for record in records:
             self.engine.state.recall(record)
@@ -179,9 +173,7 @@ class Sequencer:
             reply(refusal)
 
     def _enqueue(self, waiting: _Waiting) -> None:
-        request = waiting.request
-        partner = request.maker if isinstance(request, ReportExecution) else _order_key(request)[0]
-        self._queues.setdefault(partner, deque()).append(waiting)
+        self._queues.setdefault(lane(waiting.request), deque()).append(waiting)
 
     def _run_request(self, waiting: _Waiting, now_ms: int) -> None:
         request = waiting.request
@@ -190,25 +182,18 @@ class Sequencer:
         if unknown and waiting.held_until_ms is None:
             # It may have overtaken its order, which travels on another connection.
             waiting.held_until_ms = now_ms + HOLD_MS
-            self._held.setdefault(_order_key(request), []).append(waiting)
+            self._held.setdefault(subject(request), []).append(waiting)
             self._held_in_order.append(waiting)
             return
         self.when_committed(waiting.reply, answer)
         if isinstance(request, PlaceOrder) and answer is None:
-            for held in self._held.pop(_order_key(request), ()):
+            for held in self._held.pop(subject(request), ()):
                 self._run_request(held, now_ms)
 
-    def _forget(self, records: Iterable[Order | Leg]) -> None:
+    def _forget(self, records: Iterable[Record]) -> None:
         """A record leaves memory only when the store has its latest state."""
         state = self.engine.state
         for record in records:
             committing = self._group is not None and self._group.changes.touches(record)
             if not committing and not state.changes.touches(record):
                 state.forget(record)
-
-
-def _order_key(request: Request) -> tuple[str, str]:
-    if isinstance(request, PlaceOrder):
-        return request.terms.owner, request.terms.order_id
-    assert isinstance(request, AskOrder)
-    return request.owner, request.order_id

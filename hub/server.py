@@ -2,25 +2,25 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Coroutine
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
-
-import structlog
 
 from hub import network
 from hub.channels import asyncapi
 from hub.channels.listener import Listener
 from hub.config import Config, Partner
-from hub.engine.commands import Configure
+from hub.engine.commands import Audited, Configure
+from hub.errors import Refusal
 from hub.sandbox import Sandbox
 from hub.service import Service
+from hub.store import history
 from hub.store.store import Store
 from hub.web.app import create_app
 from hub.web.runner import serving
 
-log = structlog.get_logger()
+_CONFIG_CHANGED = "config changed"
 
 
 class Hub:
@@ -41,6 +41,16 @@ class Hub:
         self.config = config
         self.listener.apply(config.partners)
         self.service.run(Configure(config.rules()))
+
+    async def audit_config(self) -> None:
+        """Editing the config is an operator's action too, whether or not the hub was running."""
+        with suppress(Refusal):
+            last = await self.service.read(history.last_audit_entry, _CONFIG_CHANGED)
+            before, now = last.details if last else {}, self.config.summary()
+            changed = [name for name in {**before, **now} if before.get(name) != now.get(name)]
+            if changed := [name for name in changed if name != "changed"]:
+                details = {"changed": ", ".join(changed)} | now
+                await self.service.ask(Audited("hub.toml", _CONFIG_CHANGED, details))
 
     def _find_partner(self, name: str, key_digest: str) -> Partner | None:
         partners = self.config.partners

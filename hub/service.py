@@ -7,22 +7,25 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from http import HTTPStatus
-from typing import Any, Self, TypeVar
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 import structlog
+from sqlalchemy import Connection
 
-from hub.engine.commands import Command, Request
+from hub.engine.commands import AskOrder, Command, FindOpenOrders, Request
 from hub.engine.engine import Answer, Engine
 from hub.engine.events import BreakRecorded
 from hub.engine.model import Fill, LegMessage, Report, Update
 from hub.engine.rules import Rules
 from hub.errors import Code, HubError, Refusal
+from hub.limits import REQUESTS_IN_FLIGHT
 from hub.metrics import Metrics
 from hub.outbox import Outbox
 from hub.sequencer import Group, Reply, Sequencer
 from hub.store.store import Store
 
 T = TypeVar("T")
+P = ParamSpec("P")
 
 log = structlog.get_logger()
 
@@ -45,6 +48,7 @@ class Service:
         self._writer = ThreadPoolExecutor(1, "hub-writer")
         self._finder = ThreadPoolExecutor(1, "hub-finder")
         self._historian = ThreadPoolExecutor(2, "hub-history")
+        self._reader = ThreadPoolExecutor(2, "hub-reader")
         self._jobs: dict[str, asyncio.Task[None]] = {}
         self._timer: asyncio.TimerHandle | None = None
         self._timer_ms = 0
@@ -70,7 +74,7 @@ class Service:
 
     async def __aexit__(self, *_: object) -> None:
         await self.drain()
-        for threads in (self._writer, self._finder, self._historian):
+        for threads in (self._writer, self._finder, self._historian, self._reader):
             threads.shutdown()
 
     async def drain(self) -> None:
@@ -117,6 +121,26 @@ class Service:
         if self.failure:
             raise self._refusal()
 
+    async def ask(self, request: Request) -> Answer:
+        """`submit`, with a refusal raised."""
+        answer = await self.submit(request)
+        if isinstance(answer, Refusal):
+            raise answer
+        return answer
+
+    async def cancel_all(self, which: FindOpenOrders, reason: str) -> int:
+        """One by one, in their owner's turn, so that a million of them hold up nobody else."""
+        keys = await self.ask(which)
+        assert isinstance(keys, list)
+        for start in range(0, len(keys), REQUESTS_IN_FLIGHT):
+            some = keys[start : start + REQUESTS_IN_FLIGHT]
+            cancels = [AskOrder(key.owner, key.order_id, True, reason) for key in some]
+            for answer in [self.submit(cancel) for cancel in cancels]:
+                await answer
+        if not self.taking:
+            raise self._refusal()
+        return len(keys)
+
     def reports(self, partner: str) -> Outbox[Report]:
         if partner not in self._reports:
             self._reports[partner] = Outbox(0, partial(self._read, self._store.reports, partner))
@@ -133,10 +157,29 @@ class Service:
             return []
         return await self._read(self._store.fills, update)
 
+    async def read(
+        self, query: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        """Ask the store something, for the web port. Partners' replays never wait behind these."""
+        return await self._call(self._reader, partial(self._store.read, query, *args, **kwargs))
+
+    async def write(
+        self, change: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        """Change the tables that are not the journal's, in one synced transaction."""
+        if not self.taking:
+            raise self._refusal()
+        return await self._call(self._writer, partial(self._store.write, change, *args, **kwargs))
+
     async def _read(self, query: Callable[..., T], *arguments: object) -> T:
-        with self._guard():
-            return await self._loop.run_in_executor(self._historian, query, *arguments)
-        raise self._refusal()
+        return await self._call(self._historian, partial(query, *arguments))
+
+    async def _call(self, threads: ThreadPoolExecutor, job: Callable[[], T]) -> T:
+        try:
+            return await self._loop.run_in_executor(threads, job)
+        except HubError as error:
+            self._halt(error)
+            raise self._refusal() from error
 
     def _promise(self) -> tuple[asyncio.Future[Answer], Reply]:
         future: asyncio.Future[Answer] = self._loop.create_future()
@@ -182,9 +225,9 @@ class Service:
         if engine.state.changes.events:
             self._start("commits", self._commit_groups)
         rerouted = engine.router.version != self._routing_version
-        if engine.matcher.touched or rerouted:
+        if engine.floor.touched or rerouted:
             self._routing_version = engine.router.version
-            touched, engine.matcher.touched = engine.matcher.touched, set()
+            touched, engine.floor.touched = engine.floor.touched, set()
             self.on_change(touched, rerouted)
         due_ms = sequencer.next_due_ms
         if due_ms is not None and (self._timer is None or due_ms < self._timer_ms):
@@ -212,9 +255,9 @@ class Service:
     async def _run_batches(self) -> None:
         while not self.failure and (batch := self._sequencer.next_batch()):
             found = []
-            if batch.order_ids or batch.leg_ids:
+            if batch.wanted:
                 found = await self._loop.run_in_executor(
-                    self._finder, self._store.find, batch.order_ids, batch.leg_ids
+                    self._finder, self._store.find, batch.wanted
                 )
             if not self.failure:
                 self._sequencer.run_batch(batch, found, now_ms())

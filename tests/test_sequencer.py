@@ -127,7 +127,7 @@ def test_a_slow_look_up_does_not_reopen_a_leg(desk):
     """Leg IDs follow the clock, so a maker can name one before it exists."""
     desk.buy("1", 1, 90)
     desk.connect("ann")
-    leg_id = desk.engine.matcher.new_id()
+    leg_id = desk.engine.floor.new_id()
     early = desk.send(ReportExecution("ann", leg_id, Status.FILLED, "early"))
     advance(desk, "look-up", "taken")
 

@@ -59,6 +59,10 @@ _AMOUNTS = {
     "enum": ["number", "string"],
     "description": "With string, every amount goes out as a JSON string.",
 }
+_CANCEL_ON_DISCONNECT = {
+    "type": "boolean",
+    "description": "Cancel the orders sent on this connection when it ends.",
+}
 _SINCE = {
     "type": "string",
     "pattern": "^([0-9]+|latest)$",
@@ -117,6 +121,8 @@ def document() -> bytes:
 
 def _channel(path: str, traffic: _Traffic) -> dict[str, Any]:
     query = {"amounts": _AMOUNTS} | ({"since": _SINCE} if traffic.takes_since else {})
+    if inbound.NewOrder in traffic.received:
+        query["cancelOnDisconnect"] = _CANCEL_ON_DISCONNECT
     return {
         "address": f"/{{exchangeId}}/{path}",
         "summary": traffic.summary,

@@ -1,10 +1,11 @@
 """Sharing the hub between partners: allowances of messages and memory, and turns on the loop."""
 
 import asyncio
+from collections import OrderedDict
 from dataclasses import dataclass
 from time import monotonic, perf_counter
 
-from hub.limits import BOOK_BYTES
+from hub.limits import BOOK_BYTES, WATCHED_ADDRESSES, Limits
 
 _TURN_SECONDS = 0.001
 _LONG_JOB_SECONDS = 0.01
@@ -25,6 +26,22 @@ class Allowance:
             return False
         self._used += 1
         return True
+
+
+class BadKeys:
+    """Only wrong keys are counted or throttled, so a right one always gets in."""
+
+    def __init__(self) -> None:
+        self._by_address: OrderedDict[str, Allowance] = OrderedDict()
+
+    def tolerate(self, address: str, limits: Limits) -> bool:
+        """Count one more from this address. False if there have been too many."""
+        allowance = self._by_address.setdefault(address, Allowance())
+        self._by_address.move_to_end(address)
+        if len(self._by_address) > WATCHED_ADDRESSES:
+            self._by_address.popitem(last=False)
+        most = limits.bad_keys_per_address
+        return allowance.take(per_second=most / 60, burst=most)
 
 
 @dataclass(slots=True)

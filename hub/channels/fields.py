@@ -173,13 +173,13 @@ _LEVEL = {
     ]
 }
 _SIDE = _schema("array", items=_LEVEL, maxItems=LEVELS_PER_SIDE)
-_NUMBER = _schema("number", "string", minimum=0)
+NUMBER = _schema("number", "string", minimum=0)
 _NAME = _schema("string", maxLength=SYMBOL_CHARS)
 
 Positive = Annotated[
     Amount, PlainValidator(positive), _schema("number", "string", exclusiveMinimum=0)
 ]
-OptionalAmount = Annotated[Amount | None, PlainValidator(lambda v: amount(v) or None), _NUMBER]
+OptionalAmount = Annotated[Amount | None, PlainValidator(lambda v: amount(v) or None), NUMBER]
 Whole = Annotated[int, PlainValidator(whole), _schema("integer", "string", minimum=0)]
 Id = Annotated[str, PlainValidator(identifier), _schema("string", "integer", maxLength=ID_CHARS)]
 Symbol = Annotated[str, PlainValidator(name), _NAME]
@@ -187,8 +187,8 @@ Asset = Annotated[
     str | None, PlainValidator(lambda v: None if is_zero(v) else name(v).upper()), _NAME
 ]
 Flag = Annotated[bool, PlainValidator(flag), _schema("boolean")]
-Time = Annotated[int | None, PlainValidator(time_ms), _NUMBER]
-Deadline = Annotated[int | None, PlainValidator(deadline_ms), _NUMBER]
+Time = Annotated[int | None, PlainValidator(time_ms), NUMBER]
+Deadline = Annotated[int | None, PlainValidator(deadline_ms), NUMBER]
 TimeInForce = Annotated[str, PlainValidator(_time_in_force), _schema("string", enum=["GTC", "IOC"])]
 Asks = Annotated[dict[Amount, Amount] | None, PlainValidator(levels("asks")), _SIDE]
 Bids = Annotated[dict[Amount, Amount] | None, PlainValidator(levels("bids")), _SIDE]

@@ -1,6 +1,5 @@
 """Who gets in: the checks of the opening handshake."""
 
-from collections import OrderedDict
 from collections.abc import Callable
 from http import HTTPStatus
 from urllib.parse import parse_qsl, unquote
@@ -8,11 +7,11 @@ from urllib.parse import parse_qsl, unquote
 from websockets.http11 import Request
 
 from hub import auth, config
-from hub.channels.fairness import Allowance
+from hub.channels import fields
+from hub.channels.fairness import BadKeys
 from hub.channels.link import Link
 from hub.channels.render import Renderer
 from hub.channels.session import Channel, Partner, Session
-from hub.limits import WATCHED_ADDRESSES
 from hub.service import Service
 
 # So that an unknown exchange takes as long to refuse as a wrong key does.
@@ -40,7 +39,7 @@ class Gate:
             if path is not None
         }
         self._find_partner = find_partner
-        self._bad_keys: OrderedDict[str, Allowance] = OrderedDict()
+        self._bad_keys = BadKeys()
         self.partners: dict[str, Partner] = {}
 
     def admit(self, link: Link, request: Request) -> Session:
@@ -67,21 +66,21 @@ class Gate:
             raise TurnedAway(HTTPStatus.BAD_REQUEST, "amounts must be number or string")
         renderer = Renderer(strings=amounts == "string")
         since = self._since(options.get("since"), channel, name)
-        return Session(self._service, link, channel, partner, key_digest, renderer, since)
+        try:
+            tethered = fields.flag(options.get("cancelondisconnect", False))
+        except ValueError as error:
+            raise TurnedAway(HTTPStatus.BAD_REQUEST, f"cancelOnDisconnect {error}") from None
+        if tethered and channel.path != "taker/order/set":
+            raise TurnedAway(HTTPStatus.BAD_REQUEST, "cancelOnDisconnect is for taker/order/set")
+        return Session(self._service, link, channel, partner, key_digest, renderer, since, tethered)
 
     def _bad_key(self, address: str) -> TurnedAway:
-        """Only wrong keys are counted or throttled, so a right one always gets in."""
-        allowance = self._bad_keys.setdefault(address, Allowance())
-        self._bad_keys.move_to_end(address)
-        if len(self._bad_keys) > WATCHED_ADDRESSES:
-            self._bad_keys.popitem(last=False)
-        most = self._service.engine.router.rules.limits.bad_keys_per_address
-        if allowance.take(per_second=most / 60, burst=most):
+        if self._bad_keys.tolerate(address, self._service.engine.policy.rules.limits):
             return TurnedAway(HTTPStatus.UNAUTHORIZED, "unknown exchange ID or wrong apikey header")
         return TurnedAway(HTTPStatus.TOO_MANY_REQUESTS, "too many wrong keys from this address")
 
     def _check_room(self, partner: Partner) -> None:
-        limits = self._service.engine.router.rules.limits
+        limits = self._service.engine.policy.rules.limits
         if not self._service.taking:
             raise TurnedAway(HTTPStatus.SERVICE_UNAVAILABLE, "the hub is not taking orders")
         if len(partner.sessions) >= (most := limits.connections_per_partner):

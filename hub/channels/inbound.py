@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field, ValidationError
 from hub.channels import fields
 from hub.channels.decode import fold
 from hub.engine import commands
-from hub.engine.engine import unknown_leg
+from hub.engine.legs import unknown_leg
 from hub.engine.model import Kind, Side, Status, Terms
 from hub.errors import Code, Refusal
 
@@ -28,7 +28,7 @@ class Message(BaseModel):
     @classmethod
     def read(cls, members: dict[str, Any]) -> Self:
         try:
-            return cls.model_validate(fold(members, _wire_names(cls)))
+            return cls.model_validate(fold(members, wire_names(cls)))
         except ValidationError as invalid:
             error = invalid.errors(include_url=False, include_input=False)[0]
             name = str(error["loc"][0])
@@ -38,7 +38,7 @@ class Message(BaseModel):
 
 
 @cache
-def _wire_names(message: type[Message]) -> dict[str, str]:
+def wire_names(message: type[Message]) -> dict[str, str]:
     names = [field.alias or name for name, field in message.model_fields.items()]
     return {name.lower(): name for name in names}
 
@@ -91,8 +91,11 @@ class NewOrder(Message):
     time_in_force: fields.TimeInForce = Field("GTC", alias="timeInForce")
     expires_ms: fields.Deadline = Field(None, alias="expireTime")
     post_only: fields.Flag = Field(False, alias="postOnly")
+    take_profit: fields.OptionalAmount = Field(None, alias="takeProfit")
+    stop_loss: fields.OptionalAmount = Field(None, alias="stopLoss")
+    wait_for_funds: fields.Flag = Field(False, alias="suspendIfUnfunded")
 
-    def command(self, owner: str) -> commands.PlaceOrder:
+    def terms(self, owner: str) -> Terms:
         immediate = self.time_in_force == "IOC"
         if self.price is None and self.kind is not Kind.MARKET:
             if "price" in self.model_fields_set:
@@ -102,24 +105,38 @@ class NewOrder(Message):
             raise Refusal(Code.INVALID_FIELD, "limitPrice is only for stop orders (orderType 3)")
         if self.post_only and (self.kind is not Kind.LIMIT or immediate):
             raise Refusal(Code.INVALID_FIELD, "postOnly is only for limit orders that can rest")
-        return commands.PlaceOrder(
-            Terms(
-                owner=owner,
-                order_id=self.order_id,
-                market=self.symbol,
-                side=self.side,
-                kind=self.kind,
-                qty=self.qty,
-                price=self.price,
-                limit_price=self.limit_price,
-                deviation=self.deviation or 0,
-                min_qty=self.min_qty or 0,
-                currency=self.currency,
-                immediate=immediate,
-                post_only=self.post_only,
-                expires_ms=self.expires_ms,
-            )
+        self._check_exits()
+        return Terms(
+            owner=owner,
+            order_id=self.order_id,
+            market=self.symbol,
+            side=self.side,
+            kind=self.kind,
+            qty=self.qty,
+            price=self.price,
+            limit_price=self.limit_price,
+            deviation=self.deviation or 0,
+            min_qty=self.min_qty or 0,
+            currency=self.currency,
+            immediate=immediate,
+            post_only=self.post_only,
+            expires_ms=self.expires_ms,
+            wait_for_funds=self.wait_for_funds,
+            take_profit=self.take_profit,
+            stop_loss=self.stop_loss,
         )
+
+    def _check_exits(self) -> None:
+        if not (self.take_profit or self.stop_loss):
+            return
+        prices = [each for each in (self.stop_loss, self.price, self.take_profit) if each]
+        if prices != sorted(set(prices), reverse=self.side is Side.SELL):
+            way = "rise" if self.side is Side.BUY else "fall"
+            raise Refusal(
+                Code.INVALID_FIELD,
+                f"for a {self.side.name.lower()}, stopLoss, price and takeProfit must {way} "
+                "in that order",
+            )
 
 
 class UpdateRequest(Message):

@@ -61,7 +61,7 @@ class Listener:
 
     @property
     def _limits(self) -> Limits:
-        return self._service.engine.router.rules.limits
+        return self._service.engine.policy.rules.limits
 
     def accepting(
         self, port: socket.socket, tls: ssl.SSLContext | None

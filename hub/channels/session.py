@@ -66,12 +66,13 @@ class Session:
     key_digest: str
     renderer: Renderer
     since: int | None
+    cancel_on_disconnect: bool
     number: int = field(default_factory=_numbers.__next__)
     _refusals: int = 0
 
     @property
     def limits(self) -> Limits:
-        return self.service.engine.router.rules.limits
+        return self.service.engine.policy.rules.limits
 
     def error(self, data: bytes, error: Exception, envelope: Envelope | None = None) -> bytes:
         """The envelope for a message that could not be taken."""

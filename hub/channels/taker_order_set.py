@@ -1,5 +1,7 @@
 """A taker sends orders, and may send update requests in the same ordered stream."""
 
+from contextlib import suppress
+
 from hub.channels.decode import fold
 from hub.channels.envelopes import order_error
 from hub.channels.fields import is_zero
@@ -7,7 +9,9 @@ from hub.channels.inbound import NewOrder
 from hub.channels.pipeline import Entry
 from hub.channels.session import Channel, Session
 from hub.channels.taker_order_update import latest_report, read_request, serve_taker
-from hub.engine.commands import Request
+from hub.engine.commands import FindOpenOrders, PlaceOrder, Request
+from hub.engine.engine import DISCONNECTED
+from hub.errors import Refusal
 
 
 def _read(session: Session, members: dict[str, object], entry: Entry) -> Request:
@@ -16,13 +20,25 @@ def _read(session: Session, members: dict[str, object], entry: Entry) -> Request
         return read_request(session, members, entry)
     taker = session.partner
     taker.spend(taker.messages)
-    return NewOrder.read(members).command(taker.name)
+    connection = session.number if session.cancel_on_disconnect else 0
+    return PlaceOrder(NewOrder.read(members).terms(taker.name), connection=connection)
+
+
+async def _serve(session: Session) -> None:
+    try:
+        await serve_taker(session, _read)
+    finally:
+        if session.cancel_on_disconnect:
+            # If the hub is stopping, it cancels them as it starts again.
+            with suppress(Refusal):
+                which = FindOpenOrders(session.partner.name, connection=session.number)
+                await session.service.cancel_all(which, DISCONNECTED)
 
 
 CHANNEL = Channel(
     "taker/order/set",
     "taker",
-    lambda session: serve_taker(session, _read),
+    _serve,
     order_error,
     latest_seq=latest_report,
 )

@@ -13,7 +13,7 @@ from hub import config, logs, network
 from hub.cli.common import DEFAULT_CONFIG, run
 from hub.config import Config
 from hub.errors import HubError
-from hub.sandbox import Sandbox, patient
+from hub.sandbox import Sandbox, SandboxConfig
 
 if TYPE_CHECKING:
     from hub.server import Hub
@@ -44,7 +44,7 @@ def serve(
     flags = {"host": host, "port": port, "web_port": web_port}
 
     def adjust(settings: Config) -> Config:
-        settings = patient(settings) if sandbox else settings
+        settings = SandboxConfig.of(settings) if sandbox else settings
         return settings.with_server(**{k: v for k, v in flags.items() if v is not None})
 
     if sandbox and path is None:
@@ -62,6 +62,8 @@ def serve(
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
         async with running(settings, throwaway=sandbox, sandbox=made_up) as hub:
             _warn(settings)
+            if not sandbox:
+                await hub.audit_config()
             log.info("listening", channels=hub.url, web=hub.web_url, sandbox=sandbox)
             if made_up:
                 print(_welcome(hub, made_up.keys), flush=True)
@@ -103,7 +105,7 @@ async def _watch(path: Path, hub: "Hub", adjust: Callable[[Config], Config]) -> 
             try:
                 if problem or not text.strip():
                     raise HubError(problem or f"{path} is empty")
-                _take_up(hub, adjust(config.parse(text, path)))
+                await _take_up(hub, adjust(config.parse(text, path)))
             except HubError as error:
                 log.error("config not taken up; the earlier one stands", reason=str(error))
             except Exception:
@@ -112,12 +114,13 @@ async def _watch(path: Path, hub: "Hub", adjust: Callable[[Config], Config]) -> 
         seen = text
 
 
-def _take_up(hub: "Hub", settings: Config) -> None:
+async def _take_up(hub: "Hub", settings: Config) -> None:
     if dict(settings.server) != dict(hub.config.server):
         log.warning("changes under [server] need a restart")
     settings = settings.model_copy(update={"server": hub.config.server})
     if settings != hub.config:
         hub.reconfigure(settings)
+        await hub.audit_config()
         log.info("config taken up", partners=len(settings.partners))
         _warn(settings)
 
@@ -129,8 +132,6 @@ def _warn(settings: Config) -> None:
             "set server.tls_cert and server.tls_key",
             host=settings.server.host,
         )
-    if limited := [name for name, each in settings.partners.items() if each.credit is not None]:
-        log.warning("credit limits are not enforced by this release", partners=limited)
 
 
 def _welcome(hub: "Hub", keys: dict[str, str]) -> str:

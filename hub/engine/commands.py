@@ -5,8 +5,10 @@ from typing import TypeAlias
 from msgspec import Struct
 
 from hub.amounts import Amount
-from hub.engine.model import Status, Terms
-from hub.engine.rules import Rules
+from hub.engine.changes import BreakKey, Key, LegKey, OrderKey, TransferKey
+from hub.engine.model import Fees, Status, Terms
+from hub.engine.money import Payment, Resolution
+from hub.engine.rules import MarketRules, Rules
 
 
 class Configure(Struct, frozen=True):
@@ -58,6 +60,23 @@ class PlaceOrder(Struct, frozen=True):
     """`terms.market` is the taker's spelling, which the engine resolves."""
 
     terms: Terms
+    opens_market: bool = True
+    # Whether a rejection is a Refusal, which leaves no order behind and its ID unused.
+    refuse: bool = False
+    # Set if the order is to be cancelled when this connection ends.
+    connection: int = 0
+
+
+class PreviewOrder(Struct, frozen=True):
+    terms: Terms
+
+
+class FindOpenOrders(Struct, frozen=True):
+    """Those that match each filter that is given."""
+
+    owner: str | None = None
+    symbol: str | None = None
+    connection: int | None = None
 
 
 class AskOrder(Struct, frozen=True):
@@ -66,6 +85,7 @@ class AskOrder(Struct, frozen=True):
     owner: str
     order_id: str
     cancel: bool = False
+    reason: str = "cancelled by the taker"
 
 
 class ReportExecution(Struct, frozen=True):
@@ -77,8 +97,70 @@ class ReportExecution(Struct, frozen=True):
     price: Amount | None = None
 
 
-# The commands that may be about an order or a leg that has left memory.
-Request: TypeAlias = PlaceOrder | AskOrder | ReportExecution
+class OpenAccount(Struct, frozen=True):
+    account: str
+
+
+class SuspendAccount(Struct, frozen=True):
+    account: str
+    suspended: bool
+
+
+class SetFees(Struct, frozen=True):
+    account: str
+    fees: Fees | None
+
+
+class SetMarket(Struct, frozen=True):
+    """Opens the market, if need be."""
+
+    symbol: str
+    changes: MarketRules
+
+
+class RecordTransfer(Struct, frozen=True):
+    payment: Payment
+
+
+class DecideWithdrawal(Struct, frozen=True):
+    transfer_id: int
+    approved: bool
+
+
+class ResolveBreak(Struct, frozen=True):
+    break_id: int
+    resolution: Resolution
+
+
+class ClearHistory(Struct, frozen=True):
+    pass
+
+
+Operation: TypeAlias = (
+    OpenAccount
+    | SuspendAccount
+    | SetFees
+    | SetMarket
+    | RecordTransfer
+    | DecideWithdrawal
+    | ResolveBreak
+    | ClearHistory
+)
+
+
+class Audited(Struct, frozen=True):
+    """An operator's action, logged in the same commit. With no operation, only the entry."""
+
+    actor: str
+    action: str
+    details: dict[str, str]
+    operation: Operation | None = None
+
+
+# These wait their turn, and may be about a record that has left memory.
+Request: TypeAlias = (
+    PlaceOrder | AskOrder | ReportExecution | PreviewOrder | FindOpenOrders | Operation | Audited
+)
 
 Command: TypeAlias = (
     Configure
@@ -92,3 +174,37 @@ Command: TypeAlias = (
     | ConfirmDelivery
     | Request
 )
+
+
+def lane(request: Request) -> str:
+    """Whose queue the request waits in."""
+    match request:
+        case PlaceOrder() | PreviewOrder():
+            return request.terms.owner
+        case AskOrder() | FindOpenOrders():
+            return request.owner or ""
+        case ReportExecution():
+            return request.maker
+        case RecordTransfer():
+            return request.payment.account
+        case _:
+            return ""
+
+
+def subject(request: Request) -> Key | None:
+    """The stored record that must be in memory, if it exists, before the request runs."""
+    match request:
+        case PlaceOrder():
+            return OrderKey(request.terms.owner, request.terms.order_id)
+        case AskOrder():
+            return OrderKey(request.owner, request.order_id)
+        case ReportExecution():
+            return LegKey(request.leg_id)
+        case RecordTransfer():
+            return TransferKey(request.payment.key)
+        case ResolveBreak():
+            return BreakKey(request.break_id)
+        case Audited() if request.operation is not None:
+            return subject(request.operation)
+        case _:
+            return None

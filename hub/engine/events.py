@@ -7,8 +7,10 @@ from typing import TypeAlias
 
 from msgspec import Struct
 
-from hub.amounts import Amount
-from hub.engine.model import Claim, Ending, Outcome, Terms
+from hub.amounts import Amount, Value
+from hub.engine.model import NO_FEES, Claim, Ending, Fees, Outcome, Terms
+from hub.engine.money import Payment, Resolution
+from hub.engine.rules import MarketRules
 from hub.errors import Code
 
 
@@ -24,6 +26,21 @@ class MarketOpened(_Event, frozen=True):
 class OrderAccepted(_Event, frozen=True):
     order: int
     terms: Terms
+    fees: Fees = NO_FEES
+    unfunded: bool = False
+    connection: int = 0
+
+
+class OrderFunded(_Event, frozen=True):
+    order: int
+    rank: int
+
+
+class ExitArmed(_Event, frozen=True):
+    """This much more of the order's fills has had its exit placed."""
+
+    order: int
+    qty: Amount
 
 
 class OrderRejected(_Event, frozen=True):
@@ -45,6 +62,16 @@ class OrdersMatched(_Event, frozen=True):
     resting_order: int
     price: Amount
     qty: Amount
+    taker_fee: Value = 0
+    maker_fee: Value = 0
+
+
+class PaperFilled(_Event, frozen=True):
+    execution_id: int
+    order: int
+    price: Amount
+    qty: Amount
+    fee: Value = 0
 
 
 class OrderEnding(_Event, frozen=True):
@@ -66,12 +93,17 @@ class LegSent(_Event, frozen=True):
     expires_ms: int
     # Set for a firm maker, whose leg is a fill already.
     execution_id: int | None = None
+    fees: Fees = NO_FEES
+    taker_fee: Value = 0
+    maker_fee: Value = 0
 
 
 class LegFilled(_Event, frozen=True):
     leg_id: int
     execution_id: int
     claim: Claim
+    taker_fee: Value = 0
+    maker_fee: Value = 0
 
 
 class LegEnded(_Event, frozen=True):
@@ -101,12 +133,60 @@ class BreakRecorded(_Event, frozen=True):
     reason: str
 
 
+class BreakResolved(_Event, frozen=True):
+    break_id: int
+    resolution: Resolution
+    # Of the trade between the maker and the house, if it is booked.
+    execution_id: int
+
+
+class AccountSet(_Event, frozen=True):
+    """An account was opened, or its settings changed."""
+
+    account: str
+    suspended: bool = False
+    fees: Fees | None = None
+
+
+class MarketSet(_Event, frozen=True):
+    """All that the operator has set on this market at run time."""
+
+    market: str
+    rules: MarketRules
+
+
+class TransferRecorded(_Event, frozen=True):
+    """A withdrawal then waits for a decision; any other transfer is done."""
+
+    transfer_id: int
+    payment: Payment
+
+
+class WithdrawalDecided(_Event, frozen=True):
+    transfer_id: int
+    approved: bool
+
+
+class OperatorActed(_Event, frozen=True):
+    entry_id: int
+    actor: str
+    action: str
+    details: dict[str, str]
+
+
+class HistoryCleared(_Event, frozen=True):
+    """A sandbox forgot its orders, all of them ended, and its trades."""
+
+
 Event: TypeAlias = (
     MarketOpened
     | OrderAccepted
     | OrderRejected
+    | OrderFunded
+    | ExitArmed
     | StopTriggered
     | OrdersMatched
+    | PaperFilled
     | OrderEnding
     | LegSent
     | LegFilled
@@ -114,4 +194,11 @@ Event: TypeAlias = (
     | LegExtended
     | LegsDelivered
     | BreakRecorded
+    | BreakResolved
+    | AccountSet
+    | MarketSet
+    | TransferRecorded
+    | WithdrawalDecided
+    | OperatorActed
+    | HistoryCleared
 )

@@ -16,7 +16,7 @@ class Resting:
     An order stays in its queue while its quantity is out on legs, which is how it keeps its place.
     """
 
-    def __init__(self, side: Side, ladder: Ladder) -> None:
+    def __init__(self, side: Side, ladder: Ladder | None) -> None:
         self._side = side
         self._ladder = ladder
         # Order numbers, oldest first, each with the quantity that the ladder shows for it.
@@ -33,19 +33,19 @@ class Resting:
             prices = self._queues.irange(minimum=price, inclusive=(False, True))
         return next(prices, None)
 
-    def show(self, order: Order, price: Amount) -> None:
+    def show(self, order: Order, price: Amount, *, hidden: bool) -> None:
         """Bring the queue and the ladder in step with the order."""
         queue = self._queues.get(price)
         before = queue.get(order.number, 0) if queue else 0
-        if order.ended or order.ending:
+        if not order.active or order.terms.resting_price is None:
             now = 0
             if queue and queue.pop(order.number, None) is not None and not queue:
                 del self._queues[price]
         else:
             if queue is None:
                 queue = self._queues[price] = OrderedDict()
-            now = queue[order.number] = order.free
-        if now != before:
+            now = queue[order.number] = 0 if hidden else order.free
+        if now != before and self._ladder is not None:
             self._ladder.add_resting(order.terms.owner, price, now - before)
 
 
@@ -57,25 +57,23 @@ class Stops:
         self._sign = 1 if side is Side.BUY else -1
         self.by_owner: dict[str, SortedList[tuple[Amount, int]]] = {}
 
-    def add(self, order: Order) -> None:
-        self.by_owner.setdefault(order.terms.owner, SortedList()).add(self._key(order))
-
-    def remove(self, order: Order) -> None:
-        stops = self.by_owner[order.terms.owner]
-        stops.remove(self._key(order))
-        if not stops:
-            del self.by_owner[order.terms.owner]
+    def show(self, order: Order, trigger: Amount) -> None:
+        """Keep the order here for just as long as it awaits its trigger."""
+        owner, key = order.terms.owner, (self._sign * trigger, order.number)
+        stops = self.by_owner.get(owner)
+        if order.awaits_trigger:
+            if stops is None:
+                stops = self.by_owner[owner] = SortedList()
+            if key not in stops:
+                stops.add(key)
+        elif stops is not None:
+            stops.discard(key)
+            if not stops:
+                del self.by_owner[owner]
 
     def set_off_by(self, owner: str, price: Amount) -> list[int]:
         past = (self._sign * price + 1, 0)
         return [number for _, number in self.by_owner[owner].irange(maximum=past)]
-
-    def is_set_off(self, order: Order, price: Amount) -> bool:
-        return self._key(order)[0] <= self._sign * price
-
-    def _key(self, order: Order) -> tuple[Amount, int]:
-        assert order.terms.price is not None
-        return self._sign * order.terms.price, order.number
 
 
 class Book:
@@ -96,20 +94,26 @@ class Book:
 
 
 class Market:
-    """Each part is keyed by the side of those who stand in it: BUY for bids, SELL for asks."""
+    """Each part is keyed by the side of those who stand in it: BUY for bids, SELL for asks.
 
-    def __init__(self, name: str) -> None:
+    A market's `paper` twin holds the paper orders, and in its ladders only the reference books.
+    Nothing real ever looks there.
+    """
+
+    def __init__(self, name: str, real: "Market | None" = None) -> None:
         self.name = name
+        self.real = real
+        self.paper: Market | None = None
         self.ladders = {side: Ladder(descending=side is Side.BUY) for side in Side}
-        self.resting = {side: Resting(side, self.ladders[side]) for side in Side}
+        self.resting = {side: Resting(side, None if real else self.ladders[side]) for side in Side}
         self.stops = {side: Stops(side) for side in Side}
         self.books: dict[str, Book] = {}
+
+    def twin(self) -> "Market":
+        self.paper = self.paper or Market(self.name, real=self)
+        return self.paper
 
     def book(self, maker: str) -> Book:
         if maker not in self.books:
             self.books[maker] = Book(maker, self)
         return self.books[maker]
-
-    def show(self, order: Order) -> None:
-        if order.rank and (price := order.terms.resting_price):
-            self.resting[order.terms.side].show(order, price)

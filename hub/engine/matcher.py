@@ -1,200 +1,197 @@
-"""Working an order: matching it, sending legs, and all that one trade sets off."""
+"""Working an order: matching it, resting it, and all that one trade sets off."""
 
 from collections import deque
 
 from hub.amounts import Amount
 from hub.engine import events
-from hub.engine.claims import is_repeat, objection, read_claim
-from hub.engine.commands import ReportExecution
+from hub.engine.exits import exit_terms
+from hub.engine.floor import Floor
+from hub.engine.legs import Legs
 from hub.engine.market import Book, Market
-from hub.engine.model import Ending, Kind, Leg, Order, Outcome, Side, Status, Terms
-from hub.engine.routing import Route, Router, Step, retry_ms
-from hub.engine.rules import Execution
-from hub.engine.state import State
-from hub.engine.timers import Timers
-from hub.errors import Refusal
+from hub.engine.model import Ending, Order, Side
+from hub.engine.routing import Route, Step, paper_levels, retry_ms
 
 NO_LIQUIDITY = "no liquidity within the order's bounds"
 SELF_TRADE = "self-trade: the order reached a resting order of its own owner"
 
 
 class Matcher:
-    def __init__(self, state: State, router: Router) -> None:
-        self._state = state
-        self._router = router
-        self.now_ms = 0
-        self.markets: dict[str, Market] = {}
-        # Markets whose ladders may have changed since the caller last cleared this.
-        self.touched: set[str] = set()
-        # Expiries take things off the market and so run first: when both kinds are overdue, a
-        # retry must not trade with an order or a book whose time has passed.
-        self.expiries = Timers()
-        self.retries = Timers()
+    def __init__(self, floor: Floor) -> None:
+        self._floor = floor
+        self._state = floor.state
+        self._router = floor.router
+        self.legs = Legs(floor, self)
+        # What the present step has still to follow up.
         self._to_rematch: deque[Order] = deque()
+        self._to_arm: dict[int, Order] = {}
         self._traded = False
+        self._printed: set[Amount] = set()
 
-    def market(self, name: str) -> Market:
-        """The market, about to be changed."""
-        self.touched.add(name)
-        if name not in self.markets:
-            self.markets[name] = Market(name)
-        return self.markets[name]
-
-    def new_id(self) -> int:
-        # Tied to the time, so that a hub restored from a backup does not hand an ID out again.
-        return max(self._state.last_id + 1, self.now_ms * 1000)
-
-    def place(self, terms: Terms, objection: str | None) -> None:
-        market = self.market(terms.market)
-        number = self.new_id()
-        route = Route([], reaches_own_order=False)
-        if objection is None and terms.kind is not Kind.STOP:
-            route = self._router.plan(
-                market, Order(number, terms), terms.qty, terms.bound, self.now_ms
-            )
-            objection = _objection_to(route, terms)
-        if objection is not None:
-            self._state.apply(events.OrderRejected(self.now_ms, number, terms, objection))
-            return
-        self._state.apply(events.OrderAccepted(self.now_ms, number, terms))
-        order = self._state.orders[number]
-        self._watch(market, order)
-        if terms.kind is Kind.STOP:
-            price = self._router.best_price(market, terms.owner, terms.side)
-            if price is not None and market.stops[terms.side].is_set_off(order, price):
-                self._trigger(market, order)
-        else:
+    def start(self, order: Order, route: Route) -> None:
+        """Set an order to work that has just been accepted or funded."""
+        market, terms = self._floor.market_of(order.terms), order.terms
+        if order.rank:
             self._follow(market, order, route)
+        else:
+            self.show(market, order)
+            price = order.awaits_trigger and self._router.best_price(
+                market, terms.owner, terms.side
+            )
+            if price and terms.side.opposite.accepts(price, terms.trigger):
+                self._trigger(market, order)
         self.settle(market)
 
     def end(self, order: Order, ending: Ending, reason: str) -> None:
-        market = self.market(order.terms.market)
-        if not order.rank:
-            market.stops[order.terms.side].remove(order)
-        self._state.apply(events.OrderEnding(self.now_ms, order.number, ending, reason))
-        self._show(market, order)
+        self._floor.emit(events.OrderEnding(self._floor.now_ms, order.number, ending, reason))
+        self.show(self._floor.market_of(order.terms), order)
 
-    def report(self, leg: Leg, report: ReportExecution) -> Refusal | None:
-        if leg.firm or report.status is Status.NEW:
-            return None
-        if report.status in (Status.REJECTED, Status.CANCELLED):
-            if leg.outcome is None:
-                rejected = report.status is Status.REJECTED
-                self._end_leg(leg, Outcome.REJECTED if rejected else Outcome.CANCELLED)
-            return None
-        if is_repeat(leg, report):
-            return None
-        claim = read_claim(leg, report)
-        if refusal := objection(leg, claim):
-            if claim not in leg.breaks:
-                self._state.apply(
-                    events.BreakRecorded(
-                        self.now_ms, self.new_id(), leg.leg_id, claim, refusal.code, refusal.reason
-                    )
-                )
-            return refusal
-        self._state.apply(events.LegFilled(self.now_ms, leg.leg_id, self.new_id(), claim))
-        self._router.failures_in_a_row.pop(leg.maker, None)
+    def show(self, market: Market, order: Order) -> None:
+        """Bring the queue, the stops and the order's timer in step with the order."""
+        terms, floor = order.terms, self._floor
+        floor.touched.add(market.name)
+        if order.rank and (price := terms.resting_price):
+            hidden = terms.owner in floor.policy.suspended
+            market.resting[terms.side].show(order, price, hidden=hidden)
+        if trigger := terms.trigger:
+            market.stops[terms.side].show(order, trigger)
+        if terms.expires_ms is not None:
+            if order.active:
+                floor.expiries.set(terms.expires_ms, self._expire, order.number)
+            else:
+                floor.expiries.cancel(self._expire, order.number)
+
+    def filled(self, order: Order, price: Amount) -> None:
+        """Note a fill, for `settle`."""
         self._traded = True
-        market = self.market(leg.market)
-        if leg.outcome is not None:
-            self._release(market, leg)
-            self._tidy(market, self._state.orders[leg.order])
-        elif claim.closes:
-            self._end_leg(leg, Outcome.CLOSED)
-        self.settle(market)
-        return None
+        self._printed.add(price)
+        if order.terms.take_profit or order.terms.stop_loss:
+            self._to_arm[order.number] = order
+
+    def tidy(self, market: Market, order: Order, reason: str = NO_LIQUIDITY) -> None:
+        """Rest what is left of the order, or end it if it cannot rest and has no leg out."""
+        if order.ended or order.out or order.terms.resting_price:
+            self.show(market, order)
+        else:
+            halted = self._floor.policy.market(market.name).halted
+            self.end(order, Ending.REJECTED, "the market is halted" if halted else reason)
+
+    def come_back(self, market: Market, order: Order, maker: str, qty: Amount) -> None:
+        """Match again what a leg did not fill."""
+        if order.active:
+            self.plan_retry(order, maker)
+            self._match(market, order, qty, order.terms.bound)
+            # Together with what was resting, it may now meet somebody's minimum.
+            self._match_resting(market, order)
+
+    def plan_retry(self, order: Order, maker: str) -> None:
+        if order.failures and order.terms.resting_price:
+            due_ms = retry_ms(order.failures[maker])
+            self._floor.retries.set(due_ms, self._retry, (order.number, maker))
 
     def wake(self, book: Book) -> None:
         """Let the resting orders that this book reaches trade with it, in their priority."""
-        if book.maker in self._router.routable:
+        routable = book.maker in self._router.routable and book.market.real is None
+        if routable and not self._router.is_frozen(book.market.name, book.maker):
             for side in Side:
                 self._wake_side(book, side)
 
     def wake_maker(self, maker: str) -> None:
-        for market in list(self.markets.values()):
-            if book := market.books.get(maker):
-                self.wake(book)
-                self.settle(market)
+        for book in self._floor.books(maker):
+            self.wake(book)
+            self.settle(book.market)
+
+    def wake_market(self, market: Market) -> None:
+        """After a halt or a suspension, trade whatever has come to cross meanwhile."""
+        for side, resting in market.resting.items():
+            price = resting.price_after(None)
+            while price is not None:
+                best = market.ladders[side.opposite].top(1)
+                if not best or not side.accepts(best[0][0], price):
+                    break
+                for number in list(resting.queue(price)):
+                    self._match_resting(market, self._state.orders[number])
+                price = resting.price_after(price)
+        self.settle(market)
 
     def settle(self, market: Market, *, published: bool = False) -> None:
-        """Carry on until nothing more follows: remainders that can now trade, and stops."""
-        self._traded |= published
-        while self._to_rematch or self._traded:
+        """Carry on until nothing more follows: remainders, exits, stops, and paper orders."""
+        moved = self._follow_up(market, published)
+        printed, self._printed = self._printed, set()
+        if paper := market.paper if market.real is None else market:
+            printed = printed if market.real is None else set()
+            while self._fill_paper(paper, printed) or moved:
+                self._follow_up(paper, published=True)
+                moved, printed = False, set()
+            self._printed.clear()
+
+    def _follow_up(self, market: Market, published: bool) -> bool:
+        moved = self._traded = self._traded or published
+        while self._to_rematch or self._to_arm or self._traded:
             if self._to_rematch:
                 self._match_resting(market, self._to_rematch.popleft())
-                continue
-            self._traded = False
-            for number in self._stops_set_off(market):
-                self._trigger(market, self._state.orders[number])
-
-    def restore_order(self, order: Order) -> None:
-        market = self.market(order.terms.market)
-        self._watch(market, order)
-        market.show(order)
-        for maker in order.failures or ():
-            self._plan_retry(order, maker)
-
-    def restore_leg(self, leg: Leg) -> None:
-        """Keep the leg's quantity out of its maker's book."""
-        market = self.market(leg.market)
-        market.book(leg.maker).quotes[leg.side.opposite].route(leg.seq, leg.price, leg.qty)
-        if leg.outcome is not None:
-            self._release(market, leg)
-
-    def time_leg(self, leg: Leg, expires_ms: int) -> None:
-        self.retries.set(expires_ms, self._expire_leg, leg.leg_id)
+            elif self._to_arm:
+                self._arm(market, self._to_arm.pop(next(iter(self._to_arm))))
+            else:
+                self._traded = False
+                for order in self._stops_set_off(market):
+                    # An exit rests too, so a stop that fired before it may have filled it.
+                    if order.awaits_trigger:
+                        self._trigger(market, order)
+        return moved
 
     # Matching
 
     def _match(self, market: Market, order: Order, qty: Amount, bound: Amount | None) -> None:
-        self._follow(market, order, self._router.plan(market, order, qty, bound, self.now_ms))
+        route = self._router.plan(market, order, qty, bound, self._floor.now_ms)
+        self._follow(market, order, route)
 
     def _match_resting(self, market: Market, order: Order) -> None:
-        if order.terms.resting_price and not order.ended and not order.ending:
+        if order.terms.resting_price and order.active:
             self._match(market, order, order.free, order.terms.resting_price)
 
     def _follow(self, market: Market, order: Order, route: Route) -> None:
         for step in route.steps:
             self._traded = True
-            if isinstance(step.source, Order):
+            if market.real is not None:
+                self._paper_fill(order, step.price, step.qty, maker=False)
+            elif isinstance(step.source, Order):
                 self._cross(market, order, step.source, step)
             else:
-                self._send_leg(market.book(step.source), order, step)
+                self.legs.send(market.book(step.source), order, step)
         if route.reaches_own_order:
             self.end(order, Ending.REJECTED, SELF_TRADE)
+        elif route.short_of_funds:
+            self.tidy(market, order, self._floor.policy.shortfall(order.terms.owner))
         else:
-            self._tidy(market, order)
+            self.tidy(market, order)
 
     def _cross(self, market: Market, order: Order, resting: Order, step: Step) -> None:
-        self._state.apply(
+        floor, (price, qty, _) = self._floor, step
+        floor.emit(
             events.OrdersMatched(
-                self.now_ms, self.new_id(), order.number, resting.number, step.price, step.qty
+                time_ms=floor.now_ms,
+                execution_id=floor.new_id(),
+                order=order.number,
+                resting_order=resting.number,
+                price=price,
+                qty=qty,
+                taker_fee=order.fees.charge(order.terms.side, price, qty, maker=False),
+                maker_fee=resting.fees.charge(resting.terms.side, price, qty, maker=True),
             )
         )
-        self._show(market, resting)
+        self.filled(resting, price)
+        self.filled(order, price)
+        self.show(market, resting)
         if 0 < resting.free < resting.terms.min_qty:
             self._to_rematch.append(resting)
 
-    def _tidy(self, market: Market, order: Order) -> None:
-        """Rest what is left of the order, or end it if it cannot rest and has no leg out."""
-        if order.ended or order.out or order.terms.resting_price:
-            self._show(market, order)
-        else:
-            self.end(order, Ending.REJECTED, NO_LIQUIDITY)
-
-    def _show(self, market: Market, order: Order) -> None:
-        self.touched.add(market.name)
-        market.show(order)
-        if order.terms.expires_ms is not None and (order.ended or order.ending):
-            self.expiries.cancel(self._expire_order, order.number)
-
     def _wake_side(self, book: Book, side: Side) -> None:
-        resting, quotes = book.market.resting[side], book.quotes[side.opposite]
+        market, policy = book.market, self._floor.policy
+        resting, quotes = market.resting[side], book.quotes[side.opposite]
         price = resting.price_after(None)
         if price is None:
             return
-        own = None if self._router.partner(book.maker).self_trade else book.maker
+        own = None if policy.partner(book.maker).self_trade else book.maker
         # The quotes that the best order reaches, with the best of them last.
         quoted = [quote for quote in quotes.published if side.accepts(quote, price)]
         quoted.sort(reverse=side is Side.BUY)
@@ -202,119 +199,87 @@ class Matcher:
         def reaches(limit: Amount) -> bool:
             while quoted and not quotes.available(quoted[-1]):
                 quoted.pop()
-            return bool(quoted) and side.accepts(quoted[-1], limit)
+            if not quoted or not side.accepts(best := quoted[-1], limit):
+                return False
+            # A maker that buys can afford most at its lowest price.
+            fees = policy.fees_in(market.name, book.maker, self._floor.now_ms)
+            room = policy.room(book.maker, market.name, side.opposite)
+            cheapest, qty = min(best, quoted[0]), quotes.available(best)
+            return policy.affordable_qty(market.name, fees, side.opposite, cheapest, qty, room) > 0
 
         while price is not None and reaches(price):
             for number in list(resting.queue(price)):
                 order = self._state.orders[number]
                 if order.free and order.terms.owner != own:
-                    self._match_resting(book.market, order)
+                    self._match_resting(market, order)
                     if not reaches(price):
                         return
             price = resting.price_after(price)
 
-    # Legs
+    # Paper orders
 
-    def _send_leg(self, book: Book, order: Order, step: Step) -> None:
-        leg_id = self.new_id()
-        firm = self._router.partner(book.maker).execution is Execution.FIRM
-        self._state.apply(
-            events.LegSent(
-                time_ms=self.now_ms,
-                leg_id=leg_id,
-                order=order.number,
-                maker=book.maker,
-                spelling=book.spelling,
-                price=step.price,
-                qty=step.qty,
-                min_qty=min(order.terms.min_qty, step.qty),
-                expires_ms=self.now_ms + self._router.rules.leg_timeout_ms,
-                execution_id=leg_id + 1 if firm else None,
-            )
-        )
-        leg = self._state.legs[leg_id]
-        self.restore_leg(leg)
-        if not firm:
-            self.time_leg(leg, leg.expires_ms)
+    def _fill_paper(self, paper: Market, printed: set[Amount]) -> bool:
+        """Fill, whole and at its own price, each order that a quote or a trade has reached."""
+        filled = False
+        for side, resting in paper.resting.items():
+            if (price := resting.price_after(None)) is None:
+                continue
+            best = next(paper_levels(paper, side.opposite), None)
+            seen = printed | {best[0]} if best else printed
+            while price is not None and any(side.accepts(each, price) for each in seen):
+                for order in [self._state.orders[number] for number in resting.queue(price)]:
+                    if not self._router.is_frozen(paper.name, order.terms.owner):
+                        self._paper_fill(order, price, order.free, maker=True)
+                        self.show(paper, order)
+                        filled = True
+                price = resting.price_after(price)
+        return filled
 
-    def _release(self, market: Market, leg: Leg) -> None:
-        market.book(leg.maker).quotes[leg.side.opposite].end(leg.seq)
-        self.retries.cancel(self._expire_leg, leg.leg_id)
+    def _paper_fill(self, order: Order, price: Amount, qty: Amount, *, maker: bool) -> None:
+        floor = self._floor
+        fee = order.fees.charge(order.terms.side, price, qty, maker=maker)
+        floor.emit(events.PaperFilled(floor.now_ms, floor.new_id(), order.number, price, qty, fee))
+        self.filled(order, price)
 
-    def _end_leg(self, leg: Leg, outcome: Outcome) -> None:
-        market, order = self.market(leg.market), self._state.orders[leg.order]
-        self._state.apply(events.LegEnded(self.now_ms, leg.leg_id, outcome))
-        self._release(market, leg)
-        if not leg.filled:
-            self._count_failure(leg.maker)
-        if order.ending is None:
-            self._plan_retry(order, leg.maker)
-            self._match(market, order, leg.qty - leg.filled, order.terms.bound)
-            # Together with what was resting, it may now meet somebody's minimum.
-            self._match_resting(market, order)
-        self.settle(market)
+    # Stops and exits
 
-    def _count_failure(self, maker: str) -> None:
-        router = self._router
-        if maker in router.benched:
-            return
-        router.failures_in_a_row[maker] += 1
-        if router.failures_in_a_row[maker] >= router.rules.maker_failure_limit:
-            del router.failures_in_a_row[maker]
-            router.benched.add(maker)
-            router.refresh()
-            self.retries.set(self.now_ms + router.rules.maker_pause_ms, self._readmit, maker)
-
-    def _plan_retry(self, order: Order, maker: str) -> None:
-        if order.failures and order.terms.resting_price:
-            self.retries.set(retry_ms(order.failures[maker]), self._retry, (order.number, maker))
-
-    # Stops
-
-    def _watch(self, market: Market, order: Order) -> None:
-        if not order.rank:
-            market.stops[order.terms.side].add(order)
-        if order.terms.expires_ms is not None and order.ending is None:
-            self.expiries.set(order.terms.expires_ms, self._expire_order, order.number)
-
-    def _stops_set_off(self, market: Market) -> list[int]:
+    def _stops_set_off(self, market: Market) -> list[Order]:
         numbers: list[int] = []
         for side, stops in market.stops.items():
             for owner in stops.by_owner:
                 if (price := self._router.best_price(market, owner, side)) is not None:
                     numbers += stops.set_off_by(owner, price)
-        return sorted(numbers)
+        return [self._state.orders[number] for number in sorted(numbers)]
 
     def _trigger(self, market: Market, order: Order) -> None:
-        market.stops[order.terms.side].remove(order)
-        self._state.apply(events.StopTriggered(self.now_ms, order.number, self.new_id()))
+        floor, rested_at = self._floor, order.rank and order.terms.resting_price
+        floor.emit(events.StopTriggered(floor.now_ms, order.number, floor.new_id()))
+        if rested_at:
+            market.resting[order.terms.side].show(order, rested_at, hidden=False)
         self._match(market, order, order.free, order.terms.bound)
+
+    def _arm(self, market: Market, parent: Order) -> None:
+        floor, owner = self._floor, parent.terms.owner
+        number, qty = floor.new_id(), parent.filled - parent.armed
+        fees = floor.policy.fees_in(market.name, owner, floor.now_ms)
+        terms, objection = exit_terms(floor.policy, parent.terms, number, qty, fees)
+        floor.emit(events.ExitArmed(floor.now_ms, parent.number, qty))
+        if objection:
+            floor.emit(events.OrderRejected(floor.now_ms, number, terms, objection))
+            return
+        floor.emit(events.OrderAccepted(floor.now_ms, number, terms, fees))
+        order = self._state.orders[number]
+        self.show(market, order)
+        self._match_resting(market, order)
+        self._traded = True
 
     # Timers
 
-    def _expire_order(self, number: int) -> None:
+    def _expire(self, number: int) -> None:
         self.end(self._state.orders[number], Ending.EXPIRED, "expired")
-
-    def _expire_leg(self, leg_id: int) -> None:
-        self._end_leg(self._state.legs[leg_id], Outcome.EXPIRED)
 
     def _retry(self, subject: tuple[int, str]) -> None:
         if order := self._state.orders.get(subject[0]):
-            market = self.market(order.terms.market)
+            market = self._floor.market_of(order.terms)
             self._match_resting(market, order)
             self.settle(market)
-
-    def _readmit(self, maker: str) -> None:
-        self._router.benched.discard(maker)
-        self._router.refresh()
-        self.wake_maker(maker)
-
-
-def _objection_to(route: Route, terms: Terms) -> str | None:
-    if terms.post_only and (route.steps or route.reaches_own_order):
-        return "postOnly: the order could trade on arrival"
-    if route.steps:
-        return None
-    if route.reaches_own_order:
-        return SELF_TRADE
-    return None if terms.resting_price else NO_LIQUIDITY

@@ -3,7 +3,8 @@
 An order's life:
 
     rejected                     nothing could be done with it
-    accepted -> waiting          a stop, until it is triggered
+    accepted -> unfunded         it asked to wait for money that its account lacks
+             -> waiting          a stop, until it is triggered
              -> working          part `out` on legs, part `free`; a limit order's free part rests
              -> ending           cancelled, expired or self-trading, with legs still out
              -> ended            filled, or nothing more can come of it
@@ -20,10 +21,11 @@ orders would otherwise be walked on every full collection.
 """
 
 from enum import IntEnum, StrEnum
+from functools import lru_cache
 
 from msgspec import Struct
 
-from hub.amounts import Amount
+from hub.amounts import ONE, Amount, Value
 
 
 class Side(IntEnum):
@@ -71,6 +73,38 @@ class Outcome(StrEnum):
     EXPIRED = "expired"
 
 
+class Fees(Struct, frozen=True, gc=False, omit_defaults=True):
+    """Rates, as fractions. An order or a leg keeps those that applied when it was made."""
+
+    maker: Amount = 0
+    taker: Amount = 0
+    # Whether a seller pays in the base asset. A buyer always pays in the quote.
+    in_base: bool = False
+
+    def charge(self, side: Side, price: Amount, qty: Amount, *, maker: bool) -> Value:
+        """Rounded down, so that many small fills never cost more than one large one."""
+        rate = self.maker if maker else self.taker
+        if not rate:
+            return 0
+        value = qty * (ONE if self.in_base and side is Side.SELL else price)
+        return value * rate // (ONE * FEE_STEP) * FEE_STEP
+
+    def cover(self, side: Side, value: Value) -> Value:
+        """What to hold for paying out `value`, with the largest fee that can come on top."""
+        rate = max(self.maker, self.taker)
+        if not rate or (side is Side.SELL and not self.in_base):
+            return value
+        return value - (-value * rate // ONE)
+
+    def cost(self, side: Side, price: Amount, qty: Amount) -> Value:
+        return self.cover(side, qty * (price if side is Side.BUY else ONE))
+
+
+# Fees are whole multiples of 10^-8.
+FEE_STEP: Value = ONE * ONE // 10**8
+NO_FEES = Fees()
+
+
 class Terms(Struct, frozen=True, gc=False, omit_defaults=True):
     """What the taker asked for. Two orders with equal terms are the same order."""
 
@@ -88,6 +122,18 @@ class Terms(Struct, frozen=True, gc=False, omit_defaults=True):
     immediate: bool = False
     post_only: bool = False
     expires_ms: int | None = None
+    wait_for_funds: bool = False
+    # Each fill arms an exit: one order on the other side, that rests at `take_profit` until
+    # `stop_loss` is reached and is a market order from then on.
+    take_profit: Amount | None = None
+    stop_loss: Amount | None = None
+    # Only on an exit: its parent's ID, and its stop while it rests as a limit order.
+    parent_id: str | None = None
+    stop_price: Amount | None = None
+
+    @property
+    def trigger(self) -> Amount | None:
+        return self.price if self.kind is Kind.STOP else self.stop_price
 
     @property
     def resting_price(self) -> Amount | None:
@@ -123,16 +169,55 @@ class Failure(Struct, frozen=True, gc=False):
 class Order(Struct, gc=False, omit_defaults=True):
     number: int
     terms: Terms
-    # Its place in the queue, lowest first; 0 while a stop waits.
+    # Its place in the queue, lowest first; 0 while it waits for its trigger or for funds.
     rank: int = 0
     filled: Amount = 0
-    notional: int = 0
+    notional: Value = 0
     out: Amount = 0
     last_fill: Fill | None = None
     failures: dict[str, Failure] | None = None
     ending: Ending | None = None
     reason: str | None = None
     ended: bool = False
+    accepted_ms: int = 0
+    ended_ms: int = 0
+    fees: Fees = NO_FEES
+    unfunded: bool = False
+    # What its open legs come to, at their prices.
+    out_notional: Value = 0
+    # The filled quantity that exits have been armed for.
+    armed: Amount = 0
+    # The connection whose end cancels it, if it asked for that.
+    connection: int = 0
+
+    @property
+    def active(self) -> bool:
+        """May more of it still be routed?"""
+        return not self.ended and self.ending is None
+
+    @property
+    def awaits_trigger(self) -> bool:
+        waiting = self.terms.stop_price is not None or not self.rank
+        return waiting and self.active and not self.unfunded
+
+    @property
+    def hold(self) -> Value:
+        """What it keeps from being spent, in the asset that it pays with."""
+        if self.ended or self.unfunded:
+            return 0
+        terms = self.terms
+        qty = self.out if self.ending else terms.qty - self.filled
+        if terms.side is Side.SELL:
+            value = qty * ONE
+        elif bound := terms.bound:
+            value = qty * bound
+        elif not self.rank:
+            # With no worst price, a waiting stop holds for its trigger price...
+            value = qty * (terms.trigger or 0)
+        else:
+            # ...and a market buy for each piece as it is routed.
+            value = self.out_notional
+        return self.fees.cover(terms.side, value)
 
     @property
     def free(self) -> Amount:
@@ -178,7 +263,7 @@ class Update(Struct, frozen=True, gc=False, omit_defaults=True):
     open: bool
     qty: Amount
     filled: Amount = 0
-    notional: int = 0
+    notional: Value = 0
     last_fill: Fill | None = None
     reason: str | None = None
     cancel_pending: bool = False
@@ -208,11 +293,20 @@ class Leg(Struct, gc=False, omit_defaults=True):
     sent_ms: int
     expires_ms: int
     filled: Amount = 0
-    notional: int = 0
+    notional: Value = 0
     last_fill: Fill | None = None
     claims: tuple[Claim, ...] = ()
     breaks: tuple[Claim, ...] = ()
     outcome: Outcome | None = None
+    ended_ms: int = 0
+    fees: Fees = NO_FEES
+
+    @property
+    def hold(self) -> Value:
+        """What it keeps its maker from spending."""
+        if self.outcome is not None:
+            return 0
+        return self.fees.cost(self.side.opposite, self.price, self.qty - self.filled)
 
 
 class Report(Struct, frozen=True, gc=False):
@@ -239,5 +333,16 @@ class Counters(Struct, gc=False):
     delivered_seq: int = 0
 
 
+@lru_cache(maxsize=65_536)
+def assets(market: str) -> tuple[str, str]:
+    """The base and the quote."""
+    base, _, quote = market.partition("/")
+    return base, quote
+
+
 def quote_asset(market: str) -> str:
-    return market.partition("/")[2]
+    return assets(market)[1]
+
+
+def paying_asset(market: str, side: Side) -> str:
+    return assets(market)[side is Side.BUY]

@@ -2,22 +2,19 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from heapq import merge
+from itertools import groupby
+from operator import itemgetter
 from typing import NamedTuple
 
 from hub.aggregator.ladder import Level
-from hub.amounts import Amount
+from hub.amounts import ONE, Amount, Value
 from hub.engine.market import Market
 from hub.engine.model import Failure, Order, Side
-from hub.engine.rules import (
-    LONGEST_RETRY_PAUSE_MS,
-    RETRY_PAUSE_MS,
-    Execution,
-    PartnerRules,
-    Rules,
-)
+from hub.engine.money import PAPER_WORLD
+from hub.engine.policy import Policy
+from hub.engine.rules import LONGEST_RETRY_PAUSE_MS, RETRY_PAUSE_MS
 from hub.engine.state import State
-
-_STRANGER = PartnerRules(maker=False, taker=False)
 
 
 class Step(NamedTuple):
@@ -31,7 +28,9 @@ class Step(NamedTuple):
 class Route(NamedTuple):
     steps: list[Step]
     # The order would next have traded with one of its owner's.
-    reaches_own_order: bool
+    reaches_own_order: bool = False
+    # A market buy would have gone further, had its account been able to pay.
+    short_of_funds: bool = False
 
 
 def retry_ms(failure: Failure) -> int:
@@ -40,10 +39,19 @@ def retry_ms(failure: Failure) -> int:
     return failure.time_ms + min(pause_ms, LONGEST_RETRY_PAUSE_MS)
 
 
+def paper_levels(market: Market, side: Side) -> Iterator[tuple[Amount, Amount]]:
+    """One side as paper accounts see it: the real book with the reference books, best first."""
+    assert market.real is not None
+    ladders = (market.real.ladders[side], market.ladders[side])
+    levels = [((price, level.total) for price, level in each if level.total) for each in ladders]
+    for price, same in groupby(merge(*levels, reverse=side is Side.BUY), key=itemgetter(0)):
+        yield price, sum(qty for _, qty in same)
+
+
 class Router:
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, policy: Policy) -> None:
         self._state = state
-        self.rules = Rules()
+        self._policy = policy
         self.connected: set[str] = set()
         self.benched: set[str] = set()
         self.failures_in_a_row: Counter[str] = Counter()
@@ -51,49 +59,92 @@ class Router:
         # Rises whenever the answer to "who may trade with whom" may have changed.
         self.version = 0
 
-    def partner(self, name: str) -> PartnerRules:
-        return self.rules.partners.get(name, _STRANGER)
-
-    def quotes_for_real(self, maker: str) -> bool:
-        rules = self.partner(maker)
-        return rules.maker and rules.execution is not Execution.REFERENCE
-
     def refresh(self) -> None:
-        self.routable = frozenset(filter(self.quotes_for_real, self.connected - self.benched))
+        makers = self.connected - self.benched
+        self.routable = frozenset(filter(self._policy.quotes_for_real, makers))
         self.version += 1
 
     def executable(self, taker: str, level: Level) -> Amount:
         """How much of the level `taker` can trade now."""
-        own = None if self.partner(taker).self_trade else taker
+        own = None if self._policy.partner(taker).self_trade else taker
         qty = level.total - (level.resting.get(own, 0) if own else 0)
         for maker, quoted in level.quotes.items():
             if maker == own or maker not in self.routable:
                 qty -= quoted
         return qty
 
+    def is_frozen(self, market: str, account: str) -> bool:
+        return bool(self._policy.market(market).halted) or account in self._policy.suspended
+
     def best_price(self, market: Market, taker: str, side: Side) -> Amount | None:
         """The best price at which `taker` could trade on `side`."""
+        if self.is_frozen(market.name, taker):
+            return None
+        if market.real is not None:
+            return next((price for price, _ in paper_levels(market, side.opposite)), None)
         ladder = market.ladders[side.opposite]
         return next((price for price, level in ladder if self.executable(taker, level)), None)
+
+    def band(self, market: Market) -> tuple[Amount, Amount] | None:
+        """The prices allowed: around the middle of the book, or failing that the last trade."""
+        fraction = self._policy.market(market.name).price_band
+        if not fraction:
+            return None
+        best = [
+            price for each in (market.real or market).ladders.values() for price, _ in each.top(1)
+        ]
+        if len(best) == 2:
+            middle = sum(best) // 2
+        elif ticker := self._state.tickers.get(market.name):
+            middle = ticker.candles[0].close
+        elif best:
+            middle = best[0]
+        else:
+            return None
+        return max(0, middle - middle * fraction // ONE), middle + middle * fraction // ONE
 
     def plan(
         self, market: Market, order: Order, qty: Amount, bound: Amount | None, now_ms: int
     ) -> Route:
         """Route up to `qty` of the order's free quantity, at prices within `bound`."""
-        terms, free = order.terms, order.free
-        own = None if self.partner(terms.owner).self_trade else terms.owner
+        terms, free, policy = order.terms, order.free, self._policy
+        side = terms.side
+        if self.is_frozen(market.name, terms.owner):
+            return Route([])
+        if (band := self.band(market)) and side.accepts(edge := band[side is Side.BUY], bound):
+            bound = edge
+        own = None if policy.partner(terms.owner).self_trade else terms.owner
+        # Any other order holds, from the start, for the worst that can happen to it.
+        pays_as_it_goes = side is Side.BUY and terms.bound is None
+        room = policy.room(terms.owner, market.name, side) if pays_as_it_goes else None
+        makers_room: dict[str, Value] = {}
         steps: list[Step] = []
         offers = self._offers(market, order, bound, now_ms)
         while qty and (offer := next(offers, None)):
-            piece = min(qty, offer.qty)
-            if piece < min(terms.min_qty, free):
+            price, source = offer.price, offer.source
+            wanted = min(qty, offer.qty)
+            if isinstance(source, str) and source != PAPER_WORLD:
+                wanted = self._within_credit(market, side, offer, wanted, makers_room, now_ms)
+            least = min(terms.min_qty, free)
+            if isinstance(source, Order):
+                least = max(least, min(source.terms.min_qty, offer.qty))
+            if not wanted or wanted < least:
                 continue
-            if isinstance(offer.source, Order):
-                if piece < min(offer.source.terms.min_qty, offer.qty):
+            if isinstance(source, Order) and source.terms.owner == own:
+                # An exit must get out, even past what is left of its own parent.
+                if terms.parent_id is not None:
                     continue
-                if offer.source.terms.owner == own:
-                    return Route(steps, reaches_own_order=True)
-            steps.append(Step(offer.price, piece, offer.source))
+                return Route(steps, reaches_own_order=True)
+            piece = policy.affordable_qty(market.name, order.fees, side, price, wanted, room)
+            if piece and piece >= least:
+                steps.append(Step(price, piece, source))
+            if piece < wanted:
+                return Route(steps, short_of_funds=True)
+            if room is not None:
+                room -= order.fees.cost(side, price, piece)
+            if isinstance(source, str) and source in makers_room:
+                fees = policy.fees_in(market.name, source, now_ms)
+                makers_room[source] -= fees.cost(side.opposite, price, piece)
             qty -= piece
             free -= piece
             if qty and free < terms.min_qty:
@@ -101,13 +152,39 @@ class Router:
                 used = {_identity(step) for step in steps}
                 again = self._offers(market, order, bound, now_ms)
                 offers = (offer for offer in again if _identity(offer) not in used)
-        return Route(steps, reaches_own_order=False)
+        return Route(steps)
+
+    def _within_credit(
+        self,
+        market: Market,
+        side: Side,
+        offer: Step,
+        qty: Amount,
+        rooms: dict[str, Value],
+        now_ms: int,
+    ) -> Amount:
+        """As much of `qty` as the maker can pay for. `rooms` keeps what each has left."""
+        maker, policy = str(offer.source), self._policy
+        if maker not in rooms:
+            if (room := policy.room(maker, market.name, side.opposite)) is None:
+                return qty
+            rooms[maker] = room
+        fees = policy.fees_in(market.name, maker, now_ms)
+        return policy.affordable_qty(
+            market.name, fees, side.opposite, offer.price, qty, rooms[maker]
+        )
 
     def _offers(
         self, market: Market, order: Order, bound: Amount | None, now_ms: int
     ) -> Iterator[Step]:
         """All that stands against the order within `bound`, in priority."""
         side = order.terms.side
+        if market.real is not None:
+            for price, qty in paper_levels(market, side.opposite):
+                if not side.accepts(price, bound):
+                    return
+                yield Step(price, qty, PAPER_WORLD)
+            return
         resting = market.resting[side.opposite]
         for price, level in market.ladders[side.opposite]:
             if not side.accepts(price, bound):
@@ -123,7 +200,7 @@ class Router:
     def _may_route(self, order: Order, maker: str, now_ms: int) -> bool:
         if maker not in self.routable:
             return False
-        if maker == order.terms.owner and not self.partner(maker).self_trade:
+        if maker == order.terms.owner and not self._policy.partner(maker).self_trade:
             return False
         failure = order.failures.get(maker) if order.failures else None
         if failure is None:

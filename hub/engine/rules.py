@@ -4,8 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+from msgspec import Struct
+from msgspec.structs import asdict, replace
+
 from hub.amounts import Amount, format_amount
-from hub.engine.model import Terms
+from hub.engine.model import NO_FEES, Fees, Terms
 from hub.limits import Limits
 
 # A resting order leaves a maker that failed it alone for this long, doubling with each failure.
@@ -27,29 +30,60 @@ class PartnerRules:
     self_trade: bool = False
     maker: bool = True
     taker: bool = True
+    # How far below zero it may go in each asset; None for no limit.
+    credit: Mapping[str, Amount] | None = None
+    fees: Fees | None = None
 
 
-@dataclass(frozen=True, slots=True)
-class MarketRules:
+class MarketRules(Struct, frozen=True, omit_defaults=True):
+    """None is unset, and zero is set to no rule. What the operator sets at run time is stored."""
+
     price_tick: Amount | None = None
     qty_step: Amount | None = None
+    min_qty: Amount | None = None
+    max_qty: Amount | None = None
+    # How far from the market's price an order may be, as a fraction of it.
+    price_band: Amount | None = None
+    seller_fee_in_base: bool | None = None
+    halted: bool | None = None
+
+    def updated(self, changes: "MarketRules") -> "MarketRules":
+        return replace(self, **{k: v for k, v in asdict(changes).items() if v is not None})
 
     def objection(self, terms: Terms) -> str | None:
         """Why the order does not fit this market, if it does not."""
+        if self.halted:
+            return "the market is halted"
         for name, amount, unit, size in (
             ("price", terms.price, "tick", self.price_tick),
             ("limitPrice", terms.limit_price, "tick", self.price_tick),
+            ("takeProfit", terms.take_profit, "tick", self.price_tick),
+            ("stopLoss", terms.stop_loss, "tick", self.price_tick),
             ("orderQty", terms.qty, "step", self.qty_step),
         ):
             if amount and size and amount % size:
                 return f"{name} is not a multiple of the market's {unit}, {format_amount(size)}"
+        if self.min_qty and terms.qty < self.min_qty:
+            return f"orderQty is below the market's least, {format_amount(self.min_qty)}"
+        if self.max_qty and terms.qty > self.max_qty:
+            return f"orderQty is above the market's greatest, {format_amount(self.max_qty)}"
         return None
+
+
+@dataclass(frozen=True, slots=True)
+class Tier:
+    """Reached by that much 30-day volume in any one of these quote assets."""
+
+    volume: Mapping[str, Amount]
+    fees: Fees
 
 
 @dataclass(frozen=True, slots=True)
 class Rules:
     partners: Mapping[str, PartnerRules] = field(default_factory=dict)
     markets: Mapping[str, MarketRules] = field(default_factory=dict)
+    fees: Fees = NO_FEES
+    tiers: tuple[Tier, ...] = ()
     open_markets: bool = True
     book_ttl_ms: int = 60_000
     leg_timeout_ms: int = 2_000

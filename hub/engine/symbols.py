@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 from hub.errors import Code, Refusal, quoted
 
-_PAIR = re.compile(r"([A-Z0-9][A-Z0-9.]{0,19})\s*[/_-]\s*([A-Z0-9][A-Z0-9.]{0,19})")
+_ASSET = re.compile(r"[A-Z0-9][A-Z0-9.]{0,19}")
+_PAIR = re.compile(rf"({_ASSET.pattern})\s*[/_-]\s*({_ASSET.pattern})")
 _JOINED = re.compile(r"[A-Z0-9][A-Z0-9.]{1,39}")
 
 # fmt: off
@@ -16,6 +17,14 @@ _COMMON_QUOTES = frozenset({
 # Only for telling XBT/USD from XB/TUSD, and the like.
 _COMMON_BASES = _COMMON_QUOTES | {"XBT", "ADA", "BCH", "DOGE", "DOT", "LTC", "SOL", "TRX", "XRP"}
 # fmt: on
+
+
+def asset_name(text: str) -> str:
+    """The ValueError's text completes the sentence "FIELD ..."."""
+    name = text.strip().upper()
+    if not (text.isascii() and _ASSET.fullmatch(name)):
+        raise ValueError(f"must name an asset in up to 20 letters and digits, not {quoted(text)}")
+    return name
 
 
 def pair_name(symbol: str) -> str | None:

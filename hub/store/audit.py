@@ -1,7 +1,6 @@
 """Checking and copying a data folder. Both only read it, so the hub may be running."""
 
 import sqlite3
-from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import zip_longest
@@ -10,14 +9,13 @@ from tempfile import TemporaryDirectory
 
 from sqlalchemy import Connection, Table, func, select
 
-from hub.engine.events import BreakRecorded, Event
-from hub.engine.state import State
+from hub.engine.ledger import imbalance
+from hub.engine.money import Balance
 from hub.errors import HubError
-from hub.store import database, schema
-from hub.store.records import Damaged, rows_of, unseal
+from hub.store import database, schema, tables
+from hub.store.records import Damaged
+from hub.store.replay import replay
 from hub.store.store import Store
-
-_EVENTS_PER_COMMIT = 5_000
 
 
 @dataclass(frozen=True)
@@ -28,6 +26,7 @@ class Totals:
     legs: int
     fills: int
     breaks: int
+    assets_summing_to_zero: int
 
 
 def backup(folder: Path, target: Path) -> None:
@@ -78,12 +77,14 @@ def _existing(folder: Path) -> Path:
 
 
 def _verify(stored: Connection, rebuilt: Store) -> Totals:
-    state = State()
-    events = sum(_replay(run, position, state, rebuilt) for position, run in _journal(stored))
     with rebuilt.database.connect() as expected:
-        for table in schema.metadata.sorted_tables:
-            if table is not schema.journal:
-                _compare(table, stored, expected)
+        expected.exec_driver_sql("BEGIN")
+        events, state = replay(stored, expected)
+        balances = tables.records(stored, select(schema.balances.c.body), Balance)
+        if asset := imbalance(balances):
+            raise Damaged(f"the balances of {asset} do not sum to zero")
+        for table in schema.DERIVED:
+            _compare(table, stored, expected)
 
     def count(table: Table) -> int:
         return stored.scalar(select(func.count()).select_from(table)) or 0
@@ -95,42 +96,8 @@ def _verify(stored: Connection, rebuilt: Store) -> Totals:
         legs=count(schema.legs),
         fills=stored.scalar(select(func.count(schema.fills.c.execution_id.distinct()))) or 0,
         breaks=count(schema.breaks),
+        assets_summing_to_zero=len({balance.asset for balance in balances}),
     )
-
-
-def _journal(stored: Connection) -> Iterator[tuple[int, list[Event]]]:
-    """The events in long runs, each with the position that it ends at."""
-    run: list[Event] = []
-    last = 0
-    for position, body in stored.execute(select(schema.journal).order_by("position")):
-        if position != last + 1:
-            raise Damaged(f"the journal has no entry {last + 1}")
-        last = position
-        run += unseal([body], list[Event])[0]
-        if len(run) >= _EVENTS_PER_COMMIT:
-            yield last, run
-            run = []
-    if run:
-        yield last, run
-
-
-def _replay(run: list[Event], position: int, state: State, rebuilt: Store) -> int:
-    # A break is the one event that can be about something that has ended.
-    broken = {event.leg_id for event in run if isinstance(event, BreakRecorded)}
-    for leg in rebuilt.find({}, broken):
-        state.recall(leg)
-    for event in run:
-        try:
-            state.apply(event)
-        except (KeyError, AssertionError) as error:
-            raise Damaged(f"the journal does not add up by entry {position}: {error!r}") from error
-    changes = state.take_changes()
-    rows = rows_of(changes, state, position)
-    del rows[schema.journal]
-    rebuilt.commit(rows)
-    for record in changes.records():
-        state.forget(record)
-    return len(run)
 
 
 def _compare(table: Table, stored: Connection, expected: Connection) -> None:

@@ -15,6 +15,7 @@ from hub.errors import HubError
 from hub.limits import MIB
 from hub.store import position
 from hub.store.records import Damaged
+from hub.store.replay import replay
 from hub.store.schema import FORMAT_VERSION, journal
 
 FILE_NAME = "hub.db"
@@ -182,3 +183,5 @@ def _migrate(database: Engine) -> None:
         config = Config(attributes={"connection": connection})
         config.set_main_option("script_location", "hub.store:migrations")
         command.upgrade(config, "head")
+        # A migration changes only the tables' shape. What they hold comes from the journal.
+        replay(connection, connection)

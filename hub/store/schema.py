@@ -1,8 +1,10 @@
 """The tables of the present format. Each `body` is a sealed record (see `records`)."""
 
+from typing import Any
+
 from sqlalchemy import BigInteger, Boolean, Column, Index, Integer, MetaData, Table, Text, text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # SQLite makes a column the row ID, and so spares an index, only if it is spelled INTEGER.
 _ID = BigInteger().with_variant(Integer(), "sqlite")
@@ -10,64 +12,125 @@ _ID = BigInteger().with_variant(Integer(), "sqlite")
 metadata = MetaData()
 
 
-def _body() -> Column[str]:
-    return Column("body", Text, nullable=False)
+def _number(name: str, *, key: bool = False) -> Column[int]:
+    return Column(name, _ID, primary_key=key, nullable=False, autoincrement=False)
 
 
-journal = Table("journal", metadata, Column("position", _ID, primary_key=True), _body())
+def _text(name: str, *, key: bool = False) -> Column[str]:
+    return Column(name, Text, primary_key=key, nullable=False)
+
+
+def _is_open() -> Column[bool]:
+    return Column("is_open", Boolean, nullable=False)
+
+
+def _only(name: str, *columns: str) -> Index:
+    """An index of the open rows alone."""
+    return Index(name, *columns, sqlite_where=text("is_open = 1"), postgresql_where=text("is_open"))
+
+
+def _records(name: str, *columns: Column[Any] | Index, **options: Any) -> Table:
+    return Table(name, metadata, *columns, _text("body"), **options)
+
+
+journal = _records("journal", _number("position", key=True))
+
+# Everything from here to DERIVED follows from the journal.
 
 # One row: how far the journal goes, and what a restart must find.
-head = Table("head", metadata, Column("id", _ID, primary_key=True), _body())
-
-markets = Table("markets", metadata, Column("name", Text, primary_key=True), _body())
-
-counters = Table("counters", metadata, Column("partner", Text, primary_key=True), _body())
-
-orders = Table(
-    "orders",
-    metadata,
-    Column("number", _ID, primary_key=True),
-    Column("owner", Text, nullable=False),
-    Column("order_id", Text, nullable=False),
-    Column("is_open", Boolean, nullable=False),
-    _body(),
-    Index("orders_by_id", "owner", "order_id", unique=True),
-    Index("open_orders", "number", sqlite_where=text("is_open = 1")),
+head = _records("head", _number("id", key=True))
+markets = _records("markets", _text("name", key=True))
+market_rules = _records("market_rules", _text("name", key=True))
+counters = _records("counters", _text("partner", key=True))
+accounts = _records("accounts", _text("name", key=True))
+balances = _records("balances", _text("account", key=True), _text("asset", key=True))
+tickers = _records("tickers", _text("market", key=True))
+candles = _records(
+    "candles",
+    _text("market", key=True),
+    _number("span_ms", key=True),
+    _number("start_ms", key=True),
 )
-
-fills = Table(
+orders = _records(
+    "orders",
+    _number("number", key=True),
+    _text("owner"),
+    _text("order_id"),
+    _text("market"),
+    _is_open(),
+    Index("orders_by_id", "order_id", "owner", unique=True),
+    Index("orders_by_owner", "owner", "number"),
+    _only("open_orders", "owner", "number"),
+)
+fills = _records(
     "fills",
-    metadata,
-    Column("order_number", _ID, primary_key=True),
-    Column("execution_id", _ID, primary_key=True),
-    _body(),
+    _number("order_number", key=True),
+    _number("execution_id", key=True),
     sqlite_with_rowid=False,
 )
-
-reports = Table(
-    "reports",
-    metadata,
-    Column("partner", Text, primary_key=True),
-    Column("seq", _ID, primary_key=True),
-    _body(),
-)
-
-legs = Table(
+reports = _records("reports", _text("partner", key=True), _number("seq", key=True))
+legs = _records(
     "legs",
-    metadata,
-    Column("leg_id", _ID, primary_key=True),
-    Column("is_open", Boolean, nullable=False),
-    _body(),
-    Index("open_legs", "leg_id", sqlite_where=text("is_open = 1")),
+    _number("leg_id", key=True),
+    _number("order_number"),
+    _is_open(),
+    Index("legs_by_order", "order_number"),
+    _only("open_legs", "leg_id"),
 )
-
 leg_messages = Table(
     "leg_messages",
     metadata,
-    Column("maker", Text, primary_key=True),
-    Column("seq", _ID, primary_key=True),
-    Column("leg_id", _ID, nullable=False),
+    _text("maker", key=True),
+    _number("seq", key=True),
+    _number("leg_id"),
     sqlite_with_rowid=False,
 )
+trades = _records(
+    "trades",
+    _number("execution_id", key=True),
+    _number("time_ms"),
+    # Empty for a trade that the market did not see.
+    _text("market"),
+    _text("buyer"),
+    _text("seller"),
+    Index("trades_by_market", "market", "execution_id"),
+    Index("trades_by_buyer", "buyer", "time_ms", "execution_id"),
+    Index("trades_by_seller", "seller", "time_ms", "execution_id"),
+)
+transfers = _records(
+    "transfers",
+    _number("transfer_id", key=True),
+    _text("key"),
+    _text("account"),
+    _number("time_ms"),
+    _is_open(),
+    Index("transfers_by_key", "key", unique=True),
+    Index("transfers_by_account", "account", "transfer_id"),
+    _only("open_transfers", "transfer_id"),
+)
+breaks = _records(
+    "breaks", _number("break_id", key=True), _is_open(), _only("open_breaks", "break_id")
+)
+audit = _records("audit", _number("entry_id", key=True))
 
-breaks = Table("breaks", metadata, Column("break_id", _ID, primary_key=True), _body())
+DERIVED = tuple(table for table in metadata.tables.values() if table is not journal)
+# Rows of these are replaced; rows of the others are only ever added.
+CHANGING = frozenset(DERIVED) - {markets, fills, reports, leg_messages, trades, audit}
+# What a sandbox forgets when it is cleared.
+CLEARED = (orders, fills, trades, candles, tickers)
+
+# Personal data and keys. These stay out of the journal, so that they can be erased.
+
+names = Table("names", metadata, _text("account", key=True), _text("name"))
+api_keys = Table(
+    "api_keys",
+    metadata,
+    _text("digest", key=True),
+    _text("account"),
+    _text("label"),
+    _number("created_ms"),
+    Index("api_keys_by_account", "account"),
+)
+destinations = Table(
+    "destinations", metadata, _text("key", key=True), _text("account"), _text("destination")
+)

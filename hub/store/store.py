@@ -1,32 +1,26 @@
-"""Reading and writing the tables. Every method blocks, so the service calls them from threads.
+"""The store as the service uses it. Every method blocks, so the service calls them from threads."""
 
-The driver gives up the interpreter lock for each statement and each row, and must then win it
-back from a busy event loop. So a write is one statement for many rows, and a read has the
-database join its rows into one.
-"""
-
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import lru_cache
-from itertools import chain
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Concatenate, ParamSpec, Self, TypeVar
 
-from sqlalchemy import Connection, Select, Table, Text, cast, func, select
+from sqlalchemy import Connection, Table, Text, cast, func, select
 
-from hub.engine.engine import Snapshot
-from hub.engine.events import MarketOpened
+from hub.engine.changes import Key, Record, Snapshot
+from hub.engine.events import MarketOpened, MarketSet
+from hub.engine.ledger import imbalance
 from hub.engine.model import Counters, Fill, Leg, LegMessage, Order, Report, Update
+from hub.engine.money import Account, Balance, Ticker, Transfer
 from hub.limits import ENDED_LEGS_PER_BOOK
-from hub.store import database, schema
+from hub.store import database, schema, tables
 from hub.store.position import noting
 from hub.store.records import Damaged, Head, Rows, unseal
 
 T = TypeVar("T")
+P = ParamSpec("P")
 
-_ROWS_PER_STATEMENT = 256
 _ROWS_PER_FETCH = 10_000
-_CHANGING = (schema.head, schema.counters, schema.orders, schema.legs)
 
 
 class Store:
@@ -53,34 +47,30 @@ class Store:
 
     def commit(self, rows: Rows) -> None:
         """Write all of the rows or none. When this returns they are synced."""
-        with database.explained(self.path), self.database.begin() as connection:
-            connection.exec_driver_sql("BEGIN IMMEDIATE")
-            for table, values in rows.items():
-                for start in range(0, len(values), _ROWS_PER_STATEMENT):
-                    chunk = values[start : start + _ROWS_PER_STATEMENT]
-                    connection.exec_driver_sql(_insert(table, len(chunk)), tuple(chain(*chunk)))
+        self.write(tables.write, rows)
         with database.explained(self.path):
             for position, _ in rows.get(schema.journal, ()):
                 self._note_position(position)
 
+    def write(
+        self, change: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        """Run a function in one transaction."""
+        with database.explained(self.path), self.database.begin() as connection:
+            connection.exec_driver_sql("BEGIN IMMEDIATE")
+            return change(connection, *args, **kwargs)
+
+    def read(
+        self, query: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        """Run a function on the data as it is at one instant."""
+        with self._reading() as connection:
+            connection.exec_driver_sql("BEGIN")
+            return query(connection, *args, **kwargs)
+
     def load(self) -> tuple[int, Snapshot]:
         """The journal's last position, and what the engine starts from."""
-        orders, legs = schema.orders.c, schema.legs.c
-        with self._reading() as connection:
-            (head,) = _records(connection, select(schema.head.c.body), Head) or [Head()]
-            opened = _records(connection, select(schema.markets.c.body), MarketOpened)
-            snapshot = Snapshot(
-                last_id=head.last_id,
-                markets={event.market: event.opened_by for event in opened},
-                counters=_records(connection, select(schema.counters.c.body), Counters),
-                legs=_records(connection, select(legs.body).where(legs.is_open), Leg),
-            )
-            bodies = connection.scalars(select(orders.body).where(orders.is_open))
-            for page in bodies.partitions(_ROWS_PER_FETCH):
-                snapshot.orders += unseal(list(page), Order)
-            position = connection.scalar(select(func.max(schema.journal.c.position))) or 0
-            if head != Head(position, head.last_id, len(snapshot.orders), len(snapshot.legs)):
-                raise Damaged("open orders, open legs or the journal's end are missing")
+        position, snapshot = self.read(_load)
         for counters in snapshot.counters:
             after = max(counters.delivered_seq, counters.leg_seq - ENDED_LEGS_PER_BOOK)
             snapshot.legs += [
@@ -90,21 +80,9 @@ class Store:
             ]
         return position, snapshot
 
-    def find(
-        self, order_ids: Mapping[str, Collection[str]], leg_ids: Collection[int]
-    ) -> list[Order | Leg]:
-        """Those that exist of the given orders (by owner and ID) and legs."""
-        orders, legs = schema.orders.c, schema.legs.c
-        found: list[Order | Leg] = []
+    def find(self, keys: Iterable[Key]) -> list[Record]:
         with self._reading() as connection:
-            for owner, ids in order_ids.items():
-                query = select(orders.body).where(orders.owner == owner, orders.order_id.in_(ids))
-                found += _records(connection, query, Order)
-            if leg_ids:
-                found += _records(
-                    connection, select(legs.body).where(legs.leg_id.in_(leg_ids)), Leg
-                )
-        return found
+            return tables.find(connection, keys)
 
     def fills(self, update: Update) -> list[Fill]:
         """The order's fills as of this update."""
@@ -113,7 +91,9 @@ class Store:
             fills.order_number == update.number, fills.execution_id <= last
         )
         with self._reading() as connection:
-            found = sorted(_records(connection, query, Fill), key=lambda fill: fill.execution_id)
+            found = sorted(
+                tables.records(connection, query, Fill), key=lambda fill: fill.execution_id
+            )
             # A row's key is outside its checksum.
             if sum(fill.price * fill.qty for fill in found) != update.notional:
                 raise Damaged(f"fills of order {update.number} do not add up")
@@ -125,7 +105,7 @@ class Store:
             reports.partner == partner, reports.seq > after, reports.seq <= through
         )
         with self._reading() as connection:
-            found = sorted(_records(connection, query, Report), key=lambda report: report.seq)
+            found = sorted(tables.records(connection, query, Report), key=lambda report: report.seq)
             if len(found) != through - after:
                 raise Damaged(f"reports of {partner} are missing")
         return found
@@ -142,7 +122,7 @@ class Store:
             messages.seq <= through,
         )
         with self._reading() as connection:
-            lines = [line.split(" ", 1) for line in _lines(connection, query)]
+            lines = [line.split(" ", 1) for line in tables.lines(connection, query)]
             if len(lines) != through - after:
                 raise Damaged(f"legs of {maker} are missing")
             stored = unseal([body for _, body in lines], Leg)
@@ -157,22 +137,36 @@ class Store:
             yield connection
 
 
-def _lines(connection: Connection, query: Select[Any]) -> list[str]:
-    """The query's one column, in no particular order. JSON never holds a bare newline."""
-    joined = connection.scalar(select(func.aggregate_strings(query.subquery().c[0], "\n")))
-    return joined.split("\n") if joined else []
+def _load(connection: Connection) -> tuple[int, Snapshot]:
+    def every(table: Table, kind: type[T]) -> list[T]:
+        query = select(table.c.body)
+        bodies = connection.scalars(query.where(table.c.is_open) if "is_open" in table.c else query)
+        pages = bodies.partitions(_ROWS_PER_FETCH)
+        return [record for page in pages for record in unseal(list(page), kind)]
 
-
-def _records(connection: Connection, query: Select[Any], kind: type[T]) -> list[T]:
-    return unseal(_lines(connection, query), kind)
-
-
-@lru_cache(maxsize=1024)
-def _insert(table: Table, count: int) -> str:
-    columns = table.columns.keys()
-    row = f"({', '.join('?' * len(columns))})"
-    sql = f"INSERT INTO {table.name} ({', '.join(columns)}) VALUES {', '.join([row] * count)}"
-    if table not in _CHANGING:
-        return sql
-    changing = [f"{name} = excluded.{name}" for name in ("is_open", "body") if name in columns]
-    return f"{sql} ON CONFLICT ({columns[0]}) DO UPDATE SET {', '.join(changing)}"
+    (head,) = every(schema.head, Head) or [Head()]
+    snapshot = Snapshot(
+        last_id=head.last_id,
+        markets={event.market: event.opened_by for event in every(schema.markets, MarketOpened)},
+        market_rules={event.market: event.rules for event in every(schema.market_rules, MarketSet)},
+        counters=every(schema.counters, Counters),
+        accounts=every(schema.accounts, Account),
+        balances=every(schema.balances, Balance),
+        tickers=every(schema.tickers, Ticker),
+        orders=every(schema.orders, Order),
+        legs=every(schema.legs, Leg),
+        withdrawals=every(schema.transfers, Transfer),
+    )
+    found = Head(
+        position=connection.scalar(select(func.max(schema.journal.c.position))) or 0,
+        last_id=head.last_id,
+        open_orders=len(snapshot.orders),
+        open_legs=len(snapshot.legs),
+        withdrawals=len(snapshot.withdrawals),
+        settings=len(snapshot.accounts) + len(snapshot.market_rules),
+    )
+    if found != head:
+        raise Damaged("open records or the journal's end are missing")
+    if asset := imbalance(snapshot.balances):
+        raise Damaged(f"the balances of {asset} do not sum to zero")
+    return head.position, snapshot

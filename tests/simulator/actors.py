@@ -239,7 +239,7 @@ class Maker(Actor):
             case "changed" if claims:
                 self.send(replace(claims[-1], qty=claims[-1].qty + LOT))
             case "guessed leg":
-                leg_id = self.machine.engine.matcher.new_id() + self.random.randint(0, 2)
+                leg_id = self.machine.engine.floor.new_id() + self.random.randint(0, 2)
                 self.send(commands.ReportExecution(self.name, leg_id, Status.NEW))
 
     def _claim(self, leg, status, qty, worse_by=0):

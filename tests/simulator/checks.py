@@ -166,7 +166,7 @@ def _as_sent(leg):
     changing = dict.fromkeys(
         ["expires_ms", "filled", "notional", "last_fill", "claims", "breaks", "outcome"]
     )
-    return leg if leg.firm else replace(leg, **changing)
+    return leg if leg.firm else replace(leg, ended_ms=0, **changing)
 
 
 def _check_answer(taker, sent, history):

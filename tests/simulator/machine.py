@@ -59,8 +59,7 @@ class Machine:
         while True:
             while batch := self.sequencer.next_batch():
                 yield "taken"
-                fetching = batch.order_ids or batch.leg_ids
-                found = self.store.find(batch.order_ids, batch.leg_ids) if fetching else []
+                found = self.store.find(batch.wanted) if batch.wanted else []
                 yield "fetched"
                 self.sequencer.run_batch(batch, found, self.now_ms)
                 yield "run"
@@ -91,7 +90,7 @@ def picture(engine):
     """All that must outlive a restart, as plain values that later steps cannot change."""
     state = engine.state
     queues, stops = {}, {}
-    for name, market in engine.matcher.markets.items():
+    for name, market in engine.floor.markets.items():
         for side, resting in market.resting.items():
             price = None
             while (price := resting.price_after(price)) is not None:

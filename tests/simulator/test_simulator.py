@@ -54,7 +54,7 @@ def storing_reports_without_their_reasons(patch):
 
 
 def forgetting_finished_orders(patch):
-    patch(Store, "find", lambda self, order_ids, leg_ids: [])
+    patch(Store, "find", lambda self, keys: [])
 
 
 def counting_a_repeated_fill_twice(patch):
@@ -64,10 +64,10 @@ def counting_a_repeated_fill_twice(patch):
 def restoring_queues_newest_first(patch):
     restore = Engine._restore
 
-    def backwards(engine, snapshot, legs_expire_ms):
+    def backwards(engine, snapshot):
         for order in sorted(snapshot.orders, key=lambda order: -order.rank):
-            engine.matcher.market(order.terms.market).show(order)
-        restore(engine, snapshot, legs_expire_ms)
+            engine._matcher.show(engine.floor.market_of(order.terms), order)
+        restore(engine, snapshot)
 
     patch(Engine, "_restore", backwards)
 

@@ -36,7 +36,7 @@ def test_sound_data_passes(folder):
         ("reports", '"status":3', '"status":4', "table reports differs"),
         ("legs", '"outcome":"expired"', '"outcome":"filled"', "table legs differs"),
         ("counters", '"delivered_seq":1', '"delivered_seq":2', "table counters differs"),
-        ("journal", '"price":1015', '"price":1014', "table fills differs"),
+        ("journal", '"price":1015', '"price":1014', "table balances differs"),
         ("journal", '"price":1015', '"price":1025', "does not add up"),
     ],
 )

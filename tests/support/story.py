@@ -16,7 +16,8 @@ import pytest
 
 from hub.amounts import format_amount, format_average, parse_amount
 from hub.engine import commands, events
-from hub.engine.engine import Engine, Snapshot
+from hub.engine.changes import Snapshot
+from hub.engine.engine import Engine
 from hub.engine.model import Kind, Side, Status, Terms
 from hub.engine.rules import Execution, MarketRules, PartnerRules, Rules
 from hub.errors import Refusal
@@ -267,6 +268,11 @@ class Story:
         snapshot = Snapshot(
             last_id=state.last_id,
             markets=state.markets,
+            market_rules=state.market_rules,
+            accounts=list(state.accounts.values()),
+            balances=[each for owned in state.ledger.balances.values() for each in owned.values()],
+            tickers=list(state.tickers.values()),
+            withdrawals=list(state.withdrawals.values()),
             counters=list(state.counters.values()),
             orders=[order for order in state.orders.values() if not order.ended],
             legs=[leg for leg in state.legs.values() if leg.outcome is None],

@@ -1,0 +1,216 @@
+"""Takers' requests. Every order, from whichever door, is checked here."""
+
+from typing import NamedTuple
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from hub.amounts import Amount, Value, format_amount
+from hub.engine import commands, events
+from hub.engine.changes import OrderKey
+from hub.engine.exits import EXIT_ID
+from hub.engine.floor import Floor
+from hub.engine.listings import Listings
+from hub.engine.matcher import NO_LIQUIDITY, SELF_TRADE, Matcher
+from hub.engine.model import Ending, Fees, Kind, Order, Status, Terms, Update, assets, paying_asset
+from hub.engine.routing import Route
+from hub.engine.symbols import resolve
+from hub.errors import Code, Refusal, quoted
+from hub.limits import UNFUNDED_ORDERS
+
+
+class Piece(NamedTuple):
+    price: Amount
+    qty: Amount
+    fee: Value
+    # Whether it would trade with an order on the hub, rather than with a quote.
+    resting: bool
+
+
+class Preview(Struct, frozen=True):
+    """What an order would do now. It names nobody."""
+
+    terms: Terms
+    fees: Fees
+    pieces: list[Piece]
+    hold: Value
+    objection: str | None
+
+
+class _Verdict(NamedTuple):
+    route: Route
+    objection: str | None = None
+    unfunded: bool = False
+
+
+class Intake:
+    def __init__(self, floor: Floor, listings: Listings, matcher: Matcher) -> None:
+        self._floor = floor
+        self._state = floor.state
+        self._policy = floor.policy
+        self._listings = listings
+        self._matcher = matcher
+        # By account, oldest first. One that has been cancelled drops out when next looked at.
+        self.unfunded: dict[str, list[Order]] = {}
+
+    def place(self, command: commands.PlaceOrder) -> None:
+        floor, asked = self._floor, command.terms
+        if earlier := self._state.find_order(asked.owner, asked.order_id):
+            _check_same(asked, earlier.terms)
+            return
+        terms = self._read(asked, opens_market=command.opens_market)
+        draft = self._draft(terms, floor.new_id())
+        route, objection, unfunded = self._judge(draft)
+        if unfunded and terms.wait_for_funds:
+            objection = None
+            if len(self._still_unfunded(terms.owner)) >= UNFUNDED_ORDERS:
+                objection = f"limit reached: {UNFUNDED_ORDERS} orders that wait for funds"
+        if objection is not None and command.refuse:
+            raise Refusal(Code.INSUFFICIENT_FUNDS if unfunded else Code.ORDER_REJECTED, objection)
+        if objection is not None:
+            floor.emit(events.OrderRejected(floor.now_ms, draft.number, terms, objection))
+            return
+        floor.emit(
+            events.OrderAccepted(
+                floor.now_ms, draft.number, terms, draft.fees, unfunded, command.connection
+            )
+        )
+        order = self._state.orders[draft.number]
+        if unfunded:
+            self.unfunded.setdefault(terms.owner, []).append(order)
+        self._matcher.start(order, route)
+
+    def preview(self, asked: Terms) -> Preview:
+        terms = self._read(asked, opens_market=False)
+        draft = self._draft(terms, self._floor.new_id())
+        route, objection, _ = self._judge(draft)
+        pieces = [
+            Piece(price, qty, draft.fees.charge(terms.side, price, qty, maker=False), resting)
+            for price, qty, source in route.steps
+            for resting in [isinstance(source, Order)]
+        ]
+        routed = sum(draft.fees.cost(terms.side, piece.price, piece.qty) for piece in pieces)
+        return Preview(terms, draft.fees, pieces, draft.hold or routed, objection)
+
+    def ask(self, command: commands.AskOrder) -> Update:
+        order = self._state.find_order(command.owner, command.order_id)
+        if order is None:
+            raise Refusal(Code.UNKNOWN_ORDER, f"unknown orderID {quoted(command.order_id)}")
+        if command.cancel and not order.ended and order.ending is not Ending.CANCELLED:
+            self._matcher.end(order, Ending.CANCELLED, command.reason)
+        update = order.update()
+        if command.cancel and order.ended and update.status is Status.PARTLY_FILLED:
+            # A plain client cancels until it sees 5, and would otherwise never see it.
+            return replace(update, status=Status.CANCELLED)
+        return update
+
+    def find_open(self, command: commands.FindOpenOrders) -> list[OrderKey]:
+        market = self._listings.name(command.symbol) if command.symbol else None
+        return [
+            OrderKey(order.terms.owner, order.terms.order_id)
+            for order in self._state.active_orders(command.owner)
+            if market in (None, order.terms.market)
+            and command.connection in (None, order.connection)
+        ]
+
+    def fund_waiting_orders(self) -> None:
+        """Start the waiting orders of accounts that can now pay for them, oldest first."""
+        floor, richer = self._floor, self._state.ledger.richer
+        while self.unfunded and richer:
+            account = next(iter(richer))
+            del richer[account]
+            for order in self._still_unfunded(account):
+                terms = order.terms
+                draft = replace(order, unfunded=False, rank=int(terms.kind is not Kind.STOP))
+                room = self._policy.room(account, terms.market, terms.side)
+                if floor.router.is_frozen(terms.market, account) or (
+                    room is not None and room <= 0
+                ):
+                    continue
+                route, objection, unfunded = self._try(draft)
+                if unfunded:
+                    continue
+                if objection is not None:
+                    self._matcher.end(order, Ending.REJECTED, objection)
+                    continue
+                floor.emit(events.OrderFunded(floor.now_ms, order.number, floor.new_id()))
+                self._matcher.start(order, route)
+        richer.clear()
+
+    def _still_unfunded(self, account: str) -> list[Order]:
+        orders = [each for each in self.unfunded.pop(account, ()) if each.unfunded and each.active]
+        if orders:
+            self.unfunded[account] = orders
+        return orders
+
+    def _read(self, asked: Terms, *, opens_market: bool) -> Terms:
+        """The terms with their market resolved. A refusal here leaves no trace of the order."""
+        if EXIT_ID.fullmatch(asked.order_id):
+            raise Refusal(Code.INVALID_FIELD, "orderID has the form that the hub keeps for exits")
+        listings = self._listings
+        name = listings.name(asked.market) if opens_market else listings.existing(asked.market)
+        if asked.currency is not None and asked.currency not in assets(name):
+            raise Refusal(
+                Code.INVALID_FIELD,
+                f"currency must be {' or '.join(assets(name))}, not {quoted(asked.currency)}",
+            )
+        listings.open(name, asked.owner)
+        return replace(asked, market=name)
+
+    def _draft(self, terms: Terms, number: int) -> Order:
+        fees = self._policy.fees_in(terms.market, terms.owner, self._floor.now_ms)
+        return Order(number, terms, 0 if terms.kind is Kind.STOP else number, fees=fees)
+
+    def _judge(self, draft: Order) -> _Verdict:
+        if objection := self._objection(draft.terms):
+            return _Verdict(Route([]), objection)
+        return self._try(draft)
+
+    def _try(self, draft: Order) -> _Verdict:
+        """Route the order against the book as it is, and see whether it can be paid for."""
+        floor, terms, route = self._floor, draft.terms, Route([])
+        if draft.rank:
+            market = floor.market_of(terms)
+            route = floor.router.plan(market, draft, terms.qty, terms.bound, floor.now_ms)
+        asset = paying_asset(terms.market, terms.side)
+        if route.short_of_funds or not self._policy.affords(terms.owner, asset, draft.hold):
+            return _Verdict(route, self._policy.shortfall(terms.owner), unfunded=True)
+        if terms.post_only and (route.steps or route.reaches_own_order):
+            return _Verdict(route, "postOnly: the order could trade on arrival")
+        if route.steps or not draft.rank:
+            return _Verdict(route)
+        if route.reaches_own_order:
+            return _Verdict(route, SELF_TRADE)
+        return _Verdict(route, None if terms.resting_price else NO_LIQUIDITY)
+
+    def _objection(self, terms: Terms) -> str | None:
+        """Why a well-formed order cannot be taken, whatever its account holds."""
+        policy, state, limits = self._policy, self._state, self._policy.rules.limits
+        if not policy.partner(terms.owner).taker:
+            return "the partner may no longer trade"
+        if terms.owner in policy.suspended:
+            return "the account is suspended"
+        if terms.expires_ms is not None and terms.expires_ms <= self._floor.now_ms:
+            return "expireTime has passed"
+        if state.open_orders[terms.owner] >= (most := limits.open_orders_per_partner):
+            return f"limit reached: {most} open orders"
+        most = limits.min_qty_orders_per_partner
+        if terms.min_qty and state.min_qty_orders[terms.owner] >= most:
+            return f"limit reached: {most} open orders with a minQty"
+        if objection := policy.market(terms.market).objection(terms):
+            return objection
+        if terms.kind is Kind.LIMIT and terms.price:
+            band = self._floor.router.band(self._floor.market_of(terms))
+            if band and not band[0] <= terms.price <= band[1]:
+                low, high = map(format_amount, band)
+                return f"price is outside the market's price band, {low} to {high}"
+        return None
+
+
+def _check_same(asked: Terms, earlier: Terms) -> None:
+    # A spelling that was plain when the order first came may be ambiguous by now.
+    if replace(asked, market=resolve(asked.market, earlier.market.__eq__)) != earlier:
+        raise Refusal(
+            Code.DUPLICATE_ORDER,
+            f"orderID {quoted(asked.order_id)} already belongs to an order with other contents",
+        )

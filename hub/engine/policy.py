@@ -1,0 +1,93 @@
+"""The rules as they apply to one account or market now: the config, and what is set at run time."""
+
+from msgspec.structs import replace
+
+from hub.amounts import ONE, Amount, Value
+from hub.engine.model import Fees, Side, paying_asset
+from hub.engine.money import AccountKind, account_kind
+from hub.engine.rules import Execution, MarketRules, PartnerRules, Rules
+from hub.engine.state import State
+
+_STRANGER = PartnerRules(maker=False, taker=False, credit={})
+_PREFUNDED = PartnerRules(maker=False, credit={})
+_NO_RULES = MarketRules()
+# A quantity that is cut to fit someone's funds is a multiple of this, if the market sets no step.
+_DEFAULT_STEP = ONE // 10**8
+
+
+class Policy:
+    def __init__(self, state: State, rules: Rules) -> None:
+        self._state = state
+        self.rules = rules
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Call this when the config, or a market's or an account's settings, have changed."""
+        self.markets = dict(self.rules.markets)
+        for name, changes in self._state.market_rules.items():
+            self.markets[name] = self.market(name).updated(changes)
+        self.suspended = {name for name, each in self._state.accounts.items() if each.suspended}
+
+    def market(self, name: str) -> MarketRules:
+        return self.markets.get(name, _NO_RULES)
+
+    def partner(self, account: str) -> PartnerRules:
+        if rules := self.rules.partners.get(account):
+            return rules
+        return _PREFUNDED if ":" in account and account in self._state.accounts else _STRANGER
+
+    def exists(self, account: str) -> bool:
+        """A partner that has left the config still exists while it has balances to settle."""
+        known = (self.rules.partners, self._state.accounts)
+        return any(account in each for each in known) or bool(
+            self._state.ledger.balances.get(account)
+        )
+
+    def may_publish(self, maker: str) -> bool:
+        return self.partner(maker).maker and maker not in self.suspended
+
+    def quotes_for_real(self, maker: str) -> bool:
+        return self.may_publish(maker) and self.partner(maker).execution is not Execution.REFERENCE
+
+    def available(self, account: str, asset: str) -> Value | None:
+        """What the account can still spend, credit included; None for no limit."""
+        credit = self.partner(account).credit
+        if credit is None:
+            return None
+        return self._state.ledger.unheld(account, asset) + credit.get(asset, 0) * ONE
+
+    def room(self, account: str, market: str, side: Side) -> Value | None:
+        return self.available(account, paying_asset(market, side))
+
+    def affords(self, account: str, asset: str, value: Value) -> bool:
+        available = self.available(account, asset)
+        return available is None or value <= 0 or value <= available
+
+    def shortfall(self, account: str) -> str:
+        partner = account_kind(account) is AccountKind.PARTNER
+        return "insufficient credit" if partner else "Insufficient Balance"
+
+    def affordable_qty(
+        self, market: str, fees: Fees, side: Side, price: Amount, qty: Amount, room: Value | None
+    ) -> Amount:
+        """All of `qty` if `room` covers it, and otherwise as many whole steps as it does."""
+        if room is None or fees.cost(side, price, qty) <= room:
+            return qty
+        step = self.market(market).qty_step or _DEFAULT_STEP
+        return min(qty, max(0, room // fees.cost(side, price, step)) * step)
+
+    def fees(self, account: str, now_ms: int) -> Fees:
+        """The account's own rates if it has any, and otherwise the lowest that it has earned."""
+        settings, rules = self._state.accounts.get(account), self.rules
+        if own := (settings.fees if settings else None) or self.partner(account).fees:
+            return own
+        fees, volume = rules.fees, self._state.ledger.volume
+        for tier in rules.tiers:
+            needs = tier.volume.items()
+            if any(volume(account, asset, now_ms) >= least * ONE for asset, least in needs):
+                fees = Fees(min(fees.maker, tier.fees.maker), min(fees.taker, tier.fees.taker))
+        return fees
+
+    def fees_in(self, market: str, account: str, now_ms: int) -> Fees:
+        fees = self.fees(account, now_ms)
+        return replace(fees, in_base=True) if self.market(market).seller_fee_in_base else fees

@@ -1,0 +1,172 @@
+"""Questions about the past. Lists are newest first, and `before` is the last ID already seen."""
+
+from collections.abc import Iterator
+from typing import Any, TypeVar
+
+from sqlalchemy import ColumnElement, Connection, Table, select, tuple_
+
+from hub.engine.events import OperatorActed
+from hub.engine.model import Leg, Order
+from hub.engine.money import CANDLE_SPANS_MS, Break, Candle, Trade, Transfer
+from hub.store import schema
+from hub.store.tables import records
+
+T = TypeVar("T")
+
+_TRADES_PER_READ = 2_000
+
+
+def orders(
+    connection: Connection,
+    before: int | None,
+    limit: int,
+    *,
+    owner: str | None = None,
+    order_id: str | None = None,
+    market: str | None = None,
+    only_open: bool = False,
+) -> list[Order]:
+    table = schema.orders
+    given = {"owner": owner, "order_id": order_id, "market": market}
+    found = _page(connection, table, Order, before, limit, *_filters(table, given, only_open))
+    return sorted(found, key=lambda order: -order.number)
+
+
+def order_trades(connection: Connection, order: Order) -> list[Trade]:
+    """Oldest first, and none later than this state of the order."""
+    if order.last_fill is None:
+        return []
+    fills, trades = schema.fills.c, schema.trades.c
+    query = select(trades.body).where(
+        fills.order_number == order.number,
+        fills.execution_id <= order.last_fill.execution_id,
+        trades.execution_id == fills.execution_id,
+    )
+    return sorted(records(connection, query, Trade), key=lambda trade: trade.execution_id)
+
+
+def order_legs(connection: Connection, order: Order) -> list[Leg]:
+    query = select(schema.legs.c.body).where(schema.legs.c.order_number == order.number)
+    return sorted(records(connection, query, Leg), key=lambda leg: leg.leg_id)
+
+
+def market_trades(
+    connection: Connection, before: int | None, limit: int, market: str
+) -> list[Trade]:
+    table = schema.trades
+    found = _page(connection, table, Trade, before, limit, table.c.market == market)
+    return sorted(found, key=lambda trade: -trade.execution_id)
+
+
+def account_trades(
+    connection: Connection,
+    before: int | None,
+    limit: int,
+    account: str,
+    period_ms: tuple[int, int] | None = None,
+) -> list[Trade]:
+    trades = schema.trades.c
+    query = select(trades.body).order_by(trades.time_ms.desc(), trades.execution_id.desc())
+    if period_ms is not None:
+        query = query.where(trades.time_ms >= period_ms[0], trades.time_ms < period_ms[1])
+    if before is not None:
+        time_ms = connection.scalar(select(trades.time_ms).where(trades.execution_id == before))
+        query = query.where(tuple_(trades.time_ms, trades.execution_id) < (time_ms or 0, before))
+    found = {
+        (trade.time_ms, trade.execution_id): trade
+        for side in (trades.buyer, trades.seller)
+        for trade in records(connection, query.where(side == account).limit(limit), Trade)
+    }
+    return [found[key] for key in sorted(found, reverse=True)[:limit]]
+
+
+def trades_in(connection: Connection, account: str, period_ms: tuple[int, int]) -> Iterator[Trade]:
+    before = None
+    while page := account_trades(connection, before, _TRADES_PER_READ, account, period_ms):
+        yield from page
+        before = page[-1].execution_id
+
+
+def transfers(
+    connection: Connection,
+    before: int | None,
+    limit: int,
+    *,
+    account: str | None = None,
+    only_open: bool = False,
+) -> list[Transfer]:
+    table = schema.transfers
+    filters = _filters(table, {"account": account}, only_open)
+    found = _page(connection, table, Transfer, before, limit, *filters)
+    return sorted(found, key=lambda transfer: -transfer.transfer_id)
+
+
+def transfers_in(
+    connection: Connection, account: str, period_ms: tuple[int, int]
+) -> list[Transfer]:
+    table = schema.transfers.c
+    query = select(table.body).where(
+        table.account == account, table.time_ms >= period_ms[0], table.time_ms < period_ms[1]
+    )
+    return sorted(records(connection, query, Transfer), key=lambda t: (t.time_ms, t.transfer_id))
+
+
+def breaks(
+    connection: Connection, before: int | None, limit: int, *, only_open: bool
+) -> list[Break]:
+    table = schema.breaks
+    found = _page(connection, table, Break, before, limit, *_filters(table, {}, only_open))
+    return sorted(found, key=lambda each: -each.break_id)
+
+
+def audit(connection: Connection, before: int | None, limit: int) -> list[OperatorActed]:
+    found = _page(connection, schema.audit, OperatorActed, before, limit)
+    return sorted(found, key=lambda entry: -entry.entry_id)
+
+
+def last_audit_entry(connection: Connection, action: str) -> OperatorActed | None:
+    # Only a first sieve: another entry's details could hold the same words.
+    sieve = schema.audit.c.body.contains(f'"action":"{action}"', autoescape=True)
+    before = None
+    while page := _page(connection, schema.audit, OperatorActed, before, 1, sieve):
+        if page[0].action == action:
+            return page[0]
+        before = page[0].entry_id
+    return None
+
+
+def candles(
+    connection: Connection, before_ms: int | None, limit: int, market: str, span_ms: int
+) -> list[Candle]:
+    """Oldest first. A span with no trade has no candle."""
+    stored_ms = max(each for each in CANDLE_SPANS_MS if span_ms % each == 0)
+    table = schema.candles.c
+    query = select(table.body).where(table.market == market, table.span_ms == stored_ms)
+    if before_ms is not None:
+        query = query.where(table.start_ms < -(-before_ms // span_ms) * span_ms)
+    # Enough for `limit` whole candles; one more, if it comes, may lack its beginning.
+    query = query.order_by(table.start_ms.desc()).limit(limit * (span_ms // stored_ms))
+    joined: dict[int, Candle] = {}
+    for part in sorted(records(connection, query, Candle), key=lambda each: each.start_ms):
+        start_ms = part.start_ms // span_ms * span_ms
+        first = Candle(start_ms, part.open, part.high, part.low, part.close, 0)
+        joined[start_ms] = joined.get(start_ms, first).joined(part)
+    return list(joined.values())[-limit:]
+
+
+def _filters(table: Table, equal: dict[str, Any], only_open: bool) -> list[ColumnElement[bool]]:
+    filters = [table.c[name] == value for name, value in equal.items() if value is not None]
+    return [*filters, table.c.is_open] if only_open else filters
+
+
+def _page(
+    connection: Connection,
+    table: Table,
+    kind: type[T],
+    before: int | None,
+    limit: int,
+    *filters: ColumnElement[bool],
+) -> list[T]:
+    (key,) = table.primary_key.columns
+    query = select(table.c.body).where(*filters).order_by(key.desc()).limit(limit)
+    return records(connection, query if before is None else query.where(key < before), kind)

@@ -1,0 +1,87 @@
+"""Reading and writing rows on an open connection.
+
+The driver gives up the interpreter lock for each statement and each row, and must then win it
+back from a busy event loop. So a write is one statement for many rows, and a read has the
+database join its rows into one.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import lru_cache
+from itertools import chain
+from typing import Any, TypeVar
+
+from sqlalchemy import Connection, Select, Table, func, select
+
+from hub.engine.changes import BreakKey, Key, LegKey, OrderKey, Record, TransferKey
+from hub.engine.model import Leg, Order
+from hub.engine.money import Break, Transfer
+from hub.store import schema
+from hub.store.records import Rows, unseal
+
+T = TypeVar("T")
+
+_ROWS_PER_STATEMENT = 256
+
+
+def write(connection: Connection, rows: Rows) -> None:
+    for table in schema.CLEARED if rows.cleared else ():
+        connection.execute(table.delete())
+    for table, values in rows.items():
+        for start in range(0, len(values), _ROWS_PER_STATEMENT):
+            chunk = values[start : start + _ROWS_PER_STATEMENT]
+            connection.exec_driver_sql(_insert(table, len(chunk)), tuple(chain(*chunk)))
+
+
+def find(connection: Connection, keys: Iterable[Key]) -> list[Record]:
+    """Those of the records that exist."""
+    order_ids: dict[str, list[str]] = defaultdict(list)
+    others: dict[type[Record], list[int | str]] = defaultdict(list)
+    for key in keys:
+        match key:
+            case OrderKey():
+                order_ids[key.owner].append(key.order_id)
+            case LegKey():
+                others[Leg].append(key.leg_id)
+            case TransferKey():
+                others[Transfer].append(key.key)
+            case BreakKey():
+                others[Break].append(key.break_id)
+    orders, found = schema.orders.c, list[Record]()
+    for owner, ids in order_ids.items():
+        query = select(orders.body).where(orders.owner == owner, orders.order_id.in_(ids))
+        found += records(connection, query, Order)
+    for kind, values in others.items():
+        column = _FOUND_BY[kind]
+        found += records(connection, select(column.table.c.body).where(column.in_(values)), kind)
+    return found
+
+
+_FOUND_BY = {
+    Leg: schema.legs.c.leg_id,
+    Transfer: schema.transfers.c.key,
+    Break: schema.breaks.c.break_id,
+}
+
+
+def lines(connection: Connection, query: Select[Any]) -> list[str]:
+    """The query's one column, in no particular order. JSON never holds a bare newline."""
+    joined = connection.scalar(select(func.aggregate_strings(query.subquery().c[0], "\n")))
+    return joined.split("\n") if joined else []
+
+
+def records(connection: Connection, query: Select[Any], kind: type[T]) -> list[T]:
+    return unseal(lines(connection, query), kind)
+
+
+@lru_cache(maxsize=2048)
+def _insert(table: Table, count: int) -> str:
+    columns = table.columns.keys()
+    row = f"({', '.join('?' * len(columns))})"
+    sql = f"INSERT INTO {table.name} ({', '.join(columns)}) VALUES {', '.join([row] * count)}"
+    if table not in schema.CHANGING:
+        return sql
+    key = ", ".join(table.primary_key.columns.keys())
+    changing = [name for name in ("time_ms", "is_open", "body") if name in columns]
+    updates = ", ".join(f"{name} = excluded.{name}" for name in changing)
+    return f"{sql} ON CONFLICT ({key}) DO UPDATE SET {updates}"
