@@ -1,0 +1,1 @@
+"""REST. Each module here is one group of routes."""

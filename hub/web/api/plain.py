@@ -1,0 +1,147 @@
+"""The four routes of the plain order API, at the root. Amounts are exact JSON numbers here."""
+
+import re
+from typing import Annotated, Literal
+
+import orjson
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import WithJsonSchema
+from typing_extensions import TypedDict
+
+from hub.amounts import Amount, format_amount
+from hub.engine.commands import ClearHistory
+from hub.engine.model import Kind, Order, Side, Terms
+from hub.engine.money import Party, Trade, is_paper
+from hub.errors import Code, Refusal
+from hub.web import bodies, views
+from hub.web.access import AnyoneOrSandbox, access_of
+from hub.web.api import orders
+
+router = APIRouter(tags=["plain order API"])
+
+Number = Annotated[object, WithJsonSchema({"type": "number"})]
+Id = Annotated[object, WithJsonSchema({"type": ["integer", "string", "null"]})]
+
+_INTEGER = re.compile(r"0|-?[1-9][0-9]*")
+
+
+class PlainTrade(TypedDict):
+    """The ID of another account's order is null."""
+
+    id: int
+    buyOrderId: Id
+    sellOrderId: Id
+    timestamp: int
+    createdDateTime: str
+    price: Number
+    quantity: Number
+
+
+class PlainOrder(TypedDict):
+    id: Id
+    createdDateTime: str
+    currencyPair: str
+    type: str
+    price: Annotated[object, WithJsonSchema({"type": ["number", "null"]})]
+    quantity: Number
+    filledQuantity: Number
+    orderStatus: Literal["OPEN", "CLOSED"]
+    status: Literal["OPEN", "CLOSED"]
+    trades: list[PlainTrade]
+
+
+class PlainLevel(TypedDict):
+    price: Number
+    quantity: Number
+
+
+class PlainBook(TypedDict):
+    buyOrders: list[PlainLevel]
+    sellOrders: list[PlainLevel]
+
+
+@router.post(
+    "/order",
+    status_code=201,
+    response_model=PlainOrder,
+    openapi_extra=bodies.documented(bodies.PlainOrder),
+)
+async def place_plain_order(caller: AnyoneOrSandbox, request: Request) -> Response:
+    sent = await bodies.read(request, bodies.PlainOrder)
+    terms = Terms(
+        caller.owner, sent.order_id, sent.symbol, sent.side, Kind.LIMIT, sent.quantity, sent.price
+    )
+    return _json(_order(*await orders.place(caller, terms)), 201)
+
+
+@router.get("/orderbook", response_model=PlainBook)
+async def get_plain_book(
+    caller: AnyoneOrSandbox, pair: Annotated[str, Query(alias="currencyPair")] = "BTCUSD"
+) -> Response:
+    engine = caller.service.engine
+    name = engine.listings.existing(pair)
+    levels = engine.paper_levels if is_paper(caller.account or "") else engine.levels
+    buys, sells = (
+        [PlainLevel(price=_number(p), quantity=_number(q)) for p, q in levels(name, side, 0)]
+        for side in (Side.BUY, Side.SELL)
+    )
+    await caller.service.committed()
+    return _json(PlainBook(buyOrders=buys, sellOrders=sells))
+
+
+@router.delete("/order/all")
+async def clear_sandbox(request: Request) -> dict[str, str]:
+    """Only in a sandbox: forgets every order and trade, and frees the holds and the IDs."""
+    access = access_of(request)
+    if not access.sandbox:
+        raise Refusal(Code.NOT_FOUND, "this exists only in a sandbox")
+    await access.service.ask(ClearHistory())
+    return {}
+
+
+@router.get("/order/{order_id:path}", response_model=PlainOrder)
+async def get_plain_order(caller: AnyoneOrSandbox, order_id: str) -> Response:
+    return _json(_order(*await orders.find(caller, order_id)))
+
+
+def _order(order: Order, trades: list[Trade]) -> PlainOrder:
+    terms = order.terms
+
+    def own_id(party: Party) -> object:
+        return _id(party.reference) if party.account == terms.owner else None
+
+    return {
+        "id": _id(terms.order_id),
+        "createdDateTime": views.date_time(order.accepted_ms),
+        "currencyPair": terms.market.replace("/", ""),
+        "type": terms.side.name,
+        "price": _number(terms.price) if terms.price else None,
+        "quantity": _number(terms.qty),
+        "filledQuantity": _number(order.filled),
+        "orderStatus": "CLOSED" if order.ended else "OPEN",
+        "status": "CLOSED" if order.ended else "OPEN",
+        "trades": [
+            {
+                "id": trade.execution_id,
+                "buyOrderId": own_id(trade.buyer),
+                "sellOrderId": own_id(trade.seller),
+                "timestamp": trade.time_ms,
+                "createdDateTime": views.date_time(trade.time_ms),
+                "price": _number(trade.price),
+                "quantity": _number(trade.qty),
+            }
+            for trade in trades
+        ],
+    }
+
+
+def _id(text: str) -> object:
+    return orjson.Fragment(text) if _INTEGER.fullmatch(text) else text
+
+
+def _number(amount: Amount) -> object:
+    return orjson.Fragment(format_amount(amount))
+
+
+def _json(content: object, status: int = 200) -> Response:
+    return Response(orjson.dumps(content), status, media_type="application/json")

@@ -1,0 +1,86 @@
+"""The operator's controls: market rules, halts, cancelling for everyone, breaks, the audit log."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request
+
+from hub.amounts import format_amount
+from hub.engine.commands import ResolveBreak, SetMarket
+from hub.engine.money import Break
+from hub.engine.rules import MarketRules
+from hub.errors import Code, Refusal, quoted
+from hub.store import history
+from hub.web import bodies, views
+from hub.web.access import Caller, Operator
+from hub.web.api import markets, orders
+from hub.web.bodies import Before, HubId, Limit
+
+operator_router = APIRouter(prefix="/api", tags=["operator"])
+
+
+@operator_router.patch("/markets/{symbol}", openapi_extra=bodies.documented(bodies.MarketSettings))
+async def set_market(caller: Operator, symbol: str, request: Request) -> views.Market:
+    """Lists the market, if need be. What is set here overrides the config from now on."""
+    sent = await bodies.read(request, bodies.MarketSettings)
+    name = caller.service.engine.listings.name(symbol)
+    shown = {key: format_amount(value) if type(value) is int else value for key, value in sent}
+    await caller.act("market set", SetMarket(name, MarketRules(**dict(sent))), market=name, **shown)
+    return await markets.get_market(caller, name)
+
+
+@operator_router.post("/markets/{symbol}/halt")
+async def halt_market(caller: Operator, symbol: str) -> views.Market:
+    """Nothing more is matched or routed. Cancels pass, and legs that are out may still fill."""
+    return await _set_halted(caller, symbol, halted=True)
+
+
+@operator_router.post("/markets/{symbol}/resume")
+async def resume_market(caller: Operator, symbol: str) -> views.Market:
+    return await _set_halted(caller, symbol, halted=False)
+
+
+async def _set_halted(caller: Caller, symbol: str, *, halted: bool) -> views.Market:
+    name = caller.service.engine.listings.existing(symbol)
+    action = "market halted" if halted else "market resumed"
+    await caller.act(action, SetMarket(name, MarketRules(halted=halted)), market=name)
+    return await markets.get_market(caller, name)
+
+
+@operator_router.post("/cancel-all")
+async def cancel_for_everyone(
+    caller: Operator, account: str | None = None, symbol: str | None = None
+) -> orders.Cancelled:
+    """Cancels every open order, or those of one account, of one market, or of both."""
+    if account is not None and not caller.service.engine.policy.exists(account):
+        raise Refusal(Code.NOT_FOUND, f"there is no account {quoted(account)}")
+    market = None if symbol is None else caller.service.engine.listings.existing(symbol)
+    return await orders.cancel_many(caller, account, market)
+
+
+@operator_router.get("/breaks")
+async def list_breaks(
+    caller: Operator,
+    only_open: Annotated[bool, Query(alias="open")] = False,
+    before: Before = None,
+    limit: Limit = 100,
+) -> views.Page[views.Break]:
+    breaks = await caller.service.read(history.breaks, before, limit + 1, only_open=only_open)
+    return views.page(breaks, limit, views.break_, lambda each: each.break_id)
+
+
+@operator_router.post(
+    "/breaks/{break_id}/resolve", openapi_extra=bodies.documented(bodies.BreakResolution)
+)
+async def resolve_break(caller: Operator, break_id: HubId, request: Request) -> views.Break:
+    action = (await bodies.read(request, bodies.BreakResolution)).action
+    resolved = await caller.act(f"break {action}", ResolveBreak(break_id, action), id=break_id)
+    assert isinstance(resolved, Break)
+    return views.break_(resolved)
+
+
+@operator_router.get("/audit")
+async def list_audit_entries(
+    caller: Operator, before: Before = None, limit: Limit = 100
+) -> views.Page[views.AuditEntry]:
+    entries = await caller.service.read(history.audit, before, limit + 1)
+    return views.page(entries, limit, views.audit_entry, lambda entry: entry.entry_id)

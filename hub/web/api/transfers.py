@@ -1,0 +1,124 @@
+"""Money coming in and going out. The hub only keeps the record: it moves no coins."""
+
+from datetime import date
+from typing import Annotated, Literal
+
+import orjson
+from fastapi import APIRouter, Query, Request, Response
+
+from hub.amounts import ONE, format_amount
+from hub.engine.commands import DecideWithdrawal, RecordTransfer
+from hub.engine.money import Payment, Transfer, TransferKind, is_paper
+from hub.errors import Code, Refusal, quoted
+from hub.store import directory, history
+from hub.web import bodies, statements, views
+from hub.web.access import Anyone, Caller, Operator
+from hub.web.bodies import Before, HubId, Limit
+
+router = APIRouter(prefix="/api", tags=["transfers"])
+operator_router = APIRouter(prefix="/api", tags=["operator"])
+
+
+async def _record(caller: Caller, payment: Payment) -> Transfer:
+    transfer = await caller.act(
+        f"{payment.kind.replace('_', ' ')} recorded",
+        RecordTransfer(payment),
+        account=payment.account,
+        asset=payment.asset,
+        amount=format_amount(payment.amount),
+        reference=payment.reference,
+    )
+    assert isinstance(transfer, Transfer)
+    return transfer
+
+
+@router.get("/transfers")
+async def list_transfers(
+    caller: Anyone, pending: bool = False, before: Before = None, limit: Limit = 100
+) -> views.Page[views.Transfer]:
+    """The operator, naming no account, gets everyone's."""
+    account, read = caller.account if caller.operator else caller.owner, caller.service.read
+    found = await read(history.transfers, before, limit + 1, account=account, only_open=pending)
+    where = await read(directory.destinations_of, [each.payment.key for each in found])
+    return views.page(
+        found,
+        limit,
+        lambda each: views.transfer(each, where.get(each.payment.key)),
+        lambda each: each.transfer_id,
+    )
+
+
+@router.post("/deposits", status_code=201, openapi_extra=bodies.documented(bodies.Deposit))
+async def record_deposit(caller: Anyone, request: Request) -> views.Transfer:
+    """For the operator and the payment system. A paper account may also fund itself."""
+    refusal = Refusal(Code.FORBIDDEN, "this needs the operator's or the payment system's key")
+    if caller.actor is None and not is_paper(caller.owner):
+        raise refusal
+    sent = await bodies.read(request, bodies.Deposit)
+    if caller.actor is None and sent.account != caller.account:
+        raise refusal
+    payment = Payment(TransferKind.DEPOSIT, sent.account, sent.asset, sent.amount, sent.reference)
+    return views.transfer(await _record(caller, payment))
+
+
+@router.post("/withdrawals", status_code=201, openapi_extra=bodies.documented(bodies.Withdrawal))
+async def request_withdrawal(caller: Anyone, request: Request) -> views.Transfer:
+    """The amount is held until the operator approves or refuses."""
+    sent, owner = await bodies.read(request, bodies.Withdrawal), caller.owner
+    payment = Payment(TransferKind.WITHDRAWAL, owner, sent.asset, sent.amount, sent.reference)
+    known = await caller.service.read(directory.destinations_of, [payment.key])
+    if not known and sent.amount * ONE > caller.service.engine.state.ledger.unheld(
+        owner, sent.asset
+    ):
+        # The engine would say the same, but only after a write that anyone could then repeat.
+        await caller.service.committed()
+        raise Refusal(Code.INSUFFICIENT_FUNDS, "Insufficient Balance")
+    # Stored first, so that no crash can leave a withdrawal with nowhere to go.
+    claim = directory.claim_destination
+    if await caller.service.write(claim, payment.key, owner, sent.destination) != sent.destination:
+        reason = f"reference {quoted(sent.reference)} was first sent with another destination"
+        raise Refusal(Code.CONFLICT, reason)
+    return views.transfer(await _record(caller, payment), sent.destination)
+
+
+@router.get(
+    "/statements/{day}",
+    response_model=statements.Statement,
+    responses={200: {"content": {"text/csv": {}}}},
+)
+async def get_statement(
+    caller: Anyone,
+    day: date,
+    form: Annotated[Literal["json", "csv"], Query(alias="format")] = "json",
+) -> Response:
+    """One UTC day's fills, fees, transfers and net by asset."""
+    write = statements.as_csv if form == "csv" else orjson.dumps
+    # All of it on the store's thread, since a day can be long.
+    content = await caller.service.read(
+        lambda connection: write(statements.statement(connection, caller.owner, day))
+    )
+    if form == "json":
+        return Response(content, media_type="application/json")
+    name = f"{caller.owner.replace(':', '-')}-{day}.csv"
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return Response(content, media_type="text/csv", headers=headers)
+
+
+@operator_router.post(
+    "/settlements", status_code=201, openapi_extra=bodies.documented(bodies.Settlement)
+)
+async def record_settlement(caller: Operator, request: Request) -> views.Transfer:
+    """A partner's payment to the hub restores that much of its credit."""
+    sent = await bodies.read(request, bodies.Settlement)
+    payment = Payment(sent.kind, sent.account, sent.asset, sent.amount, sent.reference)
+    return views.transfer(await _record(caller, payment))
+
+
+@operator_router.post("/withdrawals/{transfer_id}/{decision}")
+async def decide_withdrawal(
+    caller: Operator, transfer_id: HubId, decision: Literal["approve", "refuse"]
+) -> views.Transfer:
+    command = DecideWithdrawal(transfer_id, approved=decision == "approve")
+    transfer = await caller.act(f"withdrawal {decision}d", command, withdrawal=transfer_id)
+    assert isinstance(transfer, Transfer)
+    return views.transfer(transfer)

@@ -1,0 +1,175 @@
+"""What REST callers send.
+
+Bodies are read as the channels read messages, not by FastAPI, which would pass a bare number
+through a float.
+"""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Self, TypeVar
+from uuid import uuid4
+
+from fastapi import Path, Query, Request
+from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema
+
+from hub.amounts import Amount
+from hub.channels import fields
+from hub.channels.decode import decode
+from hub.channels.inbound import Message, NewOrder, wire_names
+from hub.config import fee_rate
+from hub.engine.model import Kind, Side
+from hub.engine.money import AccountKind, Resolution, TransferKind
+from hub.engine.symbols import asset_name
+from hub.errors import Code, Refusal, quoted
+from hub.limits import REQUEST_BYTES
+
+M = TypeVar("M", bound=Message)
+
+_ACCOUNT_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
+_LARGEST_ID = 2**62
+
+Before = Annotated[
+    int | None, Query(ge=0, le=_LARGEST_ID, description="The `next` of the page before.")
+]
+Limit = Annotated[int, Query(ge=1, le=1000)]
+HubId = Annotated[int, Path(ge=0, le=_LARGEST_ID)]
+
+
+async def read(request: Request, model: type[M]) -> M:
+    data = bytearray()
+    async for chunk in request.stream():
+        data += chunk
+        if len(data) > REQUEST_BYTES:
+            break
+    return model.read(decode(bytes(data), REQUEST_BYTES))
+
+
+def documented(model: type[Message]) -> dict[str, Any]:
+    """The route's `openapi_extra`."""
+    content = {"application/json": {"schema": model.model_json_schema()}}
+    return {"requestBody": {"required": True, "content": content}}
+
+
+def _one_of(choices: Mapping[str, object]) -> tuple[PlainValidator, WithJsonSchema]:
+    by_word = {word.lower(): value for word, value in choices.items()}
+
+    def choose(value: object) -> object:
+        if isinstance(value, str) and value.lower() in by_word:
+            return by_word[value.lower()]
+        raise ValueError(f"must be {' or '.join(choices)}")
+
+    return PlainValidator(choose), WithJsonSchema({"type": "string", "enum": list(choices)})
+
+
+def _account_id(text: str) -> str:
+    if not _ACCOUNT_ID.fullmatch(text):
+        raise ValueError("must be 1 to 64 letters, digits, dots, dashes or underscores")
+    return text
+
+
+def new_id() -> str:
+    return uuid4().hex
+
+
+SideWord = Annotated[Side, *_one_of({side.name: side for side in Side})]
+KindWord = Annotated[Kind, *_one_of({kind.name: kind for kind in Kind})]
+Asset = Annotated[fields.Symbol, AfterValidator(asset_name)]
+Size = Annotated[Amount, PlainValidator(fields.amount), fields.NUMBER]
+Rate = Annotated[Size, AfterValidator(fee_rate)]
+
+
+class Strict(Message):
+    """A misspelt `stopLoss` that was passed over would leave a position with no protection."""
+
+    @classmethod
+    def read(cls, members: dict[str, Any]) -> Self:
+        for key in members:
+            if key.strip().lower() not in wire_names(cls):
+                raise Refusal(Code.INVALID_FIELD, f"unknown property {quoted(key)}")
+        return super().read(members)
+
+
+class Order(Strict, NewOrder):
+    """`quantity` is in the base asset. Give an `id`, and sending the order again is safe."""
+
+    order_id: fields.Id = Field(default_factory=new_id, alias="id")
+    side: SideWord
+    kind: KindWord = Field(alias="type")
+    qty: fields.Positive = Field(alias="quantity")
+
+
+class PlainOrder(Message):
+    """A limit order."""
+
+    order_id: fields.Id = Field(default_factory=new_id, alias="id")
+    symbol: fields.Symbol = Field(alias="currencyPair")
+    side: SideWord = Field(alias="type")
+    price: fields.Positive
+    quantity: fields.Positive
+
+
+class Deposit(Strict):
+    """Counted once for each `reference`, however often it is sent."""
+
+    account: fields.Id
+    asset: Asset
+    amount: fields.Positive
+    reference: fields.Id
+
+
+class Settlement(Deposit):
+    """`in`: the partner paid the hub. `out`: the hub paid the partner."""
+
+    kind: Annotated[
+        TransferKind,
+        *_one_of({"in": TransferKind.SETTLEMENT_IN, "out": TransferKind.SETTLEMENT_OUT}),
+    ] = Field(TransferKind.SETTLEMENT_IN, alias="direction", json_schema_extra={"default": "in"})
+
+
+class Withdrawal(Strict):
+    """Give a `reference`, and sending the request again is safe."""
+
+    asset: Asset
+    amount: fields.Positive
+    destination: fields.Id
+    reference: fields.Id = Field(default_factory=new_id)
+
+
+class NewAccount(Strict):
+    id: Annotated[fields.Id, AfterValidator(_account_id)] = Field(default_factory=new_id)
+    kind: Annotated[
+        AccountKind, *_one_of({"trader": AccountKind.TRADER, "paper": AccountKind.PAPER})
+    ] = AccountKind.TRADER
+    name: fields.Id | None = None
+
+
+class AccountFees(Strict):
+    """Fractions: 0.001 is 0.1%."""
+
+    maker: Rate
+    taker: Rate
+
+
+class NewKey(Strict):
+    label: fields.Id = ""
+
+
+class MarketSettings(Strict):
+    """What is left out stays as it is. Zero removes a rule."""
+
+    price_tick: Size | None = Field(None, alias="priceTick")
+    qty_step: Size | None = Field(None, alias="qtyStep")
+    min_qty: Size | None = Field(None, alias="minQty")
+    max_qty: Size | None = Field(None, alias="maxQty")
+    price_band: Size | None = Field(None, alias="priceBand")
+    seller_fee_in_base: Annotated[bool, *_one_of({"quote": False, "base": True})] | None = Field(
+        None, alias="sellerFee"
+    )
+
+
+class BreakResolution(Strict):
+    """`book`: the house takes the other side of the maker's fill. `dismiss`: nothing moves."""
+
+    action: Annotated[
+        Resolution, *_one_of({"book": Resolution.BOOKED, "dismiss": Resolution.DISMISSED})
+    ]

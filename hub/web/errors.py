@@ -1,0 +1,50 @@
+"""Every failure of a request, as `{"code", "error"}` with a fitting status."""
+
+from http import HTTPStatus
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from hub.errors import Code, Refusal
+
+_STATUS = {
+    Code.UNAUTHORIZED: HTTPStatus.UNAUTHORIZED,
+    Code.FORBIDDEN: HTTPStatus.FORBIDDEN,
+    Code.NOT_FOUND: HTTPStatus.NOT_FOUND,
+    Code.UNKNOWN_ORDER: HTTPStatus.NOT_FOUND,
+    Code.CONFLICT: HTTPStatus.CONFLICT,
+    Code.RATE_LIMITED: HTTPStatus.TOO_MANY_REQUESTS,
+    Code.SERVER_ERROR: HTTPStatus.SERVICE_UNAVAILABLE,
+}
+
+
+def install(app: FastAPI) -> None:
+    @app.exception_handler(Refusal)
+    async def refused(request: Request, refusal: Refusal) -> Response:
+        status = _STATUS.get(refusal.code, HTTPStatus.BAD_REQUEST)
+        if refusal.code is Code.UNKNOWN_MARKET and "symbol" in request.path_params:
+            status = HTTPStatus.NOT_FOUND
+        return _error(status, refusal.code, refusal.reason)
+
+    @app.exception_handler(RequestValidationError)
+    async def invalid(_: Request, invalid: RequestValidationError) -> Response:
+        error = invalid.errors()[0]
+        reason = f"{error['loc'][-1]} {error['msg'].removeprefix('Input ')}"
+        return _error(HTTPStatus.BAD_REQUEST, Code.INVALID_FIELD, reason)
+
+    @app.exception_handler(HTTPException)
+    async def unrouted(_: Request, error: HTTPException) -> Response:
+        response = _error(error.status_code, Code.NOT_FOUND, error.detail)
+        response.headers.update(error.headers or {})
+        return response
+
+    @app.exception_handler(ClientDisconnect)
+    async def gone(_request: Request, _error: ClientDisconnect) -> Response:
+        return Response(status_code=HTTPStatus.BAD_REQUEST)
+
+
+def _error(status: int, code: Code, reason: str) -> Response:
+    return JSONResponse({"code": code, "error": reason}, status)
