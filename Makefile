@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench
 
 demo: .venv/has-hub
 	$(BIN)/hub demo $(ARGS)
 
 test: .venv/has-test
 	$(BIN)/pytest $(ARGS)
+
+bench: .venv/has-bench
+	$(BIN)/python -m benchmarks $(ARGS)
 
 lint: .venv/has-test .venv/has-lint
 	$(BIN)/ruff check .

@@ -1,1 +1,1 @@
-"""Measurements, each run as `python -m benchmarks.NAME`."""
+"""Measurements. `python -m benchmarks` runs the table; docs/performance.md gives the method."""
