@@ -22,12 +22,11 @@ def amount(value):
     return None if value is None else parse_amount(str(value))
 
 
-def order(owner, order_id, side, qty, price=None, kind=None, **more):
+def order(owner, order_id, side, qty, price=None, kind=None, market=MARKET, **more):
     kind = kind or (Kind.LIMIT if price else Kind.MARKET)
-    more |= {
-        key: amount(more[key]) for key in ("limit_price", "deviation", "min_qty") & more.keys()
-    }
-    terms = Terms(owner, order_id, MARKET, side, kind, amount(qty), amount(price), **more)
+    amounts = ("limit_price", "deviation", "min_qty", "take_profit", "stop_loss")
+    more |= {key: amount(more[key]) for key in amounts & more.keys()}
+    terms = Terms(owner, order_id, market, side, kind, amount(qty), amount(price), **more)
     return commands.PlaceOrder(terms)
 
 
@@ -63,10 +62,10 @@ class Desk(Machine):
         self.run(commands.MakerConnected(maker))
         self.finish()
 
-    def publish(self, maker, asks=(), bids=(), **more):
+    def publish(self, maker, asks=(), bids=(), market=MARKET, **more):
         asks, bids = ({amount(p): amount(q) for p, q in side} for side in (asks, bids))
         self.connect(maker)
-        self.run(commands.PublishBook(maker, MARKET, asks, bids, **more))
+        self.run(commands.PublishBook(maker, market, asks, bids, **more))
         self.finish()
 
     def last_leg(self, maker="ann"):

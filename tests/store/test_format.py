@@ -1,5 +1,6 @@
 """Data from any release opens in this one."""
 
+import errno
 import gzip
 import json
 import re
@@ -7,14 +8,22 @@ import sqlite3
 from contextlib import closing
 from decimal import Decimal
 from pathlib import Path
+from typing import get_args
+from unittest.mock import patch
 
 import pytest
+from alembic import op
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy import create_engine
 
-from hub.store import database, schema
-from tests.store.samples import story
+from hub.amounts import format_value
+from hub.engine.events import Event
+from hub.errors import HubError
+from hub.store import audit, database, schema, tables
+from hub.store.store import Store
+from tests.store.desk import Desk
+from tests.store.samples import money, story
 from tests.support.process import run_hub
 from tests.support.wire import order, start
 
@@ -56,17 +65,83 @@ def test_the_migrations_make_the_schema(desk):
     assert database.format_version(desk.store.database, desk.store.path) == schema.FORMAT_VERSION
 
 
-def test_the_first_sample_holds_every_event_of_its_format(tmp_path):
-    unpack(1, tmp_path)
+EVENTS_ADDED = {
+    1: {
+        *("MarketOpened", "OrderAccepted", "OrderRejected", "StopTriggered", "OrdersMatched"),
+        *("OrderEnding", "LegSent", "LegFilled", "LegEnded", "LegExtended", "LegsDelivered"),
+        "BreakRecorded",
+    },
+    2: {
+        *("OrderFunded", "ExitArmed", "PaperFilled", "BreakResolved", "AccountSet", "MarketSet"),
+        *("TransferRecorded", "WithdrawalDecided", "OperatorActed", "HistoryCleared"),
+    },
+}
+
+
+@pytest.mark.parametrize("version", EVENTS_ADDED)
+def test_a_sample_holds_every_event_of_its_format(version, tmp_path):
+    unpack(version, tmp_path)
     with closing(sqlite3.connect(tmp_path / "hub.db")) as connection:
         entries = [
             json.loads(body[8:]) for (body,) in connection.execute("SELECT body FROM journal")
         ]
     assert {event["type"] for entry in entries for event in entry} == {
-        *("MarketOpened", "OrderAccepted", "OrderRejected", "StopTriggered", "OrdersMatched"),
-        *("OrderEnding", "LegSent", "LegFilled", "LegEnded", "LegExtended", "LegsDelivered"),
-        "BreakRecorded",
+        name for since, names in EVENTS_ADDED.items() if since <= version for name in names
     }
+
+
+def test_every_event_is_in_a_sample():
+    assert {event.__name__ for event in get_args(Event)} == set().union(*EVENTS_ADDED.values())
+
+
+def test_the_fills_of_format_1_become_balances(tmp_path):
+    unpack(1, tmp_path)
+    with Store(tmp_path, sync=False) as store:
+        ledger = Desk(store).engine.state.ledger
+
+    def written(values):
+        return {asset: format_value(value) for asset, value in values.items() if value}
+
+    totals = {
+        account: written({asset: each.total for asset, each in balances.items()})
+        for account, balances in ledger.balances.items()
+        if balances
+    }
+    # The wide quantity at 7e-30; then 0.1 at 100 and 0.2 at 101; 1 at 101.5, 2 at 102, 0.5 at 103.
+    dust = "000000000086419752308641975230864197523086419752308641975237"
+    assert totals == {
+        "uma": {"BTC": "-12345678901234567890.123456789012345678901234567891", "USDT": f"0.{dust}"},
+        "fay": {"BTC": "-0.3", "USDT": "30.2"},
+        "ann": {"BTC": "-3.5", "USDT": "357"},
+        "tom": {
+            "BTC": "12345678901234567893.923456789012345678901234567891",
+            "USDT": f"-387.2{dust[1:]}",
+        },
+    }
+    # Two bids of 1 at 90, a stop for 1 at 110, and 1.5 that is out on a leg at 103.
+    assert written(ledger.held["tom"]) == {"USDT": "444.5"}
+    assert written(ledger.held["ann"]) == {"BTC": "1.5"}
+
+
+@pytest.mark.parametrize(
+    ("module", "step"), [(op, "create_index"), (tables, "write")], ids=["tables", "rows"]
+)
+def test_a_migration_that_fails_halfway_leaves_the_older_format(tmp_path, module, step):
+    def contents():
+        with closing(sqlite3.connect(tmp_path / "hub.db")) as connection:
+            return list(connection.iterdump())
+
+    def fail_afterwards(*args, **more):
+        real(*args, **more)
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    unpack(1, tmp_path)
+    before, real = contents(), getattr(module, step)
+    with patch.object(module, step, fail_afterwards), pytest.raises(HubError, match="No space"):
+        Store(tmp_path, sync=False)
+    assert contents() == before
+    Store(tmp_path, sync=False).close()
+    assert audit.verify(tmp_path).orders == 13
 
 
 @pytest.mark.parametrize("version", FORMATS)
@@ -74,6 +149,8 @@ async def test_a_sample_gives_its_answers(version, tmp_path):
     expected = unpack(version, tmp_path)
     async with start(server={"data_dir": tmp_path}) as hub:
         assert cut_to(expected["answers"], await story.answers(hub)) == expected["answers"]
+        if version >= 2:
+            assert cut_to(expected["money"], await money.answers(hub)) == expected["money"]
     verdict = run_hub("verify", "--data-dir", tmp_path, cwd=tmp_path)
     assert verdict.stdout.startswith("OK"), verdict
     for name in ("orders", "open_orders", "legs", "fills", "breaks"):

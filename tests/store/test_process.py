@@ -36,7 +36,7 @@ async def test_sigkill_loses_nothing_and_nothing_trades_twice(hub_process):
     print(f"{KILLS} kills, {load.reports} reports, {totals}")
 
 
-async def test_sigterm_under_load_stops_cleanly(hub_process):
+async def test_sigterm_answers_all_that_it_took(hub_process):
     hub = await hub_process.configure().start()
     sockets = [await hub.connect("tom", ORDERS) for _ in range(4)]
     reports = await hub.connect("tom", UPDATES + "?since=0")
@@ -64,9 +64,9 @@ async def test_sigterm_under_load_stops_cleanly(hub_process):
     with Store(hub.folder / "data") as store:
         (counters,) = store.load()[1].counters
         stored = [report.update for report in store.reports("tom", 0, counters.report_seq)]
-    assert sum("seq" in message for message in heard) <= len(stored)
+    assert sum("seq" in message for message in heard) == len(stored)
     replies = [message["update"] for message in heard if "requestID" in message]
-    assert {reply["orderId"] for reply in replies} <= {u.order_id for u in stored if not u.open}
+    assert {reply["orderId"] for reply in replies} == {u.order_id for u in stored if not u.open}
 
 
 async def test_a_backup_under_load_restores(hub_process, tmp_path):

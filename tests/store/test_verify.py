@@ -56,6 +56,21 @@ def test_missing_rows_are_found(folder, table):
         audit.verify(folder)
 
 
+def test_a_ledger_that_does_not_sum_to_zero_is_found(folder):
+    forge(folder, "balances", '"total":357', '"total":358')
+    for command in (["verify", "--data-dir", "."], ["serve", "--config", "hub.toml"]):
+        (folder / "hub.toml").write_text('[server]\ndata_dir = "."\nport = 0\nweb_port = 0\n')
+        said = one_line(run_hub(*command, cwd=folder))
+        assert "the balances of USDT do not sum to zero" in said
+
+
+def test_money_moved_between_two_balances_is_found(folder):
+    forge(folder, "balances", '"total":357', '"total":358')
+    forge(folder, "balances", '"total":302', '"total":292')
+    with pytest.raises(HubError, match="table balances differs from the journal at account ann"):
+        audit.verify(folder)
+
+
 def test_an_extra_row_is_found(folder):
     sql(folder, "INSERT INTO fills SELECT order_number, 1, body FROM fills LIMIT 1")
     with pytest.raises(HubError, match="table fills differs"):

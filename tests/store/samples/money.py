@@ -1,0 +1,120 @@
+"""What format 2 added to the sample, and the questions that are put to it over REST."""
+
+import asyncio
+import json
+from dataclasses import replace as with_changes
+from urllib.request import ProxyHandler, Request, build_opener
+
+from msgspec.structs import replace
+
+from hub import auth
+from hub.engine import commands
+from hub.engine.model import Fees, Side, Status
+from hub.engine.money import Payment, Resolution, TransferKind
+from hub.engine.rules import Execution, MarketRules, PartnerRules
+from hub.store import directory, history
+from tests.store.desk import RULES, START_MS, amount, order
+from tests.support.wire import key
+
+MARKET = "ETH/USD"
+DAY = "2023-11-14"
+ACCOUNTS = ("trader:1", "trader:2", "trader:3", "paper:1", "cat", "ann", "fay", "tom", "uma")
+
+
+def operate(desk, operation):
+    details = {"note": 'ünï "✓"'}
+    return desk.do(commands.Audited("operator 0a1b2c3d", "sample", details, operation))
+
+
+def pay(desk, kind, account, asset, qty, reference):
+    payment = Payment(TransferKind(kind), account, asset, amount(qty), reference)
+    return operate(desk, commands.RecordTransfer(payment))
+
+
+def trade(desk):
+    """Leaves an exit, an unfunded order, a paper order, a withdrawal and a break, all open."""
+    partners = {"cat": PartnerRules(), "ref": PartnerRules(Execution.REFERENCE)}
+    fees = Fees(amount("0.001"), amount("0.002"))
+    desk.rules = with_changes(RULES, partners=RULES.partners | partners, fees=fees)
+    desk.restart()
+    here = {"market": MARKET}
+
+    for account in ACCOUNTS[:4]:
+        operate(desk, commands.OpenAccount(account))
+    rules = MarketRules(price_tick=amount("0.01"), seller_fee_in_base=True)
+    operate(desk, commands.SetMarket(MARKET, rules))
+    operate(desk, commands.SetFees("trader:2", Fees(0, amount("0.0005"))))
+    operate(desk, commands.SuspendAccount("trader:3", suspended=True))
+    pay(desk, "deposit", "trader:1", "USD", 1_000, "bank-1")
+    pay(desk, "deposit", "trader:2", "ETH", 10, "chain-1")
+    pay(desk, "deposit", "paper:1", "USD", 500, "bank-1")
+
+    desk.sell("forgotten", 1, 10, owner="trader:2", **here)
+    desk.buy("forgotten", 2, 10, owner="trader:1", **here)
+    operate(desk, commands.ClearHistory())
+
+    desk.sell("offer", 3, 20, owner="trader:2", **here)
+    desk.buy("bracket", 2, 20, owner="trader:1", take_profit=30, stop_loss=5, **here)
+    desk.buy("funded", 100, 15, owner="trader:1", wait_for_funds=True, **here)
+    pay(desk, "deposit", "trader:1", "USD", 1_000, "bank-2")
+    desk.buy("unfunded", 100, 14, owner="trader:1", wait_for_funds=True, **here)
+    tied = order("trader:2", "tied", Side.SELL, 1, 40, **here)
+    desk.do(replace(tied, connection=7))
+
+    desk.publish("cat", asks=[(19, 5)], **here)
+    desk.buy("routed", 1, owner="trader:1", **here)
+    leg = desk.last_leg("cat")
+    desk.report(leg, Status.FILLED, "x", 1, "18.123456789")
+    for late in "abc":
+        desk.report(leg, Status.PARTLY_FILLED, late, "0.5")
+    _, dismissed, booked = desk.store.read(history.breaks, None, 3, only_open=True)
+    operate(desk, commands.ResolveBreak(booked.break_id, Resolution.BOOKED))
+    operate(desk, commands.ResolveBreak(dismissed.break_id, Resolution.DISMISSED))
+    pay(desk, "settlement_in", "cat", "ETH", 1, "settled-1")
+    pay(desk, "settlement_out", "cat", "USD", 18, "settled-2")
+
+    desk.publish("ref", asks=[(17, 5)], **here)
+    desk.buy("played", 2, owner="paper:1", **here)
+    desk.buy("playing", 1, 12, owner="paper:1", **here)
+
+    for reference, approved in (("paid", True), ("refused", False)):
+        withdrawal = pay(desk, "withdrawal", "trader:2", "USD", 5, reference)
+        operate(desk, commands.DecideWithdrawal(withdrawal.transfer_id, approved))
+    pending = pay(desk, "withdrawal", "trader:2", "ETH", "0.25", "pending")
+
+    write = desk.store.write
+    write(directory.claim_destination, pending.payment.key, "trader:2", "an address")
+    write(directory.set_name, "trader:1", "First träder")
+    write(directory.add_key, "trader:1", auth.digest(key("trader:1")), "first key", START_MS)
+    desk.rules = RULES
+    desk.restart()
+    desk.finish()
+
+
+async def get(hub, path, account=None, by="operator"):
+    headers = {"apikey": key(by)} | ({"account": account} if account else {})
+
+    def fetch():
+        request = Request(f"{hub.web_url}/api/{path}", headers=headers)
+        with build_opener(ProxyHandler({})).open(request) as answer:
+            return json.load(answer)
+
+    return await asyncio.to_thread(fetch)
+
+
+async def answers(hub):
+    found = {"own account": await get(hub, "account", by="trader:1")}
+    for account in (*ACCOUNTS, "hub:fees", "hub:house", "hub:outside", "hub:paper"):
+        found[account] = await get(hub, f"accounts/{account}")
+    for account in ACCOUNTS:
+        for path in ("balances", "fills", f"statements/{DAY}"):
+            found[f"{path} of {account}"] = await get(hub, path, account)
+    market = "markets/ETH-USD"
+    for path in (market, f"{market}/trades", f"{market}/candles?interval=1m"):
+        found[path] = await get(hub, path)
+    for path in ("orders", "transfers", "breaks"):
+        found[path] = await get(hub, path)
+    # Each start adds an entry of its own, about its config.
+    entries = (await get(hub, "audit"))["items"]
+    found["audit"] = [entry for entry in entries if entry["action"] == "sample"]
+    return found
