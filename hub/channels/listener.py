@@ -4,7 +4,7 @@ import asyncio
 import socket
 import ssl
 from collections.abc import Callable
-from contextlib import AbstractAsyncContextManager
+from contextlib import AbstractAsyncContextManager, suppress
 from functools import partial
 from http import HTTPStatus
 
@@ -33,6 +33,8 @@ from hub.service import Service
 
 log = structlog.get_logger()
 
+# How long a shutdown waits for the last answers, reports and legs to be written.
+_LAST_WORDS_SECONDS = 5
 _GOODBYE_SECONDS = 1
 
 
@@ -89,8 +91,10 @@ class Listener:
 
     async def close(self) -> None:
         """Call this once the service has finished what it had taken."""
-        # A moment for the last answers, reports and legs to be written.
-        await asyncio.sleep(0.05)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_LAST_WORDS_SECONDS):
+                while any(session.is_owed for session in self._sessions()):
+                    await asyncio.sleep(0.01)
         for link in self._tasks:
             link.close(CloseCode.GOING_AWAY, "the hub is shutting down")
         if self._tasks:

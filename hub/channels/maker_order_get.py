@@ -49,6 +49,7 @@ class _Stream:
             await self._send(messages, seq, replay=True)
         seq = self._replay_through
         while session.link.open:
+            session.sent_seq = seq
             messages = await self._outbox.following(seq)
             seq = messages[-1].seq
             await self._send(messages, seq, replay=False)

@@ -24,6 +24,7 @@ class Entry:
     envelope: Envelope | None = None
     asked: UpdateRequest | None = None
     outcome: asyncio.Future[Answer] | Exception | None = None
+    taken: bool = False
 
 
 Reader = Callable[[Session, dict[str, object], Entry], Request]
@@ -59,6 +60,8 @@ class Pipeline:
             entry.outcome = self._session.service.submit(request)
         except Exception as error:
             entry.outcome = error.with_traceback(None) if isinstance(error, Refusal) else error
+        entry.taken = self._session.service.taking
+        self._session.unanswered += entry.taken
         self._entries.append(entry)
         self._bytes += len(entry.data)
         self._waiting.set()
@@ -70,13 +73,15 @@ class Pipeline:
                 if isinstance(first := entries[0].outcome, asyncio.Future):
                     await first
                 replies: list[bytes] = []
-                size = 0
+                size = answered = 0
                 while entries and _is_ready(entries[0]) and size < WRITE_PAUSE_BYTES:
                     if reply := await self._reply(entries[0]):
                         replies.append(reply)
                         size += len(reply)
+                    answered += entries[0].taken
                     self._bytes -= len(entries.popleft().data)
                 session.link.send(*replies)
+                session.unanswered -= answered
                 self._room.set()
                 if not entries:
                     self._waiting.clear()

@@ -68,7 +68,17 @@ class Session:
     since: int | None
     cancel_on_disconnect: bool
     number: int = field(default_factory=_numbers.__next__)
+    # Requests that the hub has taken and not yet answered, and how far the stream has been sent.
+    unanswered: int = 0
+    sent_seq: int | None = None
     _refusals: int = 0
+
+    @property
+    def is_owed(self) -> bool:
+        behind = False
+        if self.sent_seq is not None and self.channel.latest_seq:
+            behind = self.sent_seq < self.channel.latest_seq(self.service, self.partner.name)
+        return self.link.open and (behind or self.unanswered > 0)
 
     @property
     def limits(self) -> Limits:

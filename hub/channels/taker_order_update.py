@@ -33,6 +33,7 @@ def latest_report(service: Service, taker: str) -> int:
 async def _push_reports(session: Session) -> None:
     outbox, seq = session.service.reports(session.partner.name), session.since
     while seq is not None and session.link.open:
+        session.sent_seq = seq
         reports = await outbox.following(seq)
         async with session.partner.turn:
             page = [session.renderer.report(report) for report in reports]
