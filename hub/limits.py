@@ -58,6 +58,8 @@ WRITE_BUFFER_BYTES = 16 * MIB
 # Reports or legs kept in memory for one partner's streams. Older ones are read from the store.
 RECENT_MESSAGES = 2_048
 REPLAY_PAGE = 256
+# Memory for one maker's last snapshots. Past this, the oldest is forgotten, and next read whole.
+SNAPSHOT_MEMORY_BYTES = 64 * MIB
 # Ended legs kept subtracted from one book. Past this, the oldest are forgotten.
 ENDED_LEGS_PER_BOOK = 10_000
 # Breaks remembered on one leg so that a repeat is stored once. Past this, repeats are stored too.
