@@ -15,10 +15,8 @@ _SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 
 _LAG_SAMPLE_SECONDS = 0.1
 
 
-class Metrics(Collector):
-    def __init__(self, sequencer: Sequencer, now_ms: Callable[[], int]) -> None:
-        self._sequencer = sequencer
-        self._now_ms = now_ms
+class Metrics:
+    def __init__(self, gauges: "EngineGauges | None" = None) -> None:
         self.registry = registry = CollectorRegistry()
 
         def counter(name: str, meaning: str, *labels: str) -> Counter:
@@ -43,7 +41,8 @@ class Metrics(Collector):
         self._leg_seconds = histogram("hub_leg_seconds", "From routing a leg to its end", "maker")
         self._lag_seconds = histogram("hub_event_loop_lag_seconds", "How late a timer fires")
         ProcessCollector(registry=registry)
-        registry.register(self)
+        if gauges is not None:
+            registry.register(gauges)
 
     def count(self, changes: Changes) -> None:
         ended_ms: dict[int, int] = {}
@@ -75,6 +74,12 @@ class Metrics(Collector):
             due = loop.time() + _LAG_SAMPLE_SECONDS
             await asyncio.sleep(_LAG_SAMPLE_SECONDS)
             self._lag_seconds.observe(max(0, loop.time() - due))
+
+
+class EngineGauges(Collector):
+    def __init__(self, sequencer: Sequencer, now_ms: Callable[[], int]) -> None:
+        self._sequencer = sequencer
+        self._now_ms = now_ms
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         """Read straight from the engine, so it must be called on the event loop."""

@@ -11,7 +11,7 @@ from hub import network
 from hub.channels import asyncapi
 from hub.channels.listener import Listener
 from hub.config import Config, Partner
-from hub.engine.commands import Audited, Configure
+from hub.engine.commands import Audited
 from hub.errors import Refusal
 from hub.sandbox import Sandbox
 from hub.service import Service
@@ -40,7 +40,7 @@ class Hub:
         """Take up everything but the [server] table, which needs a restart."""
         self.config = config
         self.listener.apply(config.partners)
-        self.service.run(Configure(config.rules()))
+        self.service.configure(config.rules())
 
     async def audit_config(self) -> None:
         """Editing the config is an operator's action too, whether or not the hub was running."""

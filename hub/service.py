@@ -6,20 +6,29 @@ from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
-from http import HTTPStatus
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 import structlog
 from sqlalchemy import Connection
 
-from hub.engine.commands import AskOrder, Command, FindOpenOrders, Request
+from hub.amounts import Amount
+from hub.backend import Backend, LegStart, ViewKey
+from hub.engine.commands import (
+    AskOrder,
+    Command,
+    Configure,
+    MakerConnected,
+    MakerDisconnected,
+    OpenMarket,
+    ReportExecution,
+    Request,
+)
 from hub.engine.engine import Answer, Engine
 from hub.engine.events import BreakRecorded
-from hub.engine.model import Fill, LegMessage, Report, Update
+from hub.engine.model import Fill, LegMessage, Report, Side, Update
 from hub.engine.rules import Rules
-from hub.errors import Code, HubError, Refusal
-from hub.limits import REQUESTS_IN_FLIGHT
-from hub.metrics import Metrics
+from hub.errors import HubError, Refusal
+from hub.metrics import EngineGauges, Metrics
 from hub.outbox import Outbox
 from hub.sequencer import Group, Reply, Sequencer
 from hub.store.store import Store
@@ -37,7 +46,7 @@ def now_ms() -> int:
     return time.time_ns() // 1_000_000
 
 
-class Service:
+class Service(Backend):
     def __init__(self, store: Store, rules: Rules) -> None:
         position, snapshot = store.load()
         self.engine = Engine(rules, snapshot, now_ms())
@@ -55,15 +64,14 @@ class Service:
         self._reports: dict[str, Outbox[Report]] = {}
         self._legs: dict[str, Outbox[LegMessage]] = {}
         self._routing_version = 0
-        self.metrics = Metrics(self._sequencer, now_ms)
-        # Told which markets' ladders have changed, and whether who is routable has.
-        self.on_change: Callable[[set[str], bool], None] = lambda markets, routing: None
+        # By maker: the connection that its legs go to, and how to tell it that it is replaced.
+        self._leg_readers: dict[str, tuple[int, Callable[[], None]]] = {}
+        super().__init__(rules.limits, Metrics(EngineGauges(self._sequencer, now_ms)))
         # Why the hub has halted, once it has. It never resumes without a restart.
         self.failure: str | None = None
         self.halted = asyncio.Event()
         self.crashed = False
         self._draining = False
-        self.metrics.healthy.set_function(lambda: self.taking)
         for counters in snapshot.counters:
             self.reports(counters.partner).latest = counters.report_seq
             self.legs(counters.partner).latest = counters.leg_seq
@@ -84,25 +92,28 @@ class Service:
             await asyncio.wait(self._jobs.values())
         if self._timer:
             self._timer.cancel()
-        self._sequencer.abandon(self._refusal())
+        self._sequencer.abandon(self.refusal())
 
     @property
     def taking(self) -> bool:
         return not (self.failure or self._draining)
 
-    def health(self) -> tuple[HTTPStatus, str]:
-        if self.taking:
-            return HTTPStatus.OK, "ok\n"
-        return HTTPStatus.SERVICE_UNAVAILABLE, f"{self._trouble()}\n"
+    def trouble(self) -> str:
+        if self.failure is None:
+            return "the hub is shutting down"
+        return f"the hub has halted on {'an internal error' if self.crashed else 'a disk failure'}"
+
+    def configure(self, rules: Rules) -> None:
+        self.limits = rules.limits
+        self.run(Configure(rules))
 
     def submit(self, request: Request) -> asyncio.Future[Answer]:
-        """Run a request in its partner's turn. The answer comes once it is safe to send."""
         future, reply = self._promise()
         if self.taking:
             with self._step():
                 self._sequencer.submit(request, reply, now_ms())
         if not self.taking:
-            reply(self._refusal())
+            reply(self.refusal())
         return future
 
     def run(self, command: Command) -> Answer:
@@ -110,36 +121,71 @@ class Service:
         if self.taking:
             with self._step():
                 return self._sequencer.run(command, now_ms())
-        return self._refusal()
+        return self.refusal()
 
     async def committed(self) -> None:
-        """Wait until everything that has happened so far is on disk."""
         if self._sequencer.uncommitted and not self.failure:
             future, reply = self._promise()
             self._sequencer.when_committed(reply)
             await future
         if self.failure:
-            raise self._refusal()
+            raise self.refusal()
 
-    async def ask(self, request: Request) -> Answer:
-        """`submit`, with a refusal raised."""
-        answer = await self.submit(request)
+    def tell(self, command: Command, on_refused: Callable[[Refusal], None] | None = None) -> None:
+        if isinstance(answer := self.run(command), Refusal) and on_refused:
+            on_refused(answer)
+
+    async def open_market(self, partner: str, symbol: str) -> str:
+        answer = self.run(OpenMarket(partner, symbol))
         if isinstance(answer, Refusal):
             raise answer
-        return answer
+        return str(answer)
 
-    async def cancel_all(self, which: FindOpenOrders, reason: str) -> int:
-        """One by one, in their owner's turn, so that a million of them hold up nobody else."""
-        keys = await self.ask(which)
-        assert isinstance(keys, list)
-        for start in range(0, len(keys), REQUESTS_IN_FLIGHT):
-            some = keys[start : start + REQUESTS_IN_FLIGHT]
-            cancels = [AskOrder(key.owner, key.order_id, True, reason) for key in some]
-            for answer in [self.submit(cancel) for cancel in cancels]:
-                await answer
-        if not self.taking:
-            raise self._refusal()
-        return len(keys)
+    def levels(self, view: ViewKey, side: Side) -> list[tuple[Amount, Amount]]:
+        return self.engine.levels(view.market, side, view.depth, view.taker)
+
+    # The engine is at hand, so these three have nothing to do.
+
+    async def watch(self, view: ViewKey) -> None:
+        pass
+
+    def unwatch(self, view: ViewKey) -> None:
+        pass
+
+    async def catch_up(self, partner: str) -> None:
+        pass
+
+    async def connect_maker(
+        self, maker: str, connection: int, on_replaced: Callable[[], None]
+    ) -> LegStart:
+        return self.attach_maker(maker, connection, on_replaced)
+
+    def attach_maker(
+        self, maker: str, connection: int, on_replaced: Callable[[], None]
+    ) -> LegStart:
+        if earlier := self._leg_readers.get(maker):
+            earlier[1]()
+        self._leg_readers[maker] = (connection, on_replaced)
+        start = LegStart(
+            self.legs(maker).latest, self.engine.state.counters_of(maker).delivered_seq
+        )
+        self.run(MakerConnected(maker))
+        return start
+
+    def disconnect_maker(self, maker: str, connection: int) -> None:
+        if maker in self._leg_readers and self._leg_readers[maker][0] == connection:
+            del self._leg_readers[maker]
+            self.run(MakerDisconnected(maker))
+
+    def is_awaited(self, request: Request) -> bool:
+        state = self.engine.state
+        if isinstance(request, AskOrder):
+            order = state.find_order(request.owner, request.order_id)
+            return request.cancel and order is not None and order.active
+        if isinstance(request, ReportExecution):
+            leg = state.legs.get(request.leg_id)
+            return leg is not None and leg.outcome is None and leg.maker == request.maker
+        return False
 
     def reports(self, partner: str) -> Outbox[Report]:
         if partner not in self._reports:
@@ -152,7 +198,6 @@ class Service:
         return self._legs[maker]
 
     async def fills(self, update: Update) -> list[Fill]:
-        """The order's fills as of this update."""
         if update.last_fill is None:
             return []
         return await self._read(self._store.fills, update)
@@ -168,7 +213,7 @@ class Service:
     ) -> T:
         """Change the tables that are not the journal's, in one synced transaction."""
         if not self.taking:
-            raise self._refusal()
+            raise self.refusal()
         return await self._call(self._writer, partial(self._store.write, change, *args, **kwargs))
 
     async def _read(self, query: Callable[..., T], *arguments: object) -> T:
@@ -179,7 +224,7 @@ class Service:
             return await self._loop.run_in_executor(threads, job)
         except HubError as error:
             self._halt(error)
-            raise self._refusal() from error
+            raise self.refusal() from error
 
     def _promise(self) -> tuple[asyncio.Future[Answer], Reply]:
         future: asyncio.Future[Answer] = self._loop.create_future()
@@ -189,15 +234,6 @@ class Service:
                 future.set_result(answer)
 
         return future, reply
-
-    def _trouble(self) -> str:
-        """The kind of trouble, for anyone who asks. Its details name files, and go to the log."""
-        if self.failure is None:
-            return "the hub is shutting down"
-        return f"the hub has halted on {'an internal error' if self.crashed else 'a disk failure'}"
-
-    def _refusal(self) -> Refusal:
-        return Refusal(Code.SERVER_ERROR, f"{self._trouble()}; send this again once it is back")
 
     def _guard(self) -> "_Guard":
         return _Guard(self._halt)
@@ -215,7 +251,7 @@ class Service:
         with suppress(OSError):
             log.critical("halted", reason=self.failure, exc_info=error if self.crashed else None)
         self.halted.set()
-        self._sequencer.abandon(self._refusal())
+        self._sequencer.abandon(self.refusal())
 
     def _carry_on(self) -> None:
         """Start whatever the last step has made necessary."""

@@ -9,11 +9,11 @@ from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from hub.backend import Backend, ViewKey
 from hub.channels.render import book_update
 from hub.channels.session import Partner, Session
 from hub.engine.model import Side
 from hub.errors import Refusal
-from hub.service import Service
 
 
 @dataclass(slots=True, eq=False)
@@ -28,11 +28,13 @@ class Reader:
 @dataclass(slots=True, eq=False)
 class View:
     reader: Reader
-    market: str
+    key: ViewKey
     spelling: str
-    depth: int
-    executable: bool
     shown: bytes = b""
+
+    @property
+    def market(self) -> str:
+        return self.key.market
 
     def show(self, sides: bytes) -> None:
         self.shown = sides
@@ -52,26 +54,27 @@ class _Lane:
 
 
 class Feeds:
-    def __init__(self, service: Service) -> None:
+    def __init__(self, service: Backend) -> None:
         self._service = service
         self._lanes: dict[Partner, _Lane] = {}
         self._watching: dict[str, set[_Lane]] = defaultdict(set)
         self._executable_markets: set[str] = set()
         # By market, until it next changes: each view's encoded sides.
-        self._encoded: dict[str, dict[tuple[int, str | None, bool], bytes]] = {}
+        self._encoded: dict[str, dict[tuple[ViewKey, bool], bytes]] = {}
         service.on_change = self._changed
 
     def count(self, partner: Partner) -> int:
         return self._lanes[partner].count if partner in self._lanes else 0
 
     def add(self, view: View) -> None:
+        """The view must be watched already; `remove` ends that."""
         partner = view.reader.session.partner
         lane = self._lanes.setdefault(partner, _Lane(partner))
         view.reader.views[view.market] = view
         lane.views.setdefault(view.market, {})[view] = None
         lane.count += 1
         self._watching[view.market].add(lane)
-        if view.executable:
+        if view.key.taker:
             self._executable_markets.add(view.market)
         self._mark(lane, view.market)
 
@@ -83,6 +86,7 @@ class Feeds:
             del lane.views[view.market]
             self._watching[view.market].discard(lane)
         self._encoded.pop(view.market, None)
+        self._service.unwatch(view.key)
 
     def catch_up(self, reader: Reader) -> None:
         for market in reader.views:
@@ -90,16 +94,12 @@ class Feeds:
 
     def sides(self, view: View) -> bytes:
         """The view as it is now. It may show what is not yet committed."""
-        session, engine = view.reader.session, self._service.engine
-        taker = session.partner.name if view.executable else None
-        asks = engine.levels(view.market, Side.SELL, view.depth, taker)
-        bids = engine.levels(view.market, Side.BUY, view.depth, taker)
-        return session.renderer.sides(asks, bids)
+        levels = self._service.levels
+        asks, bids = levels(view.key, Side.SELL), levels(view.key, Side.BUY)
+        return view.reader.session.renderer.sides(asks, bids)
 
     def _shared_sides(self, view: View) -> bytes:
-        session = view.reader.session
-        taker = session.partner.name if view.executable else None
-        key = (view.depth, taker, session.renderer.strings)
+        key = (view.key, view.reader.session.renderer.strings)
         encoded = self._encoded.setdefault(view.market, {})
         if key not in encoded:
             encoded[key] = self.sides(view)

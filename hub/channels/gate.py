@@ -7,12 +7,12 @@ from urllib.parse import parse_qsl, unquote
 from websockets.http11 import Request
 
 from hub import auth, config
+from hub.backend import Backend
 from hub.channels import fields
 from hub.channels.fairness import BadKeys
 from hub.channels.link import Link
 from hub.channels.render import Renderer
 from hub.channels.session import Channel, Partner, Session
-from hub.service import Service
 
 # So that an unknown exchange takes as long to refuse as a wrong key does.
 _NOBODY = config.Partner(key_sha256=("0" * 64,))
@@ -27,7 +27,7 @@ class TurnedAway(Exception):
 class Gate:
     def __init__(
         self,
-        service: Service,
+        service: Backend,
         channels: list[Channel],
         find_partner: Callable[[str, str], config.Partner | None],
     ) -> None:
@@ -42,7 +42,7 @@ class Gate:
         self._bad_keys = BadKeys()
         self.partners: dict[str, Partner] = {}
 
-    def admit(self, link: Link, request: Request) -> Session:
+    async def admit(self, link: Link, request: Request) -> Session:
         path, _, query = request.path.partition("?")
         name, _, channel_path = unquote(path).removeprefix("/").partition("/")
         channel = self._channels.get(channel_path.removesuffix("/"))
@@ -65,6 +65,8 @@ class Gate:
         if amounts not in ("number", "string"):
             raise TurnedAway(HTTPStatus.BAD_REQUEST, "amounts must be number or string")
         renderer = Renderer(strings=amounts == "string")
+        if channel.latest_seq:
+            await self._service.catch_up(name)
         since = self._since(options.get("since"), channel, name)
         try:
             tethered = fields.flag(options.get("cancelondisconnect", False))
@@ -75,12 +77,12 @@ class Gate:
         return Session(self._service, link, channel, partner, key_digest, renderer, since, tethered)
 
     def _bad_key(self, address: str) -> TurnedAway:
-        if self._bad_keys.tolerate(address, self._service.engine.policy.rules.limits):
+        if self._bad_keys.tolerate(address, self._service.limits):
             return TurnedAway(HTTPStatus.UNAUTHORIZED, "unknown exchange ID or wrong apikey header")
         return TurnedAway(HTTPStatus.TOO_MANY_REQUESTS, "too many wrong keys from this address")
 
     def _check_room(self, partner: Partner) -> None:
-        limits = self._service.engine.policy.rules.limits
+        limits = self._service.limits
         if not self._service.taking:
             raise TurnedAway(HTTPStatus.SERVICE_UNAVAILABLE, "the hub is not taking orders")
         if len(partner.sessions) >= (most := limits.connections_per_partner):

@@ -13,6 +13,7 @@ from websockets.frames import CloseCode
 from websockets.http11 import Request
 
 from hub import config
+from hub.backend import Backend
 from hub.channels import (
     asyncapi,
     maker_order_get,
@@ -27,9 +28,9 @@ from hub.channels.feeds import Feeds
 from hub.channels.gate import Gate, TurnedAway
 from hub.channels.link import Link
 from hub.channels.session import Session
+from hub.errors import Refusal
 from hub.limits import Limits
 from hub.lobby import Lobby
-from hub.service import Service
 
 log = structlog.get_logger()
 
@@ -40,7 +41,7 @@ _GOODBYE_SECONDS = 1
 
 class Listener:
     def __init__(
-        self, service: Service, find_partner: Callable[[str, str], config.Partner | None]
+        self, service: Backend, find_partner: Callable[[str, str], config.Partner | None]
     ) -> None:
         self._service = service
         self._books = taker_orderbook_get.channel(Feeds(service))
@@ -63,7 +64,7 @@ class Listener:
 
     @property
     def _limits(self) -> Limits:
-        return self._service.engine.policy.rules.limits
+        return self._service.limits
 
     def accepting(
         self, port: socket.socket, tls: ssl.SSLContext | None
@@ -131,7 +132,7 @@ class Listener:
         self._tasks[link] = task
         try:
             request = await link.request()
-            session = self._answer(link, request) if request else None
+            session = await self._answer(link, request) if request else None
             if session is not None:
                 on_admitted()
                 limits = self._limits
@@ -139,13 +140,17 @@ class Listener:
                 await self._run(session)
             else:
                 await link.finish()
+        except Refusal as refusal:
+            # The engine went away in the middle of the handshake.
+            link.respond(link.protocol.reject(HTTPStatus.SERVICE_UNAVAILABLE, f"{refusal}\n"))
+            await link.finish()
         except Exception:
             log.exception("connection failed", address=link.address)
         finally:
             link.abort()
             del self._tasks[link]
 
-    def _answer(self, link: Link, request: Request) -> Session | None:
+    async def _answer(self, link: Link, request: Request) -> Session | None:
         if request.path.partition("?")[0].removesuffix("/") == "/healthz":
             link.respond(link.protocol.reject(*self._service.health()))
             return None
@@ -157,7 +162,7 @@ class Listener:
             link.respond(response)
             return None
         try:
-            session = self._gate.admit(link, request)
+            session = await self._gate.admit(link, request)
         except TurnedAway as refused:
             self._service.metrics.turned_away.labels(refused.status.value).inc()
             if refused.status not in (HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.NOT_FOUND):
@@ -168,8 +173,11 @@ class Listener:
         response = link.protocol.accept(request)
         if latest_seq := session.channel.latest_seq:
             response.headers["Latest-Seq"] = str(latest_seq(self._service, session.partner.name))
+        accepted = response.status_code == HTTPStatus.SWITCHING_PROTOCOLS
+        if accepted and session.channel.prepare:
+            await session.channel.prepare(session)
         link.respond(response)
-        return session if response.status_code == HTTPStatus.SWITCHING_PROTOCOLS else None
+        return session if accepted else None
 
     async def _run(self, session: Session) -> None:
         link, partner = session.link, session.partner

@@ -10,9 +10,8 @@ from hub.engine.commands import ReportExecution
 def _read(session: Session, members: dict[str, object], _entry: Entry) -> ReportExecution:
     maker = session.partner
     report = ExecutionReport.read(members).command(maker.name)
-    leg = session.service.engine.state.legs.get(report.leg_id)
     # The hub is waiting for a report on an open leg, so never turns one away for its rate.
-    if leg is None or leg.outcome is not None or leg.maker != maker.name:
+    if not session.service.is_awaited(report):
         maker.spend(maker.reserve)
     return report
 

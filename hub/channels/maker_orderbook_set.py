@@ -21,21 +21,36 @@ async def serve(session: Session) -> None:
     try:
         while (data := await session.link.receive()) is not None:
             async with maker.turn:
-                members: dict[str, object] = {}
-                try:
-                    maker.spend(maker.messages)
-                    members = decode(data, BOOK_BYTES)
-                    answer = service.run(Book.read(members).command(maker.name, session.number))
-                    if isinstance(answer, Refusal):
-                        raise answer
-                except Exception as error:
-                    if symbol := _symbol(members, data):
-                        service.run(BookRefused(maker.name, symbol))
-                    session.link.send(session.error(data, error))
-                # A parsed book can be large, and must not be kept while the maker is silent.
-                del members
+                error = _publish(session, data)
+            if error is not None:
+                # So that errors come in the order of their messages, wherever the engine is.
+                with suppress(Refusal):
+                    await service.catch_up(maker.name)
+                session.link.send(error)
     finally:
-        service.run(PublisherLeft(maker.name, session.number))
+        service.tell(PublisherLeft(maker.name, session.number))
+
+
+def _publish(session: Session, data: bytes) -> bytes | None:
+    """The envelope, if the book cannot be read. If the engine refuses it, that is sent later."""
+    maker = session.partner
+    members: dict[str, object] = {}
+    try:
+        maker.spend(maker.messages)
+        members = decode(data, BOOK_BYTES)
+        command = Book.read(members).command(maker.name, session.number)
+    except Exception as error:
+        return _refuse(session, _symbol(members, data), data, error)
+    session.service.tell(
+        command, lambda refusal: session.link.send(_refuse(session, command.symbol, data, refusal))
+    )
+    return None
+
+
+def _refuse(session: Session, symbol: str | None, data: bytes, error: Exception) -> bytes:
+    if symbol:
+        session.service.tell(BookRefused(session.partner.name, symbol))
+    return session.error(data, error)
 
 
 def _symbol(members: dict[str, object], data: bytes) -> str | None:

@@ -1,6 +1,7 @@
 """One partner on one channel, and what all channels do alike."""
 
 import asyncio
+import secrets
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
@@ -12,18 +13,19 @@ import structlog
 from websockets.frames import CloseCode
 
 from hub import config
+from hub.backend import Backend, LegStart
 from hub.channels.envelopes import Envelope
 from hub.channels.fairness import Allowance, Buffers, Turn
 from hub.channels.link import Link
 from hub.channels.render import Renderer
 from hub.errors import Code, Refusal
 from hub.limits import BURST_SECONDS, Limits
-from hub.service import Service
 
 log = structlog.get_logger()
 
 _LOGGED_REFUSALS = 10
-_numbers = count(1)
+# From a random start, so that no two nodes' connections share a number.
+_numbers = count(1 + secrets.randbits(52))
 
 
 @dataclass(slots=True, eq=False)
@@ -38,7 +40,6 @@ class Partner:
     # Kept for cancels and execution reports, so that nothing else can use it up.
     reserve: Allowance = field(default_factory=Allowance)
     sessions: set["Session"] = field(default_factory=set)
-    leg_session: "Session | None" = None
 
     def spend(self, allowance: Allowance) -> None:
         rate = self.settings.rate_limit
@@ -54,12 +55,14 @@ class Channel:
     envelope: Envelope
     short_path: str | None = None
     # On a channel that takes `?since=`: the newest `seq` of the partner's stream.
-    latest_seq: Callable[[Service, str], int] | None = None
+    latest_seq: Callable[[Backend, str], int] | None = None
+    # What must be in place before the partner hears that it is connected.
+    prepare: Callable[["Session"], Awaitable[None]] | None = None
 
 
 @dataclass(slots=True, eq=False)
 class Session:
-    service: Service
+    service: Backend
     link: Link
     channel: Channel
     partner: Partner
@@ -71,6 +74,8 @@ class Session:
     # Requests that the hub has taken and not yet answered, and how far the stream has been sent.
     unanswered: int = 0
     sent_seq: int | None = None
+    # Only on maker/order/get.
+    leg_start: LegStart = LegStart(0, 0)  # noqa: RUF009
     _refusals: int = 0
 
     @property
@@ -82,7 +87,7 @@ class Session:
 
     @property
     def limits(self) -> Limits:
-        return self.service.engine.policy.rules.limits
+        return self.service.limits
 
     def error(self, data: bytes, error: Exception, envelope: Envelope | None = None) -> bytes:
         """The envelope for a message that could not be taken."""

@@ -1,11 +1,11 @@
 """A taker asks about its orders, cancels them, and with `?since=` is told of every change."""
 
+from hub.backend import Backend
 from hub.channels.envelopes import update_error
 from hub.channels.inbound import UpdateRequest
 from hub.channels.pipeline import Entry, Pipeline, Reader
 from hub.channels.session import Channel, Session
 from hub.engine.commands import AskOrder
-from hub.service import Service
 
 
 def read_request(session: Session, members: dict[str, object], entry: Entry) -> AskOrder:
@@ -13,10 +13,9 @@ def read_request(session: Session, members: dict[str, object], entry: Entry) -> 
     entry.envelope = update_error
     entry.asked = UpdateRequest.read(members)
     command = entry.asked.command(taker.name)
-    order = session.service.engine.state.find_order(taker.name, command.order_id)
     if not command.cancel:
         taker.spend(taker.messages)
-    elif order is None or order.ended or order.ending:
+    elif not session.service.is_awaited(command):
         taker.spend(taker.reserve)
     return command
 
@@ -26,7 +25,7 @@ async def serve_taker(session: Session, read: Reader) -> None:
         await Pipeline(session, read).serve()
 
 
-def latest_report(service: Service, taker: str) -> int:
+def latest_report(service: Backend, taker: str) -> int:
     return service.reports(taker).latest
 
 

@@ -2,12 +2,12 @@
 
 from functools import partial
 
+from hub.backend import ViewKey
 from hub.channels.decode import decode
 from hub.channels.envelopes import book_error
 from hub.channels.feeds import Feeds, Reader, View
 from hub.channels.inbound import Subscription, SubscriptionType
 from hub.channels.session import Channel, Session
-from hub.engine.commands import OpenMarket
 from hub.errors import Code, Refusal
 from hub.limits import REQUEST_BYTES
 
@@ -33,27 +33,31 @@ async def _serve(feeds: Feeds, session: Session) -> None:
 
 
 async def _answer(feeds: Feeds, reader: Reader, data: bytes) -> None:
-    session, taker = reader.session, reader.session.partner
+    service, taker = reader.session.service, reader.session.partner
     async with taker.turn:
         taker.spend(taker.messages)
         request = Subscription.read(decode(data, REQUEST_BYTES))
-        market = session.service.run(OpenMarket(taker.name, request.symbol))
-        if isinstance(market, Refusal):
-            raise market
-        assert isinstance(market, str)
-        subscribing = request.type is SubscriptionType.SUBSCRIBE
-        if earlier := reader.views.get(market):
-            feeds.remove(earlier)
-            if not subscribing:
-                return
-        elif subscribing:
-            _check_room(feeds, reader)
-        view = View(reader, market, request.symbol, request.depth, request.executable)
-        sides = feeds.sides(view)
-    await session.service.committed()
-    view.show(sides)
-    if subscribing:
-        feeds.add(view)
+    market = await service.open_market(taker.name, request.symbol)
+    subscribing = request.type is SubscriptionType.SUBSCRIBE
+    if earlier := reader.views.get(market):
+        feeds.remove(earlier)
+        if not subscribing:
+            return
+    elif subscribing:
+        _check_room(feeds, reader)
+    key = ViewKey(market, request.depth, taker.name if request.executable else None)
+    view = View(reader, key, request.symbol)
+    await service.watch(key)
+    try:
+        async with taker.turn:
+            sides = feeds.sides(view)
+        await service.committed()
+        view.show(sides)
+        if subscribing:
+            feeds.add(view)
+    finally:
+        if market not in reader.views:
+            service.unwatch(key)
 
 
 def _check_room(feeds: Feeds, reader: Reader) -> None:

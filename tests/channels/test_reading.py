@@ -29,7 +29,7 @@ def read(kind, message):
 def refused(kind, message):
     with pytest.raises(Refusal) as refusal:
         parsed = read(kind, message)
-        parsed.command("ann", *[1][: kind is Book])
+        parsed.terms("ann") if kind is NewOrder else parsed.command("ann", *[1][: kind is Book])
     return refusal.value
 
 
