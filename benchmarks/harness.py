@@ -37,6 +37,8 @@ class Run:
     folder: Path
     # 1 for the published figures; less for a quick look, and for the tests.
     scale: float = 1
+    # The same for each run of this side: for what takes too long to make each time.
+    kept: Path = Path()
 
     def size(self, full: int, least: int = 1) -> int:
         return max(round(full * self.scale), least)
@@ -79,11 +81,13 @@ def latencies(seconds: Iterable[float]) -> Figures:
 def measure(row: Row, scale: float = 1, runs: int | None = None, disk: Path | None = None) -> Runs:
     """The sides take turns, so that a change in the machine's load falls on all of them."""
     measured: Runs = {name: [] for name in row.sides}
-    for _ in range(runs or row.runs):
-        for name, side in row.sides.items():
-            gc.collect()
-            with TemporaryDirectory(prefix="hub-benchmark-", dir=disk) as folder:
-                measured[name].append(side(Run(Path(folder), scale)))
+    with TemporaryDirectory(prefix="hub-benchmark-", dir=disk) as root:
+        for _ in range(runs or row.runs):
+            for number, (name, side) in enumerate(row.sides.items()):
+                (kept := Path(root, str(number))).mkdir(exist_ok=True)
+                gc.collect()
+                with TemporaryDirectory(dir=root) as folder:
+                    measured[name].append(side(Run(Path(folder), scale, kept)))
     return measured
 
 

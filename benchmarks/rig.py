@@ -16,12 +16,15 @@ from websockets.asyncio.client import ClientConnection, connect
 
 from hub import auth
 
+ROOT = Path(__file__).parent.parent
+
 
 @dataclass(frozen=True, slots=True)
 class Target:
     url: str
     pid: int
     key: str
+    web_url: str = ""
 
     async def connect(self, partner: str, channel: str) -> ClientConnection:
         return await connect(
@@ -38,23 +41,31 @@ class Target:
 
 
 @contextmanager
-def serving(folder: Path, partners: Mapping[str, Mapping[str, object]]) -> Iterator[Target]:
-    """A hub on loopback with the default limits, which syncs its data to `folder`."""
+def serving(
+    folder: Path, partners: Mapping[str, Mapping[str, object]], module: str = "hub"
+) -> Iterator[Target]:
+    """A hub on loopback with the default limits, which syncs its data to `folder`.
+
+    Each partner's key is the target's with the partner's name after it, and so is the operator's.
+    """
     key = auth.new_key()
     tables = {
         name: {"key_sha256": auth.digest(key + name), **settings}
         for name, settings in partners.items()
     }
-    (folder / "hub.toml").write_text(tomlkit.dumps({"partners": tables}))
+    operator = {"key_sha256": auth.digest(key + "operator")}
+    (folder / "hub.toml").write_text(tomlkit.dumps({"operator": operator, "partners": tables}))
     log = folder / "log"
-    command = [sys.executable, "-m", "hub", "serve", "--port", "0", "--web-port", "0"]
-    with log.open("w") as file, subprocess.Popen(command, cwd=folder, stderr=file) as process:
+    command = [sys.executable, "-m", module, "serve", "--port", "0", "--web-port", "0"]
+    command += ["--config", str(folder.absolute() / "hub.toml")]
+    with log.open("w") as file, subprocess.Popen(command, cwd=ROOT, stderr=file) as process:
         try:
             while "\n" not in (text := log.read_text()) and process.poll() is None:
                 time.sleep(0.05)
             if '"listening"' not in text:
                 raise SystemExit(f"the hub did not start: {log.read_text()}")
-            yield Target(json.loads(text.partition("\n")[0])["channels"], process.pid, key)
+            listening = json.loads(text.partition("\n")[0])
+            yield Target(listening["channels"], process.pid, key, listening["web"])
         finally:
             process.terminate()
     if process.returncode:
