@@ -19,7 +19,14 @@ ONE: Amount = 10**PLACES
 
 _LONGEST_TEXT = 128
 _NUMBER = re.compile(r"([+-]?)([0-9]*)(?:\.([0-9]*))?(?:[eE]([+-]?[0-9]+))?")
+_SCALES = [10 ** (PLACES - places) for places in range(PLACES + 1)]
 _AVERAGE = Context(prec=18, rounding=ROUND_HALF_EVEN)
+
+
+def parse_digits(text: bytes) -> Amount:
+    """Read what is known to be digits with at most one point, and within both limits."""
+    whole, _, fraction = text.partition(b".")
+    return int(whole + fraction) * _SCALES[len(fraction)]
 
 
 def parse_amount(text: str) -> Amount:
@@ -29,7 +36,7 @@ def parse_amount(text: str) -> Amount:
     return _parse(text)
 
 
-# Successive books repeat nearly all of their numbers, which is what the two caches are for.
+# Successive messages repeat most of their numbers, which is what the two caches are for.
 @lru_cache(maxsize=65_536)
 def _parse(text: str) -> Amount:
     match = _NUMBER.fullmatch(text.strip())

@@ -26,7 +26,13 @@ class Quotes:
         self._taken: dict[Amount, Amount] = {}
 
     def publish(self, levels: dict[Amount, Amount], last_leg_seq: int | None) -> None:
-        """Replace the levels. `last_leg_seq` is the last leg that they already reflect."""
+        """Replace the levels. `last_leg_seq` is the last leg that they already reflect.
+
+        They are kept, not copied, so nobody may change them afterwards.
+        """
+        if not (self._open or self._ended or self._taken):
+            self._replace(levels)
+            return
         if last_leg_seq is None:
             self._ended = {}
         else:
@@ -58,11 +64,16 @@ class Quotes:
 
     def _replace(self, levels: dict[Amount, Amount]) -> None:
         before, self.published = self.published, levels
-        for price in before.keys() - levels.keys():
-            self._ladder.remove_quote(self._maker, price)
-        for price, qty in levels.items():
-            if before.get(price) != qty:
-                self._show(price)
+        if levels is before:
+            return
+        ladder, maker, taken = self._ladder, self._maker, self._taken
+        # The comparison runs in C, so only the levels that differ cost any Python.
+        for price, qty in before.items() ^ levels.items():
+            now = levels.get(price)
+            if now is None:
+                ladder.remove_quote(maker, price)
+            elif now == qty:
+                ladder.set_quote(maker, price, self.available(price) if taken else qty)
 
     def _show(self, price: Amount) -> None:
         if price in self.published:

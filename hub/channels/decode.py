@@ -20,11 +20,15 @@ _SURROGATE = re.compile("[\ud800-\udfff]")
 _TOO_DEEP = f"it is nested more than {NESTING} deep"
 
 
-def decode(data: bytes, most_bytes: int) -> dict[str, Any]:
+def check_size(data: bytes, most_bytes: int) -> None:
     if len(data) > most_bytes:
         raise Refusal(Code.LIMIT_EXCEEDED, f"the message is larger than {most_bytes} bytes")
     if len(data) > VALUES_PER_MESSAGE and sum(map(data.count, b",[")) > VALUES_PER_MESSAGE:
         raise Refusal(Code.LIMIT_EXCEEDED, f"the message has more than {VALUES_PER_MESSAGE} values")
+
+
+def decode(data: bytes, most_bytes: int) -> dict[str, Any]:
+    check_size(data, most_bytes)
     data = data.removeprefix(codecs.BOM_UTF8)
     try:
         value = _decode(data)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable
+from functools import lru_cache
 
 import orjson
 
@@ -29,12 +30,9 @@ class Renderer:
         self, asks: Iterable[tuple[Amount, Amount]], bids: Iterable[tuple[Amount, Amount]]
     ) -> bytes:
         """The middle of a book update: encoded once, for all subscribers to the same view."""
-        level = '{"price":"%s","qty":"%s"}' if self.strings else '{"price":%s,"qty":%s}'
-        texts = [
-            ",".join([level % (format_amount(price), format_amount(qty)) for price, qty in side])
-            for side in (asks, bids)
-        ]
-        return f'"asks":[{texts[0]}],"bids":[{texts[1]}]'.encode()
+        level = _level_as_strings if self.strings else _level_as_numbers
+        texts = b",".join(map(level, asks)), b",".join(map(level, bids))
+        return b'"asks":[%b],"bids":[%b]' % texts
 
     def reply(self, request_id: str | None, update: Update, fills: list[Fill] | None) -> bytes:
         state = self._update(update)
@@ -124,6 +122,17 @@ class Renderer:
             wire["avgPrice"] = format_average(record.notional, record.filled)
             wire["settleDate"] = time.strftime("%Y%m%d", time.gmtime(fill.time_ms // 1000))
             wire["currency"] = quote_asset(record.market)
+
+
+# Most of a view's levels were in the one before, so some memory saves writing them out again.
+@lru_cache(maxsize=65_536)
+def _level_as_numbers(level: tuple[Amount, Amount]) -> bytes:
+    return f'{{"price":{format_amount(level[0])},"qty":{format_amount(level[1])}}}'.encode()
+
+
+@lru_cache(maxsize=65_536)
+def _level_as_strings(level: tuple[Amount, Amount]) -> bytes:
+    return f'{{"price":"{format_amount(level[0])}","qty":"{format_amount(level[1])}"}}'.encode()
 
 
 def book_update(spelling: str, sides: bytes, seq: int) -> bytes:

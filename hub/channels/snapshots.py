@@ -1,0 +1,143 @@
+"""Reading a maker's books, parsing only the levels whose text was not in its last one.
+
+The speed is bought with memory, and with knowing only the usual ways to write a book. Anything
+else, and so every refusal, is left to the plain reader, `inbound.Book`. What is remembered says
+only what a text means, never what the engine holds: each command has the whole book, so it is
+right whatever has been refused, withdrawn or published in between.
+"""
+
+import re
+from collections import OrderedDict
+
+import msgspec
+
+from hub.amounts import PLACES, WHOLE_DIGITS, Amount, parse_amount, parse_digits
+from hub.channels.decode import check_size
+from hub.channels.inbound import Book, wire_names
+from hub.engine.commands import PublishBook
+from hub.limits import (
+    BOOK_BYTES,
+    KEYS_PER_OBJECT,
+    LEVELS_PER_SIDE,
+    SNAPSHOT_MEMORY_BYTES,
+    SYMBOL_CHARS,
+)
+
+# Checks that the whole is JSON, but builds nothing below the top.
+_outline = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
+_NAMES = wire_names(Book)
+_SYMBOL = re.compile(rb'"([\w./-]{1,%d})"' % SYMBOL_CHARS)
+_SEQ = re.compile(rb"\d{1,18}")
+# Either plain digits that are within the limits, or any other number; bare, or in quotes.
+_NUMBER = rb"(?:(\d{1,%d}+(?:\.\d{1,%d}+)?+)|([\d.eE+-]++))" % (WHOLE_DIGITS, PLACES)
+_AMOUNTS = (rb'\s*+("?+)%b\1\s*+' % _NUMBER, rb'\s*+("?+)%b\4\s*+' % _NUMBER)
+# From just after a level's opening bracket up to the next level's.
+_LEVELS = {
+    b"{": re.compile(rb'\s*+"price"\s*+:%b,\s*+"qty"\s*+:%b\}\s*+,\s*+' % _AMOUNTS, re.I),
+    b"[": re.compile(rb"%b,%b\]\s*+,\s*+" % _AMOUNTS),
+}
+# Roughly what Python needs to remember a level, and a side, beyond their text.
+_LEVEL_BYTES = 300
+_SIDE_BYTES = 600
+
+
+class _Side:
+    """One side of the last book. After a ValueError it is half changed, and must be dropped."""
+
+    __slots__ = ("_by_text", "_levels", "_text", "size_bytes")
+
+    def __init__(self) -> None:
+        self._text = b"[]"
+        self._by_text: dict[bytes, tuple[Amount, Amount]] = {}
+        self._levels: dict[Amount, Amount] = {}
+        self.size_bytes = _SIDE_BYTES
+
+    def read(self, text: bytes) -> dict[Amount, Amount]:
+        if text == self._text:
+            return self._levels
+        inside = text[1:-1].lstrip()
+        bracket = inside[:1] or b"["
+        if text[:1] != b"[" or bracket not in _LEVELS:
+            raise ValueError("not a list of levels")
+        texts = (inside + b",").split(bracket, LEVELS_PER_SIDE + 1)[1:]
+        changed = set(texts)
+        if not len(changed) == len(texts) <= LEVELS_PER_SIDE:
+            raise ValueError("too many levels, or one of them twice")
+        by_text, match = self._by_text, _LEVELS[bracket].fullmatch
+        changed.symmetric_difference_update(by_text)
+        # A copy, since the engine keeps the last.
+        levels = self._levels.copy()
+        for level in changed:
+            if gone := by_text.pop(level, None):
+                price, change = gone[0], -gone[1]
+            else:
+                price, change = by_text[level] = _level(match(level))
+            if qty := levels.get(price, 0) + change:
+                levels[price] = qty
+            else:
+                levels.pop(price, None)
+        self._text, self._levels = text, levels
+        self.size_bytes = _SIDE_BYTES + 2 * len(text) + _LEVEL_BYTES * len(texts)
+        return levels
+
+
+class Snapshots:
+    """One maker's last book for each symbol."""
+
+    def __init__(self) -> None:
+        self._sides: OrderedDict[str, tuple[_Side, _Side]] = OrderedDict()
+        self.size_bytes = 0
+
+    def command(self, data: bytes, maker: str, connection: int) -> PublishBook | None:
+        """What the plain reader would make of the message, or None if it has to be asked."""
+        check_size(data, BOOK_BYTES)
+        try:
+            symbol, asks_text, bids_text, last_leg_seq = _members(data)
+            asks, bids = sides = self._take(symbol)
+            levels = asks.read(asks_text), bids.read(bids_text)
+        except (ValueError, RecursionError):
+            return None
+        self._sides[symbol] = sides
+        self.size_bytes += asks.size_bytes + bids.size_bytes
+        while self.size_bytes > SNAPSHOT_MEMORY_BYTES:
+            self._take(next(iter(self._sides)))
+        return PublishBook(maker, symbol, *levels, connection, last_leg_seq)
+
+    def _take(self, symbol: str) -> tuple[_Side, _Side]:
+        sides = self._sides.pop(symbol, None)
+        if sides is None:
+            return _Side(), _Side()
+        self.size_bytes -= sides[0].size_bytes + sides[1].size_bytes
+        return sides
+
+
+def _members(data: bytes) -> tuple[str, bytes, bytes, int | None]:
+    """The symbol, the text of each side, and `lastLegSeq`."""
+    # The outline does not check what a string holds, and with these gone there is no need to.
+    if not data.isascii() or b"\\" in data:
+        raise ValueError("escapes, or more than ASCII")
+    members = _outline(data)
+    if len(members) > KEYS_PER_OBJECT:
+        raise ValueError("too many keys")
+    texts: dict[str, bytes] = {}
+    for key, raw in members.items():
+        name = _NAMES.get(key) or _NAMES.get(key.strip().lower())
+        if name in texts or (name is None and memoryview(raw)[0] in b"[{"):
+            raise ValueError("a key twice, or something that may be nested too deep")
+        if name:
+            texts[name] = bytes(raw)
+    symbol, seq = _SYMBOL.fullmatch(texts.get("symbol", b"")), texts.get("lastLegSeq")
+    if not symbol or not ("asks" in texts or "bids" in texts) or (seq and not _SEQ.fullmatch(seq)):
+        raise ValueError("a member is missing or unusual")
+    asks, bids = texts.get("asks", b"[]"), texts.get("bids", b"[]")
+    return symbol[1].decode(), asks, bids, int(seq) if seq else None
+
+
+def _level(match: re.Match[bytes] | None) -> tuple[Amount, Amount]:
+    if match is None:
+        raise ValueError("an unusual level")
+    _, price_digits, other_price, _, qty_digits, other_qty = match.groups()
+    price = parse_digits(price_digits) if price_digits else parse_amount(other_price.decode())
+    if not price:
+        raise ValueError("a price of zero")
+    return price, parse_digits(qty_digits) if qty_digits else parse_amount(other_qty.decode())
