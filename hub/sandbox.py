@@ -22,6 +22,10 @@ def well_known_key(name: str) -> str:
     return f"sandbox-{name}"
 
 
+class DemoConfig(Config):
+    """Marks a hub whose prices are made up, so that its pages say so."""
+
+
 class SandboxConfig(Config):
     @classmethod
     def of(cls, config: Config) -> "SandboxConfig":

@@ -11,9 +11,10 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from hub import auth
 from hub.config import Config
 from hub.service import Service
-from hub.web import errors, views
+from hub.web import errors, pages, views
 from hub.web.access import Access
 from hub.web.api import accounts, markets, orders, plain, risk, transfers
+from hub.web.portal import review
 
 
 def create_app(
@@ -30,9 +31,11 @@ def create_app(
     )
     app.state.access = Access(service, config)
     errors.install(app)
+    pages.install(app)
     for router in (
         *(orders.router, transfers.router, markets.router, accounts.router, plain.router),
         *(accounts.operator_router, transfers.operator_router, risk.operator_router),
+        review.router,
     ):
         app.include_router(router)
 

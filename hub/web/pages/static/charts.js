@@ -1,0 +1,188 @@
+// Charts, in the page's colours. Each takes a <div class="chart" role="img" aria-label="...">,
+// and is called again with new data. Plotly is fetched when the first one is drawn.
+//
+//   await candleChart(node, candles);     // as /api/markets/SYMBOL/candles gives them
+//   await lineChart(node, candles.map((c) => ({ time: c.time, value: c.close })));
+//   await depthChart(node, [{ name: "Bids", colour: "--up", bids }, { name: "Asks", ... asks }]);
+//
+// Each also takes `{ empty: "No trades yet." }`. Amounts become floats only to be placed on the
+// screen: the figures shown on hovering are the exact strings.
+
+import { ApiError } from "./api.js";
+import { add, compare, format } from "./decimal.js";
+import { dateTime, el } from "./dom.js";
+
+const drawings = new Map();
+let loading;
+
+function plotly() {
+  loading ??= new Promise((resolve, reject) => {
+    const script = el("script", {
+      src: document.querySelector("meta[name=plotly]").content,
+      onload: () => resolve(window.Plotly),
+      onerror() {
+        loading = undefined;
+        script.remove();
+        reject(new ApiError(0, "no_answer", "The charts could not be loaded."));
+      },
+    });
+    document.head.append(script);
+  });
+  return loading;
+}
+
+/** A custom property, as the theme resolves it. */
+function colour(name, opacity = 1) {
+  const probe = el("span", { hidden: true, style: { color: `var(${name})` } });
+  document.body.append(probe);
+  const [red, green, blue] = getComputedStyle(probe).color.match(/[\d.]+/g);
+  probe.remove();
+  return `rgba(${red},${green},${blue},${opacity})`;
+}
+
+// Plotly reads a few tags in its labels.
+const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
+
+function layout({ xaxis, yaxis, ...more }) {
+  const axis = {
+    gridcolor: colour("--line", 0.6),
+    zeroline: false,
+    fixedrange: true,
+    automargin: true,
+    separatethousands: true,
+    exponentformat: "none",
+  };
+  return {
+    paper_bgcolor: "rgba(0,0,0,0)",
+    plot_bgcolor: "rgba(0,0,0,0)",
+    font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: colour("--muted") },
+    margin: { t: 8, r: 64, b: 28, l: 8 },
+    showlegend: false,
+    dragmode: false,
+    hoverlabel: {
+      bgcolor: colour("--raised"),
+      bordercolor: colour("--line-strong"),
+      font: { color: colour("--text"), size: 12 },
+    },
+    xaxis: { ...axis, nticks: 6, tickangle: 0, ...xaxis },
+    yaxis: { ...axis, side: "right", nticks: 7, ticklabelstandoff: 6, ...yaxis },
+    ...more,
+  };
+}
+
+const resized = new ResizeObserver((entries) => {
+  for (const { target } of entries) drawings.get(target)?.();
+});
+
+async function draw(node, emptyText, build) {
+  const Plotly = await plotly();
+  node.dataset.note = emptyText;
+  function again() {
+    if (!node.isConnected) drawings.delete(node);
+    if (!node.clientWidth) return undefined;
+    const { traces, ...settings } = build();
+    const size = { width: node.clientWidth, height: node.clientHeight };
+    const options = { displayModeBar: false };
+    return Plotly.react(node, traces, { ...layout(settings), ...size }, options);
+  }
+  if (!drawings.has(node)) resized.observe(node);
+  drawings.set(node, again);
+  await again();
+}
+
+document.addEventListener("themechange", () => drawings.forEach((again) => again()));
+
+export function candleChart(node, candles, { empty = "No trades yet." } = {}) {
+  const x = candles.map((candle) => dateTime(candle.time));
+  const column = (name) => candles.map((candle) => Number(candle[name]));
+  const look = (name) => ({ line: { color: colour(name), width: 1 }, fillcolor: colour(name) });
+  const label = (candle) =>
+    [
+      `${dateTime(candle.time).slice(0, 16)} UTC`,
+      ...["Open", "High", "Low", "Close", "Volume"].map(
+        (name) => `${name} ${format(candle[name.toLowerCase()])}`,
+      ),
+    ].join("<br>");
+  return draw(node, candles.length ? "" : empty, () => {
+    const [up, down] = [colour("--up", 0.35), colour("--down", 0.35)];
+    return {
+      traces: [
+        {
+          type: "candlestick",
+          x,
+          ...Object.fromEntries(["open", "high", "low", "close"].map((n) => [n, column(n)])),
+          increasing: look("--up"),
+          decreasing: look("--down"),
+          text: candles.map(label),
+          hoverinfo: "text",
+        },
+        {
+          type: "bar",
+          x,
+          y: column("volume"),
+          yaxis: "y2",
+          marker: { color: candles.map((c) => (compare(c.close, c.open) < 0 ? down : up)) },
+          hoverinfo: "skip",
+        },
+      ],
+      xaxis: { type: "date", anchor: "y2", rangeslider: { visible: false } },
+      yaxis: { domain: [0.18, 1] },
+      yaxis2: { domain: [0, 0.16], visible: false, fixedrange: true },
+    };
+  });
+}
+
+export function lineChart(node, points, { empty = "No trades yet." } = {}) {
+  return draw(node, points.length ? "" : empty, () => ({
+    traces: [
+      {
+        type: "scatter",
+        mode: points.length > 1 ? "lines" : "markers",
+        x: points.map((point) => dateTime(point.time)),
+        y: points.map((point) => Number(point.value)),
+        line: { color: colour("--accent-text"), width: 2 },
+        text: points.map((p) => `${dateTime(p.time).slice(0, 16)} UTC<br>${format(p.value)}`),
+        hoverinfo: "text",
+      },
+    ],
+    hovermode: "x",
+    xaxis: { type: "date", showgrid: false },
+  }));
+}
+
+/** Each series has `bids`, `asks` or both, best first. They are stacked, the first lowest. */
+export function depthChart(node, series, { empty = "The book is empty." } = {}) {
+  function side(name) {
+    const present = series.filter((each) => each[name]?.length);
+    const prices = [...new Set(present.flatMap((each) => each[name].map((l) => l.price)))];
+    prices.sort((a, b) => (name === "bids" ? compare(b, a) : compare(a, b)));
+    const stacked = prices.map(() => "0");
+    return present.map((each, index) => {
+      const sizes = new Map(each[name].map((level) => [level.price, level.quantity]));
+      let total = "0";
+      const totals = prices.map((price) => (total = add(total, sizes.get(price) ?? "0")));
+      totals.forEach((own, at) => (stacked[at] = add(stacked[at], own)));
+      const text = prices.map(
+        (price, at) => `${plain(each.name)}: ${format(totals[at])} up to ${format(price)}`,
+      );
+      // Each side starts from nothing at its best price.
+      return {
+        type: "scatter",
+        mode: "lines",
+        x: [prices[0], ...prices].map(Number),
+        y: ["0", ...stacked].map(Number),
+        line: { shape: "hv", width: 1.5, color: colour(each.colour) },
+        fill: index ? "tonexty" : "tozeroy",
+        fillcolor: colour(each.colour, 0.3),
+        text: [text[0], ...text],
+        hoverinfo: "text",
+      };
+    });
+  }
+  const any = series.some((each) => each.bids?.length || each.asks?.length);
+  return draw(node, any ? "" : empty, () => ({
+    traces: [...side("bids"), ...side("asks")],
+    xaxis: { type: "linear", nticks: node.clientWidth < 480 ? 4 : 7 },
+    yaxis: { rangemode: "tozero" },
+  }));
+}
