@@ -9,6 +9,7 @@ from decimal import Decimal
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
 
 from pydantic import (
     AfterValidator,
@@ -16,7 +17,9 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    IPvAnyNetwork,
     PlainValidator,
+    SecretStr,
     TypeAdapter,
     ValidationError,
     field_validator,
@@ -84,6 +87,33 @@ def _digest(value: str) -> str:
     return value
 
 
+def _line(value: str) -> str:
+    if not value.strip() or not value.isprintable():
+        raise ValueError("must be one line of text")
+    return value.strip()
+
+
+def _mailbox(value: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9_.+-]+@[A-Za-z0-9.-]+", value):
+        raise ValueError("must be a plain e-mail address, such as help@example.com")
+    return value
+
+
+def _link(value: str) -> str:
+    if not re.fullmatch(r"https?://[^\s/?#@]+([/?#]\S*)?", value):
+        raise ValueError("must be a web address that starts with https:// or http://")
+    return value
+
+
+def _origin(value: str) -> str:
+    """As a browser writes it in the Origin header."""
+    parts = urlsplit(_link(value).lower())
+    if parts.path.strip("/") or parts.query or parts.fragment or parts.port == 0:
+        raise ValueError("must have no path, as in https://exchange.example.com")
+    usual_port = ":443" if parts.scheme == "https" else ":80"
+    return f"{parts.scheme}://{parts.netloc.removesuffix(usual_port)}"
+
+
 def _check_keys(table: object, known: list[str]) -> object:
     for key in table if isinstance(table, dict) else ():
         if key not in known:
@@ -105,6 +135,9 @@ Digest = Annotated[str, BeforeValidator(_word), AfterValidator(_digest)]
 Digests = Annotated[tuple[Digest, ...], BeforeValidator(_listed)]
 Place = Annotated[Path, BeforeValidator(_not_blank)]
 Role = Annotated[Literal["maker", "taker"], BeforeValidator(_word)]
+Line = Annotated[str, AfterValidator(_line)]
+Mailbox = Annotated[str, AfterValidator(_mailbox)]
+Link = Annotated[str, AfterValidator(_link)]
 
 
 class _Table(BaseModel):
@@ -197,6 +230,38 @@ class Partner(_Table):
     fees: Rates | None = None
 
 
+class Portal(_Table):
+    enabled: bool = True
+    url: Annotated[str, AfterValidator(_origin)] | None = None
+    brand: Line = "Liquidity Hub"
+    home_currency: Annotated[str, AfterValidator(asset_name)] = "INR"
+    require_kyc: bool = True
+    address: str = ""
+    map_url: Link | None = None
+    support_email: Mailbox | None = None
+    about: str = ""
+    team: dict[Line, Line] = {}
+    social: dict[Line, Link] = {}
+    proxies: Annotated[tuple[IPvAnyNetwork, ...], BeforeValidator(_listed)] = ()
+
+
+class Mail(_Table):
+    host: Line | None = None
+    port: Port | None = None
+    security: Annotated[Literal["starttls", "tls", "none"], BeforeValidator(_word)] = "starttls"
+    username: Line | None = None
+    password: SecretStr | None = None
+    sender: Mailbox | None = None
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if (self.username is None) != (self.password is None):
+            raise ValueError("needs both username and password, or neither")
+        if self.host and not self.sender:
+            raise ValueError("needs a sender, the address that mail comes from")
+        return self
+
+
 class Config(_Table):
     server: Server = Server()
     trading: Trading = Trading()
@@ -204,6 +269,8 @@ class Config(_Table):
     payments: KeyHolder = KeyHolder()
     fees: FeeSchedule = FeeSchedule()
     limits: Limits = Limits()
+    portal: Portal = Portal()
+    mail: Mail = Mail()
     markets: dict[str, Market] = {}
     partners: dict[str, Partner] = {}
 
@@ -272,6 +339,9 @@ class Config(_Table):
     def summary(self) -> dict[str, str]:
         """Each table that bears on trading, as a line for the audit log."""
         tables: dict[str, object] = {name: table for name, table in self if name != "server"}
+        # The rest of these two holds names and a password, and the journal is never erased.
+        tables["portal"] = self.portal.model_dump(include={"enabled", "require_kyc"})
+        del tables["mail"]
         for group in ("markets", "partners"):
             tables |= {f"{group}.{name}": each for name, each in getattr(self, group).items()}
             del tables[group]

@@ -72,3 +72,43 @@ PENDING_WITHDRAWALS = 100
 API_KEYS_PER_ACCOUNT = 20
 # Addresses whose bad keys are counted. Past this, the oldest is forgotten.
 WATCHED_ADDRESSES = 10_000
+
+# The pages.
+SESSION_MS = 12 * 3_600_000
+# Sessions of one user or one operator key. Past this, the oldest ends.
+SESSIONS_PER_LOGIN = 20
+ACTIVATION_MS = 24 * 3_600_000
+RESET_MS = 3_600_000
+CAPTCHA_MS = 600_000
+SECOND_STEP_MS = 300_000
+# Past any of these, the form is refused.
+FORM_BYTES = 64 * KIB
+KYC_BYTES = 5 * MIB
+CONTACT_MESSAGES = 10_000
+NEWSLETTER_ADDRESSES = 100_000
+# Passwords, captchas and documents that wait for the portal's thread.
+PORTAL_JOBS = 32
+# Mail that waits to be sent, past which it is dropped; and in the outbox, past which the oldest is.
+MAILS = 1_000
+
+
+@dataclass(frozen=True, slots=True)
+class Pace:
+    """This many at once, coming back evenly over this long."""
+
+    times: int
+    seconds: int
+
+
+# From one address.
+PUBLIC_READS = Pace(300, 5)
+CAPTCHAS = Pace(30, 60)
+LOGINS = Pace(20, 300)
+VISITOR_FORMS = Pace(20, 600)
+# For one username, user or recipient.
+GUESSES = Pace(5, 300)
+ACCOUNT_CHANGES = Pace(20, 600)
+MAILS_TO_ONE = Pace(5, 3_600)
+# From all visitors together, since their writes share the trading writer's thread.
+VISITOR_WRITES = Pace(100, 10)
+SPOKEN_CAPTCHAS = Pace(10, 60)

@@ -2,9 +2,20 @@
 
 from typing import Any
 
-from sqlalchemy import BigInteger, Boolean, Column, Index, Integer, MetaData, Table, Text, text
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    text,
+)
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # SQLite makes a column the row ID, and so spares an index, only if it is spelled INTEGER.
 _ID = BigInteger().with_variant(Integer(), "sqlite")
@@ -133,4 +144,84 @@ api_keys = Table(
 )
 destinations = Table(
     "destinations", metadata, _text("key", key=True), _text("account"), _text("destination")
+)
+
+sessions = Table(
+    "sessions",
+    metadata,
+    _text("digest", key=True),
+    _text("role"),
+    _text("subject"),
+    _number("expires_ms"),
+    Index("sessions_by_subject", "subject"),
+    Index("sessions_by_expiry", "expires_ms"),
+)
+users = Table(
+    "users",
+    metadata,
+    _text("user_id", key=True),
+    _text("username"),
+    _text("email"),
+    _text("password_hash"),
+    _number("created_ms"),
+    _text("totp_secret"),
+    Column("totp_on", Boolean, nullable=False),
+    _number("totp_step"),
+    Index("users_by_username", "username", unique=True),
+    Index("users_by_email", "email", unique=True),
+)
+signups = Table(
+    "signups",
+    metadata,
+    _text("digest", key=True),
+    _text("username"),
+    _text("email"),
+    _text("name"),
+    _text("password_hash"),
+    _number("expires_ms"),
+    Index("signups_by_email", "email"),
+    Index("signups_by_expiry", "expires_ms"),
+)
+tokens = Table(
+    "tokens",
+    metadata,
+    _text("digest", key=True),
+    _text("purpose"),
+    _text("user_id"),
+    _number("expires_ms"),
+    Index("tokens_by_expiry", "expires_ms"),
+)
+portal_secrets = Table("portal_secrets", metadata, _text("name", key=True), _text("secret"))
+kyc = Table(
+    "kyc",
+    metadata,
+    _number("id", key=True),
+    _number("time_ms"),
+    _text("user_id"),
+    _text("status"),
+    _text("reason"),
+    _text("file_name"),
+    _text("media_type"),
+    _number("size_bytes"),
+    # Last, so that SQLite need not read through it to reach the others.
+    Column("content", LargeBinary, nullable=False),
+    Index("kyc_by_user", "user_id", unique=True),
+    Index("kyc_by_status", "status", "id"),
+)
+contact_messages = Table(
+    "contact_messages",
+    metadata,
+    _number("id", key=True),
+    _number("time_ms"),
+    _text("name"),
+    _text("email"),
+    _text("message"),
+)
+newsletter = Table(
+    "newsletter",
+    metadata,
+    _number("id", key=True),
+    _number("time_ms"),
+    _text("email"),
+    Index("newsletter_by_email", "email", unique=True),
 )

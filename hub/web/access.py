@@ -13,11 +13,14 @@ from hub.channels.fairness import Allowance, BadKeys
 from hub.config import Config
 from hub.engine.commands import Audited, Operation
 from hub.engine.engine import Answer
+from hub.engine.money import AccountKind, account_kind
 from hub.errors import Code, Refusal, quoted
-from hub.limits import BURST_SECONDS
+from hub.limits import BURST_SECONDS, PUBLIC_READS
 from hub.sandbox import ANYONE, SandboxConfig
 from hub.service import Service
-from hub.store import directory
+from hub.store import directory, kyc, users
+from hub.web.sessions import CSRF_HEADER, Role, Session, Sessions
+from hub.web.throttle import Throttle, visitor
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +31,7 @@ class Caller:
     # For the audit log; None for an account that acts for itself.
     actor: str | None = None
     operator: bool = False
+    needs_kyc: bool = False
 
     @property
     def owner(self) -> str:
@@ -35,6 +39,12 @@ class Caller:
             hint = "; name one in the `account` header" if self.operator else ""
             raise Refusal(Code.FORBIDDEN, f"this key has no account of its own{hint}")
         return self.account
+
+    async def check_kyc(self) -> None:
+        """Before real money is traded or withdrawn, whether by a page or with a key."""
+        real = account_kind(self.owner) is AccountKind.TRADER
+        if self.needs_kyc and real and await self.service.read(kyc.is_unverified, self.owner):
+            raise Refusal(Code.FORBIDDEN, "real trading and withdrawals need approved KYC")
 
     async def act(
         self, action: str, operation: Operation | None = None, **details: object
@@ -50,7 +60,9 @@ class Access:
     def __init__(self, service: Service, config: Callable[[], Config]) -> None:
         self.service = service
         self.config = config
+        self.sessions = Sessions(service, config)
         self._bad_keys = BadKeys()
+        self._public_reads = Throttle(PUBLIC_READS)
         # By account, and whether it is the one kept for cancels.
         self._allowances: dict[tuple[str, bool], Allowance] = defaultdict(Allowance)
 
@@ -60,16 +72,17 @@ class Access:
 
     async def identify(self, request: Request, key: str | None, account: str | None) -> Caller:
         config, service = self.config(), self.service
+        if not key and (session := await self.sessions.calling(request)):
+            return self._logged_in(request, session, account)
+        if not key and CSRF_HEADER in request.headers:
+            raise Refusal(Code.UNAUTHORIZED, "the session has ended; log in again")
         digest = auth.digest((key or "").strip())
         if key and auth.matches(digest, config.operator.key_sha256):
-            if account and not service.engine.policy.exists(account):
-                raise Refusal(Code.NOT_FOUND, f"there is no account {quoted(account)}")
-            return Caller(service, account or None, f"operator {digest[:8]}", operator=True)
+            return self._operator(digest, account)
         if key and auth.matches(digest, config.payments.key_sha256):
             caller = Caller(service, actor=f"payments {digest[:8]}")
         elif key and (holder := await self._holder(digest)):
-            self._spend(holder, cancel=request.method == "DELETE")
-            caller = Caller(service, holder)
+            caller = self._itself(request, holder)
         elif self._bad_keys.tolerate(request.client.host if request.client else "", config.limits):
             raise Refusal(Code.UNAUTHORIZED, "the apikey header is missing or wrong")
         else:
@@ -77,6 +90,33 @@ class Access:
         if account and account != caller.account:
             raise Refusal(Code.FORBIDDEN, "only the operator may act for another account")
         return caller
+
+    async def onlooker(self, request: Request, key: str | None, account: str | None) -> Caller:
+        """The portal shows market data to everyone, so while it is on that needs no key."""
+        if not key and self.config().portal.enabled:
+            if session := await self.sessions.calling(request):
+                return self._logged_in(request, session, account)
+            if not account:
+                self._public_reads.spend(visitor(request, self.config()))
+                return Caller(self.service)
+        return await self.identify(request, key, account)
+
+    def _logged_in(self, request: Request, session: Session, account: str | None) -> Caller:
+        if session.role is Role.OPERATOR:
+            return self._operator(session.subject, account)
+        own = users.accounts_of(session.subject)
+        if account and account not in own:
+            raise Refusal(Code.FORBIDDEN, "only the operator may act for another account")
+        return self._itself(request, account or own[0])
+
+    def _operator(self, digest: str, account: str | None) -> Caller:
+        if account and not self.service.engine.policy.exists(account):
+            raise Refusal(Code.NOT_FOUND, f"there is no account {quoted(account)}")
+        return Caller(self.service, account or None, f"operator {digest[:8]}", operator=True)
+
+    def _itself(self, request: Request, account: str) -> Caller:
+        self._spend(account, cancel=request.method == "DELETE")
+        return Caller(self.service, account, needs_kyc=self.config().portal.require_kyc)
 
     async def _holder(self, digest: str) -> str | None:
         partners = self.config().partners.items()
@@ -121,6 +161,14 @@ async def _anyone_or_sandbox(request: Request, key: _Key, account: _Account = No
     return await access.identify(request, key, account)
 
 
+async def _onlooker(request: Request, key: _Key, account: _Account = None) -> Caller:
+    access = access_of(request)
+    if key is None and account is None and access.sandbox:
+        return Caller(access.service, ANYONE)
+    return await access.onlooker(request, key, account)
+
+
+Onlooker = Annotated[Caller, Depends(_onlooker)]
 Anyone = Annotated[Caller, Depends(_anyone)]
 Operator = Annotated[Caller, Depends(_operator)]
 AnyoneOrSandbox = Annotated[Caller, Depends(_anyone_or_sandbox)]

@@ -23,7 +23,7 @@ from hub.errors import HubError
 from hub.store import audit, database, schema, tables
 from hub.store.store import Store
 from tests.store.desk import Desk
-from tests.store.samples import money, story
+from tests.store.samples import money, portal, story
 from tests.support.process import run_hub
 from tests.support.wire import order, start
 
@@ -151,6 +151,8 @@ async def test_a_sample_gives_its_answers(version, tmp_path):
         assert cut_to(expected["answers"], await story.answers(hub)) == expected["answers"]
         if version >= 2:
             assert cut_to(expected["money"], await money.answers(hub)) == expected["money"]
+        if version >= 3:
+            assert cut_to(expected["portal"], await portal.answers(hub)) == expected["portal"]
     verdict = run_hub("verify", "--data-dir", tmp_path, cwd=tmp_path)
     assert verdict.stdout.startswith("OK"), verdict
     for name in ("orders", "open_orders", "legs", "fills", "breaks"):

@@ -11,7 +11,7 @@ from hub.store import audit
 from hub.store.schema import FORMAT_VERSION
 from hub.store.store import Store
 from tests.store.desk import Desk
-from tests.store.samples import money, story
+from tests.store.samples import money, portal, story
 from tests.support.wire import start
 
 SAMPLE = Path(__file__).with_name(f"format-{FORMAT_VERSION}.db.gz")
@@ -20,12 +20,14 @@ SAMPLE = Path(__file__).with_name(f"format-{FORMAT_VERSION}.db.gz")
 async def write(folder):
     with Store(folder) as store:
         desk = Desk(store)
+        portal.fill(desk)
         money.trade(desk)
         story.trade(desk)
     data, totals = store.path.read_bytes(), vars(audit.verify(folder))
     async with start(server={"data_dir": folder}) as hub:
         expected = {"totals": totals, "answers": await story.answers(hub)}
         expected["money"] = await money.answers(hub)
+        expected["portal"] = await portal.answers(hub)
     SAMPLE.write_bytes(gzip.compress(data, mtime=0))
     SAMPLE.with_name(f"format-{FORMAT_VERSION}.json").write_text(json.dumps(expected, indent=1))
 

@@ -1,0 +1,74 @@
+"""What visitors leave for the operator: contact messages, and addresses for the newsletter."""
+
+from typing import Any, NamedTuple
+
+from sqlalchemy import Connection, Select, Table, func, select
+
+from hub.errors import Code, Refusal
+from hub.limits import CONTACT_MESSAGES, NEWSLETTER_ADDRESSES
+from hub.store.schema import contact_messages, newsletter
+
+
+class Message(NamedTuple):
+    id: int
+    time_ms: int
+    name: str
+    email: str
+    message: str
+
+
+class Subscriber(NamedTuple):
+    id: int
+    time_ms: int
+    email: str
+
+
+def next_id(connection: Connection, table: Table, now_ms: int) -> int:
+    """Rising with the time, so that an erased row's ID does not pass to another person."""
+    return max(now_ms * 1000, (connection.scalar(select(func.max(table.c.id))) or 0) + 1)
+
+
+def paged(query: Select[Any], table: Table, before: int | None, limit: int) -> Select[Any]:
+    query = query.order_by(table.c.id.desc()).limit(limit)
+    return query if before is None else query.where(table.c.id < before)
+
+
+def add_message(connection: Connection, name: str, email: str, text: str, now_ms: int) -> None:
+    if _count(connection, contact_messages) >= CONTACT_MESSAGES:
+        raise Refusal(Code.LIMIT_EXCEEDED, "Our inbox is full. Please try again later.")
+    message = Message(next_id(connection, contact_messages, now_ms), now_ms, name, email, text)
+    connection.execute(contact_messages.insert().values(message._asdict()))
+
+
+def messages(connection: Connection, before: int | None, limit: int) -> list[Message]:
+    query = paged(select(contact_messages), contact_messages, before, limit)
+    return [Message(*row) for row in connection.execute(query)]
+
+
+def remove_message(connection: Connection, message_id: int) -> bool:
+    query = contact_messages.delete().where(contact_messages.c.id == message_id)
+    return connection.execute(query).rowcount > 0
+
+
+def subscribe(connection: Connection, email: str, now_ms: int) -> None:
+    if _count(connection, newsletter) >= NEWSLETTER_ADDRESSES:
+        raise Refusal(Code.LIMIT_EXCEEDED, "Our mailing list is full. Please try again later.")
+    # An address that is there is written again, so that the time taken does not give it away.
+    again = newsletter.update().where(newsletter.c.email == email).values(time_ms=now_ms)
+    if not connection.execute(again).rowcount:
+        subscriber = Subscriber(next_id(connection, newsletter, now_ms), now_ms, email)
+        connection.execute(newsletter.insert().values(subscriber._asdict()))
+
+
+def subscribers(connection: Connection, before: int | None, limit: int) -> list[Subscriber]:
+    query = paged(select(newsletter), newsletter, before, limit)
+    return [Subscriber(*row) for row in connection.execute(query)]
+
+
+def unsubscribe(connection: Connection, subscriber_id: int) -> bool:
+    query = newsletter.delete().where(newsletter.c.id == subscriber_id)
+    return connection.execute(query).rowcount > 0
+
+
+def _count(connection: Connection, table: Table) -> int:
+    return connection.scalar(select(func.count()).select_from(table)) or 0

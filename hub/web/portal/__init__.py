@@ -1,0 +1,1 @@
+"""The trading portal: its pages, and the forms behind them."""
