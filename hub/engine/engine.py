@@ -13,7 +13,7 @@ from hub.engine.listings import Listings
 from hub.engine.market import Book
 from hub.engine.matcher import Matcher
 from hub.engine.model import Ending, Side, Update
-from hub.engine.money import Break, Transfer
+from hub.engine.money import Break, Payment, Transfer
 from hub.engine.operations import Operations
 from hub.engine.routing import paper_levels
 from hub.engine.rules import Rules
@@ -76,6 +76,11 @@ class Engine:
         if market not in self.floor.markets:
             return []
         return list(islice(paper_levels(self.floor.markets[market].twin(), side), depth or None))
+
+    def check_payment(self, payment: Payment) -> None:
+        """Raises what a new transfer would be refused with, and changes nothing."""
+        if payment.key not in self.state.transfers:
+            self._operations.check_payment(payment)
 
     def books(self) -> list[Book]:
         return self.floor.books()

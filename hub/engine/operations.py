@@ -122,6 +122,14 @@ class Operations:
                 return earlier
             reason = f"reference {quoted(payment.reference)} already belongs to another transfer"
             raise Refusal(Code.CONFLICT, reason)
+        self.check_payment(payment)
+        floor.emit(events.TransferRecorded(floor.now_ms, floor.new_id(), payment))
+        if payment.kind.incoming and policy.partner(account).maker:
+            self._matcher.wake_maker(account)
+        return self._state.transfers[payment.key]
+
+    def check_payment(self, payment: Payment) -> None:
+        account = payment.account
         suspended = self._account(account).suspended
         if account_kind(account) not in _PAYERS[payment.kind]:
             kind = payment.kind.partition("_")[0]
@@ -140,10 +148,6 @@ class Operations:
             value = payment.amount * ONE
             if value > self._state.ledger.unheld(account, payment.asset):
                 raise Refusal(Code.INSUFFICIENT_FUNDS, "Insufficient Balance")
-        floor.emit(events.TransferRecorded(floor.now_ms, floor.new_id(), payment))
-        if payment.kind.incoming and policy.partner(account).maker:
-            self._matcher.wake_maker(account)
-        return self._state.transfers[payment.key]
 
     def _suspend(self, account: Account, *, suspended: bool) -> None:
         floor = self._floor
