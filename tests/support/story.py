@@ -14,12 +14,14 @@ from typing import NamedTuple
 
 import pytest
 
-from hub.amounts import format_amount, format_average, parse_amount
+from hub.amounts import format_amount, format_average, format_value, parse_amount
 from hub.engine import commands, events
 from hub.engine.changes import Snapshot
 from hub.engine.engine import Engine
-from hub.engine.model import Kind, Side, Status, Terms
-from hub.engine.rules import Execution, MarketRules, PartnerRules, Rules
+from hub.engine.ledger import imbalance
+from hub.engine.model import Fees, Kind, Side, Status, Terms
+from hub.engine.money import Payment, Resolution, TransferKind
+from hub.engine.rules import Execution, MarketRules, PartnerRules, Rules, Tier
 from hub.errors import Refusal
 
 SYMBOL = "BTC/USDT"
@@ -46,6 +48,18 @@ def amount(number):
 
 def decimal(units):
     return Decimal(format_amount(units))
+
+
+def money(value):
+    return None if value is None else Decimal(format_value(value))
+
+
+def rates(maker, taker):
+    return Fees(amount(maker), amount(taker))
+
+
+def _amounts(table):
+    return {key: size if isinstance(size, bool) else amount(size) for key, size in table.items()}
 
 
 @contextmanager
@@ -98,6 +112,20 @@ class Ticket:
         return self._ask().cancel_pending
 
     @property
+    def unfunded(self):
+        return self._story._engine.state.find_order(self.owner, self.order_id).unfunded
+
+    @property
+    def exits(self):
+        """Oldest first."""
+        orders = sorted(self._story._engine.state.orders.items())
+        return [
+            self._story.ticket(self.owner, order.terms.order_id)
+            for _, order in orders
+            if (order.terms.owner, order.terms.parent_id) == (self.owner, self.order_id)
+        ]
+
+    @property
     def average(self):
         update = self._ask()
         return format_average(update.notional, update.filled)
@@ -134,24 +162,28 @@ class Leg(tuple):
 
 
 class Story:
-    """Takes the keys of [trading], and `markets` as {name: {"price_tick": ...}}."""
+    """Takes the keys of [trading], and `markets` as {name: {"price_tick": ...}}.
 
-    def __init__(self, markets=None, **trading):
-        markets = {
-            name: MarketRules(**{key: amount(size) for key, size in sizes.items()})
-            for name, sizes in (markets or {}).items()
-        }
+    `fees` is (maker, taker), and each of `tiers` is ({asset: volume}, maker, taker).
+    """
+
+    def __init__(self, markets=None, fees=(0, 0), tiers=(), **trading):
+        markets = {name: MarketRules(**_amounts(each)) for name, each in (markets or {}).items()}
+        tiers = tuple(Tier(_amounts(volume), rates(*pair)) for volume, *pair in tiers)
         self.now_ms = START_MS
         # The code of each break that was stored.
         self.breaks = []
+        # All that would be in the journal.
+        self.events = []
         # By taker: (seq, order ID, standing). By maker: (seq, the leg's own seq) of each expiry.
         self.reports = defaultdict(list)
         self.expiry_notices = defaultdict(list)
-        self._rules = Rules(PARTNERS, markets, **trading)
+        self._rules = Rules(PARTNERS, markets, rates(*fees), tiers, **trading)
         self._engine = Engine(self._rules, Snapshot(), self.now_ms)
         self._order_ids = map(str, count(1))
         self._fills = defaultdict(list)
         self._new_legs = []
+        self._references = map("ref-{}".format, count(1))
 
     # Makers
 
@@ -193,7 +225,22 @@ class Story:
     def sell(self, qty, limit=None, **more):
         return self.place(Side.SELL, qty, limit, **more)
 
-    def place(
+    def place(self, *args, connection=0, refuse=False, **more):
+        terms = self._terms(*args, **more)
+        self._run(commands.PlaceOrder(terms, refuse=refuse, connection=connection))
+        return self.ticket(terms.owner, terms.order_id)
+
+    def preview(self, *args, **more):
+        """Its pieces as (price, qty, fee), its hold, and why it would be rejected."""
+        seen = self._run(commands.PreviewOrder(self._terms(*args, **more)))
+        pieces = [(decimal(each.price), decimal(each.qty), money(each.fee)) for each in seen.pieces]
+        return pieces, money(seen.hold), seen.objection
+
+    def open_orders(self, owner=None, symbol=None, connection=None):
+        keys = self._run(commands.FindOpenOrders(owner, symbol, connection))
+        return [key.order_id for key in keys]
+
+    def _terms(
         self,
         side,
         qty,
@@ -207,13 +254,15 @@ class Story:
         deviation=0,
         min_qty=0,
         expires_in_ms=None,
+        take_profit=None,
+        stop_loss=None,
         **flags,
     ):
         """A stop if it has a `stop`, else a limit order if it has a `limit`, else a market order.
 
-        `price` is a market order's. The flags are `currency`, `immediate` and `post_only`.
+        `price` is a market order's. The flags are other fields of `Terms`, such as `post_only`.
         """
-        terms = Terms(
+        return Terms(
             owner=by,
             order_id=order_id or next(self._order_ids),
             market=symbol,
@@ -225,10 +274,10 @@ class Story:
             deviation=amount(deviation),
             min_qty=amount(min_qty),
             expires_ms=None if expires_in_ms is None else self.now_ms + expires_in_ms,
+            take_profit=amount(take_profit),
+            stop_loss=amount(stop_loss),
             **flags,
         )
-        self._run(commands.PlaceOrder(terms))
-        return self.ticket(by, terms.order_id)
 
     def ticket(self, owner, order_id):
         return Ticket(self, owner, order_id)
@@ -243,7 +292,75 @@ class Story:
     def bids(self, **view):
         return self._levels(Side.BUY, **view)
 
+    def last_price(self, symbol=SYMBOL):
+        ticker = self._engine.state.tickers.get(symbol)
+        return ticker and decimal(ticker.candles[0].close)
+
+    # Money
+
+    def account(self, name, **deposits):
+        self.operate(commands.OpenAccount(name))
+        for asset, qty in deposits.items():
+            self.deposit(name, asset, qty)
+        return name
+
+    def transfer(self, kind, account, asset, qty, reference=None):
+        reference = reference or next(self._references)
+        payment = Payment(TransferKind(kind), account, asset, amount(qty), reference)
+        return self.operate(commands.RecordTransfer(payment))
+
+    def deposit(self, *args):
+        return self.transfer("deposit", *args)
+
+    def withdraw(self, *args):
+        return self.transfer("withdrawal", *args)
+
+    def decide(self, withdrawal, approved):
+        return self.operate(commands.DecideWithdrawal(withdrawal.transfer_id, approved))
+
+    def totals(self, account):
+        """These two leave out what is zero, and write the rest as text."""
+        balances = self._engine.state.ledger.balances[account].values()
+        return {each.asset: format_value(each.total) for each in balances if each.total}
+
+    def held(self, account):
+        held = self._engine.state.ledger.held[account]
+        return {asset: format_value(value) for asset, value in held.items() if value}
+
+    def available(self, account, asset):
+        return money(self._engine.policy.available(account, asset))
+
     # The clock and the operator
+
+    def operate(self, operation):
+        action = type(operation).__name__
+        return self._run(commands.Audited("operator", action, {}, operation))
+
+    def set_market(self, symbol=SYMBOL, **rules):
+        self.operate(commands.SetMarket(symbol, MarketRules(**_amounts(rules))))
+
+    def suspend(self, account, suspended=True):
+        self.operate(commands.SuspendAccount(account, suspended))
+
+    def set_fees(self, account, *pair):
+        self.operate(commands.SetFees(account, rates(*pair) if pair else None))
+
+    def resolve_break(self, index, resolution):
+        found = [each for each in self.events if isinstance(each, events.BreakRecorded)][index]
+        self.operate(commands.ResolveBreak(found.break_id, Resolution(resolution)))
+
+    def clear(self):
+        self._run(commands.ClearHistory())
+
+    def set_partner(self, name, credit=None, fees=None, while_down=False):
+        """Change the config, perhaps during a restart."""
+        credit, fees = None if credit is None else _amounts(credit), fees and rates(*fees)
+        changed = {name: replace(PARTNERS[name], credit=credit, fees=fees)}
+        self._rules = replace(self._rules, partners=self._rules.partners | changed)
+        if while_down:
+            self.restart()
+        else:
+            self._run(commands.Configure(self._rules))
 
     def wait(self, ms):
         """Let time pass, ticking whenever the engine asks for it and at no other time."""
@@ -278,8 +395,9 @@ class Story:
             legs=[leg for leg in state.legs.values() if leg.outcome is None],
         )
         self._engine = Engine(self._rules, snapshot, self.now_ms)
-        for record in (*state.orders.values(), *state.legs.values()):
-            self._engine.state.recall(record)
+        for kind in (state.orders, state.legs, state.transfers, state.breaks):
+            for record in kind.values():
+                self._engine.state.recall(record)
 
     def _levels(self, side, symbol=SYMBOL, depth=0, executable_by=None):
         levels = self._engine.levels(symbol, side, depth, executable_by)
@@ -288,6 +406,10 @@ class Story:
     def _run(self, command):
         answer = self._engine.handle(command, self.now_ms)
         changes = self._engine.state.take_changes()
+        self.events += changes.events
+        if changes.balances:
+            owned = self._engine.state.ledger.balances.values()
+            assert imbalance(each for assets in owned for each in assets.values()) is None
         for number, fill in changes.fills:
             self._fills[number].append(fill)
         for taker, reports in changes.reports.items():
