@@ -107,6 +107,8 @@ def _triggered(state: State, event: events.StopTriggered) -> None:
         order.rank = state.last_id = event.rank
         if price := order.terms.stop_price:
             order.terms = replace(order.terms, kind=Kind.STOP, price=price, stop_price=None)
+            # As a market order it would never go back to a maker that failed it while it rested.
+            order.failures = None
 
 
 @_effect

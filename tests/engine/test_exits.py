@@ -153,3 +153,12 @@ def test_an_exit_gets_the_proceeds_before_an_order_that_waits_for_them(story):
 def test_no_order_may_take_an_exits_id(story):
     with refused(Code.INVALID_FIELD, "keeps for exits"):
         story.buy(1, 100, order_id="exit-1700000000000009")
+
+
+def test_the_stop_may_go_to_a_maker_that_once_failed_the_profit(story):
+    exit_ = bought(story)
+    story.maker("ann", bids={110: 5})
+    story.leg().reject()
+    story.publish("ann", bids={90: 5})
+    story.leg().fill()
+    assert exit_.fills == [(90, 2)]
