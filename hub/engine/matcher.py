@@ -111,7 +111,7 @@ class Matcher:
                 for number in list(resting.queue(price)):
                     self._match_resting(market, self._state.orders[number])
                 price = resting.price_after(price)
-        self.settle(market)
+        self.settle(market, published=True)
 
     def settle(self, market: Market, *, published: bool = False) -> None:
         """Carry on until nothing more follows: remainders, exits, stops, and paper orders."""

@@ -225,3 +225,17 @@ def test_clearing_frees_holds_and_ids_and_keeps_balances(story):
     story.wait(100_000)
     story.restart()
     assert (again.standing, story.held(trader)) == (working(NEW), {"USDT": "900"})
+
+
+@pytest.mark.parametrize("owner", ["trader:1", "paper:1"])
+@pytest.mark.parametrize("halt", [True, False], ids=["halt", "suspension"])
+def test_a_stop_that_was_reached_meanwhile_fires_on_resuming(story, owner, halt):
+    def freeze(frozen):
+        return story.set_market(halted=frozen) if halt else story.suspend(owner, frozen)
+
+    stop = story.sell(1, stop=95, by=story.account(owner, BTC=1))
+    freeze(True)
+    story.maker("fay", bids={90: 5})
+    assert stop.fills == []
+    freeze(False)
+    assert stop.fills == [(90, 1)]
