@@ -10,9 +10,9 @@ from typing import Annotated, Any, Self, TypeVar
 from uuid import uuid4
 
 from fastapi import Path, Query, Request
-from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema
+from pydantic import AfterValidator, ConfigDict, Field, PlainValidator, WithJsonSchema
 
-from hub.amounts import Amount
+from hub.amounts import Amount, format_amount
 from hub.channels import fields
 from hub.channels.decode import decode
 from hub.channels.inbound import Message, NewOrder, wire_names
@@ -36,12 +36,22 @@ HubId = Annotated[int, Path(ge=0, le=_LARGEST_ID)]
 
 
 async def read(request: Request, model: type[M]) -> M:
+    return model.read(decode(await _content(request), REQUEST_BYTES))
+
+
+async def read_nothing(request: Request) -> None:
+    """For a cancel, which a filter sent in the body and passed over would widen."""
+    if (await _content(request)).strip() not in (b"", b"{}"):
+        raise Refusal(Code.INVALID_FIELD, "this takes no body; give its filters in the query")
+
+
+async def _content(request: Request) -> bytes:
     data = bytearray()
     async for chunk in request.stream():
         data += chunk
         if len(data) > REQUEST_BYTES:
             break
-    return model.read(decode(bytes(data), REQUEST_BYTES))
+    return bytes(data)
 
 
 def documented(model: type[Message]) -> dict[str, Any]:
@@ -80,6 +90,8 @@ Rate = Annotated[Size, AfterValidator(fee_rate)]
 
 class Strict(Message):
     """A misspelt `stopLoss` that was passed over would leave a position with no protection."""
+
+    model_config = ConfigDict(json_schema_extra={"additionalProperties": False})
 
     @classmethod
     def read(cls, members: dict[str, Any]) -> Self:
@@ -165,6 +177,16 @@ class MarketSettings(Strict):
     seller_fee_in_base: Annotated[bool, *_one_of({"quote": False, "base": True})] | None = Field(
         None, alias="sellerFee"
     )
+
+    def as_sent(self) -> dict[str, str]:
+        known = type(self).model_fields
+        return {
+            str(known[name].alias): (
+                ("base" if value else "quote") if type(value) is bool else format_amount(value)
+            )
+            for name, value in self
+            if value is not None
+        }
 
 
 class BreakResolution(Strict):

@@ -1,5 +1,6 @@
 """Every failure of a request, as `{"code", "error"}` with a fitting status."""
 
+import re
 from http import HTTPStatus
 
 from fastapi import FastAPI, Request, Response
@@ -20,6 +21,19 @@ _STATUS = {
     Code.SERVER_ERROR: HTTPStatus.SERVICE_UNAVAILABLE,
 }
 
+# The engine names fields as the channels do. Anchored, so that a user's quoted text is left alone.
+_CHANNEL_WORDS = {
+    re.compile(r"^orderQty\b"): "quantity",
+    re.compile(r"^(unknown )?orderID\b"): r"\1id",
+    re.compile(r" \(orderType 3\)$"): "",
+}
+
+
+def in_rest_words(reason: str) -> str:
+    for pattern, word in _CHANNEL_WORDS.items():
+        reason = pattern.sub(word, reason)
+    return reason
+
 
 def install(app: FastAPI) -> None:
     @app.exception_handler(Refusal)
@@ -27,7 +41,7 @@ def install(app: FastAPI) -> None:
         status = _STATUS.get(refusal.code, HTTPStatus.BAD_REQUEST)
         if refusal.code is Code.UNKNOWN_MARKET and "symbol" in request.path_params:
             status = HTTPStatus.NOT_FOUND
-        return _error(status, refusal.code, refusal.reason)
+        return _error(status, refusal.code, in_rest_words(refusal.reason))
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_: Request, invalid: RequestValidationError) -> Response:

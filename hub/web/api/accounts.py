@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request
+from fastapi import Query, Request
 from typing_extensions import TypedDict
 
 from hub import auth
@@ -13,13 +13,14 @@ from hub.engine.money import AccountKind, account_kind
 from hub.errors import Code, Refusal, quoted
 from hub.limits import API_KEYS_PER_ACCOUNT
 from hub.service import now_ms
-from hub.store import directory
+from hub.store import directory, users
 from hub.web import bodies, views
 from hub.web.access import Anyone, Caller, Operator
+from hub.web.api.routing import api_router
 from hub.web.bodies import Limit
 
-router = APIRouter(prefix="/api", tags=["accounts"])
-operator_router = APIRouter(prefix="/api/accounts", tags=["operator"])
+router = api_router("/api", "accounts")
+operator_router = api_router("/api/accounts", "operator")
 
 
 class Key(TypedDict):
@@ -162,9 +163,10 @@ async def reset_fees(caller: Operator, account: str) -> views.Account:
 
 @operator_router.delete("/{account}/personal-data", status_code=204)
 async def erase_personal_data(caller: Operator, account: str) -> None:
-    """Erases its name, keys and withdrawal destinations. Its balances and trades stay."""
+    """Erases its name, keys, withdrawal destinations and portal user. Balances and trades stay."""
+    theirs = await caller.service.read(users.same_person, _existing(caller, account))
     withdrawals = caller.service.engine.state.withdrawals.values()
-    if any(each.payment.account == _existing(caller, account) for each in withdrawals):
+    if any(each.payment.account in theirs for each in withdrawals):
         raise Refusal(Code.CONFLICT, "approve or refuse its pending withdrawals first")
     await caller.act("personal data erased", account=_existing(caller, account))
-    await caller.service.write(directory.erase, account)
+    await caller.service.write(users.erase, account)

@@ -2,16 +2,17 @@
 
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Query
+from fastapi import Query
 
 from hub.engine.model import Side
 from hub.engine.money import is_paper
 from hub.store import history
 from hub.web import views
-from hub.web.access import AnyoneOrSandbox
+from hub.web.access import Onlooker
+from hub.web.api.routing import api_router
 from hub.web.bodies import Before, Limit
 
-router = APIRouter(prefix="/api/markets", tags=["markets"])
+router = api_router("/api/markets", "markets")
 
 Interval = Literal["1m", "5m", "15m", "1h", "4h", "1d"]
 _UNIT_MS = {"m": 60_000, "h": 3_600_000, "d": 86_400_000}
@@ -20,7 +21,7 @@ _UNIT_MS = {"m": 60_000, "h": 3_600_000, "d": 86_400_000}
 
 
 @router.get("")
-async def list_markets(caller: AnyoneOrSandbox) -> list[views.Market]:
+async def list_markets(caller: Onlooker) -> list[views.Market]:
     engine = caller.service.engine
     markets = [views.market(engine, name) for name in engine.listings.names()]
     await caller.service.committed()
@@ -28,7 +29,7 @@ async def list_markets(caller: AnyoneOrSandbox) -> list[views.Market]:
 
 
 @router.get("/{symbol}")
-async def get_market(caller: AnyoneOrSandbox, symbol: str) -> views.Market:
+async def get_market(caller: Onlooker, symbol: str) -> views.Market:
     engine = caller.service.engine
     market = views.market(engine, engine.listings.existing(symbol))
     await caller.service.committed()
@@ -36,7 +37,7 @@ async def get_market(caller: AnyoneOrSandbox, symbol: str) -> views.Market:
 
 
 @router.get("/{symbol}/book")
-async def get_book(caller: AnyoneOrSandbox, symbol: str, depth: Limit = 50) -> views.Book:
+async def get_book(caller: Onlooker, symbol: str, depth: Limit = 50) -> views.Book:
     """The merged book. A paper account sees the reference books in it too."""
     engine = caller.service.engine
     name = engine.listings.existing(symbol)
@@ -48,7 +49,7 @@ async def get_book(caller: AnyoneOrSandbox, symbol: str, depth: Limit = 50) -> v
 
 @router.get("/{symbol}/trades")
 async def list_trades(
-    caller: AnyoneOrSandbox, symbol: str, before: Before = None, limit: Limit = 100
+    caller: Onlooker, symbol: str, before: Before = None, limit: Limit = 100
 ) -> views.Page[views.Trade]:
     name = caller.service.engine.listings.existing(symbol)
     trades = await caller.service.read(history.market_trades, before, limit + 1, name)
@@ -57,7 +58,7 @@ async def list_trades(
 
 @router.get("/{symbol}/candles")
 async def list_candles(
-    caller: AnyoneOrSandbox,
+    caller: Onlooker,
     symbol: str,
     interval: Interval = "1m",
     before: Annotated[int | None, Query(ge=0, le=10**14, description="Unix ms.")] = None,

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Query, Request
+from fastapi import Query, Request
 from sqlalchemy import Connection
 from typing_extensions import TypedDict
 
@@ -13,11 +13,12 @@ from hub.engine.model import Order, Side, Terms, assets
 from hub.engine.money import AccountKind, Trade, account_kind
 from hub.errors import Code, Refusal, quoted
 from hub.store import history
-from hub.web import bodies, views
+from hub.web import bodies, errors, views
 from hub.web.access import Anyone, Caller
+from hub.web.api.routing import api_router
 from hub.web.bodies import Before, Limit
 
-router = APIRouter(prefix="/api", tags=["orders"])
+router = api_router("/api", "orders")
 
 
 class Piece(TypedDict):
@@ -50,19 +51,27 @@ class Cancelled(TypedDict):
 async def place(caller: Caller, terms: Terms) -> tuple[Order, list[Trade]]:
     if not caller.service.engine.policy.partner(terms.owner).taker:
         raise Refusal(Code.FORBIDDEN, "this account may not send orders")
+    await caller.check_kyc()
     await caller.act("order sent for an account", account=terms.owner, order=terms.order_id)
     await caller.service.ask(PlaceOrder(terms, opens_market=False, refuse=True))
     return await find(caller, terms.order_id)
 
 
 async def find(caller: Caller, order_id: str) -> tuple[Order, list[Trade]]:
+    if "\0" in order_id:
+        # No order has one, and not every database can be asked about it.
+        raise _unknown(order_id)
     return await caller.service.read(_with_trades, caller.owner, order_id)
 
 
 def _with_trades(connection: Connection, owner: str, order_id: str) -> tuple[Order, list[Trade]]:
     for order in history.orders(connection, None, 1, owner=owner, order_id=order_id):
         return order, history.order_trades(connection, order)
-    raise Refusal(Code.UNKNOWN_ORDER, f"there is no order {quoted(order_id)}")
+    raise _unknown(order_id)
+
+
+def _unknown(order_id: str) -> Refusal:
+    return Refusal(Code.UNKNOWN_ORDER, f"there is no order {quoted(order_id)}")
 
 
 def _view(order: Order, trades: list[Trade]) -> views.Order:
@@ -120,7 +129,7 @@ def _preview(preview: Preview) -> OrderPreview:
         "gets": format_value(amounts[gets]),
         "getsAsset": gets,
         "hold": format_value(preview.hold),
-        "rejection": preview.objection,
+        "rejection": preview.objection and errors.in_rest_words(preview.objection),
     }
 
 
@@ -147,13 +156,14 @@ async def list_orders(
 
 
 @router.delete("/orders")
-async def cancel_all(caller: Anyone, symbol: str | None = None) -> Cancelled:
+async def cancel_all(caller: Anyone, request: Request, symbol: str | None = None) -> Cancelled:
     """Cancels the account's open orders, in one market or in all."""
+    await bodies.read_nothing(request)
     return await cancel_many(caller, caller.owner, symbol)
 
 
 async def cancel_many(caller: Caller, owner: str | None, symbol: str | None) -> Cancelled:
-    market = caller.service.engine.listings.name(symbol) if symbol else None
+    market = None if symbol is None else caller.service.engine.listings.name(symbol)
     await caller.act("cancel all", account=owner, market=market)
     return {
         "cancelled": await caller.service.cancel_all(FindOpenOrders(owner, market), _why(caller))
@@ -167,7 +177,9 @@ async def get_order(caller: Anyone, order_id: str) -> views.Order:
 
 @router.delete("/orders/{order_id:path}")
 async def cancel_order(caller: Anyone, order_id: str) -> views.Order:
-    await caller.act("order cancelled for an account", account=caller.owner, order=order_id[:128])
+    # The audit log must not tell of a cancel that found nothing to cancel.
+    if caller.actor is not None and not (await find(caller, order_id))[0].ended:
+        await caller.act("order cancelled for an account", account=caller.owner, order=order_id)
     await caller.service.ask(AskOrder(caller.owner, order_id, cancel=True, reason=_why(caller)))
     return _view(*await find(caller, order_id))
 

@@ -2,9 +2,8 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request
+from fastapi import Query, Request
 
-from hub.amounts import format_amount
 from hub.engine.commands import ResolveBreak, SetMarket
 from hub.engine.money import Break
 from hub.engine.rules import MarketRules
@@ -13,9 +12,10 @@ from hub.store import history
 from hub.web import bodies, views
 from hub.web.access import Caller, Operator
 from hub.web.api import markets, orders
+from hub.web.api.routing import api_router
 from hub.web.bodies import Before, HubId, Limit
 
-operator_router = APIRouter(prefix="/api", tags=["operator"])
+operator_router = api_router("/api", "operator")
 
 
 @operator_router.patch("/markets/{symbol}", openapi_extra=bodies.documented(bodies.MarketSettings))
@@ -23,7 +23,7 @@ async def set_market(caller: Operator, symbol: str, request: Request) -> views.M
     """Lists the market, if need be. What is set here overrides the config from now on."""
     sent = await bodies.read(request, bodies.MarketSettings)
     name = caller.service.engine.listings.name(symbol)
-    shown = {key: format_amount(value) if type(value) is int else value for key, value in sent}
+    shown = sent.as_sent()
     await caller.act("market set", SetMarket(name, MarketRules(**dict(sent))), market=name, **shown)
     return await markets.get_market(caller, name)
 
@@ -48,9 +48,12 @@ async def _set_halted(caller: Caller, symbol: str, *, halted: bool) -> views.Mar
 
 @operator_router.post("/cancel-all")
 async def cancel_for_everyone(
-    caller: Operator, account: str | None = None, symbol: str | None = None
+    caller: Operator, request: Request, account: str | None = None, symbol: str | None = None
 ) -> orders.Cancelled:
     """Cancels every open order, or those of one account, of one market, or of both."""
+    await bodies.read_nothing(request)
+    if request.headers.get("account", account) != account:
+        raise Refusal(Code.INVALID_FIELD, "name the account as ?account=, not in a header")
     if account is not None and not caller.service.engine.policy.exists(account):
         raise Refusal(Code.NOT_FOUND, f"there is no account {quoted(account)}")
     market = None if symbol is None else caller.service.engine.listings.existing(symbol)

@@ -4,19 +4,20 @@ from datetime import date
 from typing import Annotated, Literal
 
 import orjson
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import Query, Request, Response
 
-from hub.amounts import ONE, format_amount
+from hub.amounts import format_amount
 from hub.engine.commands import DecideWithdrawal, RecordTransfer
 from hub.engine.money import Payment, Transfer, TransferKind, is_paper
 from hub.errors import Code, Refusal, quoted
 from hub.store import directory, history
 from hub.web import bodies, statements, views
 from hub.web.access import Anyone, Caller, Operator
+from hub.web.api.routing import api_router
 from hub.web.bodies import Before, HubId, Limit
 
-router = APIRouter(prefix="/api", tags=["transfers"])
-operator_router = APIRouter(prefix="/api", tags=["operator"])
+router = api_router("/api", "transfers")
+operator_router = api_router("/api", "operator")
 
 
 async def _record(caller: Caller, payment: Payment) -> Transfer:
@@ -65,14 +66,14 @@ async def record_deposit(caller: Anyone, request: Request) -> views.Transfer:
 async def request_withdrawal(caller: Anyone, request: Request) -> views.Transfer:
     """The amount is held until the operator approves or refuses."""
     sent, owner = await bodies.read(request, bodies.Withdrawal), caller.owner
+    await caller.check_kyc()
     payment = Payment(TransferKind.WITHDRAWAL, owner, sent.asset, sent.amount, sent.reference)
-    known = await caller.service.read(directory.destinations_of, [payment.key])
-    if not known and sent.amount * ONE > caller.service.engine.state.ledger.unheld(
-        owner, sent.asset
-    ):
-        # The engine would say the same, but only after a write that anyone could then repeat.
-        await caller.service.committed()
-        raise Refusal(Code.INSUFFICIENT_FUNDS, "Insufficient Balance")
+    if not await caller.service.read(directory.destinations_of, [payment.key]):
+        # Asked first, so that a refused request stores nothing and leaves its reference free.
+        try:
+            caller.service.engine.check_payment(payment)
+        finally:
+            await caller.service.committed()
     # Stored first, so that no crash can leave a withdrawal with nowhere to go.
     claim = directory.claim_destination
     if await caller.service.write(claim, payment.key, owner, sent.destination) != sent.destination:
@@ -121,4 +122,5 @@ async def decide_withdrawal(
     command = DecideWithdrawal(transfer_id, approved=decision == "approve")
     transfer = await caller.act(f"withdrawal {decision}d", command, withdrawal=transfer_id)
     assert isinstance(transfer, Transfer)
-    return views.transfer(transfer)
+    where = await caller.service.read(directory.destinations_of, [transfer.payment.key])
+    return views.transfer(transfer, where.get(transfer.payment.key))
