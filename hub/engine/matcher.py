@@ -35,7 +35,7 @@ class Matcher:
         else:
             self.show(market, order)
             price = order.awaits_trigger and self._router.best_price(
-                market, terms.owner, terms.side
+                market, terms.owner, terms.side, self._floor.now_ms
             )
             if price and terms.side.opposite.accepts(price, terms.trigger):
                 self._trigger(market, order)
@@ -247,7 +247,8 @@ class Matcher:
         numbers: list[int] = []
         for side, stops in market.stops.items():
             for owner in stops.by_owner:
-                if (price := self._router.best_price(market, owner, side)) is not None:
+                price = self._router.best_price(market, owner, side, self._floor.now_ms)
+                if price is not None:
                     numbers += stops.set_off_by(owner, price)
         return [self._state.orders[number] for number in sorted(numbers)]
 

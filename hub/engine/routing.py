@@ -76,14 +76,22 @@ class Router:
     def is_frozen(self, market: str, account: str) -> bool:
         return bool(self._policy.market(market).halted) or account in self._policy.suspended
 
-    def best_price(self, market: Market, taker: str, side: Side) -> Amount | None:
+    def best_price(self, market: Market, taker: str, side: Side, now_ms: int) -> Amount | None:
         """The best price at which `taker` could trade on `side`."""
         if self.is_frozen(market.name, taker):
             return None
         if market.real is not None:
             return next((price for price, _ in paper_levels(market, side.opposite)), None)
-        ladder = market.ladders[side.opposite]
-        return next((price for price, level in ladder if self.executable(taker, level)), None)
+        own = None if self._policy.partner(taker).self_trade else taker
+        for price, level in market.ladders[side.opposite]:
+            if any(owner != own for owner in level.resting):
+                return price
+            for maker, qty in level.quotes.items():
+                if qty and maker != own and maker in self.routable:
+                    offer = Step(price, qty, maker)
+                    if self._within_credit(market, side, offer, qty, {}, now_ms):
+                        return price
+        return None
 
     def band(self, market: Market) -> tuple[Amount, Amount] | None:
         """The prices allowed: around the middle of the book, or failing that the last trade."""

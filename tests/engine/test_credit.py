@@ -94,3 +94,13 @@ def test_a_settlement_lets_a_makers_standing_book_trade_again(story):
     assert order.standing == working(PARTLY_FILLED, 2)
     story.set_partner("fay", credit={"BTC": 2})
     assert order.standing == ended(FILLED, 3)
+
+
+def test_a_quote_that_its_maker_cannot_pay_for_neither_fires_nor_masks_a_stop(story):
+    story.set_partner("gus", credit={})
+    stop = story.sell(1, stop=95)
+    story.maker("gus", bids={90: 5})
+    assert stop.standing == working(NEW)
+    story.publish("gus", bids={100: 5})
+    story.maker("fay", bids={80: 5})
+    assert stop.fills == [(80, 1)]
