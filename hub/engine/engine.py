@@ -137,7 +137,7 @@ class Engine:
             for maker in order.failures or ():
                 matcher.plan_retry(order, maker)
             if order.unfunded:
-                self._intake.unfunded.setdefault(order.terms.owner, []).append(order)
+                self._intake.restore_unfunded(order)
         for leg in sorted(snapshot.legs, key=lambda leg: leg.leg_id):
             matcher.legs.restore(leg)
         for order in orders:

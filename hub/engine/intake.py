@@ -137,6 +137,14 @@ class Intake:
                 self._matcher.start(order, route)
         richer.clear()
 
+    def restore_unfunded(self, order: Order) -> None:
+        terms, hold = order.terms, replace(order, unfunded=False).hold
+        self.unfunded.setdefault(terms.owner, []).append(order)
+        # Its credit may have been raised meanwhile. A market buy has no hold to tell that by,
+        # and would only be rejected by the empty book.
+        if hold and self._policy.affords(terms.owner, paying_asset(terms.market, terms.side), hold):
+            self._state.ledger.richer[terms.owner] = None
+
     def _still_unfunded(self, account: str) -> list[Order]:
         orders = [each for each in self.unfunded.pop(account, ()) if each.unfunded and each.active]
         if orders:

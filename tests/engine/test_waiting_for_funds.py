@@ -120,3 +120,11 @@ def test_an_account_has_at_most_100_that_wait(story, trader):
     assert "limit reached: 100" in story.buy(1, 100, by=trader, wait_for_funds=True).reason
     orders[0].cancel()
     waiting(story, 1, 100)
+
+
+def test_credit_that_was_raised_while_the_hub_was_down_starts_it(story):
+    story.set_partner("tom", credit={})
+    waiting(story, 1, 100, by="tom")
+    story.set_partner("tom", credit={"USDT": 100}, while_down=True)
+    story.stall(0)
+    assert story.bids() == [(100, 1)]
