@@ -16,6 +16,7 @@ from typing import TypeAlias
 from hub.engine.changes import Changes, Key, LegKey, Record
 from hub.engine.commands import Command, PlaceOrder, ReportExecution, Request, Tick, lane, subject
 from hub.engine.engine import Answer, Engine
+from hub.engine.model import Order
 from hub.errors import Code, Refusal
 from hub.limits import HOLD_MS, REQUESTS_PER_TURN
 from hub.store.records import Rows, rows_of
@@ -137,7 +138,8 @@ class Sequencer:
         return batch
 
     def run_batch(self, batch: Batch, found: Iterable[Record], now_ms: int) -> None:
-        records = [*batch.kept, *found]
+        # An open order is in memory. Fetched, it is an exit made since, which may have ended too.
+        records = batch.kept + [each for each in found if not isinstance(each, Order) or each.ended]
         for record in records:
             self.engine.state.recall(record)
         for waiting in batch.requests:

@@ -140,3 +140,21 @@ def test_a_slow_look_up_does_not_reopen_a_leg(desk):
     desk.finish()
     assert (real, early[0].code) == ([None], Code.UNKNOWN_LEG)
     assert (desk.filled("1"), desk.engine.state.open_legs) == ("1", 0)
+
+
+def test_a_slow_look_up_does_not_reopen_an_exit(desk):
+    def publish(asks, bids):
+        desk.run(PublishBook("fay", MARKET, asks, bids))
+        advance(desk, "commit", "released")
+
+    desk.buy("1", 1, 90, take_profit=200)
+    # After the IDs of the leg and its fill.
+    exit_id = f"exit-{desk.engine.floor.new_id() + 2}"
+    desk.send(AskOrder("tom", exit_id))
+    advance(desk, "look-up", "taken")
+    publish({amount(90): amount(1)}, {})
+    advance(desk, "look-up", "fetched")
+    publish({}, {amount(200): amount(1)})
+    desk.finish()
+    assert desk.status(exit_id).status is Status.FILLED
+    assert not any(desk.engine.state.ledger.held["tom"].values())
