@@ -83,7 +83,7 @@ class Intake:
     def preview(self, asked: Terms) -> Preview:
         terms = self._read(asked, opens_market=False)
         draft = self._draft(terms, self._floor.new_id())
-        route, objection, _ = self._judge(draft)
+        route, objection, _ = self._judge(draft, preview=True)
         pieces = [
             Piece(price, qty, draft.fees.charge(terms.side, price, qty, maker=False), resting)
             for price, qty, source in route.steps
@@ -169,19 +169,20 @@ class Intake:
         fees = self._policy.fees_in(terms.market, terms.owner, self._floor.now_ms)
         return Order(number, terms, 0 if terms.kind is Kind.STOP else number, fees=fees)
 
-    def _judge(self, draft: Order) -> _Verdict:
+    def _judge(self, draft: Order, *, preview: bool = False) -> _Verdict:
         if objection := self._objection(draft.terms):
             return _Verdict(Route([]), objection)
-        return self._try(draft)
+        return self._try(draft, preview=preview)
 
-    def _try(self, draft: Order) -> _Verdict:
+    def _try(self, draft: Order, *, preview: bool = False) -> _Verdict:
         """Route the order against the book as it is, and see whether it can be paid for."""
         floor, terms, route = self._floor, draft.terms, Route([])
-        if draft.rank:
+        asset = paying_asset(terms.market, terms.side)
+        funded = self._policy.affords(terms.owner, asset, draft.hold)
+        if draft.rank and (funded or preview):
             market = floor.market_of(terms)
             route = floor.router.plan(market, draft, terms.qty, terms.bound, floor.now_ms)
-        asset = paying_asset(terms.market, terms.side)
-        if route.short_of_funds or not self._policy.affords(terms.owner, asset, draft.hold):
+        if route.short_of_funds or not funded:
             return _Verdict(route, self._policy.shortfall(terms.owner), unfunded=True)
         if terms.post_only and (route.steps or route.reaches_own_order):
             return _Verdict(route, "postOnly: the order could trade on arrival")

@@ -134,6 +134,9 @@ class Router:
             if isinstance(source, str) and source != PAPER_WORLD:
                 wanted = self._within_credit(market, side, offer, wanted, makers_room, now_ms)
             least = min(terms.min_qty, free)
+            if least and room is not None and order.fees.cost(side, price, least) > room:
+                # Prices only rise from here.
+                return Route(steps, short_of_funds=True)
             if isinstance(source, Order):
                 least = max(least, min(source.terms.min_qty, offer.qty))
             if not wanted or wanted < least:
