@@ -15,6 +15,7 @@ class Limits:
     markets: int = 50_000
     markets_opened_per_partner: int = 2_000
     open_orders_per_partner: int = 2_000_000
+    open_orders_per_trader: int = 10_000
     # An order with a minimum can stay crossed, and is then looked at again on every publish.
     min_qty_orders_per_partner: int = 10_000
     # Requests a second over REST, for each account that is not a partner.
@@ -60,6 +61,10 @@ RECENT_MESSAGES = 2_048
 REPLAY_PAGE = 256
 # Memory for one maker's last snapshots. Past this, the oldest is forgotten, and next read whole.
 SNAPSHOT_MEMORY_BYTES = 64 * MIB
+# Rows that wait, already in the journal, to be written to their tables. Past this, they are.
+BACKLOG_ROWS = 512
+# IDs read from history after a start. With more in the store, every new ID is looked up there.
+KNOWN_IDS = 30_000_000
 # Ended legs kept subtracted from one book. Past this, the oldest are forgotten.
 ENDED_LEGS_PER_BOOK = 10_000
 # Breaks remembered on one leg so that a repeat is stored once. Past this, repeats are stored too.
@@ -69,6 +74,13 @@ WEB_CONNECTIONS = 2_000
 # For one account: orders that wait for funds, and withdrawals that wait for the operator.
 UNFUNDED_ORDERS = 100
 PENDING_WITHDRAWALS = 100
+# Play money is free, so these bound a paper account: its open orders, the levels that one of
+# them takes, and the assets that it deposits.
+PAPER_ORDERS = 500
+PAPER_LEVELS = 100
+PAPER_ASSETS = 100
+# Quotes and resting orders that one preview looks at.
+PREVIEW_OFFERS = 1_000
 API_KEYS_PER_ACCOUNT = 20
 # Addresses whose bad keys are counted. Past this, the oldest is forgotten.
 WATCHED_ADDRESSES = 10_000
@@ -86,6 +98,9 @@ FORM_BYTES = 64 * KIB
 KYC_BYTES = 5 * MIB
 CONTACT_MESSAGES = 10_000
 NEWSLETTER_ADDRESSES = 100_000
+# The assets that have a price and a tab, and the markets in the trading page's list.
+PORTAL_ASSETS = 50
+PORTAL_MARKETS = 500
 # Passwords, captchas and documents that wait for the portal's thread.
 PORTAL_JOBS = 32
 # Mail that waits to be sent, past which it is dropped; and in the outbox, past which the oldest is.
@@ -108,6 +123,7 @@ VISITOR_FORMS = Pace(20, 600)
 # For one username, user or recipient.
 GUESSES = Pace(5, 300)
 ACCOUNT_CHANGES = Pace(20, 600)
+UPLOADS = Pace(10, 3_600)
 MAILS_TO_ONE = Pace(5, 3_600)
 # From all visitors together, since their writes share the trading writer's thread.
 VISITOR_WRITES = Pace(100, 10)

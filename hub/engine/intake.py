@@ -181,7 +181,9 @@ class Intake:
         funded = self._policy.affords(terms.owner, asset, draft.hold)
         if draft.rank and (funded or preview):
             market = floor.market_of(terms)
-            route = floor.router.plan(market, draft, terms.qty, terms.bound, floor.now_ms)
+            route = floor.router.plan(
+                market, draft, terms.qty, terms.bound, floor.now_ms, preview=preview
+            )
         if route.short_of_funds or not funded:
             return _Verdict(route, self._policy.shortfall(terms.owner), unfunded=True)
         if terms.post_only and (route.steps or route.reaches_own_order):
@@ -201,7 +203,7 @@ class Intake:
             return "the account is suspended"
         if terms.expires_ms is not None and terms.expires_ms <= self._floor.now_ms:
             return "expireTime has passed"
-        if state.open_orders[terms.owner] >= (most := limits.open_orders_per_partner):
+        if state.open_orders[terms.owner] >= (most := policy.most_open_orders(terms.owner)):
             return f"limit reached: {most} open orders"
         most = limits.min_qty_orders_per_partner
         if terms.min_qty and state.min_qty_orders[terms.owner] >= most:

@@ -19,10 +19,11 @@ from hub.engine.money import (
     Transfer,
     TransferKind,
     account_kind,
+    is_paper,
 )
 from hub.engine.rules import MarketRules, Rules
 from hub.errors import Code, Refusal, quoted
-from hub.limits import PENDING_WITHDRAWALS
+from hub.limits import PAPER_ASSETS, PENDING_WITHDRAWALS
 
 _PAYERS = {
     TransferKind.DEPOSIT: (AccountKind.TRADER, AccountKind.PAPER, AccountKind.PARTNER),
@@ -143,6 +144,10 @@ class Operations:
             if pending >= PENDING_WITHDRAWALS:
                 reason = f"at most {PENDING_WITHDRAWALS} withdrawals may be pending"
                 raise Refusal(Code.LIMIT_EXCEEDED, reason)
+        owned = self._state.ledger.balances.get(account, {})
+        if is_paper(account) and payment.asset not in owned and len(owned) >= PAPER_ASSETS:
+            reason = f"a paper account with {PAPER_ASSETS} assets cannot deposit another"
+            raise Refusal(Code.LIMIT_EXCEEDED, reason)
         if not payment.kind.incoming:
             # Credit is for trading. Only money that the account really has can leave.
             value = payment.amount * ONE

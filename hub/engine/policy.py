@@ -4,9 +4,10 @@ from msgspec.structs import replace
 
 from hub.amounts import ONE, Amount, Value
 from hub.engine.model import Fees, Side, paying_asset
-from hub.engine.money import AccountKind, account_kind
+from hub.engine.money import AccountKind, account_kind, is_paper
 from hub.engine.rules import Execution, MarketRules, PartnerRules, Rules
 from hub.engine.state import State
+from hub.limits import PAPER_ORDERS
 
 _STRANGER = PartnerRules(maker=False, taker=False, credit={})
 _PREFUNDED = PartnerRules(maker=False, credit={})
@@ -42,6 +43,13 @@ class Policy:
         return any(account in each for each in known) or bool(
             self._state.ledger.balances.get(account)
         )
+
+    def most_open_orders(self, account: str) -> int:
+        limits = self.rules.limits
+        if ":" not in account:
+            return limits.open_orders_per_partner
+        most = limits.open_orders_per_trader
+        return min(most, PAPER_ORDERS) if is_paper(account) else most
 
     def may_publish(self, maker: str) -> bool:
         return self.partner(maker).maker and maker not in self.suspended

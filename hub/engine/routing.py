@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from heapq import merge
-from itertools import groupby
+from itertools import groupby, islice
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -15,6 +15,8 @@ from hub.engine.money import PAPER_WORLD
 from hub.engine.policy import Policy
 from hub.engine.rules import LONGEST_RETRY_PAUSE_MS, RETRY_PAUSE_MS
 from hub.engine.state import State
+from hub.errors import Code, Refusal
+from hub.limits import PAPER_LEVELS, PREVIEW_OFFERS
 
 
 class Step(NamedTuple):
@@ -112,7 +114,14 @@ class Router:
         return max(0, middle - middle * fraction // ONE), middle + middle * fraction // ONE
 
     def plan(
-        self, market: Market, order: Order, qty: Amount, bound: Amount | None, now_ms: int
+        self,
+        market: Market,
+        order: Order,
+        qty: Amount,
+        bound: Amount | None,
+        now_ms: int,
+        *,
+        preview: bool = False,
     ) -> Route:
         """Route up to `qty` of the order's free quantity, at prices within `bound`."""
         terms, free, policy = order.terms, order.free, self._policy
@@ -128,7 +137,11 @@ class Router:
         makers_room: dict[str, Value] = {}
         steps: list[Step] = []
         offers = self._offers(market, order, bound, now_ms)
+        looked_at = 0
         while qty and (offer := next(offers, None)):
+            if preview and (looked_at := looked_at + 1) > PREVIEW_OFFERS:
+                reason = f"the order reaches more than {PREVIEW_OFFERS} offers, too many to preview"
+                raise Refusal(Code.LIMIT_EXCEEDED, reason)
             price, source = offer.price, offer.source
             wanted = min(qty, offer.qty)
             if isinstance(source, str) and source != PAPER_WORLD:
@@ -191,7 +204,7 @@ class Router:
         """All that stands against the order within `bound`, in priority."""
         side = order.terms.side
         if market.real is not None:
-            for price, qty in paper_levels(market, side.opposite):
+            for price, qty in islice(paper_levels(market, side.opposite), PAPER_LEVELS):
                 if not side.accepts(price, bound):
                     return
                 yield Step(price, qty, PAPER_WORLD)
