@@ -1,15 +1,17 @@
 """The security headers of every answer on the web port. A route's own header wins."""
 
+from base64 import b64encode
+from hashlib import sha256
+
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-# Plotly adds an empty <style> and an empty style="", and fills them from its script. This is the
-# digest of no text at all, and `unsafe-hashes` only lets that same digest cover the attribute.
-_EMPTY_STYLE = "'sha256-47DEQpj8HBSa+/TImW+5JaeuQeRkm5NMpJWZG3hSuFU='"
+# Plotly adds an empty <style> and fills it from its script, so a style with no text is allowed.
+_EMPTY_STYLE = f"'sha256-{b64encode(sha256(b'').digest()).decode()}'"
 
 _POLICY = (
     "default-src 'none'",
     "script-src 'self'",
-    f"style-src 'self' 'unsafe-hashes' {_EMPTY_STYLE}",
+    f"style-src 'self' {_EMPTY_STYLE}",
     "img-src 'self' data:",
     "connect-src 'self'",
     "form-action 'self'",
