@@ -147,8 +147,12 @@ class Router:
             if isinstance(source, str) and source != PAPER_WORLD:
                 wanted = self._within_credit(market, side, offer, wanted, makers_room, now_ms)
             least = min(terms.min_qty, free)
-            if least and room is not None and order.fees.cost(side, price, least) > room:
-                # Prices only rise from here.
+            if (
+                room is not None
+                and not steps
+                and order.fees.cost(side, price, least) > max(room, 0)
+            ):
+                # It cannot pay for a first piece, and prices only rise from here.
                 return Route(steps, short_of_funds=True)
             if isinstance(source, Order):
                 least = max(least, min(source.terms.min_qty, offer.qty))

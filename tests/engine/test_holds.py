@@ -176,3 +176,9 @@ def test_a_market_buy_cannot_spend_what_another_order_holds(story):
 
 def test_an_account_that_was_never_opened_cannot_trade(story):
     assert story.buy(1, 100, by="trader:9").standing == ended(REJECTED)
+
+
+def test_a_market_buy_need_not_be_able_to_pay_for_what_it_passes_over(story):
+    trader = story.account("trader:1", USDT=204)
+    story.maker("fay", asks={100: 2, 101: 1})
+    assert story.buy(5, min_qty=2, by=trader).standing == ended(PARTLY_FILLED, 2)
