@@ -9,6 +9,9 @@ from hub.engine.rules import Execution, PartnerRules, Rules
 PARTNERS = {"alpha": Execution.FIRM, "beta": Execution.CONFIRM}
 # `hub replay` needs a maker for each exchange in a recording, so a sandbox makes them on demand.
 GUEST_PREFIX = "replay-"
+# Likewise for `hub feed`, whose prices are only for paper accounts.
+FEED_PREFIX = "feed-"
+_GUESTS = {GUEST_PREFIX: Execution.FIRM, FEED_PREFIX: Execution.REFERENCE}
 MOST_GUESTS = 100
 
 # Whoever calls the four root routes without a key.
@@ -43,7 +46,7 @@ class SandboxConfig(Config):
 @dataclass(frozen=True, slots=True)
 class Sandbox:
     config: Config
-    # By partner, and for "operator" and "replay".
+    # By partner, and for "operator", "replay" and "feed".
     keys: dict[str, str]
 
     @classmethod
@@ -51,7 +54,7 @@ class Sandbox:
         """Keys are the ones in the docs, unless other machines can reach the hub."""
         keys = {
             name: well_known_key(name) if config.server.loopback else auth.new_key()
-            for name in (*PARTNERS, "operator", "replay")
+            for name in (*PARTNERS, "operator", "replay", "feed")
         }
         partners = {
             name: Partner(key_sha256=(auth.digest(keys[name]),), execution=mode, self_trade=True)
@@ -63,8 +66,9 @@ class Sandbox:
 
     def guest(self, name: str, key_digest: str, config: Config) -> Partner | None:
         """A new maker's settings, if this name and key call for one."""
-        digests = (auth.digest(self.keys["replay"]),)
-        wanted = name.startswith(GUEST_PREFIX) and PARTNER_NAME.fullmatch(name)
-        if wanted and auth.matches(key_digest, digests) and len(config.partners) < MOST_GUESTS:
-            return Partner(key_sha256=digests, roles=frozenset({"maker"}), execution=Execution.FIRM)
+        room = PARTNER_NAME.fullmatch(name) and len(config.partners) < MOST_GUESTS
+        for prefix, mode in _GUESTS.items():
+            digests = (auth.digest(self.keys[prefix.removesuffix("-")]),)
+            if room and name.startswith(prefix) and auth.matches(key_digest, digests):
+                return Partner(key_sha256=digests, roles=frozenset({"maker"}), execution=mode)
         return None

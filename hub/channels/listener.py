@@ -173,6 +173,9 @@ class Listener:
         response = link.protocol.accept(request)
         if latest_seq := session.channel.latest_seq:
             response.headers["Latest-Seq"] = str(latest_seq(self._service, session.partner.name))
+        if session.channel.role == "maker":
+            rules = self._service.engine.policy.partner(session.partner.name)
+            response.headers["Execution"] = rules.execution.value
         accepted = response.status_code == HTTPStatus.SWITCHING_PROTOCOLS
         if accepted and session.channel.prepare:
             await session.channel.prepare(session)

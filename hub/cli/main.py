@@ -9,10 +9,13 @@ from hub.cli import (
     book,
     certify,
     conformance,
+    console,
     data,
     demo,
+    feed,
     health,
     init,
+    operator,
     partner,
     replay,
     serve,
@@ -31,8 +34,11 @@ app.command()(init.init)
 app.add_typer(partner.app, name="partner")
 app.command()(serve.serve)
 app.command()(health.health)
+app.add_typer(operator.app, name="operator")
+app.command()(console.console)
 app.command()(book.book)
 app.command()(replay.replay)
+app.command()(feed.feed)
 app.command()(asyncapi.asyncapi)
 app.command()(conformance.conformance)
 app.command()(certify.certify)

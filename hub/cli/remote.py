@@ -1,4 +1,4 @@
-"""What the commands that connect to a hub as a partner share."""
+"""What the commands that connect to a hub share."""
 
 import asyncio
 import logging
@@ -23,7 +23,16 @@ CaFile = Annotated[
     typer.Option(
         envvar="HUB_CA_FILE",
         metavar="FILE",
-        help="For wss://, trust the certificates in this file.",
+        help="For TLS, trust the certificates in this file.",
+    ),
+]
+OperatorKey = Annotated[
+    str | None,
+    typer.Option(
+        "--key",
+        envvar="HUB_OPERATOR_KEY",
+        metavar="KEY",
+        help="The operator key. By default a sandbox's.",
     ),
 ]
 

@@ -151,6 +151,7 @@ This is a sandbox: nothing is kept. Both partners may make, take, and trade with
   beta      confirm   key {keys["beta"]}
   operator            key {keys["operator"]}
   replay              key {keys["replay"]}
+  feed                key {keys["feed"]}
 
 Get wscat with `npm install -g wscat`. Leave each of these running, in a terminal of its own:
 

@@ -1,0 +1,144 @@
+"""Markets' rules, halts, cancels, breaks and the audit log."""
+
+from enum import StrEnum
+from typing import Annotated, Any
+
+import typer
+
+from hub.cli.operator.desk import LIMIT, Account, Desk, Limit, OneAccount
+from hub.cli.paths import market_path, segment
+from hub.errors import HubError
+
+
+class Action(StrEnum):
+    BOOK = "book"
+    DISMISS = "dismiss"
+
+
+Symbol = Annotated[str, typer.Argument(metavar="SYMBOL", help="Such as BTC/USDT.")]
+OneMarket = Annotated[
+    str | None, typer.Option("--symbol", metavar="SYMBOL", help="Only in this market.")
+]
+
+_RULES = "symbol halted priceTick qtyStep minQty maxQty priceBand sellerFee"
+
+
+def markets(desk: Desk) -> None:
+    """List the markets, with their rules and prices."""
+    found = desk.rest.call("GET", "/markets")
+    desk.show(found, f"{_RULES} bestBid bestAsk lastPrice", "No markets.")
+
+
+def set_market(
+    desk: Desk,
+    symbol: Symbol,
+    price_tick: Annotated[
+        str | None, typer.Option(metavar="N", help="Prices are multiples of this.")
+    ] = None,
+    qty_step: Annotated[
+        str | None, typer.Option(metavar="N", help="Quantities are multiples of this.")
+    ] = None,
+    min_qty: Annotated[str | None, typer.Option(metavar="N", help="The least order.")] = None,
+    max_qty: Annotated[str | None, typer.Option(metavar="N", help="The greatest order.")] = None,
+    price_band: Annotated[
+        str | None, typer.Option(metavar="N", help="0.05 is 5% either side of the price.")
+    ] = None,
+    seller_fee: Annotated[
+        str | None, typer.Option(metavar="quote|base", help="What a seller pays fees in.")
+    ] = None,
+) -> None:
+    """List a market, or change its rules. 0 removes a rule."""
+    rules = {"priceTick": price_tick, "qtyStep": qty_step, "minQty": min_qty, "maxQty": max_qty}
+    rules |= {"priceBand": price_band, "sellerFee": seller_fee}
+    desk.show([desk.rest.call("PATCH", market_path(symbol), rules)], _RULES, "")
+
+
+def halt(desk: Desk, symbol: Symbol) -> None:
+    """Stop all trading in a market. Cancels still pass."""
+    market = desk.rest.call("POST", f"{market_path(symbol)}/halt")
+    desk.say(f"{market['symbol']} is halted.", market)
+
+
+def resume(desk: Desk, symbol: Symbol) -> None:
+    """End a halt."""
+    market = desk.rest.call("POST", f"{market_path(symbol)}/resume")
+    desk.say(f"{market['symbol']} is trading.", market)
+
+
+def orders(
+    desk: Desk,
+    account: OneAccount = None,
+    symbol: OneMarket = None,
+    ended: Annotated[bool, typer.Option("--all", help="Ended ones too.")] = False,
+    limit: Limit = LIMIT,
+) -> None:
+    """List open orders."""
+    found = desk.page("/orders", limit, acting_for=account, symbol=symbol, open=not ended)
+    columns = "time account id symbol side type price quantity filledQuantity status"
+    desk.show(found, columns, "No orders." if ended else "No open orders.")
+
+
+def cancel(
+    desk: Desk, account: Account, order_id: Annotated[str, typer.Argument(metavar="ORDER")]
+) -> None:
+    """Cancel one order."""
+    order = desk.rest.call("DELETE", f"/orders/{segment(order_id)}", acting_for=account)
+    state = "being cancelled" if order["open"] else order["status"].lower().replace("_", " ")
+    filled = f"{order['filledQuantity']} of {order['quantity']} filled"
+    desk.say(f"Order {order['id']} is {state}, with {filled}.", order)
+
+
+def cancel_all(
+    desk: Desk,
+    account: OneAccount = None,
+    symbol: OneMarket = None,
+    everything: Annotated[
+        bool, typer.Option("--everything", help="Every order on the hub.")
+    ] = False,
+) -> None:
+    """Cancel the open orders of an account, a market, or the whole hub."""
+    if everything != (account is None and symbol is None):
+        raise HubError("give --account, --symbol or both, or else --everything")
+    done = desk.rest.call("POST", "/cancel-all", account=account, symbol=symbol)
+    count = done["cancelled"]
+    desk.say(f"Cancelled {count:,} order{'' if count == 1 else 's'}.", done)
+
+
+def breaks(
+    desk: Desk,
+    resolved: Annotated[bool, typer.Option("--all", help="Resolved ones too.")] = False,
+    limit: Limit = LIMIT,
+) -> None:
+    """List open breaks: fills that a maker claims and no taker got."""
+    columns = "id time maker legId symbol takerSide price quantity resolution reason"
+    none = "No breaks." if resolved else "No open breaks."
+    desk.show(desk.page("/breaks", limit, open=not resolved), columns, none)
+
+
+def resolve(
+    desk: Desk,
+    break_id: Annotated[int, typer.Argument(metavar="ID", help="As `breaks` lists it.")],
+    action: Annotated[Action, typer.Argument(metavar="book|dismiss", case_sensitive=False)],
+) -> None:
+    """Book a break to the house, or dismiss it."""
+    resolved = desk.rest.call("POST", f"/breaks/{break_id}/resolve", {"action": action})
+    desk.say(f"Break {resolved['id']} is {resolved['resolution']}.", resolved)
+
+
+def audit(desk: Desk, limit: Limit = LIMIT) -> None:
+    """Show the audit log, newest first."""
+    entries = desk.page("/audit", limit)
+    if not desk.as_json:
+        entries = [entry | {"details": _details(entry)} for entry in entries]
+    desk.show(entries, "time actor action details", "The audit log is empty.")
+
+
+def _details(entry: dict[str, Any]) -> str:
+    details = entry["details"]
+    if entry["action"] == "config changed":
+        # Such an entry holds the whole config.
+        details = {name: details.get(name, "removed") for name in details["changed"].split(", ")}
+    return " ".join(f"{name}={value}" for name, value in details.items())
+
+
+COMMANDS = (markets, set_market, halt, resume, orders, cancel, cancel_all, breaks, resolve, audit)
