@@ -40,6 +40,8 @@ log = structlog.get_logger()
 
 # Deadlines are in wall-clock time, which can be set; a timer looks again at least this often.
 _LONGEST_SLEEP_MS = 1_000
+# Between pages of history's IDs, so that reading them leaves most of the time to orders.
+_LEARNING_PAUSE_SECONDS = 0.002
 
 
 def now_ms() -> int:
@@ -61,6 +63,7 @@ class Service(Backend):
         self._jobs: dict[str, asyncio.Task[None]] = {}
         self._timer: asyncio.TimerHandle | None = None
         self._timer_ms = 0
+        self._guard, self._step = _Guard(self._halt), _Guard(self._halt, self._carry_on)
         self._reports: dict[str, Outbox[Report]] = {}
         self._legs: dict[str, Outbox[LegMessage]] = {}
         self._routing_version = 0
@@ -77,6 +80,7 @@ class Service(Backend):
             self.legs(counters.partner).latest = counters.leg_seq
 
     async def __aenter__(self) -> Self:
+        self._start("learning", self._learn_ids)
         self._carry_on()
         return self
 
@@ -110,7 +114,9 @@ class Service(Backend):
     def submit(self, request: Request) -> asyncio.Future[Answer]:
         future, reply = self._promise()
         if self.taking:
-            with self._step():
+            # Joining a queue that is being served changes nothing else. A report may run at once.
+            joins = "batches" in self._jobs and type(request) is not ReportExecution
+            with self._guard if joins else self._step:
                 self._sequencer.submit(request, reply, now_ms())
         if not self.taking:
             reply(self.refusal())
@@ -119,7 +125,7 @@ class Service(Backend):
     def run(self, command: Command) -> Answer:
         """Run a command now. Wait for `committed` before telling anyone what came of it."""
         if self.taking:
-            with self._step():
+            with self._step:
                 return self._sequencer.run(command, now_ms())
         return self.refusal()
 
@@ -228,18 +234,7 @@ class Service(Backend):
 
     def _promise(self) -> tuple[asyncio.Future[Answer], Reply]:
         future: asyncio.Future[Answer] = self._loop.create_future()
-
-        def reply(answer: Answer) -> None:
-            if not future.done():
-                future.set_result(answer)
-
-        return future, reply
-
-    def _guard(self) -> "_Guard":
-        return _Guard(self._halt)
-
-    def _step(self) -> "_Guard":
-        return _Guard(self._halt, self._carry_on)
+        return future, partial(_keep, future)
 
     def _halt(self, error: Exception) -> None:
         """Memory is now ahead of the disk, or half changed, so nothing more may leave."""
@@ -276,22 +271,27 @@ class Service(Backend):
     def _tick(self) -> None:
         self._timer = None
         if self.taking:
-            with self._step():
+            with self._step:
                 self._sequencer.tick(now_ms())
 
     def _start(self, name: str, job: Callable[[], Coroutine[Any, Any, None]]) -> None:
-        async def run() -> None:
-            with self._guard():
-                await job()
-            del self._jobs[name]
-
         if name not in self._jobs:
-            self._jobs[name] = self._loop.create_task(run())
+            self._jobs[name] = self._loop.create_task(self._work(name, job))
+
+    async def _work(self, name: str, job: Callable[[], Coroutine[Any, Any, None]]) -> None:
+        with self._guard:
+            await job()
+        del self._jobs[name]
+
+    async def _learn_ids(self) -> None:
+        learn = partial(self._loop.run_in_executor, self._historian, self._store.learn_ids)
+        while self.taking and await learn():
+            await asyncio.sleep(_LEARNING_PAUSE_SECONDS)
 
     async def _run_batches(self) -> None:
         while not self.failure and (batch := self._sequencer.next_batch()):
             found = []
-            if batch.wanted:
+            if self._store.may_hold(batch.wanted):
                 found = await self._loop.run_in_executor(
                     self._finder, self._store.find, batch.wanted
                 )
@@ -315,11 +315,16 @@ class Service(Backend):
         for maker, messages in changes.leg_messages.items():
             self.legs(maker).extend(messages)
         self._sequencer.release(group)
-        self.metrics.count(changes)
+        self.metrics.count(changes, self.diagnostics)
         for event in changes.events:
             if isinstance(event, BreakRecorded):
                 maker = changes.legs[event.leg_id].maker
                 log.warning("break", maker=maker, leg=event.leg_id, reason=event.reason)
+
+
+def _keep(promise: asyncio.Future[Answer], answer: Answer) -> None:
+    if not promise.done():
+        promise.set_result(answer)
 
 
 class _Guard:

@@ -6,15 +6,16 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
-from sqlalchemy import Connection, Table, func, select
+from sqlalchemy import ColumnElement, Connection, Table, func, select
 
 from hub.engine.ledger import imbalance
 from hub.engine.money import Balance
 from hub.errors import HubError
-from hub.store import database, schema, tables
+from hub.store import database, schema, snapshots, tables
 from hub.store.records import Damaged
-from hub.store.replay import replay
+from hub.store.replay import replay, resume
 from hub.store.store import Store
 
 
@@ -79,25 +80,29 @@ def _existing(folder: Path) -> Path:
 def _verify(stored: Connection, rebuilt: Store) -> Totals:
     with rebuilt.database.connect() as expected:
         expected.exec_driver_sql("BEGIN")
-        events, state = replay(stored, expected)
+        # The tables of a hub that is running, or has crashed, may be a few commits behind.
+        head = snapshots.head(stored)
+        events = replay(stored, expected, head.position if head else None)
         balances = tables.records(stored, select(schema.balances.c.body), Balance)
         if asset := imbalance(balances):
             raise Damaged(f"the balances of {asset} do not sum to zero")
         for table in schema.DERIVED:
             _compare(table, stored, expected)
+        events += resume(stored, expected)
 
-    def count(table: Table) -> int:
-        return stored.scalar(select(func.count()).select_from(table)) or 0
+        def count(each: ColumnElement[Any], *where: ColumnElement[bool]) -> int:
+            query = select(each).where(*where).distinct().subquery()
+            return expected.scalar(select(func.count()).select_from(query)) or 0
 
-    return Totals(
-        events=events,
-        orders=count(schema.orders),
-        open_orders=state.open_orders.total(),
-        legs=count(schema.legs),
-        fills=stored.scalar(select(func.count(schema.fills.c.execution_id.distinct()))) or 0,
-        breaks=count(schema.breaks),
-        assets_summing_to_zero=len({balance.asset for balance in balances}),
-    )
+        return Totals(
+            events=events,
+            orders=count(schema.orders.c.number),
+            open_orders=count(schema.orders.c.number, schema.orders.c.is_open),
+            legs=count(schema.legs.c.leg_id),
+            fills=count(schema.fills.c.execution_id),
+            breaks=count(schema.breaks.c.break_id),
+            assets_summing_to_zero=count(schema.balances.c.asset),
+        )
 
 
 def _compare(table: Table, stored: Connection, expected: Connection) -> None:

@@ -8,11 +8,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from msgspec import DecodeError
-from sqlalchemy import Engine, create_engine, exc, func, select
+from sqlalchemy import Connection, Engine, create_engine, exc, func, select
 from sqlalchemy.pool import QueuePool
 
 from hub.errors import HubError
-from hub.limits import MIB
+from hub.limits import KIB, MIB
 from hub.store import position
 from hub.store.records import Damaged
 from hub.store.replay import replay
@@ -21,6 +21,7 @@ from hub.store.schema import FORMAT_VERSION, journal
 FILE_NAME = "hub.db"
 # A larger file is checked only as far as it is read, so that a restart does not follow history.
 _CHECKED_WHOLE_BYTES = 64 * MIB
+_WRITER_CACHE_BYTES = 16 * MIB
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 
 
@@ -53,6 +54,15 @@ def connect(path: Path, *, sync: bool = True, read_only: bool = False) -> Engine
         return connection
 
     return create_engine("sqlite://", creator=open_connection, poolclass=QueuePool)
+
+
+@contextmanager
+def writer(database: Engine) -> Iterator[Connection]:
+    """The one connection that writes. Order IDs are random, so it keeps their index at hand."""
+    with database.connect() as connection:
+        connection.exec_driver_sql(f"PRAGMA cache_size = -{_WRITER_CACHE_BYTES // KIB}")
+        connection.commit()
+        yield connection
 
 
 @contextmanager

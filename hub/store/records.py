@@ -4,7 +4,9 @@ A record is JSON behind its CRC-32 in eight hex digits. SQLite checks its own st
 what the rows hold, and one flipped digit there would be a wrong number.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from operator import itemgetter
 from typing import Any, TypeVar
 from zlib import crc32
 
@@ -114,6 +116,24 @@ def rows_of(changes: Changes, state: State, position: int) -> Rows:
     )
     rows.cleared = changes.cleared
     return rows
+
+
+def merged(commits: Sequence[Rows]) -> Rows:
+    """Several commits' rows, with only the latest of each that is replaced. None may clear."""
+    rows = Rows()
+    for commit in commits:
+        for table, values in commit.items():
+            if values:
+                rows.setdefault(table, []).extend(values)
+    for table in schema.CHANGING.intersection(rows):
+        keys = map(_key_of(table), rows[table])
+        rows[table] = list(dict(zip(keys, rows[table], strict=True)).values())
+    return rows
+
+
+@cache
+def _key_of(table: Table) -> Callable[[tuple[Any, ...]], object]:
+    return itemgetter(*(at for at, column in enumerate(table.columns) if column.primary_key))
 
 
 def _keyed(records: Mapping[str, object]) -> list[tuple[Any, ...]]:

@@ -1,4 +1,4 @@
-"""Filling the tables from the journal alone: for `hub verify`, and after a migration."""
+"""Filling the tables from the journal: for `hub verify`, after a migration, and after a crash."""
 
 from collections.abc import Iterator
 
@@ -7,36 +7,68 @@ from sqlalchemy import Connection, select
 from hub.engine import effects
 from hub.engine.changes import BreakKey, Key, LegKey
 from hub.engine.events import BreakRecorded, BreakResolved, Event
+from hub.engine.model import Order
 from hub.engine.state import State
-from hub.store import schema, tables
+from hub.store import schema, snapshots, tables
 from hub.store.records import Damaged, rows_of, unseal
 
 _EVENTS_PER_WRITE = 5_000
 _ENTRIES_PER_READ = 200
+_ORDERS_PER_READ = 1_000
 
 
-def replay(source: Connection, target: Connection) -> tuple[int, State]:
-    """Write what `source`'s journal leads to into `target`. Returns the count of events too."""
+def replay(source: Connection, target: Connection, through: int | None = None) -> int:
+    """Write what `source`'s journal leads to into `target`. Returns the count of events."""
     for table in schema.DERIVED:
         target.execute(table.delete())
     state, count = State(), 0
-    for position, run in _journal(source):
-        for record in tables.find(target, _ended_subjects(run)):
-            state.recall(record)
-        for event in run:
-            try:
-                effects.apply(state, event)
-            except (KeyError, AssertionError) as error:
-                reason = f"the journal does not add up by entry {position}: {error!r}"
-                raise Damaged(reason) from error
-        changes = state.take_changes()
-        rows = rows_of(changes, state, position)
-        del rows[schema.journal]
-        tables.write(target, rows)
-        for record in changes.records():
-            state.forget(record)
+    for position, run in _journal(source, 0, through):
+        _apply(state, run, position, target)
         count += len(run)
-    return count, state
+    return count
+
+
+def resume(source: Connection, target: Connection) -> int:
+    """The same, for only those entries that `target`'s tables are behind by."""
+    count = 0
+    if (head := snapshots.head(target)) is None:
+        return count
+    state: State | None = None
+    for position, run in _journal(source, head.position, None):
+        state = state or State(snapshots.without_orders(target, head))
+        # Of what may be a million open orders, only those that the events are about are read.
+        open_orders = state.open_order_count if count else head.open_orders
+        for order in _orders_in(run, state, target):
+            state.recall(order)
+        state.open_order_count = open_orders
+        _apply(state, run, position, target)
+        count += len(run)
+    return count
+
+
+def _apply(state: State, run: list[Event], position: int, target: Connection) -> None:
+    for record in tables.find(target, _ended_subjects(run)):
+        state.recall(record)
+    for event in run:
+        try:
+            effects.apply(state, event)
+        except (KeyError, AssertionError) as error:
+            reason = f"the journal does not add up by entry {position}: {error!r}"
+            raise Damaged(reason) from error
+    changes = state.take_changes()
+    rows = rows_of(changes, state, position)
+    del rows[schema.journal]
+    tables.write(target, rows)
+    for record in changes.records():
+        state.forget(record)
+
+
+def _orders_in(run: list[Event], state: State, target: Connection) -> Iterator[Order]:
+    named = {getattr(event, field, 0) for event in run for field in ("order", "resting_order")}
+    numbers = list(named.union(leg.order for leg in state.legs.values()))
+    for start in range(0, len(numbers), _ORDERS_PER_READ):
+        some = schema.orders.c.number.in_(numbers[start : start + _ORDERS_PER_READ])
+        yield from tables.records(target, select(schema.orders.c.body).where(some), Order)
 
 
 def _ended_subjects(run: list[Event]) -> set[Key]:
@@ -45,11 +77,15 @@ def _ended_subjects(run: list[Event]) -> set[Key]:
     return legs | {BreakKey(event.break_id) for event in run if isinstance(event, BreakResolved)}
 
 
-def _journal(source: Connection) -> Iterator[tuple[int, list[Event]]]:
+def _journal(
+    source: Connection, after: int, through: int | None
+) -> Iterator[tuple[int, list[Event]]]:
     """The events in long runs, each with the position that it ends at."""
-    journal, last = schema.journal, 0
+    journal, last = schema.journal, after
     run: list[Event] = []
     query = select(journal).order_by(journal.c.position).limit(_ENTRIES_PER_READ)
+    if through is not None:
+        query = query.where(journal.c.position <= through)
     while entries := source.execute(query.where(journal.c.position > last)).all():
         for position, body in entries:
             if position != last + 1:

@@ -1,26 +1,30 @@
-"""The store as the service uses it. Every method blocks, so the service calls them from threads."""
+"""The store as the service uses it. Every method blocks, so the service calls them from threads.
+
+A small commit syncs only its journal entry: a page or two, where its rows would touch twenty.
+The rows wait in a backlog, which is written when it is long, and before anything is read. The
+speed is bought with a restart that must first bring the tables up to the journal's end.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from threading import Lock
 from typing import Concatenate, ParamSpec, Self, TypeVar
 
-from sqlalchemy import Connection, Table, Text, cast, func, select
+from sqlalchemy import Connection, Text, cast, select
 
 from hub.engine.changes import Key, Record, Snapshot
-from hub.engine.events import MarketOpened, MarketSet
-from hub.engine.ledger import imbalance
-from hub.engine.model import Counters, Fill, Leg, LegMessage, Order, Report, Update
-from hub.engine.money import Account, Balance, Ticker, Transfer
-from hub.limits import ENDED_LEGS_PER_BOOK
-from hub.store import database, schema, tables
+from hub.engine.model import Fill, Leg, LegMessage, Report, Update
+from hub.errors import HubError
+from hub.limits import BACKLOG_ROWS, ENDED_LEGS_PER_BOOK
+from hub.store import database, schema, snapshots, tables
+from hub.store.known import KnownIds
 from hub.store.position import noting
-from hub.store.records import Damaged, Head, Rows, unseal
+from hub.store.records import Damaged, Rows, merged, unseal
+from hub.store.replay import resume
 
 T = TypeVar("T")
 P = ParamSpec("P")
-
-_ROWS_PER_FETCH = 10_000
 
 
 class Store:
@@ -28,11 +32,17 @@ class Store:
 
     def __init__(self, folder: Path, *, sync: bool = True) -> None:
         self.path = folder / database.FILE_NAME
+        self._known = KnownIds()
+        self._backlog: list[Rows] = []
+        self._backlog_rows = 0
+        # Over the backlog and the one connection that writes.
+        self._writing = Lock()
         with database.explained(self.path), ExitStack() as opened:
             opened.enter_context(database.lock(folder))
             database.prepare(self.path, sync=sync)
             self.database = database.connect(self.path, sync=sync)
             opened.callback(self.database.dispose)
+            self._writer = opened.enter_context(database.writer(self.database))
             self._note_position = opened.enter_context(noting(folder))
             self._opened = opened.pop_all()
 
@@ -43,22 +53,32 @@ class Store:
         self.close()
 
     def close(self) -> None:
-        self._opened.close()
+        # The journal has it all, so on a full disk this can be left to the next start.
+        with self._opened, suppress(HubError):
+            self._catch_up()
 
     def commit(self, rows: Rows) -> None:
-        """Write all of the rows or none. When this returns they are synced."""
-        self.write(tables.write, rows)
-        with database.explained(self.path):
-            for position, _ in rows.get(schema.journal, ()):
-                self._note_position(position)
+        """Keep all of the rows or none. When this returns they survive a power cut."""
+        entries = rows[schema.journal]
+        position = entries[-1][0]
+        self._known.note(rows)
+        with self._writing, database.explained(self.path):
+            waiting = self._backlog_rows + sum(map(len, rows.values()))
+            # The first commit is written whole, so that a missing head is always damage.
+            if waiting < BACKLOG_ROWS and position > 1 and not rows.cleared:
+                tables.append(self._writer, entries)
+                self._backlog.append(Rows({**rows, schema.journal: []}))
+                self._backlog_rows = waiting
+            else:
+                self._write_after_backlog(tables.write, rows)
+            self._note_position(position)
 
     def write(
         self, change: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs
     ) -> T:
         """Run a function in one transaction."""
-        with database.explained(self.path), self.database.begin() as connection:
-            connection.exec_driver_sql("BEGIN IMMEDIATE")
-            return change(connection, *args, **kwargs)
+        with self._writing, database.explained(self.path):
+            return self._write_after_backlog(change, *args, **kwargs)
 
     def read(
         self, query: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs
@@ -70,7 +90,10 @@ class Store:
 
     def load(self) -> tuple[int, Snapshot]:
         """The journal's last position, and what the engine starts from."""
-        position, snapshot = self.read(_load)
+        self._backlog, self._backlog_rows = [], 0
+        self.write(lambda connection: resume(connection, connection))
+        self._known.start_again()
+        position, snapshot = self.read(snapshots.whole)
         for counters in snapshot.counters:
             after = max(counters.delivered_seq, counters.leg_seq - ENDED_LEGS_PER_BOOK)
             snapshot.legs += [
@@ -79,6 +102,15 @@ class Store:
                 if message.leg.outcome is not None and message.seq == message.leg.seq
             ]
         return position, snapshot
+
+    def learn_ids(self) -> bool:
+        """Call this after `load` until it returns False, so that `may_hold` can say no."""
+        with database.explained(self.path), self.database.connect() as connection:
+            return self._known.learn(connection)
+
+    def may_hold(self, keys: Iterable[Key]) -> bool:
+        """Is `find` worth asking for these, which are not in memory? This alone never blocks."""
+        return any(map(self._known.may_hold, keys))
 
     def find(self, keys: Iterable[Key]) -> list[Record]:
         with self._reading() as connection:
@@ -136,40 +168,20 @@ class Store:
 
     @contextmanager
     def _reading(self) -> Iterator[Connection]:
+        self._catch_up()
         with database.explained(self.path), self.database.connect() as connection:
             yield connection
 
+    def _catch_up(self) -> None:
+        if self._backlog:
+            self.write(lambda connection: None)
 
-def _load(connection: Connection) -> tuple[int, Snapshot]:
-    def every(table: Table, kind: type[T]) -> list[T]:
-        query = select(table.c.body)
-        bodies = connection.scalars(query.where(table.c.is_open) if "is_open" in table.c else query)
-        pages = bodies.partitions(_ROWS_PER_FETCH)
-        return [record for page in pages for record in unseal(list(page), kind)]
-
-    (head,) = every(schema.head, Head) or [Head()]
-    snapshot = Snapshot(
-        last_id=head.last_id,
-        markets={event.market: event.opened_by for event in every(schema.markets, MarketOpened)},
-        market_rules={event.market: event.rules for event in every(schema.market_rules, MarketSet)},
-        counters=every(schema.counters, Counters),
-        accounts=every(schema.accounts, Account),
-        balances=every(schema.balances, Balance),
-        tickers=every(schema.tickers, Ticker),
-        orders=every(schema.orders, Order),
-        legs=every(schema.legs, Leg),
-        withdrawals=every(schema.transfers, Transfer),
-    )
-    found = Head(
-        position=connection.scalar(select(func.max(schema.journal.c.position))) or 0,
-        last_id=head.last_id,
-        open_orders=len(snapshot.orders),
-        open_legs=len(snapshot.legs),
-        withdrawals=len(snapshot.withdrawals),
-        settings=len(snapshot.accounts) + len(snapshot.market_rules),
-    )
-    if found != head:
-        raise Damaged("open records or the journal's end are missing")
-    if asset := imbalance(snapshot.balances):
-        raise Damaged(f"the balances of {asset} do not sum to zero")
-    return head.position, snapshot
+    def _write_after_backlog(
+        self, change: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        with self._writer.begin():
+            self._writer.exec_driver_sql("BEGIN IMMEDIATE")
+            tables.write(self._writer, merged(self._backlog))
+            result = change(self._writer, *args, **kwargs)
+        self._backlog, self._backlog_rows = [], 0
+        return result

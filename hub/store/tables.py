@@ -2,16 +2,18 @@
 
 The driver gives up the interpreter lock for each statement and each row, and must then win it
 back from a busy event loop. So a write is one statement for many rows, and a read has the
-database join its rows into one.
+database join its rows into one. Writes go straight to the driver, and look-ups are built once:
+SQLAlchemy's own work on a statement costs several times SQLite's.
 """
 
+import sqlite3
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import lru_cache
 from itertools import chain
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
-from sqlalchemy import Connection, Select, Table, func, select
+from sqlalchemy import Column, Connection, Select, Table, bindparam, func, select
 
 from hub.engine.changes import BreakKey, Key, LegKey, OrderKey, Record, TransferKey
 from hub.engine.model import Leg, Order
@@ -24,13 +26,19 @@ T = TypeVar("T")
 _ROWS_PER_STATEMENT = 256
 
 
+def append(connection: Connection, entries: list[tuple[Any, ...]]) -> None:
+    """Add to the journal. Outside a transaction this is one of its own, and is synced."""
+    _driver(connection).execute(_insert(schema.journal, len(entries)), tuple(chain(*entries)))
+
+
 def write(connection: Connection, rows: Rows) -> None:
     for table in schema.CLEARED if rows.cleared else ():
         connection.execute(table.delete())
+    execute = _driver(connection).execute
     for table, values in rows.items():
         for start in range(0, len(values), _ROWS_PER_STATEMENT):
             chunk = values[start : start + _ROWS_PER_STATEMENT]
-            connection.exec_driver_sql(_insert(table, len(chunk)), tuple(chain(*chunk)))
+            execute(_insert(table, len(chunk)), tuple(chain(*chunk)))
 
 
 def find(connection: Connection, keys: Iterable[Key]) -> list[Record]:
@@ -47,31 +55,45 @@ def find(connection: Connection, keys: Iterable[Key]) -> list[Record]:
                 others[Transfer].append(key.key)
             case BreakKey():
                 others[Break].append(key.break_id)
-    orders, found = schema.orders.c, list[Record]()
+    found = list[Record]()
     for owner, ids in order_ids.items():
-        query = select(orders.body).where(orders.owner == owner, orders.order_id.in_(ids))
-        found += records(connection, query, Order)
+        found += unseal(_split(connection.scalar(_ORDERS, {"owner": owner, "keys": ids})), Order)
     for kind, values in others.items():
-        column = _FOUND_BY[kind]
-        found += records(connection, select(column.table.c.body).where(column.in_(values)), kind)
+        found += unseal(_split(connection.scalar(_OTHERS[kind], {"keys": values})), kind)
     return found
-
-
-_FOUND_BY = {
-    Leg: schema.legs.c.leg_id,
-    Transfer: schema.transfers.c.key,
-    Break: schema.breaks.c.break_id,
-}
 
 
 def lines(connection: Connection, query: Select[Any]) -> list[str]:
     """The query's one column, in no particular order. JSON never holds a bare newline."""
-    joined = connection.scalar(select(func.aggregate_strings(query.subquery().c[0], "\n")))
-    return joined.split("\n") if joined else []
+    return _split(connection.scalar(_joined(query)))
 
 
 def records(connection: Connection, query: Select[Any], kind: type[T]) -> list[T]:
     return unseal(lines(connection, query), kind)
+
+
+def _joined(query: Select[Any]) -> Select[Any]:
+    return select(func.aggregate_strings(query.subquery().c[0], "\n"))
+
+
+def _split(joined: str | None) -> list[str]:
+    return joined.split("\n") if joined else []
+
+
+def _by(column: Column[Any]) -> Select[Any]:
+    return select(column.table.c.body).where(column.in_(bindparam("keys", expanding=True)))
+
+
+_ORDERS = _joined(_by(schema.orders.c.order_id).where(schema.orders.c.owner == bindparam("owner")))
+_OTHERS = {
+    Leg: _joined(_by(schema.legs.c.leg_id)),
+    Transfer: _joined(_by(schema.transfers.c.key)),
+    Break: _joined(_by(schema.breaks.c.break_id)),
+}
+
+
+def _driver(connection: Connection) -> sqlite3.Connection:
+    return cast(sqlite3.Connection, connection.connection.dbapi_connection)
 
 
 @lru_cache(maxsize=2048)

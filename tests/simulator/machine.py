@@ -56,10 +56,12 @@ class Machine:
         return picture(Engine(self.rules, self.store.load()[1], self.now_ms))
 
     def _look_ups(self):
+        while self.store.learn_ids():
+            pass
         while True:
             while batch := self.sequencer.next_batch():
                 yield "taken"
-                found = self.store.find(batch.wanted) if batch.wanted else []
+                found = self.store.find(batch.wanted) if self.store.may_hold(batch.wanted) else []
                 yield "fetched"
                 self.sequencer.run_batch(batch, found, self.now_ms)
                 yield "run"

@@ -36,7 +36,7 @@ def flip_a_bit(log):
 
 
 def cut_short(log):
-    log.write_bytes(log.read_bytes()[:-5_000])
+    log.write_bytes(log.read_bytes()[:-500])
 
 
 def delete(log):

@@ -1,0 +1,115 @@
+"""A small commit writes only the journal, and a new ID is not looked up. Nobody can tell."""
+
+import shutil
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from hub.engine.changes import OrderKey, TransferKey
+from hub.engine.commands import RecordTransfer
+from hub.engine.money import Payment, TransferKind
+from hub.errors import Code, HubError
+from hub.limits import BACKLOG_ROWS
+from hub.store import audit, known, schema
+from hub.store.store import Store
+from tests.store.desk import Desk, amount
+from tests.store.samples import money, story
+from tests.store.test_damage import refusal, sql
+
+
+def stored(folder, table):
+    with closing(sqlite3.connect(folder / "hub.db")) as connection:
+        return sorted(connection.execute(f"SELECT * FROM {table}"))
+
+
+def crash(desk, to):
+    return shutil.copytree(desk.store.path.parent, to)
+
+
+def test_a_crash_after_any_commit_leads_to_the_tables_that_were_waiting(desk, tmp_path):
+    commit, crashes = desk.store.commit, []
+
+    def commit_and_crash(rows):
+        commit(rows)
+        crashes.append(crash(desk, tmp_path / str(len(crashes))))
+        # The plain twin: each commit's rows, written at once.
+        twin.commit(rows)
+        twin.read(lambda connection: None)
+        expected.append({table: stored(tmp_path / "twin", table.name) for table in schema.DERIVED})
+
+    expected = []
+    with Store(tmp_path / "twin", sync=False) as twin:
+        desk.store.commit = commit_and_crash
+        money.trade(desk)
+        story.trade(desk)
+    behind = 0
+    for folder, tables in zip(crashes, expected, strict=True):
+        behind += stored(folder, "head") != tables[schema.head]
+        with Store(folder, sync=False) as store:
+            store.load()
+            assert {table: stored(folder, table.name) for table in tables} == tables
+    assert behind > len(crashes) / 2
+
+
+def test_the_backlog_has_a_ceiling_and_a_read_sees_all_of_it(desk):
+    folder = desk.store.path.parent
+    for number in range(BACKLOG_ROWS):
+        desk.buy(str(number), 1, 100)
+    assert BACKLOG_ROWS / 2 < len(stored(folder, "orders")) < BACKLOG_ROWS
+    assert len(desk.store.reports("tom", 0, BACKLOG_ROWS)) == BACKLOG_ROWS
+
+
+def test_a_change_that_fails_leaves_the_backlog_waiting(desk):
+    desk.buy("1", 1, 100)
+    desk.buy("2", 1, 100)
+    with pytest.raises(ZeroDivisionError):
+        desk.store.write(lambda connection: 1 / 0)
+    assert len(desk.store.reports("tom", 0, 2)) == 2
+
+
+def test_the_audit_counts_and_checks_what_is_only_in_the_journal(desk, tmp_path):
+    for number in range(3):
+        desk.buy(str(number), 1, 100)
+    folder = crash(desk, tmp_path / "crashed")
+    assert (len(stored(folder, "orders")), audit.verify(folder).open_orders) == (1, 3)
+    sql(folder, "UPDATE journal SET body = replace(body, 'tom', 'tim') WHERE position = 3")
+    with pytest.raises(HubError, match="checksum"):
+        audit.verify(folder)
+    assert "is damaged" in refusal(folder)
+
+
+def deposit(reference, value=1):
+    return RecordTransfer(Payment(TransferKind.DEPOSIT, "tom", "USD", amount(value), reference))
+
+
+def test_used_ids_are_never_taken_for_new_ones(desk, monkeypatch):
+    monkeypatch.setattr(known, "_IDS_PER_PAGE", 3)
+    names = [f"an id/{number} é" for number in range(10)]
+    for name in names:
+        desk.buy(name, 1)
+        desk.do(deposit(name))
+    used = [key for name in names for key in (OrderKey("tom", name), TransferKey(f"/{name}"))]
+    new = [OrderKey("uma", name) for name in names]
+    assert all(desk.store.may_hold([key]) for key in used)
+    desk.store.close()
+
+    with Store(desk.store.path.parent, sync=False) as store:
+        store.load()
+        while store.learn_ids():
+            assert all(store.may_hold([key]) for key in used + new)
+        assert all(store.may_hold([key]) for key in used)
+        # One wrong yes is a chance in millions; two are out of the question.
+        assert sum(store.may_hold([key]) for key in new) <= 1
+        assert Desk(store).buy(names[0], 2).code is Code.DUPLICATE_ORDER
+
+
+def test_with_too_many_ids_to_learn_all_are_looked_up(desk, monkeypatch):
+    monkeypatch.setattr(known, "_IDS_PER_PAGE", 2)
+    monkeypatch.setattr(known, "KNOWN_IDS", 2)
+    for number in range(5):
+        desk.buy(str(number), 1)
+    desk.store.read(lambda connection: None)
+    desk.store.load()
+    assert not desk.store.learn_ids()
+    assert desk.store.may_hold([OrderKey("tom", "new")])
