@@ -7,6 +7,7 @@ from http import HTTPStatus
 from typing import NamedTuple
 
 from hub.amounts import Amount
+from hub.diagnostics import Diagnostics
 from hub.engine.commands import AskOrder, Command, FindOpenOrders, Request
 from hub.engine.engine import Answer
 from hub.engine.model import Fill, LegMessage, Report, Side, Update
@@ -35,6 +36,7 @@ class Backend(ABC):
     def __init__(self, limits: Limits, metrics: Metrics) -> None:
         self.limits = limits
         self.metrics = metrics
+        self.diagnostics = Diagnostics()
         # Told which markets' ladders have changed, and whether who is routable has.
         self.on_change: Callable[[set[str], bool], None] = lambda markets, routing: None
         metrics.healthy.set_function(lambda: self.taking)

@@ -85,6 +85,14 @@ API_KEYS_PER_ACCOUNT = 20
 # Addresses whose bad keys are counted. Past this, the oldest is forgotten.
 WATCHED_ADDRESSES = 10_000
 
+# For the operator console, in memory: each maker's ended legs, and each partner's refusals of
+# one kind. Past these, the oldest are forgotten.
+RECENT_LEGS = 1_000
+RECENT_REFUSALS = 20
+REFUSED_EXCERPT_BYTES = 400
+# Steps shown of one order's life. Past this, the middle ones are left out.
+TIMELINE_STEPS = 1_000
+
 # The pages.
 SESSION_MS = 12 * 3_600_000
 # Sessions of one user or one operator key. Past this, the oldest ends.

@@ -7,6 +7,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from hub.diagnostics import Diagnostics
 from hub.engine import events
 from hub.engine.changes import Changes
 from hub.sequencer import Sequencer
@@ -44,7 +45,7 @@ class Metrics:
         if gauges is not None:
             registry.register(gauges)
 
-    def count(self, changes: Changes) -> None:
+    def count(self, changes: Changes, diagnostics: Diagnostics) -> None:
         ended_ms: dict[int, int] = {}
         for event in changes.events:
             match event:
@@ -52,6 +53,7 @@ class Metrics:
                     self._orders.labels(event.terms.owner, "accepted").inc()
                 case events.OrderRejected():
                     self._orders.labels(event.terms.owner, "rejected").inc()
+                    diagnostics.order_rejected(event.terms, event.reason)
                 case events.BreakRecorded():
                     self._breaks.labels(changes.legs[event.leg_id].maker).inc()
                 case events.LegEnded():
@@ -65,6 +67,7 @@ class Metrics:
         for leg_id, time_ms in ended_ms.items():
             leg = changes.legs[leg_id]
             self._legs.labels(leg.maker, str(leg.outcome)).inc()
+            diagnostics.leg_ended(leg, time_ms)
             if not leg.firm:
                 self._leg_seconds.labels(leg.maker).observe((time_ms - leg.sent_ms) / 1000)
 

@@ -13,6 +13,7 @@ from hub.channels.fairness import BadKeys
 from hub.channels.link import Link
 from hub.channels.render import Renderer
 from hub.channels.session import Channel, Partner, Session
+from hub.diagnostics import Cause, Refused
 
 # So that an unknown exchange takes as long to refuse as a wrong key does.
 _NOBODY = config.Partner(key_sha256=("0" * 64,))
@@ -43,9 +44,7 @@ class Gate:
         self.partners: dict[str, Partner] = {}
 
     async def admit(self, link: Link, request: Request) -> Session:
-        path, _, query = request.path.partition("?")
-        name, _, channel_path = unquote(path).removeprefix("/").partition("/")
-        channel = self._channels.get(channel_path.removesuffix("/"))
+        name, channel, query = self._read_path(request)
         if channel is None:
             raise TurnedAway(HTTPStatus.NOT_FOUND, "unknown channel; use /EXCHANGE_ID/CHANNEL")
         keys = request.headers.get_all("apikey")
@@ -75,6 +74,18 @@ class Gate:
         if tethered and channel.path != "taker/order/set":
             raise TurnedAway(HTTPStatus.BAD_REQUEST, "cancelOnDisconnect is for taker/order/set")
         return Session(self._service, link, channel, partner, key_digest, renderer, since, tethered)
+
+    def note_refusal(self, link: Link, request: Request, status: int, reason: str) -> None:
+        """Of the path, only names that the hub knows are kept: the rest might hold a key."""
+        name, channel, _ = self._read_path(request)
+        partner = name if self._find_partner(name, "") else None
+        cause = Cause(Refused.HANDSHAKE, channel.path if channel else None, f"{status:d}", reason)
+        self._service.diagnostics.refused(partner, cause, link.address.encode())
+
+    def _read_path(self, request: Request) -> tuple[str, Channel | None, str]:
+        path, _, query = request.path.partition("?")
+        name, _, channel_path = unquote(path).removeprefix("/").partition("/")
+        return name, self._channels.get(channel_path.removesuffix("/")), query
 
     def _bad_key(self, address: str) -> TurnedAway:
         if self._bad_keys.tolerate(address, self._service.limits):

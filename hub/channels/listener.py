@@ -28,6 +28,7 @@ from hub.channels.feeds import Feeds
 from hub.channels.gate import Gate, TurnedAway
 from hub.channels.link import Link
 from hub.channels.session import Session
+from hub.diagnostics import Cause, Refused
 from hub.errors import Refusal
 from hub.limits import Limits
 from hub.lobby import Lobby
@@ -165,6 +166,7 @@ class Listener:
             session = await self._gate.admit(link, request)
         except TurnedAway as refused:
             self._service.metrics.turned_away.labels(refused.status.value).inc()
+            self._gate.note_refusal(link, request, refused.status, str(refused))
             if refused.status not in (HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.NOT_FOUND):
                 # Not the path, in case someone has put a key in it.
                 log.info("handshake refused", address=link.address, reason=str(refused))
@@ -179,18 +181,26 @@ class Listener:
         accepted = response.status_code == HTTPStatus.SWITCHING_PROTOCOLS
         if accepted and session.channel.prepare:
             await session.channel.prepare(session)
+        if not accepted:
+            self._gate.note_refusal(link, request, response.status_code, "not a WebSocket upgrade")
         link.respond(response)
         return session if accepted else None
 
     async def _run(self, session: Session) -> None:
-        link, partner = session.link, session.partner
+        link, partner, diagnostics = session.link, session.partner, self._service.diagnostics
         partner.buffers.most = self._limits.buffered_bytes_per_partner
         link.join(partner.turn, partner.buffers)
         partner.sessions.add(session)
         try:
             log.info("connected", **session.labels(), address=link.address)
-            with self._service.metrics.connections.labels(**session.labels()).track_inprogress():
+            with (
+                self._service.metrics.connections.labels(**session.labels()).track_inprogress(),
+                diagnostics.connected(partner.name, session.channel.path),
+            ):
                 await session.channel.serve(session)
+            if why := link.farewell:
+                cause = Cause(Refused.CONNECTION, session.channel.path, None, why)
+                diagnostics.refused(partner.name, cause, link.address.encode())
             reason = link.farewell or str(link.protocol.parser_exc or "closed by the partner")
             log.info("disconnected", **session.labels(), reason=reason)
             await link.finish()

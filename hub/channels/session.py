@@ -18,6 +18,7 @@ from hub.channels.envelopes import Envelope
 from hub.channels.fairness import Allowance, Buffers, Turn
 from hub.channels.link import Link
 from hub.channels.render import Renderer
+from hub.diagnostics import Cause, Refused
 from hub.errors import Code, Refusal
 from hub.limits import BURST_SECONDS, Limits
 
@@ -95,6 +96,8 @@ class Session:
             log.error("message failed", **self.labels(), exc_info=error)
             error = Refusal(Code.SERVER_ERROR, "the hub could not process this message")
         self.service.metrics.refused.labels(self.partner.name, error.code).inc()
+        cause = Cause(Refused.MESSAGE, self.channel.path, error.code, error.reason)
+        self.service.diagnostics.refused(self.partner.name, cause, data)
         self._refusals += 1
         if self._refusals <= _LOGGED_REFUSALS:
             log.info("message refused", **self.labels(), code=error.code.value, reason=error.reason)

@@ -50,6 +50,23 @@ def order_legs(connection: Connection, order: Order) -> list[Leg]:
     return sorted(records(connection, query, Leg), key=lambda leg: leg.leg_id)
 
 
+def orders_of_leg(connection: Connection, leg_id: int) -> list[Order]:
+    """Its one order, if there is such a leg."""
+    legs, table = schema.legs.c, schema.orders.c
+    query = select(table.body).where(legs.leg_id == leg_id, table.number == legs.order_number)
+    return records(connection, query, Order)
+
+
+def leg_breaks(connection: Connection, leg: Leg) -> list[Break]:
+    if not leg.breaks:
+        return []
+    # Breaks are too rare for an index. The text is only a first sieve.
+    table = schema.breaks.c
+    sieve = table.body.contains(str(leg.leg_id))
+    query = select(table.body).where(table.break_id > leg.leg_id, sieve)
+    return [each for each in records(connection, query, Break) if each.leg_id == leg.leg_id]
+
+
 def market_trades(
     connection: Connection, before: int | None, limit: int, market: str
 ) -> list[Trade]:

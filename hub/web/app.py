@@ -11,9 +11,10 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from hub import auth
 from hub.config import Config
 from hub.service import Service
-from hub.web import errors, pages, views
+from hub.web import errors, operator, pages, views
 from hub.web.access import Access
 from hub.web.api import accounts, markets, orders, plain, risk, transfers
+from hub.web.api.shortcut import Shortcut
 from hub.web.portal import review
 
 
@@ -30,6 +31,7 @@ def create_app(
         responses={"default": {"model": views.Error, "description": "The request was refused."}},
     )
     app.state.access = Access(service, config)
+    app.router.routes.append(Shortcut("/api/deposits", transfers.record_deposit, 201))
     errors.install(app)
     pages.install(app)
     for router in (
@@ -38,6 +40,7 @@ def create_app(
         review.router,
     ):
         app.include_router(router)
+    operator.install(app)
 
     @app.get("/healthz", include_in_schema=False)
     async def health() -> Response:

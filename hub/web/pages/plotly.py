@@ -4,6 +4,7 @@ import gzip
 import re
 from functools import cache
 from importlib.metadata import distribution
+from pathlib import Path
 from threading import Lock
 
 from fastapi import APIRouter, Request, Response
@@ -23,7 +24,7 @@ _first_use = Lock()
 
 @cache
 def _script(*, compressed: bool) -> bytes:
-    script = _WHEEL.locate_file("plotly/package_data/plotly.min.js").read_bytes()
+    script = Path(str(_WHEEL.locate_file("plotly/package_data/plotly.min.js"))).read_bytes()
     script = b"".join(_STAND_IN % each for each in _INLINE_SHEET.findall(script)) + script
     return gzip.compress(script, 6) if compressed else script
 

@@ -1,0 +1,199 @@
+"""How each partner is doing, and what the hub has lately refused it."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from typing import Literal
+
+from typing_extensions import TypedDict
+
+from hub.amounts import format_amount, format_value
+from hub.diagnostics import EndedLeg, Refused
+from hub.engine.engine import Engine
+from hub.engine.market import Book
+from hub.engine.model import Outcome
+from hub.engine.rules import Execution
+from hub.errors import Code, Refusal, quoted
+from hub.service import Service, now_ms
+from hub.web.access import Operator
+from hub.web.api.routing import api_router
+from hub.web.operator.ladders import book_state
+
+router = api_router("/api", "operator")
+
+_CHANNELS = {
+    "maker": ("maker/orderbook/set", "maker/order/get", "maker/order/get/update"),
+    "taker": ("taker/orderbook/get", "taker/order/set", "taker/order/set/update"),
+}
+# A partner that does not get in may try its key inside the message.
+_KEY = re.compile(r"""((?:key|secret|token|password)["']?\s*[:=]\s*["']?)[^"'\s,}&]+""", re.I)
+
+Routing = Literal["routable", "paused", "disconnected", "never"]
+
+
+class Legs(TypedDict):
+    """Of the latest to have ended. The times are those of the legs that the maker answered."""
+
+    ended: int
+    filled: int
+    partlyFilled: int
+    rejected: int
+    timedOut: int
+    medianMs: int | None
+    p95Ms: int | None
+
+
+class Books(TypedDict):
+    """`live` are those in the merged books. `stale` counts the expired ones too."""
+
+    live: int
+    stale: int
+    oldestAgeMs: int | None
+
+
+class Credit(TypedDict):
+    """`used` is what it owes, with what is held. `limit` is null where there is none."""
+
+    asset: str
+    used: str
+    limit: str | None
+
+
+class Partner(TypedDict):
+    name: str
+    roles: list[str]
+    execution: Execution | None
+    suspended: bool
+    routing: Routing
+    connections: dict[str, int]
+    books: Books
+    legs: Legs
+    credit: list[Credit]
+    openOrders: int
+    lastRefusal: int | None
+
+
+class Partners(TypedDict):
+    """`since` is when this process began to count."""
+
+    since: int
+    items: list[Partner]
+
+
+class RefusalEntry(TypedDict):
+    """The latest of `times` alike. `detail` is a message's start, an order's ID or an address."""
+
+    time: int
+    times: int
+    what: Refused
+    channel: str | None
+    code: str | None
+    reason: str
+    detail: str
+
+
+def _legs(legs: Sequence[EndedLeg]) -> Legs:
+    outcomes = Counter(leg.outcome for leg in legs)
+    times_ms = sorted(leg.response_ms for leg in legs if leg.response_ms is not None)
+
+    def percentile(percent: int) -> int | None:
+        return times_ms[(len(times_ms) * percent - 1) // 100] if times_ms else None
+
+    return {
+        "ended": len(legs),
+        "filled": outcomes[Outcome.FILLED],
+        "partlyFilled": outcomes[Outcome.CLOSED],
+        "rejected": outcomes[Outcome.REJECTED] + outcomes[Outcome.CANCELLED],
+        "timedOut": outcomes[Outcome.EXPIRED],
+        "medianMs": percentile(50),
+        "p95Ms": percentile(95),
+    }
+
+
+def _books(service: Service, books: list[Book]) -> Books:
+    time_ms = now_ms()
+    ages_ms = [max(0, time_ms - book.published_ms) for book in books if book.live]
+    states = Counter(book_state(service, book, time_ms) for book in books)
+    return {
+        "live": len(ages_ms),
+        "stale": states["stale"] + states["expired"],
+        "oldestAgeMs": max(ages_ms, default=None),
+    }
+
+
+def _credit(engine: Engine, name: str) -> list[Credit]:
+    ledger, limits = engine.state.ledger, engine.policy.partner(name).credit
+    return [
+        {
+            "asset": asset,
+            "used": format_value(used),
+            "limit": None if limits is None else format_amount(limits.get(asset, 0)),
+        }
+        for asset in sorted({*ledger.balances[name], *ledger.held[name], *(limits or ())})
+        if (used := max(0, -ledger.unheld(name, asset))) or asset in (limits or ())
+    ]
+
+
+def _routing(engine: Engine, name: str) -> Routing:
+    if not engine.policy.quotes_for_real(name):
+        return "never"
+    if name in engine.router.routable:
+        return "routable"
+    return "paused" if name in engine.router.benched else "disconnected"
+
+
+def _partner(service: Service, name: str, books: list[Book]) -> Partner:
+    engine, record = service.engine, service.diagnostics.partners[name]
+    rules = engine.policy.partner(name)
+    roles = [role for role, has in (("maker", rules.maker), ("taker", rules.taker)) if has]
+    refused_ms = (each.time_ms for kind in record.refusals.values() for each in kind.values())
+    return {
+        "name": name,
+        "roles": roles,
+        "execution": rules.execution if rules.maker else None,
+        "suspended": name in engine.policy.suspended,
+        "routing": _routing(engine, name),
+        "connections": {path: record.connections[path] for r in roles for path in _CHANNELS[r]},
+        "books": _books(service, books),
+        "legs": _legs(record.legs),
+        "credit": _credit(engine, name),
+        "openOrders": engine.state.open_orders[name],
+        "lastRefusal": max(refused_ms, default=None),
+    }
+
+
+def _refusals(service: Service, name: str | None) -> list[RefusalEntry]:
+    entries: list[RefusalEntry] = [
+        {
+            "time": latest.time_ms,
+            "times": latest.times,
+            "what": cause.what,
+            "channel": cause.channel,
+            "code": cause.code,
+            "reason": cause.reason,
+            "detail": _KEY.sub(r"\1…", latest.detail.decode(errors="replace")),
+        }
+        for kind in service.diagnostics.partners[name].refusals.values()
+        for cause, latest in reversed(kind.items())
+    ]
+    return sorted(entries, key=lambda entry: -entry["time"])
+
+
+@router.get("/partners")
+async def list_partners(caller: Operator) -> Partners:
+    service, books = caller.service, defaultdict[str, list[Book]](list)
+    for book in service.engine.books():
+        if book.published_ms:
+            books[book.maker].append(book)
+    names = sorted(name for name in service.engine.policy.rules.partners if ":" not in name)
+    items = [_partner(service, name, books[name]) for name in names]
+    await service.committed()
+    return {"since": service.diagnostics.since_ms, "items": items}
+
+
+@router.get("/refusals")
+async def list_refusals(caller: Operator, partner: str | None = None) -> list[RefusalEntry]:
+    """Newest first. With no `partner`, the handshakes that named none of the hub's."""
+    if partner is not None and partner not in caller.service.engine.policy.rules.partners:
+        raise Refusal(Code.NOT_FOUND, f"there is no partner {quoted(partner)}")
+    return _refusals(caller.service, partner)

@@ -1,0 +1,99 @@
+import { api, client, path } from "../shared/api.js";
+import { onSubmit } from "../shared/controls.js";
+import { format, multiply } from "../shared/decimal.js";
+import { badge, dateTime, el, facts, fill, table } from "../shared/dom.js";
+import { live } from "../shared/live.js";
+import { accountActs, accountLink, act, amount, asked, button, byId, filteredListing, remember, sentence } from "./common.js";
+
+const SHOWN_BALANCES = 3;
+const form = byId("find");
+
+const load = (id) => api.get(path`/api/accounts/${id}`);
+const status = (account) => (account.suspended ? badge("Suspended", "bad") : badge("Active", "good"));
+const rate = (fraction) => `${format(multiply(fraction, "100"))}%`;
+
+function removal(text, question, address, done) {
+  const run = () => api.delete(address).then(() => done);
+  return button(text, () => act({ ...question, action: text, danger: true, run }));
+}
+
+function personalActs({ id }) {
+  const totp = {
+    title: `Remove two-step login from ${id}?`,
+    body: "The password alone will then log in. First make sure who is asking.",
+  };
+  const erase = {
+    title: `Erase the personal data of ${id}?`,
+    body: "Its name, login, keys, documents and withdrawal destinations go for good. Its balances and trades stay.",
+  };
+  return [
+    removal("Remove two-step login", totp, path`/api/accounts/${id}/totp`, "Two-step login is off."),
+    removal("Erase personal data", erase, path`/api/accounts/${id}/personal-data`, "It is erased."),
+  ];
+}
+
+function draw(account) {
+  const person = ["trader", "paper"].includes(account.kind);
+  fill(byId("name"), account.id);
+  fill(
+    byId("acts"),
+    account.kind !== "hub" && accountActs(account.id, account.suspended),
+    person && personalActs(account),
+  );
+  const about = {
+    Name: account.name,
+    Kind: sentence(account.kind),
+    Status: status(account),
+    "Maker fee": rate(account.makerFee),
+    "Taker fee": rate(account.takerFee),
+    "Open orders": format(`${account.openOrders}`),
+  };
+  fill(byId("about"), facts(about));
+  const figure = (name) => ({
+    title: sentence(name),
+    kind: "num",
+    cell: (row) => (row[name] === null ? "No limit" : format(row[name])),
+  });
+  const columns = [
+    { title: "Asset", cell: ({ asset }) => el("strong", asset) },
+    ...["total", "held", "credit", "available"].map(figure),
+  ];
+  const empty = "It has no balances.";
+  fill(byId("balances"), table({ label: "Balances by asset", columns, rows: account.balances, empty }));
+}
+
+function holdings({ balances }) {
+  const held = balances.filter(({ total }) => total !== "0");
+  const shown = held.slice(0, SHOWN_BALANCES).map(({ total, asset }) => amount(total, asset));
+  if (held.length > SHOWN_BALANCES) shown.push(`${held.length - SHOWN_BALANCES} more`);
+  return shown.join(" · ") || "–";
+}
+
+const chosen = live(byId("account"), { load: () => load(asked.account), draw, everyMs: 2000 });
+
+filteredListing("accounts", "kind", "/api/accounts", "kind", {
+  empty: "No accounts of this kind.",
+  columns: [
+    { title: "Account", cell: ({ id }) => accountLink(id) },
+    { title: "Name", kind: "wrap", cell: ({ name }) => name ?? "–" },
+    { title: "Status", cell: status },
+    { title: "Open orders", kind: "num", cell: ({ openOrders }) => format(`${openOrders}`) },
+    { title: "Balances", kind: "wrap", cell: holdings },
+  ],
+});
+
+onSubmit(form, async ({ account }) => {
+  remember({ account: (await load(account.trim())).id });
+  byId("chosen").hidden = false;
+  chosen.refresh();
+});
+
+onSubmit(byId("statement"), ({ day, format: ending }) => {
+  const { account } = asked;
+  const fileName = `${account.replace(":", "-")}-${day}.${ending}`;
+  return client({ account }).download(path`/api/statements/${day}`, { format: ending }, fileName);
+});
+
+byId("statement").elements.day.value = dateTime(Date.now()).slice(0, 10);
+form.elements.account.value = asked.account ?? "";
+if (asked.account) form.requestSubmit();

@@ -1,0 +1,37 @@
+// What every page of the console does: logging out, and marking the pages where work waits.
+
+import { api } from "../shared/api.js";
+import { toast } from "../shared/controls.js";
+import { el, fill } from "../shared/dom.js";
+import { byId } from "./common.js";
+
+const QUEUES = {
+  transfers: ["/api/transfers", { pending: true }],
+  breaks: ["/api/breaks", { open: true }],
+  kyc: ["/api/kyc", { status: "pending" }],
+};
+const LOOK_MS = 5000;
+
+// The same address shows the login page, and comes back here afterwards.
+document.addEventListener("signedout", () => location.reload(), { once: true });
+
+byId("log-out").onclick = () =>
+  api.post("/operator/logout").then(
+    () => location.assign("/operator"),
+    (error) => toast(error.message, "bad"),
+  );
+
+document.querySelector(".nav [aria-current]").scrollIntoView({ inline: "center", block: "nearest" });
+
+for (const [page, [address, query]] of Object.entries(QUEUES)) {
+  const mark = byId(`to-${page}`).appendChild(el("span.waiting"));
+  const look = async () => {
+    if (document.hidden) return;
+    // The page's own panels tell of a failure.
+    const found = await api.get(address, { ...query, limit: 1 }).catch(() => null);
+    if (found) fill(mark, found.items.length > 0 && el("span.unseen", " (some are waiting)"));
+  };
+  look();
+  setInterval(look, LOOK_MS);
+  document.addEventListener("acted", look);
+}

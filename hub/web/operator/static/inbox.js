@@ -1,0 +1,28 @@
+import { api } from "../shared/api.js";
+import { el } from "../shared/dom.js";
+import { act, button, listing, timeColumn } from "./common.js";
+
+function inbox(id, address, noun, columns) {
+  const erase = (row) =>
+    act({
+      title: `Erase this ${noun}?`,
+      body: `It is from ${row.email}, and cannot be brought back.`,
+      action: "Erase",
+      danger: true,
+      run: () => api.delete(`${address}/${row.id}`).then(() => `The ${noun} is erased.`),
+    });
+  listing(id, {
+    load: (page) => api.get(address, page),
+    everyMs: 5000,
+    empty: `No ${noun}s.`,
+    columns: [timeColumn, ...columns, { kind: "actions", cell: (row) => button("Erase", () => erase(row)) }],
+  });
+}
+
+inbox("messages", "/api/contact-messages", "message", [
+  { title: "From", kind: "wrap", cell: ({ name, email }) => el("span", name, el("span.beneath", email)) },
+  { title: "Message", kind: "wrap", cell: ({ message }) => el("p.letter", message) },
+]);
+inbox("subscribers", "/api/newsletter", "sign-up", [
+  { title: "Address", kind: "wrap", cell: ({ email }) => email },
+]);

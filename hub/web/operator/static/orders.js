@@ -1,0 +1,119 @@
+import { ApiError, api, client, path } from "../shared/api.js";
+import { onSubmit } from "../shared/controls.js";
+import { format } from "../shared/decimal.js";
+import { badge, dateTime, el, facts, fill } from "../shared/dom.js";
+import { live } from "../shared/live.js";
+import { accountLink, act, amount, asked, button, byId, listing, pageAddress, remember, sentence, sideWord, timeColumn } from "./common.js";
+import { STATUS_TONES, timeline } from "./timeline.js";
+
+const form = byId("find");
+let filters = {};
+// The order whose timeline is shown.
+let chosen;
+
+const status = (order) =>
+  order.cancelPending ? badge("Cancelling", "warn") : badge(sentence(order.status), STATUS_TONES[order.status]);
+
+function find({ account, ...query }, page) {
+  return (account ? client({ account }) : api).get("/api/orders", { ...query, ...page });
+}
+
+function show(order) {
+  chosen = order && { account: order.account, id: order.id };
+  byId("chosen").hidden = !order;
+  return life.refresh();
+}
+
+function cancel({ account, id }) {
+  return act({
+    title: "Cancel this order?",
+    body: facts({ Account: account, "Order ID": id }),
+    action: "Cancel the order",
+    danger: true,
+    async run() {
+      // A browser would read these as folders, and so cancel something else.
+      if (/^\.\.?$/.test(id)) throw new ApiError(0, "", "This ID cannot go in an address. Cancel all of the account's orders.");
+      const order = await client({ account }).delete(path`/api/orders/${id}`);
+      if (order.open) return "It is cancelled once its legs have ended.";
+      return `The order has ended: ${sentence(order.status).toLowerCase()}.`;
+    },
+  });
+}
+
+function drawLife(found) {
+  const { order } = found;
+  const [base, quote] = order.symbol.split("/");
+  const price = (text) => text && amount(text, quote);
+  const terms = facts({
+    "Order ID": el("code", order.id),
+    Account: accountLink(order.account),
+    Market: order.symbol,
+    Kind: [sideWord(order.side), ` ${order.type.toLowerCase()}`],
+    Status: status(order),
+    Quantity: amount(order.quantity, base),
+    Price: price(order.price),
+    "Limit price": price(order.limitPrice),
+    "Take profit": price(order.takeProfit),
+    "Stop loss": price(order.stopLoss),
+    "Exit of": order.parentId,
+    Filled: amount(order.filledQuantity, base),
+    "Average price": price(order.averagePrice),
+    Received: `${dateTime(order.time)} UTC`,
+  });
+  fill(byId("terms"), terms, order.open && button("Cancel this order", () => cancel(order)));
+  fill(byId("timeline"), timeline(found));
+}
+
+function idCell(order) {
+  async function onclick(event) {
+    event.preventDefault();
+    await show(order);
+    Object.assign(byId("terms-title"), { tabIndex: -1 }).focus();
+  }
+  const href = pageAddress("orders", { account: order.account, id: order.id });
+  return el("a.mono", { href, onclick }, order.id);
+}
+
+const life = live(byId("order"), { load: () => api.get("/api/timeline", chosen), draw: drawLife });
+
+const list = listing("orders", {
+  load: (page) => find(filters, page),
+  key: (order) => `${order.account} ${order.id}`,
+  empty: "No orders found.",
+  columns: [
+    timeColumn,
+    { title: "Order ID", kind: "wrap", cell: idCell },
+    { title: "Account", cell: (order) => accountLink(order.account) },
+    { title: "Market", cell: (order) => order.symbol },
+    { title: "Kind", cell: (order) => el("span", sideWord(order.side), ` ${order.type.toLowerCase()}`) },
+    { title: "Price", kind: "num", cell: (order) => format(order.price) },
+    { title: "Quantity", kind: "num", cell: (order) => format(order.quantity) },
+    { title: "Filled", kind: "num", cell: (order) => format(order.filledQuantity) },
+    { title: "Status", cell: status },
+  ],
+});
+
+async function orderOfLeg(leg) {
+  if (!/^\d{16,18}$/.test(leg)) return undefined;
+  try {
+    return (await api.get("/api/timeline", { leg })).order;
+  } catch (error) {
+    if (error.code !== "unknown_order") throw error;
+    return undefined;
+  }
+}
+
+onSubmit(form, async (values) => {
+  const [id, account, symbol] = ["id", "account", "symbol"].map((name) => values[name].trim());
+  const wanted = { id, account, symbol, open: values.open };
+  const { items } = await find(wanted, { limit: 2 });
+  const ofLeg = items.length ? undefined : await orderOfLeg(id);
+  filters = ofLeg ? { account: ofLeg.account, id: ofLeg.id } : wanted;
+  remember(wanted);
+  list.restart();
+  show(ofLeg ?? (id && items.length === 1 ? items[0] : undefined));
+});
+
+for (const name of ["id", "account", "symbol"]) form.elements[name].value = asked[name] ?? "";
+form.elements.open.checked = Boolean(asked.open);
+if (location.search) form.requestSubmit();

@@ -1,0 +1,60 @@
+// An order's steps, in words.
+
+import { format } from "../shared/decimal.js";
+import { dateTime, el } from "../shared/dom.js";
+import { amount, count, sentence } from "./common.js";
+
+const LEG_ENDS = {
+  rejected: (maker) => `${maker} rejected the leg`,
+  cancelled: (maker) => `${maker} cancelled the leg`,
+  closed: (maker) => `${maker} closed the leg short`,
+  expired: (maker) => `The leg to ${maker} timed out`,
+};
+export const STATUS_TONES = { FILLED: "good", REJECTED: "bad", NEW: "info", PARTLY_FILLED: "info", SUSPENDED: "warn" };
+
+/** Its tone, its heading and its particulars. */
+function describe(step, order) {
+  const [base] = order.symbol.split("/");
+  const size = step.price && `${amount(step.quantity, base)} at ${format(step.price)}`;
+  const leg = step.legId && `leg ${step.legId}`;
+  const theirs = step.makerExecutionId && `their execution ${step.makerExecutionId}`;
+  switch (step.kind) {
+    case "received":
+      return ["info", `Received from ${order.account}`, `${sentence(order.side)} ${amount(order.quantity, base)}`];
+    case "triggered":
+      return ["info", "Its stop was triggered"];
+    case "funded":
+      return ["info", "Its account became able to pay"];
+    case "leg":
+      return ["info", `Leg sent to ${step.party}`, size, leg];
+    case "reroute":
+      return ["warn", `Rerouted to ${step.party}`, size, leg];
+    case "fill": {
+      let heading = step.firm ? `Filled on ${step.party}'s firm quote` : `${step.party} reported a fill`;
+      if (!leg) heading = `Filled against ${step.party}`;
+      return ["good", heading, size, `fee ${amount(step.fee, step.feeAsset)}`, leg, `execution ${step.executionId}`, theirs];
+    }
+    case "legEnded":
+      return ["bad", LEG_ENDS[step.outcome](step.party), `${amount(step.quantity, base)} came back`, leg];
+    case "break":
+      return ["bad", `Break: a fill from ${step.party} was refused`, size, step.reason, leg, theirs, step.outcome ?? "not resolved"];
+    default:
+      return [STATUS_TONES[step.outcome], `Ended: ${sentence(step.outcome).toLowerCase()}`, step.reason];
+  }
+}
+
+export function timeline({ order, steps, omitted }) {
+  const items = steps.map((step) => {
+    const [tone, heading, ...particulars] = describe(step, order);
+    const exact = `${dateTime(step.time)}.${`${step.time % 1000}`.padStart(3, "0")} UTC`;
+    return el(
+      "li",
+      { class: tone },
+      el("strong", heading),
+      el("time.muted.small", { title: exact }, `+${format(`${step.time - order.time}`)} ms`),
+      el("p.muted", particulars.filter(Boolean).join(" · ")),
+    );
+  });
+  if (omitted) items.splice(items.length / 2, 0, el("li", `${count(omitted, "step")} left out`));
+  return el("ol.timeline", items);
+}
