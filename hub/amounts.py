@@ -19,7 +19,7 @@ ONE: Amount = 10**PLACES
 
 _LONGEST_TEXT = 128
 _NUMBER = re.compile(r"([+-]?)([0-9]*)(?:\.([0-9]*))?(?:[eE]([+-]?[0-9]+))?")
-_SCALES = [10 ** (PLACES - places) for places in range(PLACES + 1)]
+_SCALES: list[int] = [10 ** (PLACES - places) for places in range(PLACES + 1)]
 _AVERAGE = Context(prec=18, rounding=ROUND_HALF_EVEN)
 
 

@@ -1,7 +1,6 @@
 """One side of a merged book."""
 
 from collections.abc import Callable, Iterator
-from itertools import islice
 
 from sortedcontainers import SortedList
 
@@ -29,6 +28,9 @@ class Ladder:
         self._descending = descending
         self._prices: SortedList[Amount] = SortedList()
         self._levels: dict[Amount, Level] = {}
+        # The best levels as `top` last gave them. Most changes lie beyond these and leave them
+        # standing, which is bought with a comparison on each.
+        self._best: list[tuple[Amount, Amount]] = []
 
     def __iter__(self) -> Iterator[tuple[Amount, Level]]:
         levels = self._levels
@@ -36,17 +38,17 @@ class Ladder:
             yield price, levels[price]
 
     def set_quote(self, maker: str, price: Amount, qty: Amount) -> None:
-        level = self._level(price)
+        level = self._to_change(price)
         level.total += qty - level.quotes.get(maker, 0)
         level.quotes[maker] = qty
 
     def remove_quote(self, maker: str, price: Amount) -> None:
-        level = self._level(price)
+        level = self._to_change(price)
         level.total -= level.quotes.pop(maker)
         self._drop_if_empty(price, level)
 
     def add_resting(self, owner: str, price: Amount, change: Amount) -> None:
-        level = self._level(price)
+        level = self._to_change(price)
         level.total += change
         if qty := level.resting.get(owner, 0) + change:
             level.resting[owner] = qty
@@ -58,10 +60,23 @@ class Ladder:
         self, depth: int, measure: Callable[[Level], Amount] | None = None
     ) -> list[tuple[Amount, Amount]]:
         """The best `depth` levels (0 for all) that hold anything, as `measure` counts it."""
-        sized = ((price, measure(level) if measure else level.total) for price, level in self)
-        return list(islice((entry for entry in sized if entry[1]), depth or None))
+        if measure is None and 0 < depth <= len(self._best):
+            return self._best[:depth]
+        levels, best = self._levels, []
+        for price in reversed(self._prices) if self._descending else self._prices:
+            if qty := measure(levels[price]) if measure else levels[price].total:
+                best.append((price, qty))
+                if len(best) == depth:
+                    break
+        if measure is None and depth:
+            self._best = best.copy()
+        return best
 
-    def _level(self, price: Amount) -> Level:
+    def _to_change(self, price: Amount) -> Level:
+        if self._best:
+            edge = self._best[-1][0]
+            if price >= edge if self._descending else price <= edge:
+                self._best = []
         level = self._levels.get(price)
         if level is None:
             level = self._levels[price] = Level()

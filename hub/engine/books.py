@@ -20,11 +20,12 @@ class Books:
     def publish(self, command: PublishBook) -> None:
         name = self._listings.name(command.symbol)
         self._listings.open(name, command.maker)
-        if not self._policy.may_publish(command.maker):
+        if self._policy.quotes_for_real(command.maker):
+            market = self._floor.market(name)
+        elif self._policy.may_publish(command.maker):
+            market = self._floor.market(name).twin()
+        else:
             return
-        market = self._floor.market(name)
-        if not self._policy.quotes_for_real(command.maker):
-            market = market.twin()
         book = market.book(command.maker)
         book.spelling, book.connection = command.symbol, command.connection
         book.published_ms = self._floor.now_ms
@@ -33,7 +34,7 @@ class Books:
         if not book.has_timer:
             self._check_age(book)
         self._matcher.wake(book)
-        self._matcher.settle(market, published=book.live)
+        self._matcher.settle(market, published=bool(command.asks or command.bids))
 
     def refused(self, maker: str, symbol: str) -> None:
         if self._policy.partner(maker).execution is Execution.FIRM:

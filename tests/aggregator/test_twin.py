@@ -94,7 +94,8 @@ def test_the_ladder_is_always_what_a_plain_merge_gives(seed, descending):
                 owner, price, qty = twin.resting.pop(chance.randrange(len(twin.resting)))
                 ladder.add_resting(owner, price, -qty)
         expected = twin.levels(descending)
-        assert (ladder.top(0), ladder.top(2)) == (expected, expected[:2])
+        for depth in chance.sample(range(5), 2):
+            assert ladder.top(depth) == expected[: depth or None]
         for price, level in ladder:
             assert list(level.quotes.items()) == twin.makers_at(price)
             assert level.quotes or level.resting, "an empty level was left behind"
