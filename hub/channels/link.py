@@ -5,9 +5,8 @@ partner would hold up all the others. Here bytes wait, and are parsed in their p
 """
 
 import asyncio
-import struct
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from http import HTTPStatus
 from typing import cast
@@ -18,6 +17,7 @@ from websockets.protocol import State
 from websockets.server import ServerProtocol
 
 from hub.channels.fairness import Buffers, Turn
+from hub.channels.frames import framed, payload_span, whole_message
 from hub.limits import (
     BOOK_BYTES,
     HANDSHAKE_BYTES,
@@ -27,7 +27,8 @@ from hub.limits import (
 )
 
 _PARSE_BYTES = 4096
-_TEXT_FRAME = 0x81
+# Looked up once, since an enum's members are slow to get at.
+_OPEN = State.OPEN
 # How long a peer has to read why it was closed.
 _LINGER_SECONDS = 30
 
@@ -35,6 +36,7 @@ _LINGER_SECONDS = 30
 class Link(asyncio.Protocol):
     def __init__(self, address: str, turn: Turn) -> None:
         self.protocol = ServerProtocol(max_size=BOOK_BYTES)
+        self._loop = asyncio.get_running_loop()
         self._turn = turn
         self._buffers = Buffers()
         self._held_bytes = 0
@@ -47,7 +49,11 @@ class Link(asyncio.Protocol):
         self.writable = asyncio.Event()
         self.writable.set()
         self._unread = bytearray()
-        self._arrived = asyncio.Event()
+        # Whether what is unread can be parsed without waiting for more.
+        self._parsable = False
+        self._arrival: asyncio.Future[None] | None = None
+        # What `protocol` still lacks of the frame that it has begun.
+        self._frame_rest_bytes = 0
         self._parsed_bytes = 0
         self._reading = True
         self._heard = False
@@ -59,7 +65,7 @@ class Link(asyncio.Protocol):
 
     @property
     def open(self) -> bool:
-        return self.protocol.state is State.OPEN and not self._transport.is_closing()
+        return self.protocol.state is _OPEN and not self._transport.is_closing()
 
     @property
     def unsent_bytes(self) -> int:
@@ -93,15 +99,18 @@ class Link(asyncio.Protocol):
                 self._message_bytes = len(self._messages[0])
                 self._count_held()
                 return self._messages.popleft()
-            if self.protocol.state is not State.OPEN or not await self._parse_more():
+            if self.protocol.state is not _OPEN or not await self._parse_more():
                 break
         return None
 
     def send(self, *messages: bytes) -> None:
         """Queue text messages, in one write."""
-        if messages and self.open:
-            self._transport.write(b"".join(_framed(messages)))
-            self._check_backlog()
+        if self.protocol.state is _OPEN and messages and not self._transport.is_closing():
+            one = len(messages) == 1
+            self._transport.write(framed(messages[0]) if one else b"".join(map(framed, messages)))
+            # Until then it holds too little to be closed for it.
+            if not self.writable.is_set():
+                self._check_backlog()
 
     def ping(self, payload: bytes = b"") -> None:
         if self.open:
@@ -130,7 +139,7 @@ class Link(asyncio.Protocol):
         if self.open:
             self.protocol.send_close(code, reason)
             self._flush()
-        self._arrived.set()
+        self._wake()
         self.writable.set()
 
     async def finish(self) -> None:
@@ -146,28 +155,60 @@ class Link(asyncio.Protocol):
 
     async def _parse_more(self) -> bool:
         """Parse a little, waiting for it if need be. False if woken with nothing to parse."""
-        if not self._unread and not self._lost:
-            self._arrived.clear()
-            await self._arrived.wait()
-        if not self._unread:
+        if not self._parsable and not self._lost:
+            self._arrival = self._loop.create_future()
+            await self._arrival
+        if not self._parsable:
             return False
         async with self._turn:
-            size = _PARSE_BYTES
             if self._request is None:
                 # A line at a time, so that a frame sent early waits for the handshake's answer.
-                size = self._unread.find(b"\n", 0, size) + 1 or size
-            data = bytes(self._unread[:size])
-            del self._unread[:size]
-            self._parsed_bytes += len(data)
-            self.protocol.receive_data(data)
-            for event in self.protocol.events_received():
-                self._take(event)
-            self._flush()
+                self._feed(self._unread.find(b"\n", 0, _PARSE_BYTES) + 1 or _PARSE_BYTES)
+            elif self.protocol.state is _OPEN:
+                self._parse_frames()
+            else:
+                self._feed(_PARSE_BYTES)
+            self._parsable = self._parsable and bool(self._unread)
             self._check_backlog()
-        if not self._reading and not self._unread and not self._transport.is_closing():
+        if not self._reading and not self._parsable and not self._transport.is_closing():
             self._reading = True
             self._transport.resume_reading()
         return True
+
+    def _parse_frames(self) -> None:
+        """A whole message in one frame is unmasked here, and `protocol` is given all else.
+
+        That speed is bought with keeping track of where each frame ends.
+        """
+        unread, protocol = self._unread, self.protocol
+        leave_bytes = max(0, len(unread) - _PARSE_BYTES)
+        while len(unread) > leave_bytes and protocol.state is _OPEN:
+            if not self._frame_rest_bytes:
+                if (span := payload_span(unread)) is None:
+                    self._parsable = False
+                    return
+                between_messages = protocol.current_size is None
+                if between_messages and (message := whole_message(unread, *span)) is not None:
+                    self._messages.append(message)
+                    del unread[: span[1]]
+                    continue
+                self._frame_rest_bytes = span[1]
+            size = min(self._frame_rest_bytes, len(unread))
+            self._frame_rest_bytes -= size
+            self._feed(size)
+
+    def _feed(self, size: int) -> None:
+        data = bytes(self._unread[:size])
+        del self._unread[:size]
+        self._parsed_bytes += len(data)
+        self.protocol.receive_data(data)
+        for event in self.protocol.events_received():
+            self._take(event)
+        self._flush()
+
+    def _wake(self) -> None:
+        if self._arrival is not None and not self._arrival.done():
+            self._arrival.set_result(None)
 
     def _take(self, event: Request | Response | Frame) -> None:
         if isinstance(event, Request):
@@ -199,10 +240,12 @@ class Link(asyncio.Protocol):
                 self._transport.close()
 
     def _check_backlog(self) -> None:
+        self._count_held()
+        if self._held_bytes <= WRITE_PAUSE_BYTES:
+            return
         if self.open and self.unsent_bytes > WRITE_BUFFER_BYTES:
             self.close(CloseCode.POLICY_VIOLATION, "slow reader: too much is waiting to be read")
-        self._count_held()
-        if self._held_bytes > WRITE_PAUSE_BYTES and self._buffers.held > self._buffers.most:
+        if self._buffers.held > self._buffers.most:
             reason = f"a partner's connections may buffer at most {self._buffers.most} bytes"
             self.close(CloseCode.POLICY_VIOLATION, reason)
             # Lingering would keep the memory.
@@ -218,7 +261,7 @@ class Link(asyncio.Protocol):
         if self._timer:
             self._timer.cancel()
         if not self._lost:
-            self._timer = asyncio.get_running_loop().call_later(seconds, action)
+            self._timer = self._loop.call_later(seconds, action)
 
     # Called by the event loop
 
@@ -229,7 +272,8 @@ class Link(asyncio.Protocol):
     def data_received(self, data: bytes) -> None:
         self._heard = True
         self._unread += data
-        self._arrived.set()
+        self._parsable = True
+        self._wake()
         if self._reading and len(self._unread) >= UNREAD_BYTES:
             self._reading = False
             self._transport.pause_reading()
@@ -239,7 +283,7 @@ class Link(asyncio.Protocol):
         self._count_held()
         if self._timer:
             self._timer.cancel()
-        self._arrived.set()
+        self._wake()
         self.writable.set()
 
     def pause_writing(self) -> None:
@@ -249,16 +293,3 @@ class Link(asyncio.Protocol):
         self._count_held()
         self.writable.set()
         self.on_writable()
-
-
-def _framed(messages: Iterable[bytes]) -> Iterable[bytes]:
-    """Unmasked, uncompressed text frames (RFC 6455, 5.2), without a Frame object for each."""
-    for message in messages:
-        size = len(message)
-        if size < 126:
-            yield struct.pack("!BB", _TEXT_FRAME, size)
-        elif size < 65536:
-            yield struct.pack("!BBH", _TEXT_FRAME, 126, size)
-        else:
-            yield struct.pack("!BBQ", _TEXT_FRAME, 127, size)
-        yield message

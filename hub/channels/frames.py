@@ -1,0 +1,48 @@
+"""The usual WebSocket frames (RFC 6455, 5.2), without the cost of a Frame object for each."""
+
+from struct import Struct
+
+# From there, since it is compiled only where `websockets` could be.
+from websockets.frames import apply_mask  # type: ignore[attr-defined]
+
+from hub.limits import BOOK_BYTES
+
+# The first byte of a frame that is a whole message, and uses no extension.
+_TEXT, _BINARY = 0x81, 0x82
+_MASKED = 0x80
+_MASK_BYTES = 4
+_SHORT, _MEDIUM, _LONG = Struct("!BB"), Struct("!BBH"), Struct("!BBQ")
+
+
+def framed(message: bytes) -> bytes:
+    """As unmasked, uncompressed text."""
+    size = len(message)
+    if size < 126:
+        return _SHORT.pack(_TEXT, size) + message
+    if size < 65536:
+        return _MEDIUM.pack(_TEXT, 126, size) + message
+    return _LONG.pack(_TEXT, 127, size) + message
+
+
+def payload_span(data: bytearray) -> tuple[int, int] | None:
+    """Where the first frame's payload starts and ends, once enough has come to tell."""
+    if len(data) < _SHORT.size:
+        return None
+    size = data[1] & ~_MASKED
+    start = _SHORT.size
+    if size >= 126:
+        header = _MEDIUM if size == 126 else _LONG
+        if len(data) < header.size:
+            return None
+        start, size = header.size, header.unpack_from(data)[2]
+    if data[1] & _MASKED:
+        start += _MASK_BYTES
+    return start, start + size
+
+
+def whole_message(data: bytearray, start: int, end: int) -> bytes | None:
+    """The first frame's payload, if that is a valid message, all of which has come."""
+    valid = data[0] in (_TEXT, _BINARY) and data[1] & _MASKED and end - start <= BOOK_BYTES
+    if not valid or end > len(data):
+        return None
+    return apply_mask(data[start:end], data[start - _MASK_BYTES : start])

@@ -1,0 +1,111 @@
+"""A link, which reads the usual frames itself, against the library's parser alone."""
+
+import asyncio
+from random import Random
+
+import pytest
+from websockets.frames import Frame, Opcode
+from websockets.server import ServerProtocol
+
+from hub.channels.fairness import Turn
+from hub.channels.frames import framed
+from hub.channels.link import Link
+from hub.limits import BOOK_BYTES
+from tests.support.raw import handshake
+
+SIZES = [0, 1, 5, 5, 5, 125, 126, 127, 4090, 5000, 65_535, 65_536]
+
+
+class Transport(asyncio.Transport):
+    def __init__(self):
+        self.written = b""
+
+    def write(self, data):
+        self.written += data
+
+    def get_write_buffer_size(self):
+        return 0
+
+    def is_closing(self):
+        return False
+
+    def can_write_eof(self):
+        return True
+
+    def ignore(self, *_):
+        pass
+
+    set_write_buffer_limits = write_eof = pause_reading = resume_reading = ignore
+
+
+def frame(random, first_byte, size, masked=True):
+    plain = Frame(Opcode.TEXT, bytes(size)).serialize(mask=False)
+    header = bytes([first_byte, plain[1] | 0x80 * masked]) + plain[2 : len(plain) - size]
+    return header + random.randbytes(4 * masked + size)
+
+
+def stream(random):
+    for _ in range(30):
+        size, chance = random.choice(SIZES), random.random()
+        if chance < 0.7:
+            yield frame(random, random.choice([0x81, 0x82]), size)
+        elif chance < 0.8:
+            yield frame(random, random.choice([0x89, 0x8A]), size % 126)
+        elif chance < 0.94:
+            yield frame(random, 0x01, size)
+            yield frame(random, random.choice([0x00] * 4 + [0x89] * 4 + [0x81]), 3)
+            yield frame(random, 0x80, random.choice(SIZES))
+        elif chance < 0.98:
+            yield frame(random, random.choice([0x80, 0x88, 0xC1, 0x83]), random.choice([0, 9]))
+        else:
+            too_large = b"\x81\xff" + (BOOK_BYTES + 1).to_bytes(8) + bytes(9)
+            yield random.choice([too_large, frame(random, 0x81, size, masked=False)])
+
+
+def by_the_library(head, data):
+    protocol, messages, pieces = ServerProtocol(max_size=BOOK_BYTES), [], b""
+    protocol.receive_data(head)
+    protocol.send_response(protocol.accept(*protocol.events_received()))
+    protocol.data_to_send()
+    protocol.receive_data(data)
+    for event in protocol.events_received():
+        if event.opcode in (Opcode.TEXT, Opcode.BINARY, Opcode.CONT):
+            pieces += event.data
+            if event.fin:
+                messages.append(pieces)
+                pieces = b""
+    return messages, b"".join(protocol.data_to_send())
+
+
+@pytest.mark.parametrize("seed", range(60))
+async def test_the_same_messages_and_answers_however_the_bytes_arrive(seed):
+    random, link, transport = Random(seed), Link("", Turn()), Transport()
+    head, frames = handshake("ann", "maker/orderbook/set"), list(stream(random))
+    link.connection_made(transport)
+    link.data_received(head)
+    link.respond(link.protocol.accept(await link.request()))
+    transport.written, messages = b"", []
+
+    async def read():
+        while (message := await link.receive()) is not None:
+            messages.append(message)
+
+    reading, carried = asyncio.create_task(read()), b""
+    for each in frames:
+        # Often inside a header, and often not at all, so that frames come together.
+        cut = random.choice([0, 0, 0, 1, 2, 3, 5, 9, 13, len(each) // 2, len(each)])
+        if cut:
+            link.data_received(carried + each[:cut])
+            carried = b""
+            await asyncio.sleep(0)
+        carried += each[cut:]
+    link.data_received(carried)
+    link.connection_lost(None)
+    await reading
+    assert (messages, transport.written) == by_the_library(head, b"".join(frames))
+    assert all(type(message) is bytes for message in messages)
+
+
+@pytest.mark.parametrize("size", SIZES)
+def test_a_message_is_framed_as_the_library_frames_it(size):
+    assert framed(b"x" * size) == Frame(Opcode.TEXT, b"x" * size).serialize(mask=False)
