@@ -3,25 +3,29 @@
 import json
 import re
 from contextlib import suppress
+from weakref import WeakValueDictionary
 
 from hub.channels.decode import decode, fold
 from hub.channels.envelopes import maker_error
 from hub.channels.inbound import Book
-from hub.channels.session import Channel, Session
+from hub.channels.session import Channel, Partner, Session
+from hub.channels.snapshots import Snapshots
 from hub.engine.commands import BookRefused, PublisherLeft
 from hub.errors import Refusal
 from hub.limits import BOOK_BYTES, SYMBOL_CHARS
 
 # Finds the symbol even in a message that is broken, or that was refused unread.
 _SYMBOL = re.compile(rb'"symbol"\s{0,64}:\s{0,64}("[^"]{1,%d}")' % (2 * SYMBOL_CHARS), re.I)
+# A maker's connections share one memory, and so its ceiling. It goes with the last of them.
+_snapshots: WeakValueDictionary[Partner, Snapshots] = WeakValueDictionary()
 
 
 async def serve(session: Session) -> None:
-    maker, service = session.partner, session.service
+    maker, service, publisher = session.partner, session.service, Publisher(session)
     try:
         while (data := await session.link.receive()) is not None:
             async with maker.turn:
-                error = _publish(session, data)
+                error = publisher.publish(data)
             if error is not None:
                 # So that errors come in the order of their messages, wherever the engine is.
                 with suppress(Refusal):
@@ -31,26 +35,34 @@ async def serve(session: Session) -> None:
         service.tell(PublisherLeft(maker.name, session.number))
 
 
-def _publish(session: Session, data: bytes) -> bytes | None:
-    """The envelope, if the book cannot be read. If the engine refuses it, that is sent later."""
-    maker = session.partner
-    members: dict[str, object] = {}
-    try:
-        maker.spend(maker.messages)
-        members = decode(data, BOOK_BYTES)
-        command = Book.read(members).command(maker.name, session.number)
-    except Exception as error:
-        return _refuse(session, _symbol(members, data), data, error)
-    session.service.tell(
-        command, lambda refusal: session.link.send(_refuse(session, command.symbol, data, refusal))
-    )
-    return None
+class Publisher:
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._snapshots = _snapshots.setdefault(session.partner, Snapshots())
 
+    def publish(self, data: bytes) -> bytes | None:
+        """The envelope, if the book cannot be read. If the engine refuses it, that comes later."""
+        session, maker = self._session, self._session.partner
+        members: dict[str, object] = {}
+        try:
+            maker.spend(maker.messages)
+            command = self._snapshots.command(data, maker.name, session.number)
+            if command is None:
+                members = decode(data, BOOK_BYTES)
+                command = Book.read(members).command(maker.name, session.number)
+        except Exception as error:
+            return self._refuse(_symbol(members, data), data, error)
+        symbol = command.symbol
+        session.service.tell(
+            command, lambda refusal: session.link.send(self._refuse(symbol, data, refusal))
+        )
+        return None
 
-def _refuse(session: Session, symbol: str | None, data: bytes, error: Exception) -> bytes:
-    if symbol:
-        session.service.tell(BookRefused(session.partner.name, symbol))
-    return session.error(data, error)
+    def _refuse(self, symbol: str | None, data: bytes, error: Exception) -> bytes:
+        session = self._session
+        if symbol:
+            session.service.tell(BookRefused(session.partner.name, symbol))
+        return session.error(data, error)
 
 
 def _symbol(members: dict[str, object], data: bytes) -> str | None:

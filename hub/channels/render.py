@@ -135,7 +135,10 @@ def _level_as_strings(level: tuple[Amount, Amount]) -> bytes:
     return f'{{"price":"{format_amount(level[0])}","qty":"{format_amount(level[1])}"}}'.encode()
 
 
-def book_update(spelling: str, sides: bytes, seq: int) -> bytes:
-    """An `outbound.BookUpdate`, spliced by hand so that the sides are never encoded again."""
+def book_update(spelling: str, sides: bytes) -> bytes:
+    """An `outbound.BookUpdate` as far as its `seq`, which is all that differs between readers.
+
+    It is spliced by hand, so that the sides are never encoded again. Two objects are left open.
+    """
     head = b'{"responseType":1,"err":null,"book":{"symbol":'
-    return b'%b%b,%b,"seq":%d}}' % (head, orjson.dumps(spelling), sides, seq)
+    return b'%b%b,%b,"seq":' % (head, orjson.dumps(spelling), sides)

@@ -50,9 +50,9 @@ async def _answer(feeds: Feeds, reader: Reader, data: bytes) -> None:
     await service.watch(key)
     try:
         async with taker.turn:
-            sides = feeds.sides(view)
+            update = feeds.update(view)
         await service.committed()
-        view.show(sides)
+        view.show(update)
         if subscribing:
             feeds.add(view)
     finally:
