@@ -1,0 +1,123 @@
+"""Snapshot bytes in, top ten out: on recorded books, and on made-up ones that grow."""
+
+import gzip
+import sys
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from itertools import product
+from pathlib import Path
+from random import Random
+from typing import NamedTuple, TypeAlias
+
+import orjson
+
+from benchmarks import mergers
+from benchmarks.harness import Figures, Line, Row, Run, check
+from benchmarks.mergers import SIDES, Merged, Snapshot
+from benchmarks.rig import ROOT
+
+Merger: TypeAlias = Callable[[Sequence[Snapshot], Path], Merged]
+
+RECORDING = ROOT.parent / "shared/data/books/overlay_2021-04-05.jsonl.gz"
+_WORK = "Snapshot bytes in, top ten out"
+# Re-merging ten times the usual size is slow, so only so many of a run's results are checked.
+_CHECKED = 20
+
+
+class Size(NamedTuple):
+    makers: int = 3
+    levels: int = 50
+    markets: int = 10
+
+
+def _recorded(merge: Merger, run: Run) -> Figures:
+    lines = gzip.decompress(RECORDING.read_bytes()).splitlines()
+    lines = lines[: run.size(len(lines), least=10)]
+    states = zip(map(orjson.loads, lines), lines, strict=True)
+    snapshots = [Snapshot(state["exchange"], state["symbol"], line) for state, line in states]
+    seconds, tops = merge(snapshots, run.folder)
+    check(tops == mergers.remerge(snapshots, run.folder).tops, "a top ten is wrong")
+    return {"snapshots_per_s": len(snapshots) / seconds}
+
+
+def _recorded_row() -> Row:
+    def skip(_run: Run) -> Figures:
+        print(f"merge: skipped, since it needs the recorded books in {RECORDING}", file=sys.stderr)
+        return {}
+
+    if not RECORDING.exists():
+        return Row("merge", {"hub": skip}, [], runs=1)
+    ways: dict[str, Merger] = {
+        "hub": mergers.hub,
+        "re-merge": mergers.remerge,
+        "order-book": mergers.incremental,
+        "re-merge of kept Decimals": partial(mergers.remerge, keep=True),
+    }
+    return Row(
+        "merge",
+        {name: partial(_recorded, merge) for name, merge in ways.items()},
+        [
+            Line(_WORK, "snapshots_per_s", baseline="re-merge", at_least=5),
+            Line(_WORK, "snapshots_per_s", baseline="order-book", at_least=2),
+            Line(_WORK, "snapshots_per_s", baseline="re-merge of kept Decimals"),
+        ],
+        runs=5,
+    )
+
+
+@cache
+def _made_up(size: Size, count: int) -> list[Snapshot]:
+    """Every maker's first book in every market, then `count` with 2 levels in 100 replaced."""
+    random, snapshots = Random(1), []
+
+    def replace(side: str, levels: dict[int, str], changes: int) -> None:
+        for cents in random.sample(list(levels), min(changes, len(levels))):
+            del levels[cents]
+        while len(levels) < size.levels:
+            cents = 5_800_000 + random.randint(1, 20 * size.levels) * (1 if side == "asks" else -1)
+            price, qty = f"{cents // 100}.{cents % 100:02}", f"0.{random.randint(1, 10**8 - 1):08}"
+            levels[cents] = f'{{"price":"{price}","qty":"{qty}"}}'
+
+    books: dict[tuple[str, str], dict[str, dict[int, str]]] = {
+        (f"maker{maker}", f"COIN{market}/USD"): {side: {} for side in SIDES}
+        for maker, market in product(range(size.makers), range(size.markets))
+    }
+    for maker, symbol in [*books, *random.choices(list(books), k=count)]:
+        text = f'{{"symbol":"{symbol}"'
+        for side, levels in books[maker, symbol].items():
+            replace(side, levels, size.levels // 50)
+            text += f',"{side}":[{",".join(levels[cents] for cents in sorted(levels))}]'
+        snapshots.append(Snapshot(maker, symbol, f"{text}}}".encode()))
+    return snapshots
+
+
+def _grown(size: Size, run: Run) -> Figures:
+    count, first_books = run.size(3_000, least=_CHECKED), size.makers * size.markets
+    snapshots = _made_up(size, count)
+    seconds, tops = mergers.hub(snapshots, run.folder, untimed=first_books)
+    for index in range(len(snapshots) - 1, first_books, -count // _CHECKED):
+        symbol = snapshots[index].symbol
+        latest = {each.maker: each for each in snapshots[: index + 1] if each.symbol == symbol}
+        expected = mergers.remerge([*latest.values()], run.folder).tops[-1]
+        check(tops[index] == expected, "a top ten is wrong")
+    return {"snapshot_us": seconds / count * 1e6}
+
+
+def _growth_row(what: str, at_most: float) -> Row:
+    usual = getattr(Size(), what)
+    small, large = f"{usual} {what}", f"{10 * usual} {what}"
+    return Row(
+        f"growth-{what}",
+        {small: partial(_grown, Size()), large: partial(_grown, Size(**{what: 10 * usual}))},
+        [Line(f"A snapshot, with {large}", "snapshot_us", large, small, at_most=at_most)],
+        table="growth",
+    )
+
+
+# A snapshot is the same job with more makers or markets, and ten times the job with more levels.
+ROWS = [
+    _recorded_row(),
+    _growth_row("makers", 1.5),
+    _growth_row("levels", 10),
+    _growth_row("markets", 1.5),
+]
