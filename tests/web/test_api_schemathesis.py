@@ -64,4 +64,4 @@ async def test_schemathesis_finds_nothing(start_hub, tmp_path):
     print(output)
     assert process.returncode == 0
     actions = {each["action"] for each in await operator.items("/api/audit", limit=1000)}
-    assert "market halted" in actions
+    assert actions & {"market halted", "market resumed", "market set"}

@@ -1,6 +1,7 @@
 """`hub console`."""
 
 import io
+import signal
 import sys
 from contextlib import ExitStack
 from typing import Annotated
@@ -31,6 +32,8 @@ def console(
 
     if isinstance(sys.stdin, io.TextIOWrapper):
         sys.stdin.reconfigure(errors="replace")
+    # As Ctrl-C, so that the sandbox's folder is removed.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with ExitStack() as stack:
         if url is None:
             rest = stack.enter_context(Rest(*stack.enter_context(own_sandbox())))
