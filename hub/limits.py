@@ -71,6 +71,10 @@ ENDED_LEGS_PER_BOOK = 10_000
 BREAKS_PER_LEG = 64
 # Connections to the web port. Past this, the oldest from the busiest address is dropped.
 WEB_CONNECTIONS = 2_000
+# On one of them: a request's line and headers, and requests that wait behind an unanswered one.
+# Past either, it is closed.
+HTTP_HEAD_BYTES = 64 * KIB
+HTTP_PIPELINED = 128
 # For one account: orders that wait for funds, and withdrawals that wait for the operator.
 UNFUNDED_ORDERS = 100
 PENDING_WITHDRAWALS = 100

@@ -8,9 +8,33 @@ from contextlib import asynccontextmanager, suppress
 
 import uvicorn
 from fastapi import FastAPI
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
-from hub.limits import WEB_CONNECTIONS
+from hub.limits import HTTP_HEAD_BYTES, HTTP_PIPELINED, WEB_CONNECTIONS
 from hub.lobby import Lobby
+
+
+class _Http(HttpToolsProtocol):
+    """Uvicorn's quicker parser, which by itself would keep whatever it is sent."""
+
+    _head_bytes = 0
+
+    def data_received(self, data: bytes) -> None:
+        self._head_bytes += len(data)
+        super().data_received(data)
+        if self._head_bytes > HTTP_HEAD_BYTES and not self.transport.is_closing():
+            self.send_400_response(f"the request's head is larger than {HTTP_HEAD_BYTES} bytes")
+
+    def on_headers_complete(self) -> None:
+        self._head_bytes = 0
+        if len(self.pipeline) >= HTTP_PIPELINED:
+            # The parser stops at this, and Uvicorn answers 400 and closes.
+            raise ValueError("too many pipelined requests")
+        super().on_headers_complete()
+
+    def on_body(self, body: bytes) -> None:
+        self._head_bytes = 0
+        super().on_body(body)
 
 
 @asynccontextmanager
@@ -23,6 +47,7 @@ async def serving(
         log_level="error",
         access_log=False,
         lifespan="off",
+        http=_Http,
         ws="none",
         server_header=False,
         proxy_headers=False,
