@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import structlog
 import typer
 
-from hub import config, logs, network
+from hub import collector, config, logs, network
 from hub.cli.common import DEFAULT_CONFIG, run
 from hub.config import Config
 from hub.errors import HubError
@@ -61,6 +61,7 @@ def serve(
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
         async with running(settings, throwaway=sandbox, sandbox=made_up) as hub:
+            collector.settle()
             _warn(settings)
             if not sandbox:
                 await hub.audit_config()
@@ -79,6 +80,7 @@ def serve(
 
     logs.configure()
     network.allow_many_files()
+    collector.relax()
     run(main())
 
 
