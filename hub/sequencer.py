@@ -8,7 +8,7 @@ There is no I/O here. Whoever drives this (the service, or a simulator) does two
 At most one batch and one group are under way at a time, and they may overlap freely.
 """
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import TypeAlias
@@ -55,7 +55,7 @@ class Sequencer:
     def __init__(self, engine: Engine, position: int) -> None:
         self.engine = engine
         self._position = position
-        self._queues: dict[str, deque[_Waiting]] = {}
+        self._queues: dict[str, deque[_Waiting]] = defaultdict(deque)
         self._held: dict[Key | None, list[_Waiting]] = {}
         self._held_in_order: deque[_Waiting] = deque()
         self._answers: list[tuple[Reply, Answer]] = []
@@ -175,7 +175,7 @@ class Sequencer:
             reply(refusal)
 
     def _enqueue(self, waiting: _Waiting) -> None:
-        self._queues.setdefault(lane(waiting.request), deque()).append(waiting)
+        self._queues[lane(waiting.request)].append(waiting)
 
     def _run_request(self, waiting: _Waiting, now_ms: int) -> None:
         request = waiting.request
@@ -188,7 +188,7 @@ class Sequencer:
             self._held_in_order.append(waiting)
             return
         self.when_committed(waiting.reply, answer)
-        if isinstance(request, PlaceOrder) and answer is None:
+        if self._held and isinstance(request, PlaceOrder) and answer is None:
             for held in self._held.pop(subject(request), ()):
                 self._run_request(held, now_ms)
 
@@ -196,6 +196,8 @@ class Sequencer:
         """A record leaves memory only when the store has its latest state."""
         state = self.engine.state
         for record in records:
+            if type(record) is Order and not record.ended:
+                continue
             committing = self._group is not None and self._group.changes.touches(record)
             if not committing and not state.changes.touches(record):
                 state.forget(record)

@@ -1,5 +1,6 @@
 """A maker receives its legs."""
 
+import asyncio
 from functools import partial
 
 from websockets.frames import CloseCode
@@ -8,6 +9,10 @@ from hub.channels.envelopes import maker_error
 from hub.channels.session import Channel, Session
 from hub.engine.commands import ConfirmDelivery
 from hub.engine.model import LegMessage
+
+# Each answered ping costs a commit, which the next order would wait behind. The pause is bought
+# with this much more of a busy maker's fills being replayed after it drops.
+_PING_PAUSE_SECONDS = 0.02
 
 
 async def _prepare(session: Session) -> None:
@@ -36,6 +41,7 @@ class _Stream:
         self._outbox = session.service.legs(self._maker)
         self._replay_through, self._delivered_seq = session.leg_start
         self._sent_seq = 0
+        self._pausing = self._proof_wanted = False
         session.link.on_pong = self._confirm
 
     async def run(self) -> None:
@@ -64,8 +70,20 @@ class _Stream:
         self._sent_seq = seq
         in_doubt = self._delivered_seq < self._replay_through
         if in_doubt or any(message.leg.firm for message in messages):
-            # Frames arrive in order, so this ping's answer proves that the legs before it did.
-            session.link.ping(b"%d" % seq)
+            self._ask_for_proof()
+
+    def _ask_for_proof(self) -> None:
+        """Frames arrive in order, so a ping's answer proves that the legs before it did."""
+        self._proof_wanted = self._pausing
+        if not self._pausing:
+            self._pausing = True
+            self._session.link.ping(b"%d" % self._sent_seq)
+            asyncio.get_running_loop().call_later(_PING_PAUSE_SECONDS, self._end_pause)
+
+    def _end_pause(self) -> None:
+        self._pausing = False
+        if self._proof_wanted:
+            self._ask_for_proof()
 
     def _confirm(self, payload: bytes) -> None:
         if payload.isdigit() and int(payload) <= self._sent_seq:

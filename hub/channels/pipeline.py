@@ -45,12 +45,16 @@ class Pipeline:
             while (data := await session.link.receive()) is not None:
                 async with session.partner.turn:
                     self._submit(Entry(data))
-                await self._fewer_than(REQUESTS_IN_FLIGHT)
+                if self._holds(REQUESTS_IN_FLIGHT):
+                    await self._fewer_than(REQUESTS_IN_FLIGHT)
             # Until these are answered they count against this connection, gone or not.
             await self._fewer_than(1)
 
+    def _holds(self, count: int) -> bool:
+        return len(self._entries) >= count or self._bytes >= REQUEST_BYTES_IN_FLIGHT
+
     async def _fewer_than(self, count: int) -> None:
-        while len(self._entries) >= count or self._bytes >= REQUEST_BYTES_IN_FLIGHT:
+        while self._holds(count):
             self._room.clear()
             await self._room.wait()
 
@@ -75,7 +79,10 @@ class Pipeline:
                 replies: list[bytes] = []
                 size = answered = 0
                 while entries and _is_ready(entries[0]) and size < WRITE_PAUSE_BYTES:
-                    if reply := await self._reply(entries[0]):
+                    outcome = entries[0].outcome
+                    answer = outcome.result() if isinstance(outcome, asyncio.Future) else outcome
+                    if answer is not None:
+                        reply = await self._reply(entries[0], answer)
                         replies.append(reply)
                         size += len(reply)
                     answered += entries[0].taken
@@ -90,11 +97,8 @@ class Pipeline:
             self._bytes = 0
             self._room.set()
 
-    async def _reply(self, entry: Entry) -> bytes | None:
-        session, outcome, fills = self._session, entry.outcome, None
-        answer = outcome.result() if isinstance(outcome, asyncio.Future) else outcome
-        if answer is None:
-            return None
+    async def _reply(self, entry: Entry, answer: Answer | Exception) -> bytes:
+        session, fills = self._session, None
         if isinstance(answer, Update) and entry.asked and entry.asked.fills and session.link.open:
             try:
                 fills = await session.service.fills(answer)

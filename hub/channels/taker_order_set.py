@@ -7,6 +7,7 @@ from hub.channels.envelopes import order_error
 from hub.channels.fields import is_zero
 from hub.channels.inbound import NewOrder
 from hub.channels.pipeline import Entry
+from hub.channels.plain_order import plain_terms
 from hub.channels.session import Channel, Session
 from hub.channels.taker_order_update import latest_report, read_request, serve_taker
 from hub.engine.commands import FindOpenOrders, PlaceOrder, Request
@@ -15,13 +16,14 @@ from hub.errors import Refusal
 
 
 def _read(session: Session, members: dict[str, object], entry: Entry) -> Request:
-    update_type = fold(members, {"updatetype": "updateType"}).get("updateType")
-    if update_type is not None and not is_zero(update_type):
-        return read_request(session, members, entry)
     taker = session.partner
+    if (terms := plain_terms(members, taker.name)) is None:
+        update_type = fold(members, {"updatetype": "updateType"}).get("updateType")
+        if update_type is not None and not is_zero(update_type):
+            return read_request(session, members, entry)
     taker.spend(taker.messages)
     connection = session.number if session.cancel_on_disconnect else 0
-    return PlaceOrder(NewOrder.read(members).terms(taker.name), connection=connection)
+    return PlaceOrder(terms or NewOrder.read(members).terms(taker.name), connection=connection)
 
 
 async def _serve(session: Session) -> None:

@@ -1,0 +1,36 @@
+"""The quick reader of orders against its plain twin, the model."""
+
+from random import Random
+
+from hub.channels.decode import Number
+from hub.channels.inbound import NewOrder
+from hub.channels.plain_order import plain_terms
+
+USUAL = {
+    "orderID": ["a-1", 7, Number("12")],
+    "symbol": ["BTC/USDT", "btcusdt"],
+    "orderSide": [1, 2],
+    "orderType": [1, 2, 3],
+    "orderQty": ["0.5", 2, Number("1.5e-3")],
+    "price": ["9000.00", 9000],
+    "priceDeviation": ["0.0002", 0, "0"],
+    "minQty": [Number("0.1"), 0],
+    "currency": ["USDT", "btc"],
+    "timeStamp": [1797825600, "0"],
+    "timeInForce": ["GTC", "IOC"],
+}
+ODD = [None, "", " ", " 1", "1 ", "1", "0", 0, -1, 4, True, False, [], {}, "ioc", "a\n", "a\0b"]
+ODD += ["x" * 129, "NaN", "e", Number("1.0"), Number("0.0"), 10**30, "\u00a0a", "\u00df"]
+OTHER_KEYS = ["orderid", "updateType", "postOnly", "limitPrice", "expireTime", "note"]
+
+
+def test_it_gives_up_or_agrees_with_the_model():
+    random, read = Random(1), 0
+    for _ in range(20_000):
+        members = {key: random.choice(each) for key, each in USUAL.items() if random.random() < 0.9}
+        if random.random() < 0.7:
+            members[random.choice([*USUAL, *OTHER_KEYS])] = random.choice(ODD)
+        if terms := plain_terms(members, "tom"):
+            read += 1
+            assert repr(terms) == repr(NewOrder.read(members).terms("tom")), members
+    assert 3_000 < read < 10_000
