@@ -199,13 +199,14 @@ async def deliveries(route: Route, seconds: float) -> Figures:
     async with _connected(route) as audience:
 
         def publish_next(_last: int, number: int) -> None:
-            if number == len(audience.books) - 1 and time.perf_counter() < began + seconds:
+            if number == len(audience.books) - 1 and not over:
                 audience.publish()
 
-        audience.on_book, audience.deliveries = publish_next, 0
+        audience.on_book, audience.deliveries, over = publish_next, 0, False
         began, cpu_began = time.perf_counter(), time.process_time()
         audience.publish()
         await asyncio.sleep(seconds)
+        over = True
         await audience.caught_up()
         took = time.perf_counter() - began
         return {
