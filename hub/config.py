@@ -107,7 +107,7 @@ def _link(value: str) -> str:
 
 def _origin(value: str) -> str:
     """As a browser writes it in the Origin header."""
-    parts = urlsplit(_link(value).lower())
+    parts = urlsplit(_link(value.lower()))
     if parts.path.strip("/") or parts.query or parts.fragment or parts.port == 0:
         raise ValueError("must have no path, as in https://exchange.example.com")
     usual_port = ":443" if parts.scheme == "https" else ":80"
@@ -240,6 +240,7 @@ class Portal(_Table):
     map_url: Link | None = None
     support_email: Mailbox | None = None
     about: str = ""
+    deposit_instructions: str = ""
     team: dict[Line, Line] = {}
     social: dict[Line, Link] = {}
     proxies: Annotated[tuple[IPvAnyNetwork, ...], BeforeValidator(_listed)] = ()

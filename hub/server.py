@@ -18,6 +18,7 @@ from hub.service import Service
 from hub.store import history
 from hub.store.store import Store
 from hub.web.app import create_app
+from hub.web.portal import app as portal
 from hub.web.runner import serving
 
 _CONFIG_CHANGED = "config changed"
@@ -84,6 +85,7 @@ async def running(
             web_url=network.url("http", web_port, tls=bool(tls)),
         )
         app = create_app(service, lambda: hub.config, asyncapi.document)
+        await stack.enter_async_context(portal.installed(app, hub.web_url, folder))
         await stack.enter_async_context(serving(app, web_port, tls))
         stack.push_async_callback(hub.listener.close)
         stack.push_async_callback(service.drain)

@@ -1,6 +1,7 @@
 from contextlib import AsyncExitStack
 
 import pytest
+from argon2 import PasswordHasher
 from hypothesis import settings
 
 from tests.support.process import HubProcess
@@ -39,3 +40,10 @@ async def hub_process(tmp_path):
     """A `hub serve` of its own, not yet started."""
     async with HubProcess(tmp_path) as process:
         yield process
+
+
+@pytest.fixture
+def quick_hashing(monkeypatch):
+    """Argon2 at its least cost, for tests that hash many passwords."""
+    quick = PasswordHasher(time_cost=1, memory_cost=8, parallelism=1)
+    monkeypatch.setattr("hub.web.portal.passwords._HASHER", quick)

@@ -1,0 +1,93 @@
+import { slug } from "../shared/api.js";
+import { candleChart } from "../shared/charts.js";
+import { choices } from "../shared/controls.js";
+import { format, multiply, placesOf } from "../shared/decimal.js";
+import { badge, clock, dateTime, el, fill, table } from "../shared/dom.js";
+import { ladder } from "../shared/ladder.js";
+import { live } from "../shared/live.js";
+import { showBalances } from "./balances.js";
+import { column, price, pricePlaces, stat, words } from "./figures.js";
+import { own } from "./member.js";
+import { showRecords } from "./records.js";
+import { ticket } from "./ticket.js";
+
+const BOOK_ROWS = 8;
+const TRADE_ROWS = 14;
+
+const chooser = document.getElementById("market");
+chooser.addEventListener("change", () => chooser.submit());
+
+const symbol = document.querySelector(".trading")?.dataset.symbol;
+if (symbol) showMarket();
+else showBalances();
+
+function showMarket() {
+  const [base, quote] = symbol.split("/");
+  const address = `/api/markets/${slug(symbol)}`;
+  const bodyOf = (id) => document.querySelector(`#${id} .panel-body`);
+  const [buy, sell] = ["buy", "sell"].map((id) => ticket(document.getElementById(id), symbol));
+  let least = { pricePlaces: 2 };
+
+  const ticker = bodyOf("ticker");
+  live(ticker, {
+    load: () => Promise.all([own.get(address), own.get("/api/account")]),
+    draw([market, account]) {
+      least = { pricePlaces: pricePlaces(market), qtyPlaces: Math.min(placesOf(market.qtyStep), 4) };
+      const fees = [account.takerFee, account.makerFee].map((r) => `${format(multiply(r, "100"))}%`);
+      const closed = market.halted ? "Halted" : account.suspended && "Account suspended";
+      fill(
+        ticker,
+        el(
+          "div.stats",
+          stat("Last price", price(market, market.lastPrice)),
+          stat("Best bid", price(market, market.bestBid)),
+          stat("Best ask", price(market, market.bestAsk)),
+          stat("Fee: taker / maker", fees.join(" / ")),
+          el("div", closed ? badge(closed, "bad") : badge("Open", "good")),
+        ),
+      );
+    },
+  });
+
+  const book = bodyOf("book");
+  const onPick = (level, side) => (side === "ask" ? buy : sell).setPrice(level.price);
+  live(book, {
+    load: async () => [await own.get(`${address}/book`, { depth: BOOK_ROWS }), least],
+    draw: ([levels]) => fill(book, ladder(levels, { base, quote, rows: BOOK_ROWS, onPick, ...least })),
+  });
+
+  const chart = document.querySelector("#candles .chart");
+  let interval = document.querySelector("#interval [aria-pressed=true]").value;
+  const candles = live(chart, {
+    everyMs: 3000,
+    load: () => own.get(`${address}/candles`, { interval, limit: chart.clientWidth < 500 ? 40 : 90 }),
+    draw: (found) => candleChart(chart, found),
+  });
+  choices(document.getElementById("interval"), (chosen) => {
+    interval = chosen;
+    candles.refresh();
+  });
+
+  const trades = bodyOf("trades");
+  live(trades, {
+    everyMs: 2000,
+    load: () => own.get(`${address}/trades`, { limit: TRADE_ROWS }),
+    draw({ items: rows }) {
+      const prices = column(`Price (${quote})`, rows, "price", least.pricePlaces);
+      const toned = (row) => {
+        const look = { class: row.takerSide === "BUY" ? "up" : "down" };
+        return el("span", look, el("span.unseen", `${words(row.takerSide)} at `), prices.cell(row));
+      };
+      const time = (row) => el("span", { title: dateTime(row.time) }, clock(row.time));
+      const columns = [
+        { title: prices.title, cell: toned },
+        column(`Size (${base})`, rows, "quantity", least.qtyPlaces),
+        { title: "Time (UTC)", kind: "num muted", cell: time },
+      ];
+      fill(trades, table({ label: `Trades in ${symbol}`, rows, columns, empty: "No trades yet." }));
+    },
+  });
+
+  showBalances([quote, base], (balances) => [buy, sell].forEach((t) => t.setBalances(balances)));
+  showRecords();
+}
