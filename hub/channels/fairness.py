@@ -56,7 +56,8 @@ class Turn:
     """One partner's share of the event loop, however many connections it has.
 
     `async with turn:` surrounds work that does not wait. Once a millisecond of it has been done,
-    the partner's tasks queue up until everyone else has had a go.
+    the partner's tasks queue up until everyone else has had a go. A task that works for many
+    partners cannot wait for one: it uses `with turn:`, and stops once the turn `is_over`.
     """
 
     def __init__(self) -> None:
@@ -64,6 +65,17 @@ class Turn:
         self._began = 0.0
         self._ended = 0.0
         self._line = asyncio.Lock()
+
+    @property
+    def is_over(self) -> bool:
+        return self._spent >= _TURN_SECONDS
+
+    def __enter__(self) -> None:
+        self._began = perf_counter()
+
+    def __exit__(self, *_: object) -> None:
+        self._ended = perf_counter()
+        self._spent += self._ended - self._began
 
     async def __aenter__(self) -> None:
         if self._spent >= _TURN_SECONDS:
@@ -77,5 +89,4 @@ class Turn:
         self._began = perf_counter()
 
     async def __aexit__(self, *_: object) -> None:
-        self._ended = perf_counter()
-        self._spent += self._ended - self._began
+        self.__exit__()

@@ -2,24 +2,28 @@
 
 Nothing is queued. A change marks a market; later each subscriber that can take a message gets
 the book as it is by then, so a slow reader skips ahead.
+
+One task serves all partners, since waking one for each costs more than a write does. That is
+bought with each partner's lane keeping its place, for when its turn ends in mid-work.
 """
 
 import asyncio
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from hub.backend import Backend, ViewKey
+from hub.channels.link import Link
 from hub.channels.render import book_update
 from hub.channels.session import Partner, Session
 from hub.engine.model import Side
 from hub.errors import Refusal
 
 _ASKS, _BIDS = Side.SELL, Side.BUY
-# The loop makes the system calls after a task has yielded, so a partner's turn cannot count them.
-_WRITES_PER_ROUND = 128
+# Updates sent between two looks at whether the partner's turn is over.
+_WRITES_AT_ONCE = 64
 
 
 @dataclass(slots=True, eq=False)
@@ -47,6 +51,10 @@ class View:
     # The last update, as far as its `seq`.
     shown: bytes = b""
     subscribed: bool = False
+    link: Link = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.link = self.reader.session.link
 
     @property
     def market(self) -> str:
@@ -60,7 +68,7 @@ class View:
         reader = self.reader
         self.shown = update
         reader.seq += 1
-        reader.session.link.send(b"%b%d}}" % (update, reader.seq))
+        self.link.send(b"%b%d}}" % (update, reader.seq))
 
 
 @dataclass(slots=True, eq=False)
@@ -71,9 +79,11 @@ class _Lane:
     views: dict[str, dict[_Form, dict[View, None]]] = field(default_factory=dict)
     count: int = 0
     marked: dict[str, None] = field(default_factory=dict)
-    task: asyncio.Task[None] | None = None
-    # What the task waits for while nothing is marked.
-    wanted: asyncio.Future[None] | None = None
+    # The work under way: forms to look at, and updates with some views that lack them.
+    to_check: deque[tuple[_Form, Iterable[View]]] = field(default_factory=deque)
+    to_send: deque[tuple[bytes, list[View]]] = field(default_factory=deque)
+    # Set while the partner waits for its next turn.
+    pause: asyncio.Task[None] | None = None
 
 
 class Feeds:
@@ -83,7 +93,9 @@ class Feeds:
         self._watching: dict[str, set[_Lane]] = defaultdict(set)
         self._executable_markets: set[str] = set()
         # By market, until it next changes: each form's update.
-        self._encoded: dict[str, dict[_Form, bytes]] = {}
+        self._encoded: dict[str, dict[_Form, bytes]] = defaultdict(dict)
+        self._queued: dict[_Lane, None] = {}
+        self._task: asyncio.Task[None] | None = None
         service.on_change = self._changed
 
     def count(self, partner: Partner) -> int:
@@ -113,8 +125,6 @@ class Feeds:
         if not forms:
             del lane.views[view.market]
             self._watching[view.market].discard(lane)
-            # So that its task can end, if this was its last.
-            self._mark(lane, view.market)
         self._encoded.pop(view.market, None)
         self._service.unwatch(view.key)
 
@@ -136,50 +146,80 @@ class Feeds:
 
     def _mark(self, lane: _Lane, market: str) -> None:
         lane.marked[market] = None
-        if lane.task is None:
-            lane.task = asyncio.create_task(self._serve(lane))
-        elif lane.wanted and not lane.wanted.done():
-            lane.wanted.set_result(None)
+        if lane.pause is None:
+            self._queue(lane)
 
-    async def _serve(self, lane: _Lane) -> None:
-        loop = asyncio.get_running_loop()
-        with suppress(Refusal):
-            while lane.count:
-                if not lane.marked:
-                    lane.wanted = loop.create_future()
-                    await lane.wanted
-                await self._refresh(lane)
-        lane.task = None
+    def _queue(self, lane: _Lane) -> None:
+        self._queued[lane] = None
+        if self._task is None:
+            self._task = asyncio.create_task(self._serve())
 
-    async def _refresh(self, lane: _Lane) -> None:
-        markets, lane.marked = lane.marked, {}
-        turn, sent = lane.partner.turn, 0
-        due: list[tuple[bytes, list[View]]] = []
-        for market in markets:
-            for form, views in list(lane.views.get(market, {}).items()):
-                async with turn:
-                    due += self._due(form, views)
-        if due:
-            # A book shows resting orders and routed quantity, so it too waits for the disk.
-            await self._service.committed()
-        for update, some in due:
-            if sent >= _WRITES_PER_ROUND:
-                await asyncio.sleep(0)
-                sent = 0
-            sent += len(some)
-            async with turn:
-                for view in some:
-                    if view.subscribed and view.reader.session.link.writable.is_set():
+    async def _serve(self) -> None:
+        try:
+            with suppress(Refusal):
+                while self._queued:
+                    lanes, self._queued = self._queued, {}
+                    for lane in lanes:
+                        self._check(lane)
+                    if any(lane.to_send for lane in lanes):
+                        # A book shows resting orders and routed quantity, so it waits for the disk.
+                        await self._service.committed()
+                    for lane in lanes:
+                        self._send(lane)
+                    if self._queued:
+                        await asyncio.sleep(0)
+        finally:
+            self._task = None
+
+    def _check(self, lane: _Lane) -> None:
+        """Find who lacks what, unless there is still something to send from the last time."""
+        if lane.to_send:
+            return
+        if not lane.to_check:
+            for market in lane.marked:
+                if market in lane.views:
+                    lane.to_check += lane.views[market].items()
+            lane.marked.clear()
+        turn = lane.partner.turn
+        while lane.to_check:
+            form, views = lane.to_check.popleft()
+            with turn:
+                update = self._shared_update(form, views)
+                behind = [view for view in views if view.shown != update] if update else []
+                while behind:
+                    lane.to_send.append((update, behind[:_WRITES_AT_ONCE]))
+                    del behind[:_WRITES_AT_ONCE]
+            if turn.is_over:
+                break
+
+    def _shared_update(self, form: _Form, views: Iterable[View]) -> bytes:
+        """Empty if it would have to be encoded, and none of the views could take it."""
+        encoded = self._encoded[form.key.market]
+        if update := encoded.get(form):
+            return update
+        for view in views:
+            if not view.link.stalled:
+                return encoded.setdefault(form, self.update(view))
+        return b""
+
+    def _send(self, lane: _Lane) -> None:
+        turn = lane.partner.turn
+        while lane.to_send:
+            update, views = lane.to_send.popleft()
+            with turn:
+                for view in views:
+                    if view.subscribed and not view.link.stalled:
                         view.show(update)
+            if turn.is_over:
+                break
+        if turn.is_over:
+            self._queued.pop(lane, None)
+            lane.pause = asyncio.create_task(self._pause(lane))
+        elif lane.to_check or lane.marked:
+            self._queue(lane)
 
-    def _due(self, form: _Form, views: Iterable[View]) -> list[tuple[bytes, list[View]]]:
-        """The form's update, with those who lack it, a round's worth at a time."""
-        ready = [view for view in views if view.reader.session.link.writable.is_set()]
-        if not ready:
-            return []
-        encoded = self._encoded.setdefault(form.key.market, {})
-        if (update := encoded.get(form)) is None:
-            update = encoded[form] = self.update(ready[0])
-        behind = [view for view in ready if view.shown != update]
-        starts = range(0, len(behind), _WRITES_PER_ROUND)
-        return [(update, behind[start : start + _WRITES_PER_ROUND]) for start in starts]
+    async def _pause(self, lane: _Lane) -> None:
+        async with lane.partner.turn:
+            lane.pause = None
+        if lane.to_send or lane.to_check or lane.marked:
+            self._queue(lane)

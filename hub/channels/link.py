@@ -27,8 +27,6 @@ from hub.limits import (
 )
 
 _PARSE_BYTES = 4096
-# Looked up once, since an enum's members are slow to get at.
-_OPEN = State.OPEN
 # How long a peer has to read why it was closed.
 _LINGER_SECONDS = 30
 
@@ -48,6 +46,9 @@ class Link(asyncio.Protocol):
         self.on_writable: Callable[[], None] = lambda: None
         self.writable = asyncio.Event()
         self.writable.set()
+        # These two repeat the transport and the protocol, since every book sent asks them.
+        self.stalled = False
+        self._is_open = False
         self._unread = bytearray()
         # Whether what is unread can be parsed without waiting for more.
         self._parsable = False
@@ -65,7 +66,7 @@ class Link(asyncio.Protocol):
 
     @property
     def open(self) -> bool:
-        return self.protocol.state is _OPEN and not self._transport.is_closing()
+        return self._is_open and not self._transport.is_closing()
 
     @property
     def unsent_bytes(self) -> int:
@@ -99,17 +100,17 @@ class Link(asyncio.Protocol):
                 self._message_bytes = len(self._messages[0])
                 self._count_held()
                 return self._messages.popleft()
-            if self.protocol.state is not _OPEN or not await self._parse_more():
+            if not self._is_open or not await self._parse_more():
                 break
         return None
 
     def send(self, *messages: bytes) -> None:
         """Queue text messages, in one write."""
-        if self.protocol.state is _OPEN and messages and not self._transport.is_closing():
+        if self._is_open and messages and not self._transport.is_closing():
             one = len(messages) == 1
             self._transport.write(framed(messages[0]) if one else b"".join(map(framed, messages)))
             # Until then it holds too little to be closed for it.
-            if not self.writable.is_set():
+            if self.stalled:
                 self._check_backlog()
 
     def ping(self, payload: bytes = b"") -> None:
@@ -164,7 +165,7 @@ class Link(asyncio.Protocol):
             if self._request is None:
                 # A line at a time, so that a frame sent early waits for the handshake's answer.
                 self._feed(self._unread.find(b"\n", 0, _PARSE_BYTES) + 1 or _PARSE_BYTES)
-            elif self.protocol.state is _OPEN:
+            elif self._is_open:
                 self._parse_frames()
             else:
                 self._feed(_PARSE_BYTES)
@@ -182,7 +183,7 @@ class Link(asyncio.Protocol):
         """
         unread, protocol = self._unread, self.protocol
         leave_bytes = max(0, len(unread) - _PARSE_BYTES)
-        while len(unread) > leave_bytes and protocol.state is _OPEN:
+        while len(unread) > leave_bytes and self._is_open:
             if not self._frame_rest_bytes:
                 if (span := payload_span(unread)) is None:
                     self._parsable = False
@@ -227,6 +228,8 @@ class Link(asyncio.Protocol):
                 self._fragments.clear()
 
     def _flush(self) -> None:
+        """Follows every call to `protocol` that can change its state."""
+        self._is_open = self.protocol.state is State.OPEN
         for data in self.protocol.data_to_send():
             if self._transport.is_closing():
                 return
@@ -287,9 +290,11 @@ class Link(asyncio.Protocol):
         self.writable.set()
 
     def pause_writing(self) -> None:
+        self.stalled = True
         self.writable.clear()
 
     def resume_writing(self) -> None:
+        self.stalled = False
         self._count_held()
         self.writable.set()
         self.on_writable()

@@ -1,13 +1,14 @@
 """Subscribers who share one encoding of a book."""
 
-import asyncio
+from functools import partial
+from itertools import count
 
-from hub.channels import feeds
-from tests.support.wire import BOOK_GET, SYMBOL, eventually
+from hub.channels import fairness, feeds
+from tests.support.wire import BOOK_GET, SYMBOL
 
 
 async def test_each_of_many_readers_gets_its_own_spelling_depth_and_seq(hub, monkeypatch):
-    monkeypatch.setattr(feeds, "_WRITES_PER_ROUND", 2)
+    monkeypatch.setattr(feeds, "_WRITES_AT_ONCE", 2)
     maker, readers = await hub.maker("ann"), []
     forms = [(SYMBOL, 1, "")] * 5 + [
         ("btc-usdt", 1, ""),
@@ -25,15 +26,27 @@ async def test_each_of_many_readers_gets_its_own_spelling_depth_and_seq(hub, mon
             assert (await each.receive())["book"] == book
 
 
-async def test_a_partners_task_ends_with_its_last_subscription_and_can_start_again(hub):
-    def serving():
-        return [task for task in asyncio.all_tasks() if "Feeds." in task.get_coro().__qualname__]
+async def test_a_partner_whose_turns_run_out_holds_up_nobody_and_misses_nothing(hub, monkeypatch):
+    maker, greedy, modest = await hub.maker("ann"), [], await hub.connect("uma", BOOK_GET)
+    for depth in range(1, 21):
+        greedy.append(await hub.connect("tom", BOOK_GET))
+        await greedy[-1].ask({"symbol": SYMBOL, "depth": depth, "subscriptionType": 1})
+    await modest.ask({"symbol": SYMBOL, "subscriptionType": 1})
+    served, show = [], feeds.View.show
+    monkeypatch.setattr(
+        feeds.View, "show", lambda view, update: (served.append(view.key.depth), show(view, update))
+    )
+    # Every piece of work now takes a whole turn.
+    monkeypatch.setattr(fairness, "perf_counter", partial(next, count(step=0.002)))
+    await maker.publish([[100, 1]])
+    for reader in (modest, *greedy):
+        assert (await reader.receive())["book"]["asks"] == [{"price": 100, "qty": 1}]
+    assert served.index(0) <= 1
 
-    maker, reader = await hub.maker("ann"), await hub.connect("tom", BOOK_GET)
-    for qty in (1, 2):
-        await reader.ask({"symbol": SYMBOL, "subscriptionType": 1})
-        await maker.publish([[100, qty]])
-        assert (await reader.receive())["book"]["asks"] == [{"price": 100, "qty": qty}]
-        assert len(serving()) == 1
-        await reader.send({"symbol": SYMBOL, "subscriptionType": 2})
-        await eventually(lambda: not serving())
+    for qty in range(2, 30):
+        await maker.books.send({"symbol": SYMBOL, "asks": [[100, qty]]})
+    for reader in (modest, *greedy):
+        qtys = [1]
+        while qtys[-1] < 29:
+            qtys.append((await reader.receive())["book"]["asks"][0]["qty"])
+        assert qtys == sorted(set(qtys))
