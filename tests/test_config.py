@@ -4,6 +4,8 @@ import pytest
 
 from hub import auth, config
 from hub.amounts import ONE
+from hub.engine.model import Fees
+from hub.engine.rules import MarketRules, Tier
 from hub.errors import HubError
 
 DIGEST = auth.digest("a key")
@@ -113,3 +115,84 @@ def test_a_mistake_is_one_line_that_names_it(load, text, cause):
     assert cause in line
     assert "hub.toml: " in line
     assert "a secret" not in line
+
+
+MONEY = f"""
+[payments]
+key_sha256 = "{auth.digest("another key")}"
+
+[fees]
+maker = 0.001
+taker = "0.002"
+
+[[fees.tiers]]
+volume = {{ usdt = 1e6, INR = "80000000" }}
+maker = 0
+taker = "0.0005"
+
+[markets."BTC/USDT"]
+min_qty = "0.1"
+max_qty = 10
+price_band = 0.1
+seller_fee = "Base"
+
+[partners.acme]
+key_sha256 = "{DIGEST}"
+credit = {{ USDT = 12345678901.12345678, btc = "0" }}
+fees = {{ maker = "0", taker = "0.5" }}
+
+[partners.free]
+key_sha256 = []
+
+[partners.prefunded]
+key_sha256 = []
+credit = {{}}
+"""
+
+
+def test_the_keys_about_money_reach_the_engine_exactly(load):
+    loaded = load(MONEY)
+    rules = loaded.rules()
+    assert loaded.payments.key_sha256 == (auth.digest("another key"),)
+    assert rules.fees == Fees(ONE // 1_000, ONE // 500)
+    volume = {"USDT": 10**6 * ONE, "INR": 80_000_000 * ONE}
+    assert rules.tiers == (Tier(volume, Fees(0, ONE // 2_000)),)
+    assert rules.markets["BTC/USDT"] == MarketRules(
+        min_qty=ONE // 10, max_qty=10 * ONE, price_band=ONE // 10, seller_fee_in_base=True
+    )
+    assert {name: (each.credit, each.fees) for name, each in rules.partners.items()} == {
+        "acme": ({"USDT": 1234567890112345678 * ONE // 10**8, "BTC": 0}, Fees(0, ONE // 2)),
+        "free": (None, None),
+        "prefunded": ({}, None),
+    }
+
+
+@pytest.mark.parametrize(
+    ("clean", "typed", "cause"),
+    [
+        ('"0.002"', '"0.51"', "fees.taker must be a fraction of at most 0.5"),
+        ('"0.002"', '"0.2%"', "fees.taker must be a decimal number"),
+        ("0.001", "-0.001", "fees.maker must not be negative"),
+        ("0.001", "true", "fees.maker must be a decimal number"),
+        ("volume =", "volumes =", "(did you mean volume?)"),
+        ("maker = 0\n", "", "fees.tiers.maker is missing"),
+        ("INR =", "USDT =", "fees.tiers.volume lists an asset twice"),
+        ('btc = "0"', 'btc = "-1"', "partners.acme.credit.btc must not be negative"),
+        ('btc = "0"', '"BTC/USDT" = 1', "partners.acme.credit "),
+        ("credit = {}", "credit = 1000", "partners.prefunded.credit must be a table"),
+        (', taker = "0.5"', "", "partners.acme.fees.taker is missing"),
+        ("max_qty = 10", "max_qty = 0.01", "has a min_qty above its max_qty"),
+        ("band = 0.1", "band = 0", "price_band must be above zero"),
+        ('"Base"', '"BTC"', "seller_fee should be 'quote' or 'base'"),
+        (auth.digest("another key"), DIGEST, "the payment system and acme have the same key"),
+        (
+            "[payments]",
+            f"operator.key_sha256 = '{auth.digest('another key')}'\n[payments]",
+            "the operator and the payment system have the same key",
+        ),
+    ],
+)
+def test_a_mistake_about_money_is_named(load, clean, typed, cause):
+    with pytest.raises(HubError) as error:
+        load(MONEY.replace(clean, typed, 1))
+    assert cause in str(error.value)
