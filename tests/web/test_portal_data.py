@@ -43,6 +43,8 @@ async def test_what_is_no_document_is_refused_and_the_earlier_one_stays(hub):
         (PDF.ljust(limits.KYC_BYTES + 1), "larger than 5 MB"),
     ):
         assert reason in (await asha.upload(content)).json()["error"]
+    no_file = await asha.http.post("/portal/kyc", files={"note": (None, "only text")})
+    assert "Choose one file" in no_file.text
     assert "Choose one file" in (await asha.post("kyc")).text
     assert (await asha.get("/portal/kyc")).json()["fileName"] == "first.pdf"
 

@@ -6,9 +6,10 @@ A challenge is its expiry and a random number. Its digits follow from that and a
 import hmac
 import re
 import secrets
+import subprocess
+import sys
 from functools import cache
 
-from captcha.audio import AudioCaptcha
 from captcha.image import ImageCaptcha
 
 from hub import auth
@@ -22,6 +23,10 @@ _DIGITS = "2345689"
 _LENGTH = 6
 _CHALLENGE = re.compile(r"([0-9]{13})-[0-9a-f]{32}")
 _SECRET = "captcha"
+_SPEAK = """
+import sys, captcha.audio
+sys.stdout.buffer.write(captcha.audio.AudioCaptcha().generate(input()))
+"""
 
 
 def new_challenge() -> str:
@@ -39,17 +44,14 @@ def picture(digits: str) -> bytes:
 
 
 def sound(digits: str) -> bytes:
-    return bytes(_speaker().generate(digits))
+    """In a process of its own: it is half a second of pure Python, which would slow trading."""
+    command = [sys.executable, "-P", "-c", _SPEAK]
+    return subprocess.run(command, input=digits.encode(), stdout=subprocess.PIPE, check=True).stdout
 
 
 @cache
 def _painter() -> ImageCaptcha:
     return ImageCaptcha(width=240, height=72, font_sizes=(44, 50, 56))
-
-
-@cache
-def _speaker() -> AudioCaptcha:
-    return AudioCaptcha()
 
 
 class Captchas:

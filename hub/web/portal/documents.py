@@ -16,7 +16,7 @@ from hub.web.portal.forms import wrong
 TOO_LARGE = f"That file is larger than {KYC_BYTES // MIB} MB."
 
 # A small file can claim to be an image that would fill the operator's memory.
-_MOST_PIXELS = 80_000_000
+_MOST_PIXELS = 52_000_000
 _PDF_END_BYTES = 2_048
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, TypeVar
 
+import structlog
 from fastapi import Depends, Request
 
 from hub import limits
@@ -23,6 +24,7 @@ from hub.web.throttle import Throttle, visitor
 
 T = TypeVar("T")
 
+log = structlog.get_logger()
 templates = Templates("hub.web.portal")
 
 
@@ -79,6 +81,8 @@ class Site:
 
     async def mail(self, user: users.User | users.Signup, template: str, token: str = "") -> None:
         """A template's first line is the subject."""
+        if self.settings.url is None and not self.config().server.loopback:
+            log.warning("links in mail may not work: set portal.url", links_start_with=self.url)
         values = {"brand": self.settings.brand, "url": self.url, "username": user.username}
         text = await asyncio.to_thread(
             lambda: templates.environment.get_template(f"mail/{template}.txt").render(

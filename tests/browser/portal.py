@@ -1,0 +1,46 @@
+"""Steps that the portal's stories share."""
+
+from playwright.async_api import expect
+
+from tests.support.portal import PASSWORD, digits
+
+INR = {
+    "markets": {"BTC/INR": {"price_tick": "0.01", "seller_fee": "base"}, "SOL/USDT": {}},
+    "fees": {"maker": "0.001", "taker": "0.002"},
+    "trading": {"book_ttl_ms": 600_000},
+}
+OOPS = "Oops something went wrong"
+
+
+async def press(scope, name):
+    await scope.get_by_role("button", name=name, exact=True).click()
+
+
+async def type_in(scope, values):
+    for label, text in values.items():
+        await scope.get_by_label(label, exact=True).fill(text)
+
+
+async def send_login(page, hub, password=PASSWORD):
+    await page.locator(".captcha img").evaluate("(picture) => picture.decode()")
+    answer = await digits(hub, await page.input_value("[name=challenge]"))
+    values = {"Username or e-mail address": "asha", "Password": password}
+    await type_in(page, values | {"Digits in the picture": answer})
+    await page.keyboard.press("Enter")
+
+
+async def arrive(page, visitor, path):
+    """With the session of a visitor who has logged in."""
+    url = visitor.hub.web_url
+    cookie = {"name": "hub_user", "value": visitor.http.cookies["hub_user"], "url": url}
+    await page.context.add_cookies([cookie])
+    await page.goto(url + path)
+
+
+async def settled(page):
+    await expect(page.locator(".live:not([data-state=ready]):visible")).to_have_count(0)
+
+
+def balance(page, asset):
+    """Its available and its held amount."""
+    return page.locator(f"#balances tr[data-key={asset}] td.num")

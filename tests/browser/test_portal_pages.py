@@ -1,0 +1,121 @@
+"""Every page of the portal in Chromium, and the forms that are not about trading."""
+
+import time
+
+import pyotp
+import pytest
+from playwright.async_api import expect
+
+from tests.browser.portal import INR, arrive, press, send_login, settled, type_in
+from tests.support.portal import MARKUP, PASSWORD, PDF, add_user, mail_server, member
+from tests.support.rest import Api, deposit
+
+PUBLIC = ("/", "/faq", "/about", "/contact", "/signup", "/login", "/forgot", "/reset?token=t")
+SETTINGS = {
+    "brand": MARKUP,
+    "address": f"{MARKUP}\nMumbai",
+    "support_email": "help@example.com",
+    "team": {MARKUP: "A role"},
+    "social": {"Forum": "https://forum.example"},
+}
+
+
+@pytest.mark.parametrize("phone", [False, True], ids=["desktop, light", "phone, dark"])
+async def test_every_page_is_sound_and_shows_markup_as_text(start_hub, new_page, audit, phone):
+    hub = await start_hub(portal=SETTINGS, **INR)
+    asha, operator, fay = await member(hub, name=MARKUP), Api.of(hub), await hub.maker("fay")
+    await fay.publish([("5000000", 1)], [("4990000", 1)], symbol="BTC/INR")
+    await operator.post("/api/deposits", deposit(asha.account, "90000", "INR", reference=MARKUP))
+    hers = operator.acting_for(asha.account)
+    await hers.place("BUY", "0.01", symbol="BTC/INR")
+    await hers.place("BUY", "1", "1000", symbol="BTC/INR", id=MARKUP)
+    await hers.post("/api/keys", {"label": MARKUP})
+    await asha.upload(PDF, f"{MARKUP}.pdf")
+    (sent,) = await operator.items("/api/kyc")
+    await operator.post(f"/api/kyc/{sent['id']}/refuse", {"reason": f"Why: {MARKUP}"})
+    page = await new_page(phone=phone, dark=phone)
+
+    async def check(*shown):
+        await settled(page)
+        for where, text in ((".brand", MARKUP), *shown):
+            await expect(page.locator(where)).to_contain_text(text)
+        await expect(page.locator("img[src=x]")).to_have_count(0)
+        await audit(page)
+
+    for path in PUBLIC:
+        await page.goto(hub.web_url + path)
+        await check(*[("#prices", "5,000,000.00 INR"), ("#recent", "0.01 BTC")] * (path == "/"))
+    await arrive(page, asha, "/dashboard")
+    await check((".who", MARKUP), ("#activity", MARKUP))
+    await page.goto(hub.web_url + "/account")
+    await check(("#kyc", f"{MARKUP}.pdf"), ("#kyc", f"Why: {MARKUP}"), ("#keys", MARKUP))
+    await page.goto(hub.web_url + "/trade")
+    await check(("#open", MARKUP))
+    await press(page.locator("#open"), "Cancel")
+    await expect(page.locator("#open")).to_contain_text("No open orders")
+
+
+async def test_a_visitor_writes_in_and_recovers_a_password(start_hub, page, quick_hashing):
+    page.tolerate("status of 401")
+    async with mail_server() as box:
+        hub = await start_hub(mail=box.settings)
+        await add_user(hub)
+        await page.goto(hub.web_url + "/contact")
+        await type_in(
+            page, {"Your name": "Asha", "E-mail address": "a@example.com", "Message": "Hi"}
+        )
+        await press(page, "Send the message")
+        await expect(page.get_by_text("We have your message")).to_be_visible()
+        await type_in(page, {"Address for the newsletter": "a@example.com"})
+        await press(page, "Subscribe")
+        await expect(page.get_by_text("You are on the list")).to_be_visible()
+        assert (await Api.of(hub).items("/api/contact-messages"))[0]["message"] == "Hi"
+
+        await page.goto(hub.web_url + "/forgot")
+        await type_in(page, {"E-mail address": "asha@example.com"})
+        await press(page, "Send the link")
+        await page.goto(await box.link())
+        new = "a new long password"
+        await type_in(page, {"New password": new, "Repeat new password": new})
+        await press(page, "Save the password")
+        await page.wait_for_url("**/login?after=reset")
+        await box.next()
+    await send_login(page, hub)
+    await expect(page.locator("#login .form-error")).to_contain_text("Wrong username or password")
+    await send_login(page, hub, new)
+    await page.wait_for_url("**/dashboard")
+
+
+async def test_a_user_looks_after_the_account(hub, page):
+    page.tolerate("status of 401")
+    asha = await member(hub)
+    await arrive(page, asha, "/account")
+    await type_in(page, {"Full name": "Asha Iyer"})
+    await press(page, "Save the name")
+    await expect(page.locator(".who")).to_have_text("Asha Iyer")
+
+    await type_in(page, {"Label for a new key": "bot"})
+    await press(page, "Make a key")
+    program = Api(hub.web_url, await page.locator("#new-key .mono").inner_text())
+    assert (await program.get("/api/account"))["name"] == "Asha Iyer"
+    await press(page, "Revoke")
+    await press(page.get_by_role("dialog"), "Revoke")
+    await expect(page.locator("#keys")).to_contain_text("No keys")
+    assert (await program.refused("GET", "/api/account"))[0] == 401
+
+    await type_in(page, {"Your password": PASSWORD})
+    await press(page, "Set up")
+    app = pyotp.TOTP(await page.locator("#totp-secret .mono").inner_text())
+    await type_in(page, {"Code from your authenticator app": app.now()})
+    async with page.expect_event("load"):
+        await press(page, "Turn on")
+    await press(page, "Log out")
+    await expect(page.get_by_role("link", name="Log in")).to_be_visible()
+    await page.goto(hub.web_url + "/account")
+    await send_login(page, hub)
+    await type_in(page, {"Code from your authenticator app": app.at(int(time.time()) + 30)})
+    await press(page, "Continue")
+    await page.wait_for_url("**/dashboard")
+
+    await Api.of(hub).ok("DELETE", f"/api/accounts/{asha.account}/personal-data")
+    await expect(page.get_by_text("Your session has ended")).to_be_visible()

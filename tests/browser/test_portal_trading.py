@@ -1,0 +1,166 @@
+"""A trader's way through the portal, in Chromium."""
+
+import re
+from urllib.parse import urlsplit
+
+import pytest
+from playwright.async_api import expect
+
+from tests.browser.portal import INR, OOPS, arrive, balance, press, send_login, settled, type_in
+from tests.support.portal import PASSWORD, image, mail_server, member
+from tests.support.rest import Api, deposit
+from tests.support.wire import start
+
+
+@pytest.fixture
+async def hub(start_hub):
+    return await start_hub(**INR)
+
+
+async def quote(hub, ask="5000000", bid="4990000"):
+    fay = await hub.maker("fay")
+    await fay.publish([(ask, "0.01"), ("5000100.50", 1)], [(bid, 1)], symbol="BTC/INR")
+    return fay
+
+
+async def funded(hub, amount="200000"):
+    asha = await member(hub, verified=True)
+    await Api.of(hub).post("/api/deposits", deposit(asha.account, amount, "INR"))
+    return asha
+
+
+async def test_from_signing_up_to_a_first_trade(start_hub, page):
+    async with mail_server() as box:
+        hub = await start_hub(mail=box.settings, **INR)
+        await page.goto(hub.web_url)
+        await page.get_by_role("link", name="Create an account").click()
+        await page.wait_for_url("**/signup")
+        person = {"Full name": "Asha Rao", "Username": "asha", "E-mail address": "a@example.com"}
+        await type_in(page, person | {"Password": PASSWORD, "Repeat password": PASSWORD})
+        await press(page, "Sign up")
+        await expect(page.get_by_text("Check your e-mail")).to_be_visible()
+        await page.goto(await box.link(), wait_until="commit")
+    await page.wait_for_url("**/login?after=activation")
+    await send_login(page, hub)
+    await expect(page.locator("#activity")).to_contain_text("No transactions")
+
+    await page.get_by_role("link", name="Go to verification").click()
+    await settled(page)
+    file = {"name": "passport.png", "mimeType": "image/png", "buffer": image()}
+    await expect(page.locator("#kyc-status")).to_contain_text("Not sent")
+    await page.get_by_label("Identity document").set_input_files(file)
+    await press(page, "Upload")
+    await expect(page.locator("#kyc-status")).to_contain_text("Waiting for review")
+    operator = Api.of(hub)
+    (sent,) = await operator.items("/api/kyc", status="pending")
+    await operator.post(f"/api/kyc/{sent['id']}/approve")
+    await operator.post("/api/deposits", deposit(sent["account"], "200000", "INR"))
+    await expect(page.locator("#kyc-status")).to_contain_text("Approved")
+
+    await quote(hub)
+    await page.get_by_role("link", name="Buy and sell").click()
+    await expect(balance(page, "INR")).to_have_text(["200,000.00", "0.00"])
+    buy, sell = page.locator("#buy"), page.locator("#sell")
+    await type_in(buy, {"Amount (BTC)": "0.02"})
+    # 0.01 at 5,000,000 and 0.01 at 5,000,100.50 cost 100,001.005, and the fee is 0.2% of that.
+    await expect(buy.locator("dd")).to_have_text(
+        ["200,000.00 INR", "5,000,050.25 INR", "200.00201 INR", "100,201.00701 INR", "0.02 BTC"]
+    )
+    await press(buy, "Buy BTC")
+    await expect(balance(page, "INR")).to_have_text(["99,798.99299", "0.00"])
+    await expect(balance(page, "BTC")).to_have_text(["0.02", "0"])
+    await page.get_by_role("tab", name="Your trades").click()
+    await expect(page.locator("#fills td:last-child")).to_have_text(["100.00201 INR", "100 INR"])
+
+    await expect(page.locator("#candles .boxlayer path")).to_have_count(1)
+    await page.locator("#candles .boxlayer").hover(force=True)
+    await expect(page.locator("#candles .hovertext")).to_contain_text(
+        "Open 5,000,000High 5,000,100.5Low 5,000,000Close 5,000,100.5Volume 0.02"
+    )
+
+    await type_in(sell, {"Amount (BTC)": "0.01"})
+    await expect(sell.locator("dd")).to_have_text(
+        ["0.02 BTC", "4,990,000.00 INR", "0.00002 BTC", "0.01002 BTC", "49,900.00 INR"]
+    )
+    await press(sell, "Sell BTC")
+    await expect(balance(page, "BTC")).to_have_text(["0.00998", "0"])
+
+
+async def test_limit_orders_withdrawals_paper_and_a_halt(hub, page, audit):
+    asha, operator = await funded(hub, "12345678901234567.89"), Api.of(hub)
+    await quote(hub)
+    await arrive(page, asha, "/trade")
+    buy = page.locator("#buy")
+    await press(page.locator("#book"), "5,000,000.00")
+    await expect(buy.get_by_label("Price (INR)")).to_have_value("5000000")
+    await type_in(buy, {"Amount (BTC)": "1,5"})
+    await expect(buy).to_contain_text("Write a number above zero")
+    await type_in(buy, {"Amount (BTC)": "1", "Price (INR)": "1000"})
+    await press(buy, "Buy BTC")
+    await expect(balance(page, "INR")).to_have_text(["12,345,678,901,233,565.89", "1,002.00"])
+    await press(page.locator("#open"), "Cancel")
+    await expect(page.locator("#open")).to_contain_text("No open orders")
+
+    await press(page, "Withdraw")
+    dialog = page.get_by_role("dialog")
+    await type_in(dialog, {"Amount": "0.89", "Bank account or wallet address": "IN12"})
+    await press(dialog, "Request")
+    await expect(balance(page, "INR")).to_have_text(["12,345,678,901,234,567.00", "0.89"])
+
+    await page.get_by_role("link", name="Paper account").click()
+    await expect(balance(page, "INR")).to_have_text(["0.00", "0.00"])
+    await press(page, "Add play money")
+    await press(dialog, "Add")
+    await expect(dialog).to_have_count(0)
+    await type_in(buy, {"Amount (BTC)": "0.01"})
+    await press(buy, "Buy BTC on paper")
+    await expect(balance(page, "INR")).to_have_text(["949,900.00", "0.00"])
+    assert await operator.items("/api/markets/BTC-INR/trades") == []
+
+    await operator.post("/api/markets/BTC-INR/halt")
+    await type_in(buy, {"Amount (BTC)": "0.01"})
+    await expect(page.locator("#ticker")).to_contain_text("Halted")
+    await expect(buy.locator(".verdict")).to_contain_text("halted")
+    await expect(buy.get_by_role("button", name="Buy BTC")).to_be_disabled()
+    await audit(page)
+
+
+async def test_an_order_whose_answer_is_lost_trades_once(hub, page):
+    async def lose_the_answer(route):
+        await route.fetch()
+        await route.abort()
+
+    await quote(hub)
+    await arrive(page, await funded(hub, "50100"), "/trade")
+    page.tolerate("ERR_FAILED")
+    await page.route(re.compile("/api/orders$"), lose_the_answer, times=1)
+    buy = page.locator("#buy")
+    await type_in(buy, {"Amount (BTC)": "0.01"})
+    await press(buy, "Buy BTC")
+    await expect(buy).to_contain_text("could not tell if your order arrived")
+    await press(buy, "Buy BTC")
+    await expect(page.locator("#toasts")).to_have_text("Bought 0.01 BTC at 5,000,000.00 INR.")
+    assert len(await Api.of(hub).items("/api/orders")) == 1
+
+
+async def test_a_panel_fails_alone_and_the_page_outlives_a_restart(page, tmp_path):
+    page.tolerate("ERR_", "status of 503")
+    async with start(server={"data_dir": tmp_path}, **INR) as hub:
+        await quote(hub)
+        await page.route("**/api/fills*", lambda route: route.abort())
+        await arrive(page, await funded(hub), "/dashboard")
+        await expect(page.locator("#activity")).to_contain_text(OOPS)
+        await expect(page.locator("#quote")).to_contain_text("5,000,000.00 INR")
+        await expect(page.get_by_text(OOPS)).to_have_count(1)
+        await page.unroute("**/api/fills*")
+        await expect(page.locator("#activity")).to_contain_text("200,000 INR")
+    await expect(page.locator("#balances")).to_contain_text(OOPS)
+    same_place = {"data_dir": tmp_path, "web_port": urlsplit(hub.web_url).port}
+    async with start(server=same_place, **INR) as hub:
+        await quote(hub, ask="4999999")
+        await expect(page.locator("#quote")).to_contain_text("4,999,999.00 INR")
+        await expect(page.get_by_text(OOPS)).to_have_count(0)
+        await expect(balance(page, "INR")).to_have_text(["200,000.00", "0.00"])
+        await page.get_by_role("tab", name="BTC").press("ArrowRight")
+        await expect(page.locator("#quote")).to_contain_text("Trade SOL")
+        await page.close()
