@@ -21,7 +21,7 @@ def demo(
         float | None, typer.Option(metavar="N", help="End after this long, instead of at Ctrl-C.")
     ] = None,
 ) -> None:
-    """Watch simulated partners trade on a throwaway hub.
+    """Watch simulated partners trade on a throwaway hub, and try its portal and console.
 
     Exits with 0 only if orders were filled, and the takers' and the makers' totals agree.
     """

@@ -10,12 +10,12 @@ from rich.panel import Panel
 from rich.table import Column, Table
 from rich.text import Text
 
-from hub.cli.demo_text import cells
+from hub.cli.demo_text import cells, pages
 from hub.cli.ladder import ASK, BID, Ladder, bar, figure, places
 from hub.client import Side, Status
 from hub.demo.partners import MAKERS, TAKER
 from hub.demo.stage import Stage
-from hub.demo.tally import Order, Routed
+from hub.demo.tally import VISITORS, Order, Routed
 
 _FRAME_SECONDS = 0.125
 _COLOURS = dict(
@@ -23,7 +23,7 @@ _COLOURS = dict(
 )
 # Below these the book and the orders no longer fit side by side, nor the totals beneath them.
 _LEAST_WIDTH = 76
-_LEAST_HEIGHT = 18
+_LEAST_HEIGHT = 20
 # Beyond this, more width only puts distance between things that are read together.
 _MOST_WIDTH = 140
 # The totals' columns but the last, with the gaps between them.
@@ -50,11 +50,15 @@ class Screen:
         symbol = self._market.symbol
         self._ladder.book = self._stage.tally.books.get(symbol, self._ladder.book)
         totals_height = len(MAKERS) + 5 if height >= _LEAST_HEIGHT and width >= _LEAST_WIDTH else 0
+        logins = pages(self._stage)
         middle = Layout()
         middle.split_row(
             Layout(_panel(self._ladder, f"{symbol} merged book"), visible=width >= _LEAST_WIDTH),
             Layout(
-                _panel(self._orders(height - totals_height - 4), "Orders, and where they went"),
+                _panel(
+                    self._orders(height - totals_height - len(logins) - 4),
+                    "Orders, and where they went",
+                ),
                 minimum_size=min(width, 44),
             ),
         )
@@ -68,6 +72,7 @@ class Screen:
                 size=totals_height,
                 visible=bool(totals_height),
             ),
+            Layout(Text("\n".join(f" {line}" for line in logins), no_wrap=True), size=len(logins)),
             Layout(_spread(f"Real sockets: {self._stage.hub.url}", "Ctrl-C to end", "dim"), size=1),
         )
         yield from console.render(page, options.update(width=width, height=height))
@@ -135,7 +140,8 @@ class Screen:
             )
         table.add_row("All makers", "", *cells(made, market), style="bold")
         taken = tally.taken(market.symbol)
-        table.add_row(f"Taker {TAKER}", "", *cells(taken, market), style="bold")
+        takers = "All takers" if tally.taken(market.symbol, VISITORS).fills else f"Taker {TAKER}"
+        table.add_row(takers, "", *cells(taken, market), style="bold")
         return table
 
 

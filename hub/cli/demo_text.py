@@ -9,7 +9,7 @@ from hub.cli.ladder import as_text, figure, places
 from hub.demo.markets import Market
 from hub.demo.partners import MAKERS, TAKER
 from hub.demo.stage import Stage
-from hub.demo.tally import Order, Routed, Total
+from hub.demo.tally import VISITORS, Order, Routed, Total
 
 _BOOK_SECONDS = 10
 _BOOK_DEPTH = 3
@@ -17,22 +17,32 @@ _LOOK_SECONDS = 0.1
 
 
 async def show(stage: Stage, stop: asyncio.Event) -> None:
-    markets = {market.symbol: market for market in stage.markets}
+    """One market's trading, since the lines of several would be hard to tell apart."""
+    market = stage.markets[0]
     events: deque[Order | Routed] = deque()
     stage.tally.on_event = events.append
     print(f"A throwaway hub at {stage.hub.url}. Its partners and prices are simulated.")
+    print(*pages(stage), sep="\n", flush=True)
     book_due = time.monotonic()
     while not stop.is_set():
         if time.monotonic() >= book_due:
             book_due = time.monotonic() + _BOOK_SECONDS
-            for book in stage.tally.books.values():
+            if book := stage.tally.books.get(market.symbol):
                 top = replace(book, asks=book.asks[:_BOOK_DEPTH], bids=book.bids[:_BOOK_DEPTH])
                 print(f"\nThe merged book for {as_text(top)}\n", flush=True)
         await asyncio.sleep(_LOOK_SECONDS)
         while events:
-            event = events.popleft()
-            print(_line(event, markets[event.symbol]), flush=True)
+            if (event := events.popleft()).symbol == market.symbol:
+                print(_line(event, market), flush=True)
     print()
+
+
+def pages(stage: Stage) -> list[str]:
+    url, logins = stage.hub.web_url, stage.logins
+    return [
+        f"Portal   {url + '/login':<31}  user {logins.username}, password {logins.password}",
+        f"Console  {url + '/operator':<31}  key {logins.operator_key}",
+    ]
 
 
 def _line(event: Order | Routed, market: Market) -> str:
@@ -54,8 +64,15 @@ def summary(stage: Stage) -> str:
         rows = [[symbol, "Fills", market.base, market.quote, "Rejected"]]
         for name, count in rejected.items():
             rows.append([name, *cells(tally.made(symbol, name), market), f"{count:,}"])
-        rows.append(["all makers", *cells(tally.made(symbol), market), ""])
-        rows.append([f"taker {TAKER}", *cells(tally.taken(symbol), market), ""])
+        totals = {
+            f"{VISITORS}, resting": tally.made(symbol, VISITORS),
+            "all makers": tally.made(symbol),
+            f"taker {TAKER}": tally.taken(symbol, TAKER),
+            f"{VISITORS}, taking": tally.taken(symbol, VISITORS),
+        }
+        for name, total in totals.items():
+            if total.fills or VISITORS not in name:
+                rows.append([name, *cells(total, market), ""])
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines.append("")
         for name, *figures in rows:

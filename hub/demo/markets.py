@@ -24,8 +24,14 @@ class Market:
 
 
 # The terminal shows the first.
-MARKETS = (Market("BTC/USDT", Decimal("64250.0"), tick=Decimal("0.5"), lot=Decimal("0.001")),)
+MARKETS = (
+    Market("BTC/USDT", Decimal("64250.0"), tick=Decimal("0.5"), lot=Decimal("0.001")),
+    Market("BTC/INR", Decimal(5_654_000), tick=Decimal(100), lot=Decimal("0.001")),
+    Market("ETH/INR", Decimal(285_000), tick=Decimal(10), lot=Decimal("0.01")),
+    Market("SOL/INR", Decimal("12900.0"), tick=Decimal("0.5"), lot=Decimal("0.1")),
+)
 
+PRICE_STEP_SECONDS = 0.8
 _WIDEST_DRIFT_TICKS = 400
 
 

@@ -83,7 +83,7 @@ class SimulatedTaker:
 
     async def count(self) -> None:
         async for report in self._taker.reports():
-            self._tally.add_report(report)
+            self._tally.add_report(TAKER, report)
 
     async def trade(self, price: Price, stop: asyncio.Event) -> None:
         """One order at a time, most of them large enough to be split among the makers."""

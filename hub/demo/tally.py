@@ -8,6 +8,8 @@ from decimal import Decimal
 from hub.client import Book, Fill, Leg, Report, Side
 
 _RECENT = 200
+# Those who trade through the portal, all as one. No partner's name has a space in it.
+VISITORS = "portal users"
 
 
 @dataclass(slots=True)
@@ -18,6 +20,10 @@ class Total:
 
     def __add__(self, other: "Total") -> "Total":
         return Total(self.fills + other.fills, self.qty + other.qty, self.value + other.value)
+
+
+# By symbol, the taker's side, and who counted.
+_Totals = dict[tuple[str, Side, str], Total]
 
 
 @dataclass(slots=True)
@@ -55,8 +61,8 @@ class Tally:
     open_orders: dict[str, Order] = field(default_factory=dict)
     # By maker and symbol.
     rejections: Counter[tuple[str, str]] = field(default_factory=Counter)
-    _taken: dict[tuple[str, Side], Total] = field(default_factory=lambda: defaultdict(Total))
-    _made: dict[tuple[str, Side, str], Total] = field(default_factory=lambda: defaultdict(Total))
+    _taken: _Totals = field(default_factory=lambda: defaultdict(Total))
+    _made: _Totals = field(default_factory=lambda: defaultdict(Total))
 
     def add_order(self, symbol: str, side: Side, qty: Decimal, limit: Decimal | None) -> str:
         """Returns the ID to place it under."""
@@ -65,10 +71,10 @@ class Tally:
         self._note(order)
         return str(order.number)
 
-    def add_report(self, report: Report) -> None:
+    def add_report(self, taker: str, report: Report) -> None:
         order = self.open_orders[report.order_id]
         if report.fill:
-            self._taken[order.symbol, order.side] += _one(report.fill)
+            self._taken[order.symbol, order.side, taker] += _one(report.fill)
         if not report.open:
             order.end = report
             del self.open_orders[report.order_id]
@@ -80,22 +86,19 @@ class Tally:
             self.rejections[maker, leg.symbol] += 1
         self._note(Routed(maker, leg, filled))
 
-    def taken(self, symbol: str) -> Total:
-        return sum((total for key, total in self._taken.items() if key[0] == symbol), Total())
+    def add_visitor(self, symbol: str, side: Side, fill: Total, *, made: bool) -> None:
+        (self._made if made else self._taken)[symbol, side, VISITORS] += fill
+
+    def taken(self, symbol: str, taker: str | None = None) -> Total:
+        return _sum(self._taken, symbol, taker)
 
     def made(self, symbol: str, maker: str | None = None) -> Total:
-        totals = self._made.items()
-        return sum(
-            (t for key, t in totals if key[0] == symbol and maker in (None, key[2])), Total()
-        )
+        return _sum(self._made, symbol, maker)
 
     @property
     def agrees(self) -> bool:
         """In count, quantity and value, for each side of each market."""
-        made: dict[tuple[str, Side], Total] = defaultdict(Total)
-        for (symbol, side, _), total in self._made.items():
-            made[symbol, side] += total
-        return made == self._taken
+        return _by_side(self._made) == _by_side(self._taken)
 
     @property
     def problem(self) -> str | None:
@@ -112,3 +115,15 @@ class Tally:
 
 def _one(fill: Fill | Leg) -> Total:
     return Total(1, fill.qty, fill.qty * fill.price)
+
+
+def _sum(totals: _Totals, symbol: str, who: str | None) -> Total:
+    wanted = (total for key, total in totals.items() if key[0] == symbol and who in (None, key[2]))
+    return sum(wanted, Total())
+
+
+def _by_side(totals: _Totals) -> dict[tuple[str, Side], Total]:
+    sums: dict[tuple[str, Side], Total] = defaultdict(Total)
+    for (symbol, side, _), total in totals.items():
+        sums[symbol, side] += total
+    return sums

@@ -3,7 +3,6 @@ import io
 import re
 import signal
 from dataclasses import replace
-from decimal import Decimal
 
 import pytest
 from rich.console import Console
@@ -12,7 +11,7 @@ from hub.cli.demo import demo
 from hub.cli.demo_screen import Screen
 from hub.cli.demo_text import summary
 from hub.demo import stage as staging
-from hub.demo.markets import MARKETS, Market
+from hub.demo.markets import MARKETS
 from hub.demo.tally import Tally
 from hub.errors import HubError
 from tests.cli.terminal import command
@@ -24,8 +23,10 @@ async def test_without_a_terminal():
         assert await running.ended() == (0, "")
         text = running.raw
     assert "prices are simulated" in text and "\x1b" not in text
-    (made,), (taken,) = (re.findall(rf"{who} +(\d.*)", text) for who in ("all makers", "delta"))
-    assert made == taken and not made.startswith("0 ")
+    made, taken = (re.findall(rf"{who} +(\d.*)", text) for who in ("all makers", "delta"))
+    assert made == taken and len(made) == len(MARKETS) and not made[0].startswith("0 ")
+    assert re.search(r"http://127.0.0.1:\d+/operator +key \w{12}\n", text)
+    assert re.search(r"/login +user demo, password \w{12}\n", text)
 
 
 async def test_on_a_terminal_until_ctrl_c():
@@ -56,8 +57,7 @@ def test_no_fills_is_a_failure():
 
 
 async def test_more_markets_and_every_size_of_screen():
-    rupees = Market("ETH/INR", Decimal(285_000), tick=Decimal(5), lot=Decimal("0.01"))
-    async with staging.staged(asyncio.Event(), [*MARKETS, rupees]) as stage:
+    async with staging.staged(asyncio.Event()) as stage:
         await eventually(lambda: all(stage.tally.taken(m.symbol).fills for m in stage.markets))
     assert stage.tally.problem is None
     assert re.search(r"ETH/INR +Fills +ETH +INR", summary(stage))

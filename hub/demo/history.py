@@ -1,0 +1,115 @@
+"""A past for the charts, made by running the engine through the last weeks on its own clock."""
+
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from itertools import pairwise
+from math import sqrt
+from pathlib import Path
+from random import Random
+
+from hub.amounts import Amount, parse_amount
+from hub.demo.markets import PRICE_STEP_SECONDS, Market
+from hub.demo.partners import MAKERS, TAKER
+from hub.engine import commands
+from hub.engine.engine import Engine
+from hub.engine.model import Kind, Side, Status, Terms
+from hub.engine.rules import Rules
+from hub.sequencer import Sequencer
+from hub.store.store import Store
+
+_MINUTE_MS = 60_000
+_HOUR_MS = 60 * _MINUTE_MS
+# How far back, and the time between orders there: the finer candles only need the recent past.
+_ERAS = (
+    (100 * _MINUTE_MS, _MINUTE_MS // 2),
+    (24 * _HOUR_MS, 10 * _MINUTE_MS),
+    (5 * 24 * _HOUR_MS, 2 * _HOUR_MS),
+    (30 * 24 * _HOUR_MS, 12 * _HOUR_MS),
+)
+_ANSWER_MS = 30
+_TURN_MS = 1_000
+_REJECTS = {maker.name: maker.rejects_percent for maker in MAKERS}
+
+
+def write(folder: Path, rules: Rules, markets: Sequence[Market], until_ms: int) -> None:
+    """Fill an empty data folder. The prices arrive at the markets' opening prices."""
+    chance = Random()
+    times_ms = list(_times(until_ms - (len(markets) + 1) * _TURN_MS))
+    walks = [_walk_back(times_ms, chance) for _ in markets]
+    with Store(folder, sync=False) as store:
+        position, snapshot = store.load()
+        past = _Past(Engine(rules, snapshot, times_ms[-1]), times_ms[-1], chance)
+        for index in reversed(range(len(times_ms))):
+            for turn, (market, walk) in enumerate(zip(markets, walks, strict=True)):
+                past.trade(market, walk[index], times_ms[index] + turn * _TURN_MS)
+        past.sign_off()
+        if group := Sequencer(past.engine, position).next_group():
+            store.commit(group.rows)
+
+
+def _times(until_ms: int) -> Iterator[int]:
+    """Latest first."""
+    back_ms = 0
+    for reach_ms, gap_ms in _ERAS:
+        while back_ms < reach_ms:
+            yield until_ms - back_ms
+            back_ms += gap_ms
+
+
+def _walk_back(times_ms: list[int], chance: Random) -> list[int]:
+    """Ticks from the opening price, as restless as the live prices are."""
+    ticks = [0]
+    for later_ms, earlier_ms in pairwise(times_ms):
+        steps = (later_ms - earlier_ms) / 1000 / PRICE_STEP_SECONDS
+        ticks.append(ticks[-1] + round(chance.gauss(0, sqrt(steps))))
+    return ticks
+
+
+def _amount(number: Decimal) -> Amount:
+    return parse_amount(str(number))
+
+
+class _Past:
+    """Plays the partners' parts, without their sockets."""
+
+    def __init__(self, engine: Engine, start_ms: int, chance: Random) -> None:
+        self.engine = engine
+        self._now_ms = start_ms
+        self._chance = chance
+        self._orders = 0
+        for maker in MAKERS:
+            self._run(commands.MakerConnected(maker.name))
+
+    def trade(self, market: Market, ticks: int, time_ms: int) -> None:
+        self._now_ms = time_ms
+        chance, side = self._chance, self._chance.choice(list(Side))
+        sign = 1 if side is Side.BUY else -1
+        for maker in MAKERS:
+            price = market.opening_price + (ticks + sign * maker.edge_ticks) * market.tick
+            level = {_amount(price): _amount(maker.usual_lots * market.lot)}
+            asks, bids = (level, {}) if side is Side.BUY else ({}, level)
+            self._run(commands.PublishBook(maker.name, market.symbol, asks, bids))
+        self._orders += 1
+        qty = _amount(chance.randint(2, 30) * 10 * market.lot)
+        terms = Terms(TAKER, f"past-{self._orders}", market.symbol, side, Kind.MARKET, qty)
+        self._run(commands.PlaceOrder(terms))
+        legs = self.engine.state.legs
+        while waiting := [leg for leg in legs.values() if leg.outcome is None]:
+            self._now_ms += _ANSWER_MS
+            for leg in waiting:
+                rejects = chance.randrange(100) < _REJECTS[leg.maker]
+                status = Status.REJECTED if rejects else Status.FILLED
+                self._run(commands.ReportExecution(leg.maker, leg.leg_id, status))
+        # As a running hub does once they are stored. The journal's group still holds them.
+        for leg in list(legs.values()):
+            self.engine.state.forget(leg)
+
+    def sign_off(self) -> None:
+        """Otherwise the live makers would be sent all of these fills."""
+        for maker in MAKERS:
+            seq = self.engine.state.counters_of(maker.name).leg_seq
+            self._run(commands.ConfirmDelivery(maker.name, seq))
+
+    def _run(self, command: commands.Command) -> None:
+        answer = self.engine.handle(command, self._now_ms)
+        assert answer is None, answer
