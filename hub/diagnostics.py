@@ -87,5 +87,7 @@ class Diagnostics:
 
     def leg_ended(self, leg: Leg, time_ms: int) -> None:
         answered = not leg.firm and leg.outcome is not Outcome.EXPIRED
-        ended = EndedLeg(leg.outcome, time_ms - leg.sent_ms if answered else None)
+        # However it ended, a leg that was filled in part is neither a fill nor a failure.
+        outcome = Outcome.CLOSED if 0 < leg.filled < leg.qty else leg.outcome
+        ended = EndedLeg(outcome, time_ms - leg.sent_ms if answered else None)
         self.partners[leg.maker].legs.append(ended)

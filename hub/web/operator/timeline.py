@@ -142,7 +142,13 @@ def _timeline(connection: Connection, order: Order) -> Timeline:
     if order.ended:
         end: Step = {"time": order.ended_ms or order.accepted_ms, "kind": "ended"}
         end["outcome"], end["reason"] = view["status"], view["reason"]
-        steps.insert(sum(step["time"] <= end["time"] for step in steps), end)
+        # Only breaks can follow it.
+        lived = [
+            index
+            for index, step in enumerate(steps, 1)
+            if step["kind"] != "break" or step["time"] < end["time"]
+        ]
+        steps.insert(lived[-1], end)
     omitted = max(0, len(steps) - TIMELINE_STEPS)
     del steps[TIMELINE_STEPS // 2 : TIMELINE_STEPS // 2 + omitted]
     return {"order": view, "steps": steps, "omitted": omitted}
@@ -165,7 +171,9 @@ async def get_timeline(
         else:
             found = history.orders_of_leg(connection, leg)
         if not found:
-            raise Refusal(Code.UNKNOWN_ORDER, f"there is no such {'leg' if leg else 'order'}")
+            raise Refusal(
+                Code.UNKNOWN_ORDER, f"there is no such {'order' if leg is None else 'leg'}"
+            )
         return _timeline(connection, found[0])
 
     return await caller.service.read(find)

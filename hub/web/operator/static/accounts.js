@@ -66,7 +66,7 @@ function holdings({ balances }) {
   const held = balances.filter(({ total }) => total !== "0");
   const shown = held.slice(0, SHOWN_BALANCES).map(({ total, asset }) => amount(total, asset));
   if (held.length > SHOWN_BALANCES) shown.push(`${held.length - SHOWN_BALANCES} more`);
-  return shown.join(" · ") || "–";
+  return shown.length ? el("span.particulars", shown.map((text) => el("span", text))) : "–";
 }
 
 const chosen = live(byId("account"), { load: () => load(asked.account), draw, everyMs: 2000 });

@@ -17,7 +17,7 @@ function resolve(row, action) {
   return act({
     title: `${sentence(action)} this break?`,
     body: [
-      facts({ Maker: row.maker, "It says it": el("strong", claim(row)), "Its execution": row.executionId }),
+      facts({ Maker: row.maker, "Its claim": el("strong", claim(row)), "Its execution": row.executionId }),
       el("p.muted", `${EFFECTS[action]} A break is resolved only once.`),
     ],
     action: sentence(action),
@@ -33,7 +33,7 @@ filteredListing("breaks", "which", "/api/breaks", "open", {
   columns: [
     timeColumn,
     { title: "Maker", cell: ({ maker }) => accountLink(maker) },
-    { title: "It says it", cell: claim },
+    { title: "Its claim", cell: claim },
     { title: "Refused because", kind: "wrap", cell: ({ reason }) => reason },
     { title: "Leg", cell: ({ legId }) => el("a.mono", { href: pageAddress("orders", { id: legId }) }, legId) },
     {

@@ -12,12 +12,15 @@ const LEG_ENDS = {
 };
 export const STATUS_TONES = { FILLED: "good", REJECTED: "bad", NEW: "info", PARTLY_FILLED: "info", SUSPENDED: "warn" };
 
+function fillHeading({ party, legId, firm }) {
+  if (!legId) return `Filled against ${party}`;
+  return firm ? `Filled on ${party}'s firm quote` : `${party} reported a fill`;
+}
+
 /** Its tone, its heading and its particulars. */
 function describe(step, order) {
   const [base] = order.symbol.split("/");
   const size = step.price && `${amount(step.quantity, base)} at ${format(step.price)}`;
-  const leg = step.legId && `leg ${step.legId}`;
-  const theirs = step.makerExecutionId && `their execution ${step.makerExecutionId}`;
   switch (step.kind) {
     case "received":
       return ["info", `Received from ${order.account}`, `${sentence(order.side)} ${amount(order.quantity, base)}`];
@@ -26,21 +29,24 @@ function describe(step, order) {
     case "funded":
       return ["info", "Its account became able to pay"];
     case "leg":
-      return ["info", `Leg sent to ${step.party}`, size, leg];
+      return ["info", `Leg sent to ${step.party}`, size];
     case "reroute":
-      return ["warn", `Rerouted to ${step.party}`, size, leg];
-    case "fill": {
-      let heading = step.firm ? `Filled on ${step.party}'s firm quote` : `${step.party} reported a fill`;
-      if (!leg) heading = `Filled against ${step.party}`;
-      return ["good", heading, size, `fee ${amount(step.fee, step.feeAsset)}`, leg, `execution ${step.executionId}`, theirs];
-    }
+      return ["warn", `Rerouted to ${step.party}`, size];
+    case "fill":
+      return ["good", fillHeading(step), size, `fee ${amount(step.fee, step.feeAsset)}`];
     case "legEnded":
-      return ["bad", LEG_ENDS[step.outcome](step.party), `${amount(step.quantity, base)} came back`, leg];
+      return ["bad", LEG_ENDS[step.outcome](step.party), `${amount(step.quantity, base)} came back`];
     case "break":
-      return ["bad", `Break: a fill from ${step.party} was refused`, size, step.reason, leg, theirs, step.outcome ?? "not resolved"];
+      return ["bad", `Break: a fill from ${step.party} was refused`, size, step.reason, step.outcome ?? "not resolved"];
     default:
       return [STATUS_TONES[step.outcome], `Ended: ${sentence(step.outcome).toLowerCase()}`, step.reason];
   }
+}
+
+function ids({ legId, executionId, makerExecutionId }) {
+  const named = { leg: legId, execution: executionId, "maker's execution": makerExecutionId };
+  const given = Object.entries(named).filter(([, id]) => id);
+  return el("p.particulars.ids", given.map(([name, id]) => el("span", `${name} `, el("code", id))));
 }
 
 export function timeline({ order, steps, omitted }) {
@@ -52,7 +58,8 @@ export function timeline({ order, steps, omitted }) {
       { class: tone },
       el("strong", heading),
       el("time.muted.small", { title: exact }, `+${format(`${step.time - order.time}`)} ms`),
-      el("p.muted", particulars.filter(Boolean).join(" · ")),
+      el("p", particulars.filter(Boolean).join(" · ")),
+      ids(step),
     );
   });
   if (omitted) items.splice(items.length / 2, 0, el("li", `${count(omitted, "step")} left out`));

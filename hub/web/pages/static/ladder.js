@@ -26,13 +26,15 @@ export function ladder(book, { base, quote, rows = 10, onPick, extra, ...least }
   function line(level, side) {
     if (!level) return el("tr.blank", { "aria-hidden": true }, el("td", { colspan }));
     const price = format(level.price, pricePlaces);
+    // A figure too long for its column is cut with an ellipsis, and whole in its title.
+    const [size, total] = [level.quantity, level.total].map((qty) => format(qty, qtyPlaces));
     const pick = { type: "button", onclick: () => onPick(level, side) };
     return el(
       "tr",
       { style: { "--share": `${percent(level.total, deepest)}%` } },
-      el("td.price", onPick ? el("button", pick, price) : price),
-      el("td.num", format(level.quantity, qtyPlaces)),
-      el("td.num.total", format(level.total, qtyPlaces)),
+      el("td.price", { title: price }, onPick ? el("button", pick, price) : price),
+      el("td.num", { title: size }, size),
+      el("td.num.total", { title: total }, total),
       extra && el("td.extra", extra.cell(level, largest)),
     );
   }
