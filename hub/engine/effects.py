@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from hub.amounts import ONE, Value
 from hub.engine import events
 from hub.engine.model import (
+    STOP,
     Counters,
     Failure,
     Fill,
@@ -81,7 +82,7 @@ class _Changing:
 
 @_effect
 def _accepted(state: State, event: events.OrderAccepted) -> None:
-    waits = event.unfunded or event.terms.kind is Kind.STOP
+    waits = event.unfunded or event.terms.kind is STOP
     order = Order(event.order, event.terms, 0 if waits else event.order, fees=event.fees)
     order.unfunded, order.connection = event.unfunded, event.connection
     _add_order(state, order, event.time_ms)

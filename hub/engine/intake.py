@@ -12,8 +12,19 @@ from hub.engine.exits import EXIT_ID
 from hub.engine.floor import Floor
 from hub.engine.listings import Listings
 from hub.engine.matcher import NO_LIQUIDITY, SELF_TRADE, Matcher
-from hub.engine.model import Ending, Fees, Kind, Order, Status, Terms, Update, assets, paying_asset
-from hub.engine.routing import Route
+from hub.engine.model import (
+    STOP,
+    Ending,
+    Fees,
+    Kind,
+    Order,
+    Status,
+    Terms,
+    Update,
+    assets,
+    paying_asset,
+)
+from hub.engine.routing import NOWHERE, Route
 from hub.engine.symbols import resolve
 from hub.errors import Code, Refusal, quoted
 from hub.limits import UNFUNDED_ORDERS
@@ -167,16 +178,16 @@ class Intake:
 
     def _draft(self, terms: Terms, number: int) -> Order:
         fees = self._policy.fees_in(terms.market, terms.owner, self._floor.now_ms)
-        return Order(number, terms, 0 if terms.kind is Kind.STOP else number, fees=fees)
+        return Order(number, terms, 0 if terms.kind is STOP else number, fees=fees)
 
     def _judge(self, draft: Order, *, preview: bool = False) -> _Verdict:
         if objection := self._objection(draft.terms):
-            return _Verdict(Route([]), objection)
+            return _Verdict(NOWHERE, objection)
         return self._try(draft, preview=preview)
 
     def _try(self, draft: Order, *, preview: bool = False) -> _Verdict:
         """Route the order against the book as it is, and see whether it can be paid for."""
-        floor, terms, route = self._floor, draft.terms, Route([])
+        floor, terms, route = self._floor, draft.terms, NOWHERE
         asset = paying_asset(terms.market, terms.side)
         funded = self._policy.affords(terms.owner, asset, draft.hold)
         if draft.rank and (funded or preview):
@@ -208,9 +219,10 @@ class Intake:
         most = limits.min_qty_orders_per_partner
         if terms.min_qty and state.min_qty_orders[terms.owner] >= most:
             return f"limit reached: {most} open orders with a minQty"
-        if objection := policy.market(terms.market).objection(terms):
+        rules = policy.market(terms.market)
+        if objection := rules.objection(terms):
             return objection
-        if terms.kind is Kind.LIMIT and terms.price:
+        if rules.price_band and terms.kind is Kind.LIMIT and terms.price:
             band = self._floor.router.band(self._floor.market_of(terms))
             if band and not band[0] <= terms.price <= band[1]:
                 low, high = map(format_amount, band)

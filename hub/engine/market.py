@@ -1,6 +1,6 @@
 """One market's working parts: the merged ladders, makers' books, resting orders and stops."""
 
-from collections import OrderedDict
+from collections.abc import Iterator
 
 from sortedcontainers import SortedDict, SortedList
 
@@ -8,6 +8,8 @@ from hub.aggregator.ladder import Ladder
 from hub.aggregator.quotes import Quotes
 from hub.amounts import Amount
 from hub.engine.model import Order, Side
+
+_LONG_QUEUE = 256
 
 
 class Resting:
@@ -20,9 +22,11 @@ class Resting:
         self._side = side
         self._ladder = ladder
         # Order numbers, oldest first, each with the quantity that the ladder shows for it.
-        self._queues: SortedDict[Amount, OrderedDict[int, Amount]] = SortedDict()
+        self._queues: SortedDict[Amount, dict[int, Amount]] = SortedDict()
+        # For long queues: how many orders have left since each was last copied.
+        self._gaps: dict[Amount, int] = {}
 
-    def queue(self, price: Amount) -> OrderedDict[int, Amount]:
+    def queue(self, price: Amount) -> dict[int, Amount]:
         return self._queues[price]
 
     def price_after(self, price: Amount | None) -> Amount | None:
@@ -39,14 +43,29 @@ class Resting:
         before = queue.get(order.number, 0) if queue else 0
         if not order.active or order.terms.resting_price is None:
             now = 0
-            if queue and queue.pop(order.number, None) is not None and not queue:
-                del self._queues[price]
+            if queue and queue.pop(order.number, None) is not None:
+                self._left(price, queue)
         else:
             if queue is None:
-                queue = self._queues[price] = OrderedDict()
+                queue = self._queues[price] = {}
             now = queue[order.number] = 0 if hidden else order.free
         if now != before and self._ladder is not None:
             self._ladder.add_resting(order.terms.owner, price, now - before)
+
+    def _left(self, price: Amount, queue: dict[int, Amount]) -> None:
+        """A plain dict is half the size of an ordered one, and the collector need not walk it.
+
+        That is bought with the gaps that orders leave, which each search for the front steps over.
+        So a long queue is now and then copied, which closes them.
+        """
+        if not queue:
+            del self._queues[price]
+            self._gaps.pop(price, None)
+        elif len(queue) > _LONG_QUEUE or price in self._gaps:
+            gaps = self._gaps[price] = self._gaps.get(price, 0) + 1
+            if gaps * gaps > _LONG_QUEUE * len(queue):
+                self._queues[price] = dict(queue.items())
+                del self._gaps[price]
 
 
 class Stops:
@@ -56,20 +75,33 @@ class Stops:
         # With a sell's price negated, the stops to fire are at the front on both sides.
         self._sign = 1 if side is Side.BUY else -1
         self.by_owner: dict[str, SortedList[tuple[Amount, int]]] = {}
+        # Each owner's first stop, so that a price finds its owners without asking them all.
+        self._fronts: SortedList[tuple[Amount, str]] = SortedList()
 
     def show(self, order: Order, trigger: Amount) -> None:
         """Keep the order here for just as long as it awaits its trigger."""
         owner, key = order.terms.owner, (self._sign * trigger, order.number)
         stops = self.by_owner.get(owner)
+        if order.awaits_trigger == (stops is not None and key in stops):
+            return
+        if stops is None:
+            stops = self.by_owner[owner] = SortedList()
+        before = stops[0][0] if stops else None
         if order.awaits_trigger:
-            if stops is None:
-                stops = self.by_owner[owner] = SortedList()
-            if key not in stops:
-                stops.add(key)
-        elif stops is not None:
-            stops.discard(key)
-            if not stops:
-                del self.by_owner[owner]
+            stops.add(key)
+        else:
+            stops.remove(key)
+        after = stops[0][0] if stops else None
+        if before is not None and before != after:
+            self._fronts.remove((before, owner))
+        if after is None:
+            del self.by_owner[owner]
+        elif before != after:
+            self._fronts.add((after, owner))
+
+    def owners_reached(self, price: Amount) -> Iterator[str]:
+        past = (self._sign * price + 1, "")
+        return (owner for _, owner in self._fronts.irange(maximum=past, inclusive=(True, False)))
 
     def set_off_by(self, owner: str, price: Amount) -> list[int]:
         past = (self._sign * price + 1, 0)

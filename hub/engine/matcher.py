@@ -1,6 +1,7 @@
 """Working an order: matching it, resting it, and all that one trade sets off."""
 
 from collections import deque
+from itertools import islice
 
 from hub.amounts import Amount
 from hub.engine import events
@@ -13,6 +14,8 @@ from hub.engine.routing import Route, Step, paper_levels, retry_ms
 
 NO_LIQUIDITY = "no liquidity within the order's bounds"
 SELF_TRADE = "self-trade: the order reached a resting order of its own owner"
+# No account has this name.
+_OUTSIDER = ""
 
 
 class Matcher:
@@ -115,6 +118,8 @@ class Matcher:
 
     def settle(self, market: Market, *, published: bool = False) -> None:
         """Carry on until nothing more follows: remainders, exits, stops, and paper orders."""
+        if not (published or self._traded or self._to_rematch or market.paper or market.real):
+            return
         moved = self._follow_up(market, published)
         printed, self._printed = self._printed, set()
         if paper := market.paper if market.real is None else market:
@@ -246,11 +251,27 @@ class Matcher:
     def _stops_set_off(self, market: Market) -> list[Order]:
         numbers: list[int] = []
         for side, stops in market.stops.items():
-            for owner in stops.by_owner:
+            for owner in self._stop_owners(market, side) if stops.by_owner else ():
                 price = self._router.best_price(market, owner, side, self._floor.now_ms)
                 if price is not None:
                     numbers += stops.set_off_by(owner, price)
         return [self._state.orders[number] for number in sorted(numbers)]
+
+    def _stop_owners(self, market: Market, side: Side) -> set[str]:
+        """Those whose stops may be set off.
+
+        Everyone sees the price that an outsider does, but for one who alone offers at it.
+        """
+        stops = market.stops[side]
+        price = self._router.best_price(market, _OUTSIDER, side, self._floor.now_ms)
+        if price is None:
+            return set()
+        owners = set(stops.owners_reached(price))
+        if market.real is None:
+            level = next(level for at, level in market.ladders[side.opposite] if at == price)
+            offering = [*level.quotes, *islice(level.resting, 1)]
+            owners.update(owner for owner in offering if owner in stops.by_owner)
+        return owners
 
     def _trigger(self, market: Market, order: Order) -> None:
         floor, rested_at = self._floor, order.rank and order.terms.resting_price

@@ -34,17 +34,22 @@ class Side(IntEnum):
 
     @property
     def opposite(self) -> "Side":
-        return Side.SELL if self is Side.BUY else Side.BUY
+        return SELL if self is BUY else BUY
 
     def accepts(self, price: Amount, limit: Amount | None) -> bool:
         """Is `price` at or better than `limit`, for someone on this side?"""
-        return limit is None or (price <= limit if self is Side.BUY else price >= limit)
+        return limit is None or (price <= limit if self is BUY else price >= limit)
 
 
 class Kind(IntEnum):
     MARKET = 1
     LIMIT = 2
     STOP = 3
+
+
+# On Python 3.11, reaching a member through its enum costs as much as a call.
+BUY, SELL = Side.BUY, Side.SELL
+MARKET, LIMIT, STOP = Kind.MARKET, Kind.LIMIT, Kind.STOP
 
 
 class Status(IntEnum):
@@ -86,18 +91,17 @@ class Fees(Struct, frozen=True, gc=False, omit_defaults=True):
         rate = self.maker if maker else self.taker
         if not rate:
             return 0
-        value = qty * (ONE if self.in_base and side is Side.SELL else price)
+        value = qty * (ONE if self.in_base and side is SELL else price)
         return value * rate // (ONE * FEE_STEP) * FEE_STEP
 
     def cover(self, side: Side, value: Value) -> Value:
         """What to hold for paying out `value`, with the largest fee that can come on top."""
-        rate = max(self.maker, self.taker)
-        if not rate or (side is Side.SELL and not self.in_base):
+        if not (self.maker or self.taker) or (side is SELL and not self.in_base):
             return value
-        return value - (-value * rate // ONE)
+        return value - (-value * max(self.maker, self.taker) // ONE)
 
     def cost(self, side: Side, price: Amount, qty: Amount) -> Value:
-        return self.cover(side, qty * (price if side is Side.BUY else ONE))
+        return self.cover(side, qty * (price if side is BUY else ONE))
 
 
 # Fees are whole multiples of 10^-8.
@@ -133,23 +137,25 @@ class Terms(Struct, frozen=True, gc=False, omit_defaults=True):
 
     @property
     def trigger(self) -> Amount | None:
-        return self.price if self.kind is Kind.STOP else self.stop_price
+        return self.price if self.kind is STOP else self.stop_price
 
     @property
     def resting_price(self) -> Amount | None:
         """Where the unfilled part rests, or None for an order that never rests."""
-        if self.immediate or self.kind is Kind.MARKET:
+        if self.immediate or self.kind is MARKET:
             return None
-        return self.price if self.kind is Kind.LIMIT else self.limit_price
+        return self.price if self.kind is LIMIT else self.limit_price
 
     @property
     def bound(self) -> Amount | None:
         """The worst price that the order may ever trade at, or None for any price."""
         price = self.limit_price or self.price
-        limited = self.kind is Kind.LIMIT or self.limit_price or self.deviation
+        limited = self.kind is LIMIT or self.limit_price or self.deviation
         if price is None or not limited:
             return None
-        return price + self.deviation if self.side is Side.BUY else price - self.deviation
+        if not self.deviation:
+            return price
+        return price + self.deviation if self.side is BUY else price - self.deviation
 
 
 class Fill(Struct, frozen=True, gc=False):
@@ -207,7 +213,7 @@ class Order(Struct, gc=False, omit_defaults=True):
             return 0
         terms = self.terms
         qty = self.out if self.ending else terms.qty - self.filled
-        if terms.side is Side.SELL:
+        if terms.side is SELL:
             value = qty * ONE
         elif bound := terms.bound:
             value = qty * bound
@@ -222,7 +228,9 @@ class Order(Struct, gc=False, omit_defaults=True):
     @property
     def free(self) -> Amount:
         """The quantity that is neither filled nor out on a leg."""
-        return self.terms.qty - self.filled - self.out
+        # Subtracting zeros would make a new number, for the queue to keep with each order.
+        taken = self.filled + self.out
+        return self.terms.qty - taken if taken else self.terms.qty
 
     @property
     def status(self) -> Status:
@@ -345,4 +353,4 @@ def quote_asset(market: str) -> str:
 
 
 def paying_asset(market: str, side: Side) -> str:
-    return assets(market)[side is Side.BUY]
+    return assets(market)[side is BUY]

@@ -1,7 +1,7 @@
 """Who may trade with whom, and where an order's quantity goes. Planning changes nothing."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from heapq import merge
 from itertools import groupby, islice
 from operator import itemgetter
@@ -28,11 +28,14 @@ class Step(NamedTuple):
 
 
 class Route(NamedTuple):
-    steps: list[Step]
+    steps: Sequence[Step]
     # The order would next have traded with one of its owner's.
     reaches_own_order: bool = False
     # A market buy would have gone further, had its account been able to pay.
     short_of_funds: bool = False
+
+
+NOWHERE = Route(())
 
 
 def retry_ms(failure: Failure) -> int:
@@ -126,8 +129,13 @@ class Router:
         """Route up to `qty` of the order's free quantity, at prices within `bound`."""
         terms, free, policy = order.terms, order.free, self._policy
         side = terms.side
+        if market.real is None:
+            # Most orders reach nothing, and are spared the rest.
+            best = market.ladders[side.opposite].top(1)
+            if not best or not side.accepts(best[0][0], bound):
+                return NOWHERE
         if self.is_frozen(market.name, terms.owner):
-            return Route([])
+            return NOWHERE
         if (band := self.band(market)) and side.accepts(edge := band[side is Side.BUY], bound):
             bound = edge
         own = None if policy.partner(terms.owner).self_trade else terms.owner

@@ -54,6 +54,8 @@ class MarketRules(Struct, frozen=True, omit_defaults=True):
         """Why the order does not fit this market, if it does not."""
         if self.halted:
             return "the market is halted"
+        if not (self.price_tick or self.qty_step or self.min_qty or self.max_qty):
+            return None
         for name, amount, unit, size in (
             ("price", terms.price, "tick", self.price_tick),
             ("limitPrice", terms.limit_price, "tick", self.price_tick),

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from copy import copy
+from itertools import chain
 
 from hub.amounts import ONE
 from hub.engine.changes import (
@@ -50,7 +51,7 @@ class State:
         self.changes = Changes()
         self._by_id: dict[str, dict[str, Order]] = defaultdict(dict)
         open_legs = [leg for leg in snapshot.legs if leg.outcome is None]
-        records: list[Record] = [*snapshot.orders, *open_legs, *snapshot.withdrawals]
+        records: Iterable[Record] = chain(snapshot.orders, open_legs, snapshot.withdrawals)
         for record in records:
             self.recall(record)
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import lru_cache
 
 from hub.errors import Code, Refusal, quoted
 
@@ -27,6 +28,8 @@ def asset_name(text: str) -> str:
     return name
 
 
+# This also gives all of a market's orders one copy of its name.
+@lru_cache(maxsize=4_096)
 def pair_name(symbol: str) -> str | None:
     """The market's name, if the symbol itself says where its base ends."""
     pair = _PAIR.fullmatch(symbol.upper()) if symbol.isascii() else None

@@ -16,15 +16,15 @@ class Timers:
     def __init__(self) -> None:
         self._by_time: SortedDict[int, OrderedDict[_Timer, None]] = SortedDict()
         self._due_ms: dict[_Timer, int] = {}
-
-    @property
-    def next_ms(self) -> int | None:
-        return self._by_time.peekitem(0)[0] if self._by_time else None
+        # The earliest time. It is kept at hand, since every command asks for it.
+        self.next_ms: int | None = None
 
     def set(self, due_ms: int, action: Callable[[T], None], subject: T) -> None:
         self.cancel(action, subject)
         self._due_ms[action, subject] = due_ms
         self._by_time.setdefault(due_ms, OrderedDict())[action, subject] = None
+        if self.next_ms is None or due_ms < self.next_ms:
+            self.next_ms = due_ms
 
     def cancel(self, action: Callable[[T], None], subject: T) -> None:
         due_ms = self._due_ms.pop((action, subject), None)
@@ -33,6 +33,8 @@ class Timers:
             del timers[action, subject]
             if not timers:
                 del self._by_time[due_ms]
+                if due_ms == self.next_ms:
+                    self.next_ms = next(iter(self._by_time), None)
 
     def run_due(self, now_ms: int) -> None:
         """Run the timers that are due, earliest first. An action may set and cancel others."""
