@@ -7,6 +7,7 @@ history's IDs in the background after each start; until that is done, every ID i
 
 from collections.abc import Iterable
 from itertools import combinations, cycle, islice
+from mmap import mmap
 from threading import Lock
 
 from sqlalchemy import Connection, Text, cast, literal, select
@@ -31,7 +32,8 @@ _SOURCES = (
 
 class KnownIds:
     def __init__(self) -> None:
-        self._bits = bytearray(_BYTES)
+        # Zeros that take no memory until they are written to.
+        self._bits = mmap(-1, _BYTES)
         self._adding = Lock()
         self.start_again()
 

@@ -1,32 +1,36 @@
 """Reading what the engine starts from."""
 
-from typing import TypeVar
+from collections.abc import Iterable, Iterator
+from typing import Any, TypeVar
 
+from msgspec.structs import replace
 from sqlalchemy import Connection, Table, func, select
 
 from hub.engine.changes import Snapshot
 from hub.engine.events import MarketOpened, MarketSet
 from hub.engine.ledger import imbalance
-from hub.engine.model import Counters, Leg, Order
+from hub.engine.model import NO_FEES, Counters, Leg, Order
 from hub.engine.money import Account, Balance, Ticker, Transfer
 from hub.store import schema
 from hub.store.records import Damaged, Head, unseal
 
 T = TypeVar("T")
 
-_ROWS_PER_FETCH = 10_000
+_ROWS_PER_FETCH = 2_000
+_SHARED_VALUES = 50_000
 
 
 def head(connection: Connection) -> Head | None:
     """How far the tables have followed the journal; None before the first commit."""
-    return next(iter(_every(connection, schema.head, Head)), None)
+    heads = list(_every(connection, schema.head, Head))
+    return heads[0] if heads else None
 
 
 def whole(connection: Connection) -> tuple[int, Snapshot]:
     """With the journal's last position, which the tables must have reached."""
     stated = head(connection) or Head()
     snapshot = without_orders(connection, stated)
-    snapshot.orders = _every(connection, schema.orders, Order)
+    snapshot.orders = list(_sharing(_every(connection, schema.orders, Order)))
     found = Head(
         position=connection.scalar(select(func.max(schema.journal.c.position))) or 0,
         last_id=stated.last_id,
@@ -44,7 +48,7 @@ def whole(connection: Connection) -> tuple[int, Snapshot]:
 
 def without_orders(connection: Connection, stated: Head) -> Snapshot:
     def every(table: Table, kind: type[T]) -> list[T]:
-        return _every(connection, table, kind)
+        return list(_every(connection, table, kind))
 
     return Snapshot(
         last_id=stated.last_id,
@@ -59,8 +63,31 @@ def without_orders(connection: Connection, stated: Head) -> Snapshot:
     )
 
 
-def _every(connection: Connection, table: Table, kind: type[T]) -> list[T]:
+def _every(connection: Connection, table: Table, kind: type[T]) -> Iterator[T]:
     query = select(table.c.body)
     bodies = connection.scalars(query.where(table.c.is_open) if "is_open" in table.c else query)
-    pages = bodies.partitions(_ROWS_PER_FETCH)
-    return [record for page in pages for record in unseal(list(page), kind)]
+    for page in bodies.partitions(_ROWS_PER_FETCH):
+        yield from unseal(list(page), kind)
+
+
+def _sharing(orders: Iterable[Order]) -> Iterator[Order]:
+    """Decoding gives each order its own copy of every name and number: a third of its size."""
+    seen: dict[Any, Any] = {}
+    shared = seen.setdefault
+    for order in orders:
+        if len(seen) > _SHARED_VALUES:
+            seen.clear()
+        terms = order.terms
+        order.terms = replace(
+            terms,
+            owner=shared(terms.owner, terms.owner),
+            market=shared(terms.market, terms.market),
+            qty=shared(terms.qty, terms.qty),
+            price=shared(terms.price, terms.price),
+        )
+        order.accepted_ms = shared(order.accepted_ms, order.accepted_ms)
+        if order.fees is not NO_FEES:
+            order.fees = shared(order.fees, order.fees)
+        if order.rank == order.number:
+            order.rank = order.number
+        yield order
