@@ -5,6 +5,7 @@ import gc
 import json
 import re
 import resource
+import signal
 import sys
 import time
 from pathlib import Path
@@ -13,6 +14,8 @@ from benchmarks.harness import Figures
 from hub.cli.main import main
 
 FILE_NAME = "watched.json"
+# Sets off a full collection, which a short run might otherwise never meet.
+COLLECT = signal.SIGUSR1
 
 
 def figures(folder: Path) -> Figures:
@@ -43,6 +46,7 @@ def _watch(folder: Path) -> None:
         (folder / FILE_NAME).write_text(json.dumps(noted))
 
     gc.callbacks.append(collecting)
+    signal.signal(COLLECT, lambda *_: gc.collect())
     atexit.register(note)
 
 

@@ -1,5 +1,6 @@
 """A real hub that holds a great many orders: open in memory, or finished on disk."""
 
+import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -29,6 +30,8 @@ def _restarted(folder: Path, figures: Figures) -> Iterator[Target]:
     with serving(folder, load.PARTNERS, watched.__name__) as target:
         figures["restart_s"] = time.perf_counter() - began
         yield target
+        os.kill(target.pid, watched.COLLECT)
+        load.fetch(target, "/healthz")
     figures |= watched.figures(folder)
 
 
