@@ -176,8 +176,7 @@ class Listener:
         if latest_seq := session.channel.latest_seq:
             response.headers["Latest-Seq"] = str(latest_seq(self._service, session.partner.name))
         if session.channel.role == "maker":
-            rules = self._service.engine.policy.partner(session.partner.name)
-            response.headers["Execution"] = rules.execution.value
+            response.headers["Execution"] = session.partner.settings.execution.value
         accepted = response.status_code == HTTPStatus.SWITCHING_PROTOCOLS
         if accepted and session.channel.prepare:
             await session.channel.prepare(session)
