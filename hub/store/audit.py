@@ -1,6 +1,7 @@
 """Checking and copying a data folder. Both only read it, so the hub may be running."""
 
 import sqlite3
+from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import zip_longest
@@ -8,7 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Table, func, select
+from sqlalchemy import ColumnElement, Connection, Table, Text, func, select
 
 from hub.engine.ledger import imbalance
 from hub.engine.money import Balance
@@ -32,7 +33,7 @@ class Totals:
 
 def backup(folder: Path, target: Path) -> None:
     """Copy the data as it is at one instant into `target`, itself a data folder."""
-    source, copy = _existing(folder), target / database.FILE_NAME
+    source, copy = existing(folder), target / database.FILE_NAME
     if any(target.glob(f"{database.FILE_NAME}*")):
         raise HubError(f"{target} already holds a hub's data; name a new folder")
     draft = copy.with_suffix(".new")
@@ -54,31 +55,35 @@ def backup(folder: Path, target: Path) -> None:
 
 def verify(folder: Path) -> Totals:
     """Replay the journal into a scratch store, and hold every stored table to the result."""
-    path = _existing(folder)
+    path = existing(folder)
     stored = database.connect(path, read_only=True)
     try:
-        with TemporaryDirectory() as scratch, database.explained(path):
+        with database.explained(path):
             database.check_log(path)
             if database.format_version(stored, path) < schema.FORMAT_VERSION:
                 raise HubError(f"{path} has an older format; start the hub once to migrate it")
             database.check_structure(stored)
-            with stored.connect() as connection, Store(Path(scratch), sync=False) as rebuilt:
+            with stored.connect() as connection:
                 # One transaction, so that a running hub's commits do not show halfway through.
                 connection.exec_driver_sql("BEGIN")
-                return _verify(connection, rebuilt)
+                return verify_tables(connection)
     finally:
         stored.dispose()
 
 
-def _existing(folder: Path) -> Path:
+def existing(folder: Path) -> Path:
     path = folder / database.FILE_NAME
     if not path.is_file():
         raise HubError(f"there is no hub data in {folder}")
     return path
 
 
-def _verify(stored: Connection, rebuilt: Store) -> Totals:
-    with rebuilt.database.connect() as expected:
+def verify_tables(stored: Connection) -> Totals:
+    with (
+        TemporaryDirectory() as scratch,
+        Store(Path(scratch), sync=False) as rebuilt,
+        rebuilt.database.connect() as expected,
+    ):
         expected.exec_driver_sql("BEGIN")
         # The tables of a hub that is running, or has crashed, may be a few commits behind.
         head = snapshots.head(stored)
@@ -87,7 +92,7 @@ def _verify(stored: Connection, rebuilt: Store) -> Totals:
         if asset := imbalance(balances):
             raise Damaged(f"the balances of {asset} do not sum to zero")
         for table in schema.DERIVED:
-            _compare(table, stored, expected)
+            compare(table, stored, expected)
         events += resume(stored, expected)
 
         def count(each: ColumnElement[Any], *where: ColumnElement[bool]) -> int:
@@ -105,11 +110,20 @@ def _verify(stored: Connection, rebuilt: Store) -> Totals:
         )
 
 
-def _compare(table: Table, stored: Connection, expected: Connection) -> None:
+def compare(table: Table, stored: Connection, expected: Connection) -> None:
     key = table.primary_key.columns
-    query = select(table).order_by(*key)
-    for found, wanted in zip_longest(stored.execute(query), expected.execute(query)):
+    for found, wanted in zip_longest(_in_order(table, stored), _in_order(table, expected)):
         if found != wanted:
             row = wanted or found
             where = ", ".join(f"{name} {getattr(row, name)}" for name in key.keys())  # noqa: SIM118
             raise Damaged(f"table {table.name} differs from the journal at {where}")
+
+
+def _in_order(table: Table, connection: Connection) -> Iterable[Any]:
+    """By code point on either database, whatever PostgreSQL's locale."""
+    collate = connection.dialect.name == "postgresql"
+    key = [
+        column.collate("C") if collate and isinstance(column.type, Text) else column
+        for column in table.primary_key.columns
+    ]
+    return connection.execute(select(table).order_by(*key).execution_options(yield_per=1_000))

@@ -106,7 +106,7 @@ def prepare(path: Path, *, sync: bool) -> None:
         database.dispose()
 
 
-def format_version(database: Engine, path: Path) -> int:
+def format_version(database: Engine, path: Path | str) -> int:
     with database.connect() as connection:
         found = str(connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar())
     if not found.isdecimal() or int(found) < 1:
@@ -184,14 +184,19 @@ def _create(path: Path, *, sync: bool) -> None:
 
 
 def _migrate(database: Engine) -> None:
+    with database.begin() as connection:
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
+        upgrade(connection)
+
+
+def upgrade(connection: Connection) -> None:
+    """Bring any database to the present format, within the connection's transaction."""
     # Imported here because it is slow to load, and most starts have nothing to migrate.
     from alembic import command
     from alembic.config import Config
 
-    with database.begin() as connection:
-        connection.exec_driver_sql("BEGIN IMMEDIATE")
-        config = Config(attributes={"connection": connection})
-        config.set_main_option("script_location", "hub.store:migrations")
-        command.upgrade(config, "head")
-        # A migration changes only the tables' shape. What they hold comes from the journal.
-        replay(connection, connection)
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", "hub.store:migrations")
+    command.upgrade(config, "head")
+    # A migration changes only the tables' shape. What they hold comes from the journal.
+    replay(connection, connection)

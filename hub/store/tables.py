@@ -8,7 +8,7 @@ SQLAlchemy's own work on a statement costs several times SQLite's.
 
 import sqlite3
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from itertools import chain
 from typing import Any, TypeVar, cast
@@ -34,11 +34,14 @@ def append(connection: Connection, entries: list[tuple[Any, ...]]) -> None:
 def write(connection: Connection, rows: Rows) -> None:
     for table in schema.CLEARED if rows.cleared else ():
         connection.execute(table.delete())
-    execute = _driver(connection).execute
+    execute: Callable[[str, tuple[Any, ...]], object] = connection.exec_driver_sql
+    mark = "%s"
+    if connection.dialect.name == "sqlite":
+        execute, mark = _driver(connection).execute, "?"
     for table, values in rows.items():
         for start in range(0, len(values), _ROWS_PER_STATEMENT):
             chunk = values[start : start + _ROWS_PER_STATEMENT]
-            execute(_insert(table, len(chunk)), tuple(chain(*chunk)))
+            execute(_insert(table, len(chunk), mark), tuple(chain(*chunk)))
 
 
 def find(connection: Connection, keys: Iterable[Key]) -> list[Record]:
@@ -97,9 +100,9 @@ def _driver(connection: Connection) -> sqlite3.Connection:
 
 
 @lru_cache(maxsize=2048)
-def _insert(table: Table, count: int) -> str:
+def _insert(table: Table, count: int, mark: str = "?") -> str:
     columns = table.columns.keys()
-    row = f"({', '.join('?' * len(columns))})"
+    row = f"({', '.join([mark] * len(columns))})"
     sql = f"INSERT INTO {table.name} ({', '.join(columns)}) VALUES {', '.join([row] * count)}"
     if table not in schema.CHANGING:
         return sql

@@ -1,0 +1,83 @@
+"""Copying a hub's data between SQLite and PostgreSQL, and checking the copy."""
+
+from contextlib import closing
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from sqlalchemy import Connection, func, inspect, select
+
+from hub.errors import HubError
+from hub.store import audit, database, postgres, schema
+from hub.store.coordination import Coordination
+from hub.store.postgres import PostgresStore
+from hub.store.store import Store
+
+_ROWS_PER_STATEMENT = 1_000
+# Nobody renews it, and no hub may start on half of the data.
+_IMPORT_LEASE_MS = 6 * 3_600_000
+
+
+def import_folder(folder: Path, url: str) -> audit.Totals:
+    """All of it or none. The folder is locked meanwhile, so its hub must have been stopped."""
+    audit.existing(folder)
+    with Store(folder) as source, closing(Coordination(url)) as coordination:
+        epoch = coordination.acquire("hub cluster import", _IMPORT_LEASE_MS)
+        if epoch is None:
+            raise HubError(f"{postgres.NAME} is in use by {coordination.standing().holder}")
+        try:
+            source.resume()
+            with PostgresStore(url, epoch) as target, source.database.connect() as reader:
+                return target.write(_fill, reader)
+        finally:
+            coordination.release(epoch)
+
+
+def export_folder(url: str, folder: Path) -> None:
+    """A backup of a running cluster, as a data folder that a single hub or an import can use."""
+    with PostgresStore(url) as source, TemporaryDirectory() as scratch:
+        with Store(Path(scratch), sync=False) as draft:
+            source.read(lambda reader: draft.write(_copy, reader))
+        audit.backup(Path(scratch), folder)
+
+
+def verify(url: str) -> audit.Totals:
+    with PostgresStore(url) as store:
+        return store.read(audit.verify_tables)
+
+
+def check_not_left_behind(folder: Path, url: str) -> None:
+    """An empty store beside a full folder would start a hub that has forgotten everything."""
+    if not (folder / database.FILE_NAME).exists():
+        return
+    server = postgres.connect(url)
+    try:
+        with postgres.explained(), server.connect() as connection:
+            used = inspect(connection).has_table("journal") and _has_data(connection)
+    finally:
+        server.dispose()
+    if not used:
+        raise HubError(
+            f"{postgres.NAME} is empty, but {folder} holds a hub's data; move that across with "
+            "`hub cluster import`, or move the folder away"
+        )
+
+
+def _has_data(connection: Connection) -> bool:
+    return connection.scalar(select(func.max(schema.journal.c.position))) is not None
+
+
+def _fill(target: Connection, source: Connection) -> audit.Totals:
+    if _has_data(target):
+        raise HubError(f"{postgres.NAME} already holds a hub's data; name an empty database")
+    _copy(target, source)
+    for table in schema.metadata.sorted_tables:
+        audit.compare(table, target, source)
+    return audit.verify_tables(target)
+
+
+def _copy(target: Connection, source: Connection) -> None:
+    for table in schema.metadata.sorted_tables:
+        target.execute(table.delete())
+        rows = source.execute(select(table).execution_options(yield_per=_ROWS_PER_STATEMENT))
+        for page in rows.mappings().partitions():
+            target.execute(table.insert(), [dict(row) for row in page])
