@@ -1,7 +1,7 @@
 FROM python:3.12-slim AS build
 WORKDIR /src
 COPY . .
-RUN python -m venv /opt/hub && /opt/hub/bin/pip install --no-cache-dir .
+RUN python -m venv /opt/hub && /opt/hub/bin/pip install --no-cache-dir ".[cluster]"
 
 FROM python:3.12-slim
 RUN useradd --uid 10001 --no-create-home hub && install -d -o hub -g hub /data

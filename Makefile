@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-cluster lint bench
 
 demo: .venv/has-hub
 	$(BIN)/hub demo $(ARGS)
@@ -9,10 +9,14 @@ demo: .venv/has-hub
 test: .venv/has-test
 	$(BIN)/pytest $(ARGS)
 
+# Needs PostgreSQL's server programs (Debian: apt-get install postgresql).
+test-cluster: .venv/has-test-cluster
+	$(BIN)/pytest --no-skips tests/cluster $(ARGS)
+
 bench: .venv/has-bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
-lint: .venv/has-test .venv/has-lint
+lint: .venv/has-test-cluster .venv/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

@@ -38,7 +38,7 @@ class Backend(ABC):
         self.metrics = metrics
         self.diagnostics = Diagnostics()
         # Told which markets' ladders have changed, and whether who is routable has.
-        self.on_change: Callable[[set[str], bool], None] = lambda markets, routing: None
+        self.on_change: list[Callable[[set[str], bool], None]] = []
         metrics.healthy.set_function(lambda: self.taking)
 
     @property
@@ -103,6 +103,10 @@ class Backend(ABC):
     def is_awaited(self, request: Request) -> bool:
         """Is this known to cancel a working order, or to report on an open leg?"""
         return False
+
+    def changed(self, markets: set[str], *, routing: bool) -> None:
+        for watcher in self.on_change:
+            watcher(markets, routing)
 
     def health(self) -> tuple[HTTPStatus, str]:
         if self.taking:

@@ -156,11 +156,20 @@ class Server(_Table):
     data_dir: Place = Path("data")
     tls_cert: Place | None = None
     tls_key: Place | None = None
+    # These two may hold passwords.
+    store_url: str | None = Field(None, repr=False, pattern=r"^postgres(ql)?://")
+    nats_url: str | None = Field(None, repr=False, pattern=r"^(nats|tls)://")
+    nats_ca: Place | None = None
+    nats_cert: Place | None = None
+    nats_key: Place | None = None
+    lease_ms: Annotated[Whole, Field(ge=500, le=600_000)] = 3_000
 
     @model_validator(mode="after")
     def _tls_is_whole(self) -> Self:
         if (self.tls_cert is None) != (self.tls_key is None):
             raise ValueError("needs both tls_cert and tls_key, or neither")
+        if self.nats_url and not self.store_url:
+            raise ValueError("needs a store_url to go with nats_url")
         return self
 
     @property

@@ -71,10 +71,10 @@ class Diagnostics:
         finally:
             connections[channel] -= 1
 
-    def refused(self, partner: str | None, cause: Cause, detail: bytes) -> None:
+    def refused(self, partner: str | None, cause: Cause, detail: bytes, times: int = 1) -> None:
         """Repeats are counted, so that a flood of one mistake does not hide the others."""
         latest = self.partners[partner].refusals[cause.what]
-        times = latest.pop(cause).times + 1 if cause in latest else 1
+        times += latest.pop(cause).times if cause in latest else 0
         excerpt = bytes(detail[:REFUSED_EXCERPT_BYTES])
         latest[cause] = Occurrence(time.time_ns() // 1_000_000, times, excerpt)
         if len(latest) > RECENT_REFUSALS:

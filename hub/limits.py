@@ -86,6 +86,13 @@ PAPER_ASSETS = 100
 # Quotes and resting orders that one preview looks at.
 PREVIEW_OFFERS = 1_000
 API_KEYS_PER_ACCOUNT = 20
+# Between two nodes: one packet, those sent and not yet acknowledged, and what waits behind them.
+# Past the last, the link is broken.
+PIPE_PACKET_BYTES = 256 * KIB
+PIPE_WINDOW_PACKETS = 64
+PIPE_BUFFER_BYTES = 512 * MIB
+# Books of one connection that a gateway forwards before it waits for the leader to have run them.
+BOOKS_IN_FLIGHT_BYTES = 256 * KIB
 # Addresses whose bad keys are counted. Past this, the oldest is forgotten.
 WATCHED_ADDRESSES = 10_000
 

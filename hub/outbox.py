@@ -26,6 +26,18 @@ class Outbox(Generic[T]):
         self._grown.set()
         self._grown.clear()
 
+    def offer(self, first_seq: int, messages: list[T]) -> None:
+        """Take messages from another node, where some may have gone missing or come twice."""
+        self.advance(first_seq - 1)
+        self.extend(messages[self.latest - first_seq + 1 :])
+
+    def advance(self, latest: int) -> None:
+        """There are messages up to here. Those that never came will be read from the store."""
+        if latest > self.latest:
+            self._recent.clear()
+            self.latest = latest
+            self.extend([])
+
     async def stored(self, after: int, through: int) -> list[T]:
         """The first page of these, as the store has them."""
         return await self._read(after, min(through, after + REPLAY_PAGE))

@@ -43,16 +43,6 @@ class Hub:
         self.listener.apply(config.partners)
         self.service.configure(config.rules())
 
-    async def audit_config(self) -> None:
-        """Editing the config is an operator's action too, whether or not the hub was running."""
-        with suppress(Refusal):
-            last = await self.service.read(history.last_audit_entry, _CONFIG_CHANGED)
-            before, now = last.details if last else {}, self.config.summary()
-            changed = [name for name in {**before, **now} if before.get(name) != now.get(name)]
-            if changed := [name for name in changed if name != "changed"]:
-                details = {"changed": ", ".join(changed)} | now
-                await self.service.ask(Audited("hub.toml", _CONFIG_CHANGED, details))
-
     def _find_partner(self, name: str, key_digest: str) -> Partner | None:
         partners = self.config.partners
         if self._sandbox and name not in partners:  # noqa: SIM102
@@ -60,6 +50,17 @@ class Hub:
                 update = {"partners": {**partners, name: guest}}
                 self.reconfigure(self.config.model_copy(update=update))
         return self.config.partners.get(name)
+
+
+async def audit_config(service: Service, config: Config) -> None:
+    """Editing the config is an operator's action too, whether or not the hub was running."""
+    with suppress(Refusal):
+        last = await service.read(history.last_audit_entry, _CONFIG_CHANGED)
+        before, now = last.details if last else {}, config.summary()
+        changed = [name for name in {**before, **now} if before.get(name) != now.get(name)]
+        if changed := [name for name in changed if name != "changed"]:
+            details = {"changed": ", ".join(changed)} | now
+            await service.ask(Audited("hub.toml", _CONFIG_CHANGED, details))
 
 
 @asynccontextmanager

@@ -6,13 +6,14 @@ from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
-from typing import Any, Concatenate, ParamSpec, Self, TypeVar
+from typing import Any, Concatenate, NamedTuple, ParamSpec, Self, TypeVar
 
 import structlog
 from sqlalchemy import Connection
 
 from hub.amounts import Amount
 from hub.backend import Backend, LegStart, ViewKey
+from hub.engine.changes import Changes
 from hub.engine.commands import (
     AskOrder,
     Command,
@@ -25,13 +26,13 @@ from hub.engine.commands import (
 )
 from hub.engine.engine import Answer, Engine
 from hub.engine.events import BreakRecorded
-from hub.engine.model import Fill, LegMessage, Report, Side, Update
+from hub.engine.model import Counters, Fill, LegMessage, Report, Side, Update
 from hub.engine.rules import Rules
 from hub.errors import HubError, Refusal
 from hub.metrics import EngineGauges, Metrics
 from hub.outbox import Outbox
 from hub.sequencer import Group, Reply, Sequencer
-from hub.store.store import Store
+from hub.store.base import BaseStore
 
 T = TypeVar("T")
 P = ParamSpec("P")
@@ -48,11 +49,31 @@ def now_ms() -> int:
     return time.time_ns() // 1_000_000
 
 
+class Recovered(NamedTuple):
+    sequencer: Sequencer
+    # As stored: the engine may have made reports as it started, which are not yet.
+    counters: list[Counters]
+
+
+def recover(store: BaseStore, rules: Rules) -> Recovered:
+    position, snapshot = store.load()
+    return Recovered(Sequencer(Engine(rules, snapshot, now_ms()), position), snapshot.counters)
+
+
 class Service(Backend):
-    def __init__(self, store: Store, rules: Rules) -> None:
-        position, snapshot = store.load()
-        self.engine = Engine(rules, snapshot, now_ms())
-        self._sequencer = Sequencer(self.engine, position)
+    """In a cluster, `check_lease` raises once another node may be the writer."""
+
+    def __init__(
+        self,
+        store: BaseStore,
+        rules: Rules,
+        recovered: Recovered | None = None,
+        check_lease: Callable[[], None] | None = None,
+    ) -> None:
+        self._sequencer, stored_counters = recovered or recover(store, rules)
+        self.engine = self._sequencer.engine
+        self._check_lease = check_lease
+        self.on_release: list[Callable[[Changes], None]] = []
         self._store = store
         self._loop = asyncio.get_running_loop()
         # A thread each, so that neither a long replay nor a sync holds up a new order's check.
@@ -73,9 +94,10 @@ class Service(Backend):
         # Why the hub has halted, once it has. It never resumes without a restart.
         self.failure: str | None = None
         self.halted = asyncio.Event()
+        self.cause: Exception | None = None
         self.crashed = False
         self._draining = False
-        for counters in snapshot.counters:
+        for counters in stored_counters:
             self.reports(counters.partner).latest = counters.report_seq
             self.legs(counters.partner).latest = counters.leg_seq
 
@@ -100,11 +122,20 @@ class Service(Backend):
 
     @property
     def taking(self) -> bool:
-        return not (self.failure or self._draining)
+        return not self._draining and self._is_sound()
+
+    def _is_sound(self) -> bool:
+        """Asked before anything is run or released, since the process may just have been paused."""
+        if self._check_lease is not None:
+            with self._guard:
+                self._check_lease()
+        return self.failure is None
 
     def trouble(self) -> str:
         if self.failure is None:
             return "the hub is shutting down"
+        if self._check_lease is not None and not self.crashed:
+            return "this node has stopped leading"
         return f"the hub has halted on {'an internal error' if self.crashed else 'a disk failure'}"
 
     def configure(self, rules: Rules) -> None:
@@ -134,7 +165,7 @@ class Service(Backend):
             future, reply = self._promise()
             self._sequencer.when_committed(reply)
             await future
-        if self.failure:
+        if not self._is_sound():
             raise self.refusal()
 
     def tell(self, command: Command, on_refused: Callable[[Refusal], None] | None = None) -> None:
@@ -240,7 +271,7 @@ class Service(Backend):
         """Memory is now ahead of the disk, or half changed, so nothing more may leave."""
         if self.failure:
             return
-        self.crashed = not isinstance(error, HubError)
+        self.cause, self.crashed = error, not isinstance(error, HubError)
         self.failure = f"internal error: {error!r}" if self.crashed else str(error)
         # The log may be on the same full disk.
         with suppress(OSError):
@@ -259,7 +290,7 @@ class Service(Backend):
         if engine.floor.touched or rerouted:
             self._routing_version = engine.router.version
             touched, engine.floor.touched = engine.floor.touched, set()
-            self.on_change(touched, rerouted)
+            self.changed(touched, routing=rerouted)
         due_ms = sequencer.next_due_ms
         if due_ms is not None and (self._timer is None or due_ms < self._timer_ms):
             if self._timer:
@@ -295,7 +326,7 @@ class Service(Backend):
                 found = await self._loop.run_in_executor(
                     self._finder, self._store.find, batch.wanted
                 )
-            if not self.failure:
+            if self._is_sound():
                 self._sequencer.run_batch(batch, found, now_ms())
                 self._carry_on()
                 await asyncio.sleep(0)
@@ -305,7 +336,7 @@ class Service(Backend):
         while not self.failure and (group := self._sequencer.next_group()):
             with self.metrics.commit_seconds.time():
                 await self._loop.run_in_executor(self._writer, self._store.commit, group.rows)
-            if not self.failure:
+            if self._is_sound():
                 self._release(group)
 
     def _release(self, group: Group) -> None:
@@ -314,6 +345,8 @@ class Service(Backend):
             self.reports(partner).extend(reports)
         for maker, messages in changes.leg_messages.items():
             self.legs(maker).extend(messages)
+        for watcher in self.on_release:
+            watcher(changes)
         self._sequencer.release(group)
         self.metrics.count(changes, self.diagnostics)
         for event in changes.events:

@@ -96,7 +96,7 @@ class Feeds:
         self._encoded: dict[str, dict[_Form, bytes]] = defaultdict(dict)
         self._queued: dict[_Lane, None] = {}
         self._task: asyncio.Task[None] | None = None
-        service.on_change = self._changed
+        service.on_change.append(self._changed)
 
     def count(self, partner: Partner) -> int:
         return self._lanes[partner].count if partner in self._lanes else 0

@@ -45,6 +45,7 @@ class Listener:
         self, service: Backend, find_partner: Callable[[str, str], config.Partner | None]
     ) -> None:
         self._service = service
+        self._find_partner = find_partner
         self._books = taker_orderbook_get.channel(Feeds(service))
         channels = [
             maker_orderbook_set.CHANNEL,
@@ -78,10 +79,7 @@ class Listener:
             settings = partners.get(name)
             partner.settings = settings or partner.settings
             for session in partner.sessions:
-                if settings is None or session.key_digest not in settings.key_sha256:
-                    session.link.close(CloseCode.POLICY_VIOLATION, "the key has been revoked")
-                elif session.channel.role not in settings.roles:
-                    session.link.close(CloseCode.POLICY_VIOLATION, "the role has been withdrawn")
+                _check(session, settings)
 
     def end_streams(self) -> None:
         """The hub has halted. Silence must not pass for a book or a stream that is up to date."""
@@ -91,14 +89,18 @@ class Listener:
             ):
                 session.link.close(CloseCode.INTERNAL_ERROR, "the hub has halted")
 
-    async def close(self) -> None:
+    async def close(self, reason: str = "the hub is shutting down") -> None:
         """Call this once the service has finished what it had taken."""
+        # At once, since their books are no longer kept fresh.
+        for session in self._sessions():
+            if session.channel is self._books:
+                session.link.close(CloseCode.GOING_AWAY, reason)
         with suppress(TimeoutError):
             async with asyncio.timeout(_LAST_WORDS_SECONDS):
                 while any(session.is_owed for session in self._sessions()):
                     await asyncio.sleep(0.01)
         for link in self._tasks:
-            link.close(CloseCode.GOING_AWAY, "the hub is shutting down")
+            link.close(CloseCode.GOING_AWAY, reason)
         if self._tasks:
             await asyncio.wait(self._tasks.values(), timeout=_GOODBYE_SECONDS)
         for link in self._tasks:
@@ -190,6 +192,8 @@ class Listener:
         partner.buffers.most = self._limits.buffered_bytes_per_partner
         link.join(partner.turn, partner.buffers)
         partner.sessions.add(session)
+        # On a gateway, the config may have changed while the handshake waited for the leader.
+        _check(session, self._find_partner(partner.name, session.key_digest))
         try:
             log.info("connected", **session.labels(), address=link.address)
             with (
@@ -205,3 +209,10 @@ class Listener:
             await link.finish()
         finally:
             partner.sessions.discard(session)
+
+
+def _check(session: Session, settings: config.Partner | None) -> None:
+    if settings is None or session.key_digest not in settings.key_sha256:
+        session.link.close(CloseCode.POLICY_VIOLATION, "the key has been revoked")
+    elif session.channel.role not in settings.roles:
+        session.link.close(CloseCode.POLICY_VIOLATION, "the role has been withdrawn")

@@ -12,7 +12,7 @@ from hub.channels.session import Channel, Partner, Session
 from hub.channels.snapshots import Snapshots
 from hub.engine.commands import BookRefused, PublisherLeft
 from hub.errors import Refusal
-from hub.limits import BOOK_BYTES, SYMBOL_CHARS
+from hub.limits import BOOK_BYTES, BOOKS_IN_FLIGHT_BYTES, SYMBOL_CHARS
 
 # Finds the symbol even in a message that is broken, or that was refused unread.
 _SYMBOL = re.compile(rb'"symbol"\s{0,64}:\s{0,64}("[^"]{1,%d}")' % (2 * SYMBOL_CHARS), re.I)
@@ -22,14 +22,18 @@ _snapshots: WeakValueDictionary[Partner, Snapshots] = WeakValueDictionary()
 
 async def serve(session: Session) -> None:
     maker, service, publisher = session.partner, session.service, Publisher(session)
+    ahead_bytes = 0
     try:
         while (data := await session.link.receive()) is not None:
             async with maker.turn:
                 error = publisher.publish(data)
-            if error is not None:
-                # So that errors come in the order of their messages, wherever the engine is.
+            ahead_bytes += len(data)
+            if error is not None or ahead_bytes > BOOKS_IN_FLIGHT_BYTES:
+                # On a gateway this keeps errors in order, and a flood from outrunning the leader.
+                ahead_bytes = 0
                 with suppress(Refusal):
                     await service.catch_up(maker.name)
+            if error is not None:
                 session.link.send(error)
     finally:
         service.tell(PublisherLeft(maker.name, session.number))

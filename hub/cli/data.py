@@ -15,11 +15,17 @@ DataDir = Annotated[
 
 def verify(path: ConfigPath = DEFAULT_CONFIG, data_dir: DataDir = None) -> None:
     """Rebuild the state from the journal, and check it against what is stored."""
-    from hub.store import audit
+    from hub.store import audit, transfer
 
-    totals = audit.verify(data_dir or config.load(path).server.data_dir)
-    counts = ", ".join(f"{name.replace('_', ' ')} {n:,}" for name, n in vars(totals).items())
-    print(f"OK: the stored data matches the journal ({counts})")
+    server = config.Server(data_dir=data_dir) if data_dir else config.load(path).server
+    totals = (
+        transfer.verify(server.store_url) if server.store_url else audit.verify(server.data_dir)
+    )
+    print(f"OK: the stored data matches the journal ({summary(totals)})")
+
+
+def summary(totals: object) -> str:
+    return ", ".join(f"{name.replace('_', ' ')} {n:,}" for name, n in vars(totals).items())
 
 
 def backup(
@@ -28,7 +34,13 @@ def backup(
     data_dir: DataDir = None,
 ) -> None:
     """Copy the hub's data, safely even while it runs."""
-    from hub.store import audit
+    from hub.store import audit, transfer
 
-    audit.backup(data_dir or config.load(path).server.data_dir, target)
-    print(f"Copied the data to {target}. To restore it, point server.data_dir at that folder.")
+    server = config.Server(data_dir=data_dir) if data_dir else config.load(path).server
+    if server.store_url:
+        transfer.export_folder(server.store_url, target)
+        how = "run `hub cluster import --data-dir` on that folder, with an empty database"
+    else:
+        audit.backup(server.data_dir, target)
+        how = "point server.data_dir at that folder"
+    print(f"Copied the data to {target}. To restore it, {how}.")

@@ -8,6 +8,7 @@ from hub.cli import (
     asyncapi,
     book,
     certify,
+    cluster,
     conformance,
     console,
     data,
@@ -44,6 +45,7 @@ app.command()(conformance.conformance)
 app.command()(certify.certify)
 app.command()(data.verify)
 app.command()(data.backup)
+app.add_typer(cluster.app, name="cluster")
 
 
 def main() -> None:

@@ -4,8 +4,9 @@ import fcntl
 import os
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -65,7 +66,7 @@ def add(
 @app.command("list")
 def list_partners(path: ConfigPath = DEFAULT_CONFIG) -> None:
     """List the partners."""
-    partners = config.load(path).partners
+    partners = _current(path).partners
     if not partners:
         print("No partners yet; `hub partner add` makes one.")
         return
@@ -96,7 +97,7 @@ def rotate(
         raise HubError("give either --finish or --revoke")
     key = auth.new_key()
     with _editing(path, name) as partners:
-        digests = list(config.load(path).partners[name].key_sha256)
+        digests = list(_current(path).partners[name].key_sha256)
         if len(digests) > 1 and not (finish or revoke):
             raise HubError(f"{name} is in the middle of a rotation; end it with --finish first")
         kept = [] if revoke else digests[-1:]
@@ -124,17 +125,21 @@ def _execution(answer: str) -> Execution:
         raise typer.BadParameter("type confirm, firm or reference") from None
 
 
+def _current(path: Path) -> config.Config:
+    settings = config.load(path)
+    if settings.server.store_url is None:
+        return settings
+    from hub.cluster.settings import shared_config
+
+    with shared_config(path) as shared:
+        return shared.parse(shared.read()[1])
+
+
 @contextmanager
 def _editing(path: Path, existing: str | None = None) -> Iterator[Any]:
     """The partners table. It is saved whole or not at all, and only if the result is valid."""
-    config.load(path)
-    target = path.resolve()
-    draft = target.with_name(f".{target.name}.new")
-    folder = os.open(target.parent, os.O_RDONLY)
-    try:
-        # Two commands at once would otherwise each save a file without the other's change.
-        fcntl.flock(folder, fcntl.LOCK_EX)
-        document = tomlkit.parse(config.read_text(path))
+    with (_in_store if config.load(path).server.store_url else _in_file)(path) as (before, save):
+        document = tomlkit.parse(before)
         partners = document.setdefault("partners", tomlkit.table(is_super_table=True))
         if existing is not None and existing not in partners:
             raise HubError(f"there is no partner {quoted(existing)} in {path}")
@@ -146,6 +151,25 @@ def _editing(path: Path, existing: str | None = None) -> Iterator[Any]:
                 f"{path} was left as it is: write its partners as [partners.NAME] tables"
             )
         config.parse(text, path)
+        save(text)
+
+
+@contextmanager
+def _in_store(path: Path) -> Iterator[tuple[str, Callable[[str], None]]]:
+    from hub.cluster.settings import shared_config
+
+    with shared_config(path) as shared:
+        version, text = shared.read()
+        yield text, partial(shared.save, based_on=version)
+
+
+@contextmanager
+def _in_file(path: Path) -> Iterator[tuple[str, Callable[[str], None]]]:
+    target = path.resolve()
+    draft = target.with_name(f".{target.name}.new")
+    folder = os.open(target.parent, os.O_RDONLY)
+
+    def save(text: str) -> None:
         with draft.open("w", encoding="utf-8") as file:
             file.write(text)
             file.flush()
@@ -155,6 +179,11 @@ def _editing(path: Path, existing: str | None = None) -> Iterator[Any]:
             os.chown(draft, target.stat().st_uid, target.stat().st_gid)
         draft.replace(target)
         os.fsync(folder)
+
+    try:
+        # Two commands at once would otherwise each save a file without the other's change.
+        fcntl.flock(folder, fcntl.LOCK_EX)
+        yield config.read_text(path), save
     except OSError as error:
         raise HubError(f"cannot write {path}: {error.strerror}") from None
     finally:

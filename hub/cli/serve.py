@@ -55,16 +55,23 @@ def serve(
         settings = adjust(config.load(path))
 
     async def main() -> None:
-        from hub.server import running
+        from hub.server import audit_config, running
 
         stop = asyncio.Event()
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        if path and settings.server.store_url and not sandbox:
+            from hub.cluster import node
+
+            _warn(settings)
+            await node.serve(path, settings.server, stop)
+            log.info("stopped")
+            return
         async with running(settings, throwaway=sandbox, sandbox=made_up) as hub:
             collector.settle()
             _warn(settings)
             if not sandbox:
-                await hub.audit_config()
+                await audit_config(hub.service, settings)
             log.info("listening", channels=hub.url, web=hub.web_url, sandbox=sandbox)
             if made_up:
                 print(_welcome(hub, made_up.keys), flush=True)
@@ -117,12 +124,14 @@ async def _watch(path: Path, hub: "Hub", adjust: Callable[[Config], Config]) -> 
 
 
 async def _take_up(hub: "Hub", settings: Config) -> None:
+    from hub.server import audit_config
+
     if dict(settings.server) != dict(hub.config.server):
         log.warning("changes under [server] need a restart")
     settings = settings.model_copy(update={"server": hub.config.server})
     if settings != hub.config:
         hub.reconfigure(settings)
-        await hub.audit_config()
+        await audit_config(hub.service, settings)
         log.info("config taken up", partners=len(settings.partners))
         _warn(settings)
 

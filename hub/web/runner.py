@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
 import uvicorn
-from fastapi import FastAPI
+from starlette.types import ASGIApp
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from hub.limits import HTTP_HEAD_BYTES, HTTP_PIPELINED, WEB_CONNECTIONS
@@ -39,13 +39,14 @@ class _Http(HttpToolsProtocol):
 
 @asynccontextmanager
 async def serving(
-    app: FastAPI, listener: socket.socket, tls: ssl.SSLContext | None
+    app: ASGIApp, listener: socket.socket, tls: ssl.SSLContext | None
 ) -> AsyncIterator[None]:
     settings = uvicorn.Config(
         app,
         log_config=None,
         log_level="error",
         access_log=False,
+        interface="asgi3",
         lifespan="off",
         http=_Http,
         ws="none",

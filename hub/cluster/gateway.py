@@ -1,0 +1,220 @@
+"""The channels' backend on a node that does not lead."""
+
+import asyncio
+from collections import Counter, OrderedDict
+from collections.abc import Callable
+from functools import partial
+from itertools import count
+from typing import Any, TypeVar, assert_never
+
+from hub.amounts import Amount
+from hub.backend import Backend, LegStart, ViewKey
+from hub.cluster import messages
+from hub.cluster.messages import Answered, Run, encode
+from hub.cluster.pipe import Pipe
+from hub.engine.commands import Command, OpenMarket, Request
+from hub.engine.engine import Answer
+from hub.engine.model import Fill, LegMessage, Report, Side, Update
+from hub.errors import HubError, Refusal
+from hub.limits import Limits
+from hub.metrics import Metrics
+from hub.outbox import Outbox
+from hub.store.base import BaseStore
+
+T = TypeVar("T")
+
+_DRAIN_SECONDS = 1
+_DIAGNOSTICS_SECONDS = 0.5
+
+
+class Gateway(Backend):
+    """It lasts as long as its pipe. With no pipe, it is the backend of a node with no leader."""
+
+    def __init__(self, limits: Limits, leader: tuple[Pipe, BaseStore] | None = None) -> None:
+        super().__init__(limits, Metrics())
+        self._leader = leader
+        self._ended = False
+        self._trouble = "the hub has no leader within reach"
+        self._calls = count(1)
+        self._pending: dict[int, asyncio.Future[Any]] = {}
+        self._told: OrderedDict[int, Callable[[Refusal], None]] = OrderedDict()
+        self._watchers: Counter[ViewKey] = Counter()
+        self._levels: dict[ViewKey, messages.Levels] = {}
+        self._leg_readers: dict[str, tuple[int, Callable[[], None]]] = {}
+        self._reports: dict[str, Outbox[Report]] = {}
+        self._legs: dict[str, Outbox[LegMessage]] = {}
+        if leader is not None:
+            leader[0].on_message, leader[0].on_broken = self._take, self._end
+            self._report_diagnostics()
+
+    @property
+    def taking(self) -> bool:
+        return self._leader is not None and not self._ended
+
+    def trouble(self) -> str:
+        return self._trouble
+
+    async def drain(self) -> None:
+        """Take nothing more, and give the leader a moment to answer what has been taken."""
+        if self.taking:
+            self._ended, self._trouble = True, "this node has stopped serving"
+            if self._pending:
+                await asyncio.wait(self._pending.values(), timeout=_DRAIN_SECONDS)
+
+    def submit(self, request: Request) -> asyncio.Future[Answer]:
+        return self._call(lambda call: Run.of(call, request, request=True))
+
+    def tell(self, command: Command, on_refused: Callable[[Refusal], None] | None = None) -> None:
+        call = next(self._calls)
+        if on_refused and self.taking:
+            self._told[call] = on_refused
+        elif on_refused:
+            on_refused(self.refusal())
+            return
+        self._send(Run.of(call, command))
+
+    async def open_market(self, partner: str, symbol: str) -> str:
+        return str(await self._ask(lambda call: Run.of(call, OpenMarket(partner, symbol))))
+
+    async def watch(self, view: ViewKey) -> None:
+        # Asked for even if it is here already, so that a first book is never behind the leader.
+        self._watchers[view] += 1
+        await self._ask(lambda call: messages.Watch(call, view))
+
+    def unwatch(self, view: ViewKey) -> None:
+        self._watchers[view] -= 1
+        if not self._watchers[view]:
+            del self._watchers[view]
+            self._levels.pop(view, None)
+            self._send(messages.Unwatch(view))
+
+    def levels(self, view: ViewKey, side: Side) -> list[tuple[Amount, Amount]]:
+        levels = self._levels.get(view)
+        return [] if levels is None else levels.bids if side is Side.BUY else levels.asks
+
+    async def committed(self) -> None:
+        """The leader sends nothing that is not."""
+        if not self.taking:
+            raise self.refusal()
+
+    async def catch_up(self, partner: str) -> None:
+        await self._ask(lambda call: messages.CatchUp(call, partner))
+
+    async def connect_maker(
+        self, maker: str, connection: int, on_replaced: Callable[[], None]
+    ) -> LegStart:
+        if not self.taking:
+            raise self.refusal()
+        # At once, since the next legs may overtake the leader's word that it is replaced.
+        if earlier := self._leg_readers.get(maker):
+            earlier[1]()
+        self._leg_readers[maker] = (connection, on_replaced)
+        start = await self._ask(lambda call: messages.Connect(call, maker, connection))
+        assert isinstance(start, LegStart)
+        self.legs(maker).advance(start.replay_through)
+        return start
+
+    def disconnect_maker(self, maker: str, connection: int) -> None:
+        if self._leg_readers.get(maker, (0,))[0] == connection:
+            del self._leg_readers[maker]
+        self._send(messages.Disconnect(maker, connection))
+
+    def reports(self, partner: str) -> Outbox[Report]:
+        if partner not in self._reports:
+            self._reports[partner] = Outbox(0, partial(self._read, BaseStore.reports, partner))
+        return self._reports[partner]
+
+    def legs(self, maker: str) -> Outbox[LegMessage]:
+        if maker not in self._legs:
+            self._legs[maker] = Outbox(0, partial(self._read, BaseStore.leg_messages, maker))
+        return self._legs[maker]
+
+    async def fills(self, update: Update) -> list[Fill]:
+        return await self._read(BaseStore.fills, update) if update.last_fill else []
+
+    async def _read(self, query: Callable[..., T], *arguments: object) -> T:
+        if self._leader is not None and self._leader[0].failure is None:
+            pipe, store = self._leader
+            try:
+                return await asyncio.to_thread(query, store, *arguments)
+            except HubError as error:
+                pipe.close(str(error))
+        raise self.refusal()
+
+    def _report_diagnostics(self) -> None:
+        if not self.taking:
+            return
+        seen = messages.Seen({}, [])
+        for name, record in self.diagnostics.partners.items():
+            if name is not None:
+                seen.connections[name] = dict(record.connections)
+            for latest in record.refusals.values():
+                seen.refusals += [(name, cause, each) for cause, each in latest.items()]
+            record.refusals.clear()
+        self._send(seen)
+        asyncio.get_running_loop().call_later(_DIAGNOSTICS_SECONDS, self._report_diagnostics)
+
+    def _call(self, message: Callable[[int], messages.ToLeader]) -> asyncio.Future[Any]:
+        future = asyncio.get_running_loop().create_future()
+        if self.taking:
+            call = next(self._calls)
+            self._pending[call] = future
+            self._send(message(call))
+        else:
+            future.set_result(self.refusal())
+        return future
+
+    async def _ask(self, message: Callable[[int], messages.ToLeader]) -> object:
+        answer = await self._call(message)
+        if isinstance(answer, Refusal):
+            raise answer
+        return answer
+
+    def _send(self, message: messages.ToLeader) -> None:
+        if self._leader is not None:
+            self._leader[0].send(encode(message))
+
+    def _take(self, data: bytes) -> None:
+        message = messages.read_from_leader(data)
+        match message:
+            case Answered():
+                self._settle(message)
+            case messages.Levels(view):
+                if view in self._watchers:
+                    self._levels[view] = message
+                    self.changed({view.market}, routing=False)
+            case messages.Reports(partner, reports):
+                self.reports(partner).offer(reports[0].seq, reports)
+            case messages.Legs(maker, legs):
+                self.legs(maker).offer(legs[0].seq, legs)
+            case messages.Ends(reports, legs, through):
+                for partner, seq in reports.items():
+                    self.reports(partner).advance(seq)
+                for maker, seq in legs.items():
+                    self.legs(maker).advance(seq)
+                while self._told and next(iter(self._told)) <= through:
+                    self._told.popitem(last=False)
+            case messages.Replaced(maker, connection):
+                if self._leg_readers.get(maker, (0,))[0] == connection:
+                    self._leg_readers.pop(maker)[1]()
+            case _:
+                assert_never(message)
+
+    def _settle(self, answer: Answered) -> None:
+        refusal = Refusal(*answer.refusal) if answer.refusal else None
+        if future := self._pending.pop(answer.call, None):
+            results = (refusal, answer.update, answer.orders, answer.market, answer.start)
+            if not future.done():
+                future.set_result(next((each for each in results if each is not None), None))
+        elif refusal and (on_refused := self._told.pop(answer.call, None)):
+            on_refused(refusal)
+
+    def _end(self) -> None:
+        """Whatever has no answer may or may not have run, and is safe to send again."""
+        self._ended = True
+        for future in self._pending.values():
+            if not future.done():
+                future.set_result(self.refusal())
+        self._pending.clear()
+        while self._told:
+            self._told.popitem(last=False)[1](self.refusal())

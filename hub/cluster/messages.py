@@ -1,0 +1,133 @@
+"""What a gateway and the leader say to each other. All nodes must run the same release."""
+
+from functools import cache
+from typing import Any, TypeAlias, get_args
+
+import msgspec
+from msgspec import Raw, Struct
+
+from hub.amounts import Amount
+from hub.backend import LegStart, ViewKey
+from hub.diagnostics import Cause, Occurrence
+from hub.engine.changes import OrderKey
+from hub.engine.commands import Command
+from hub.engine.model import LegMessage, Report, Update
+from hub.errors import Code
+
+encode = msgspec.json.Encoder().encode
+
+
+class _Message(Struct, tag=True, omit_defaults=True, gc=False):
+    pass
+
+
+# From a gateway. One with a `call` is answered under that number.
+
+
+class Hello(_Message):
+    call: int
+    release: str
+    web: bool
+
+
+class Run(_Message):
+    """A request, which is answered; or a command, which is answered only if it is refused."""
+
+    call: int
+    kind: str
+    command: Raw
+    request: bool = False
+
+    @classmethod
+    def of(cls, call: int, command: Command, *, request: bool = False) -> "Run":
+        return cls(call, type(command).__name__, Raw(encode(command)), request)
+
+    def unpack(self) -> Any:
+        return _decoder(self.kind).decode(self.command)
+
+
+@cache
+def _decoder(kind: str) -> msgspec.json.Decoder[Any]:
+    return msgspec.json.Decoder({each.__name__: each for each in get_args(Command)}[kind])
+
+
+class Watch(_Message):
+    call: int
+    view: ViewKey
+
+
+class Unwatch(_Message):
+    view: ViewKey
+
+
+class CatchUp(_Message):
+    call: int
+    partner: str
+
+
+class Connect(_Message):
+    call: int
+    maker: str
+    connection: int
+
+
+class Disconnect(_Message):
+    maker: str
+    connection: int
+
+
+class Seen(_Message):
+    """For the operator's console: who is connected there now, and what was refused lately."""
+
+    connections: dict[str, dict[str, int]]
+    refusals: list[tuple[str | None, Cause, Occurrence]]
+
+
+# From the leader.
+
+
+class Answered(_Message):
+    call: int
+    refusal: tuple[Code, str] | None = None
+    update: Update | None = None
+    orders: list[OrderKey] | None = None
+    market: str | None = None
+    start: LegStart | None = None
+
+
+class Levels(_Message):
+    view: ViewKey
+    asks: list[tuple[Amount, Amount]]
+    bids: list[tuple[Amount, Amount]]
+
+
+class Replaced(_Message):
+    maker: str
+    connection: int
+
+
+class Reports(_Message):
+    partner: str
+    reports: list[Report]
+
+
+class Legs(_Message):
+    maker: str
+    messages: list[LegMessage]
+
+
+class Ends(_Message):
+    """The latest `seq` of these partners' streams, which shows up any that went missing."""
+
+    reports: dict[str, int]
+    legs: dict[str, int]
+    # Every command told up to this call has run.
+    through: int
+
+
+ToLeader: TypeAlias = Run | Watch | Unwatch | CatchUp | Connect | Disconnect | Seen
+ToGateway: TypeAlias = Answered | Levels | Replaced | Reports | Legs | Ends
+
+read_hello = msgspec.json.Decoder(Hello).decode
+read_from_gateway = msgspec.json.Decoder(ToLeader).decode
+read_from_leader = msgspec.json.Decoder(ToGateway).decode

@@ -1,0 +1,210 @@
+"""The leader's side of one gateway: runs what it forwards, and cleans up after it."""
+
+import asyncio
+from collections.abc import Coroutine
+from contextlib import suppress
+from functools import partial
+from typing import Any, assert_never
+
+from hub.backend import ViewKey
+from hub.cluster import messages
+from hub.cluster.messages import Answered, encode
+from hub.cluster.pipe import Pipe
+from hub.engine import commands
+from hub.engine.changes import Changes
+from hub.engine.engine import DISCONNECTED, Answer
+from hub.engine.model import Side, Update
+from hub.errors import Refusal
+from hub.service import Service
+
+# How soon a gateway learns that it has missed a stream's last message.
+_ENDS_SECONDS = 0.2
+
+
+class Seat:
+    def __init__(self, service: Service, pipe: Pipe) -> None:
+        self._service = service
+        self._pipe = pipe
+        self._through = 0
+        # What the gateway's connections have, and must lose if it dies.
+        self._publishers: set[tuple[str, int]] = set()
+        self._tethered: set[tuple[str, int]] = set()
+        self._makers: dict[str, int] = {}
+        self._takers: set[str] = set()
+        self._connections: dict[str, dict[str, int]] = {}
+        # By market: each view, and what was last sent of it.
+        self._views: dict[str, dict[ViewKey, bytes]] = {}
+        self._stale: dict[ViewKey, None] = {}
+        self._awaited_views: list[int] = []
+        self._wake = asyncio.Event()
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._loops = [asyncio.create_task(job()) for job in (self._send_views, self._send_ends)]
+        service.on_change.append(self._changed)
+        service.on_release.append(self._released)
+        pipe.on_message, pipe.on_broken = self._take, self._leave
+
+    def _take(self, data: bytes) -> None:
+        service, message = self._service, messages.read_from_gateway(data)
+        match message:
+            case messages.Run():
+                self._run(message)
+            case messages.Watch(call, view):
+                self._views.setdefault(view.market, {})[view] = b""
+                self._stale[view] = None
+                self._awaited_views.append(call)
+                self._wake.set()
+            case messages.Unwatch(view):
+                views = self._views.get(view.market, {})
+                views.pop(view, None)
+                if not views:
+                    self._views.pop(view.market, None)
+            case messages.CatchUp(call, partner):
+                self._takers.add(partner)
+                reports, legs = service.reports(partner).latest, service.legs(partner).latest
+                self._send(messages.Ends({partner: reports}, {partner: legs}, self._through))
+                self._send(Answered(call))
+            case messages.Connect(call, maker, connection):
+                replaced = partial(self._replace, maker, connection)
+                start = service.attach_maker(maker, connection, replaced)
+                self._makers[maker] = connection
+                self._start(self._answer_once_committed(Answered(call, start=start)))
+            case messages.Disconnect(maker, connection):
+                if self._makers.get(maker) == connection:
+                    del self._makers[maker]
+                service.disconnect_maker(maker, connection)
+            case messages.Seen(connections, refusals):
+                self._count_connections(connections)
+                for name, cause, latest in refusals:
+                    service.diagnostics.refused(name, cause, latest.detail, latest.times)
+            case _:
+                assert_never(message)
+
+    def _run(self, message: messages.Run) -> None:
+        service, call, command = self._service, message.call, message.unpack()
+        match command:
+            case commands.PlaceOrder() if command.connection:
+                self._tethered.add((command.terms.owner, command.connection))
+            case commands.PublisherLeft():
+                self._publishers.discard((command.maker, command.connection))
+            case commands.PublishBook():
+                self._publishers.add((command.maker, command.connection))
+        if message.request:
+            service.submit(command).add_done_callback(partial(self._answer, call))
+        elif isinstance(command, commands.OpenMarket):
+            self._send(_answered(call, service.run(command)))
+        else:
+            self._through = call
+            service.tell(command, lambda refusal: self._send(_answered(call, refusal)))
+        if isinstance(command, commands.FindOpenOrders) and command.connection:
+            self._start(self._untether(command))
+
+    def _answer(self, call: int, done: asyncio.Future[Answer]) -> None:
+        self._send(_answered(call, done.result()))
+
+    async def _answer_once_committed(self, answer: Answered) -> None:
+        await self._service.committed()
+        self._send(answer)
+
+    async def _untether(self, which: commands.FindOpenOrders) -> None:
+        """Done here too, in case the gateway dies between finding the orders and cancelling."""
+        self._tethered.discard((which.owner or "", which.connection or 0))
+        await self._service.cancel_all(which, DISCONNECTED)
+
+    def _count_connections(self, now: dict[str, dict[str, int]]) -> None:
+        partners = self._service.diagnostics.partners
+        for name, counts in self._connections.items():
+            partners[name].connections.subtract(counts)
+        for name, counts in now.items():
+            partners[name].connections.update(counts)
+        self._connections = now
+
+    def _replace(self, maker: str, connection: int) -> None:
+        self._makers.pop(maker, None)
+        self._send(messages.Replaced(maker, connection))
+
+    def _released(self, changes: Changes) -> None:
+        for partner in self._takers & changes.reports.keys():
+            self._pipe.hint(encode(messages.Reports(partner, changes.reports[partner])))
+        # Only to the one gateway that has the maker's connection, so no leg is new twice.
+        for maker in self._makers.keys() & changes.leg_messages.keys():
+            self._pipe.hint(encode(messages.Legs(maker, changes.leg_messages[maker])))
+
+    async def _send_ends(self) -> None:
+        service, told = self._service, messages.Ends({}, {}, 0)
+        while True:
+            await asyncio.sleep(_ENDS_SECONDS)
+            ends = messages.Ends(
+                {partner: service.reports(partner).latest for partner in self._takers},
+                {maker: service.legs(maker).latest for maker in self._makers},
+                self._through,
+            )
+            if ends != told:
+                self._send(told := ends)
+
+    def _changed(self, markets: set[str], routing: bool) -> None:
+        for market in self._views if routing else markets:
+            for view in self._views.get(market, ()):
+                if view.taker or market in markets:
+                    self._stale[view] = None
+                    self._wake.set()
+
+    async def _send_views(self) -> None:
+        """Each view goes once, however many read it there. A slow gateway skips ahead."""
+        levels = self._service.levels
+        with suppress(Refusal):
+            while await self._wake.wait():
+                self._wake.clear()
+                stale, self._stale = self._stale, {}
+                calls, self._awaited_views = self._awaited_views, []
+                news = []
+                for view in stale:
+                    views = self._views.get(view.market, {})
+                    if view in views:
+                        sides = levels(view, Side.SELL), levels(view, Side.BUY)
+                        if (data := encode(messages.Levels(view, *sides))) != views[view]:
+                            views[view] = data
+                            news.append(data)
+                await self._service.committed()
+                for data in news:
+                    self._pipe.send(data)
+                for call in calls:
+                    self._send(Answered(call))
+                await self._pipe.drained()
+
+    def _leave(self) -> None:
+        service = self._service
+        for task in self._loops:
+            task.cancel()
+        self._count_connections({})
+        service.on_change.remove(self._changed)
+        service.on_release.remove(self._released)
+        for maker, connection in self._makers.items():
+            service.disconnect_maker(maker, connection)
+        for maker, connection in self._publishers:
+            service.tell(commands.PublisherLeft(maker, connection))
+        for owner, connection in list(self._tethered):
+            self._start(self._untether(commands.FindOpenOrders(owner, connection=connection)))
+
+    def _send(self, message: messages.ToGateway) -> None:
+        self._pipe.send(encode(message))
+
+    def _start(self, job: Coroutine[Any, Any, None]) -> None:
+        async def run() -> None:
+            with suppress(Refusal):
+                await job
+
+        self._tasks.add(task := asyncio.create_task(run()))
+        task.add_done_callback(self._tasks.discard)
+
+
+def _answered(call: int, answer: Answer) -> Answered:
+    match answer:
+        case Refusal():
+            return Answered(call, refusal=(answer.code, answer.reason))
+        case Update():
+            return Answered(call, update=answer)
+        case str():
+            return Answered(call, market=answer)
+        case list():
+            return Answered(call, orders=answer)
+    return Answered(call)

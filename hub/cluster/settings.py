@@ -1,0 +1,68 @@
+"""The config of a hub on PostgreSQL: [server] from this node's file, the rest from the store."""
+
+import asyncio
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+import structlog
+import tomlkit
+from tomlkit.exceptions import TOMLKitError
+
+from hub import config
+from hub.config import Config
+from hub.errors import HubError
+from hub.store.coordination import Coordination
+
+log = structlog.get_logger()
+
+_IGNORED = (
+    "only [server] is read from this file, and the rest differs from the shared config; "
+    "change that with `hub partner` or `hub cluster set-config`"
+)
+
+
+class SharedConfig:
+    def __init__(self, coordination: Coordination, path: Path, server: config.Server) -> None:
+        self._coordination = coordination
+        self._path = path
+        self._server = server
+
+    def read(self) -> tuple[int, str]:
+        """The version and the text. A new cluster starts from this node's file."""
+        return self._coordination.config(self.in_file)
+
+    def in_file(self) -> str:
+        document = tomlkit.parse(config.read_text(self._path))
+        document.pop("server", None)
+        return tomlkit.dumps(document)
+
+    async def warn_of_edits(self) -> None:
+        """Someone who deletes a key from the file must not believe that it is revoked."""
+        seen = None
+        while True:
+            with suppress(HubError, TOMLKitError):
+                if (text := await asyncio.to_thread(self.in_file)) != seen:
+                    own, (_, shared) = self.parse(text), await asyncio.to_thread(self.read)
+                    seen = text
+                    if own.model_fields_set - {"server"} and own != self.parse(shared):
+                        log.warning(_IGNORED, file=str(self._path))
+            await asyncio.sleep(1)
+
+    def parse(self, text: str) -> Config:
+        return config.parse(text, self._path).model_copy(update={"server": self._server})
+
+    def save(self, text: str, based_on: int) -> None:
+        self.parse(text)
+        if "server" in tomlkit.parse(text):
+            raise HubError("[server] is each node's own, and cannot be in the shared config")
+        self._coordination.set_config(text, based_on)
+
+
+@contextmanager
+def shared_config(path: Path) -> Iterator[SharedConfig]:
+    server = config.load(path).server
+    if server.store_url is None:
+        raise HubError(f"{path} has no server.store_url")
+    with closing(Coordination(server.store_url)) as coordination:
+        yield SharedConfig(coordination, path, server)
