@@ -1,10 +1,14 @@
 """One side of one maker's book: what it published, less what has been routed to it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain, filterfalse
 
 from hub.aggregator.ladder import Ladder
 from hub.amounts import Amount
 from hub.limits import ENDED_LEGS_PER_BOOK
+
+_DEEP_LEVELS = 2_000
 
 
 @dataclass(slots=True)
@@ -67,8 +71,7 @@ class Quotes:
         if levels is before:
             return
         ladder, maker, taken = self._ladder, self._maker, self._taken
-        # The comparison runs in C, so only the levels that differ cost any Python.
-        for price, qty in before.items() ^ levels.items():
+        for price, qty in _differences(before, levels):
             now = levels.get(price)
             if now is None:
                 ladder.remove_quote(maker, price)
@@ -78,3 +81,17 @@ class Quotes:
     def _show(self, price: Amount) -> None:
         if price in self.published:
             self._ladder.set_quote(self._maker, price, self.available(price))
+
+
+def _differences(
+    before: dict[Amount, Amount], after: dict[Amount, Amount]
+) -> Iterable[tuple[Amount, Amount]]:
+    """The levels that are new or changed, and those whose price has gone; perhaps old ones too.
+
+    The comparing runs in C, so only the levels that differ cost any Python.
+    """
+    if len(before) + len(after) < _DEEP_LEVELS:
+        return before.items() ^ after.items()
+    # A set gives them shuffled, and a deep book then spends its time waiting for memory.
+    gone = ((price, before[price]) for price in filterfalse(after.__contains__, before))
+    return chain(gone, filterfalse(before.items().__contains__, after.items()))

@@ -65,9 +65,12 @@ class _Side:
             raise ValueError("too many levels, or one of them twice")
         by_text, match = self._by_text, _LEVELS[bracket].fullmatch
         changed.symmetric_difference_update(by_text)
-        # A copy, since the engine keeps the last.
-        levels = self._levels.copy()
-        for level in changed:
+        if anew := len(changed) >= len(texts):
+            # So much has changed that it is less work to forget the last book.
+            by_text.clear()
+        # Never the same dict, since the engine keeps the last.
+        levels = {} if anew else self._levels.copy()
+        for level in texts if anew else changed:
             if gone := by_text.pop(level, None):
                 price, change = gone[0], -gone[1]
             else:

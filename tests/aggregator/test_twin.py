@@ -64,7 +64,9 @@ class Twin:
 
 @pytest.mark.parametrize("descending", [False, True], ids=["asks", "bids"])
 @pytest.mark.parametrize("seed", range(10))
-def test_the_ladder_is_always_what_a_plain_merge_gives(seed, descending):
+def test_the_ladder_is_always_what_a_plain_merge_gives(seed, descending, monkeypatch):
+    # So that books are compared both as shallow ones are and as deep ones are.
+    monkeypatch.setattr("hub.aggregator.quotes._DEEP_LEVELS", 5)
     chance, seqs = random.Random(seed), count(1)
     ladder, twin = Ladder(descending=descending), Twin()
     quotes = {maker: Quotes(maker, ladder) for maker in MAKERS}
