@@ -1,4 +1,4 @@
-"""The usual order, read without its model in a quarter of the time.
+"""The usual order, read without its model, which takes several times as long.
 
 The speed is bought with a second reader. It gives up on whatever is unusual or wrong, so only
 `NewOrder` words a refusal, and the tests hold the two to the same terms.

@@ -7,7 +7,7 @@ history's IDs in the background after each start; until that is done, every ID i
 
 from collections.abc import Iterable
 from itertools import combinations, cycle, islice
-from mmap import mmap
+from mmap import MAP_PRIVATE, mmap
 from threading import Lock
 
 from sqlalchemy import Connection, Text, cast, literal, select
@@ -33,7 +33,7 @@ _SOURCES = (
 class KnownIds:
     def __init__(self) -> None:
         # Zeros that take no memory until they are written to.
-        self._bits = mmap(-1, _BYTES)
+        self._bits = mmap(-1, _BYTES, MAP_PRIVATE)
         self._adding = Lock()
         self.start_again()
 

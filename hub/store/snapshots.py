@@ -71,7 +71,7 @@ def _every(connection: Connection, table: Table, kind: type[T]) -> Iterator[T]:
 
 
 def _sharing(orders: Iterable[Order]) -> Iterator[Order]:
-    """Decoding gives each order its own copy of every name and number: a third of its size."""
+    """Decoding gives each order its own copy of every name and number, where one would do."""
     seen: dict[Any, Any] = {}
     shared = seen.setdefault
     for order in orders:
