@@ -1,4 +1,4 @@
-"""The partners. Each does things at random, and remembers what it sent and what it heard.
+"""Those who trade. Each does things at random, and remembers what it sent and what it heard.
 
 An actor has `moves` (each with its weight), `hear` for released messages, `restarted` for when
 the hub comes back, and `wind_up` to leave nothing open or in doubt.
@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from hub.amounts import ONE
 from hub.engine import commands
+from hub.engine.engine import DISCONNECTED
 from hub.engine.model import Kind, Side, Status, Terms
 from hub.engine.rules import Execution, PartnerRules
 
@@ -51,6 +52,9 @@ class Actor:
 
         self.machine.submit(request, reply)
 
+    def hear(self, changes):
+        """Not every actor has a stream."""
+
     def read(self, messages):
         for message in messages:
             if message.seq <= len(self.stream):
@@ -63,18 +67,40 @@ class Actor:
             sent.lost |= sent.answer is UNANSWERED
 
     def resend_lost(self):
-        answered = {sent.request for sent in self.sent if not sent.lost}
-        for request in dict.fromkeys(sent.request for sent in self.sent):
-            if request not in answered:
+        for request, lost in {sent.request: sent.lost for sent in self.sent}.items():
+            if lost:
                 self.send(request)
 
 
 class Taker(Actor):
-    def __init__(self, name, machine, random):
+    """A partner, a trader or a paper account. `exits` is where it looks up an exit's terms."""
+
+    def __init__(self, name, machine, random, exits):
         super().__init__(name, machine, random)
         self.rules = PartnerRules(maker=False, self_trade=random.random() < 0.3)
+        # By ID, with the exits that it has heard of; and the IDs of its own making.
         self.orders = {}
-        self.moves = {self.place: 8, self.resend: 3, self.ask: 3, self.reuse_id: 0.5}
+        self._placed = []
+        self._exits = exits
+        self._connection = 1
+        self.moves = {self.place: 6, self.resend: 1.5, self.ask: 2, self.reuse_id: 0.3}
+        self.moves |= {self.preview: 0.3, self.disconnect: 0.2}
+
+    def read(self, messages):
+        super().read(messages)
+        for order_id in (message.update.order_id for message in messages):
+            if order_id not in self.orders:
+                terms = self._exits[order_id]
+                # With a stop-loss it may trade at any price.
+                at_market = replace(terms, kind=Kind.MARKET, price=None)
+                self.orders[order_id] = at_market if terms.stop_price else terms
+
+    def fills(self):
+        """Each as (market, side, price, qty)."""
+        updates = (report.update for report in self.stream)
+        for order_id, fill in {(each.order_id, each.last_fill) for each in updates}:
+            if fill:
+                yield self.orders[order_id].market, self.orders[order_id].side, fill.price, fill.qty
 
     def hear(self, changes):
         self.read(changes.reports.get(self.name, ()))
@@ -89,12 +115,30 @@ class Taker(Actor):
             self.send(commands.AskOrder(self.name, order_id, cancel=True))
 
     def place(self):
+        terms = self._some_terms()
+        self.orders[terms.order_id] = terms
+        self._placed.append(terms.order_id)
+        connection = self._connection if self.random.random() < 0.15 else 0
+        self.send(commands.PlaceOrder(terms, connection=connection))
+
+    def preview(self):
+        self.machine.submit(commands.PreviewOrder(self._some_terms()), lambda answer: None)
+
+    def disconnect(self):
+        def cancel(keys):
+            for key in keys:
+                self.send(commands.AskOrder(self.name, key.order_id, True, DISCONNECTED))
+
+        self.machine.submit(commands.FindOpenOrders(self.name, None, self._connection), cancel)
+        self._connection += 1
+
+    def _some_terms(self):
         choice, chance = self.random.choice, self.random.random
         kind = choice([Kind.MARKET, Kind.LIMIT, Kind.LIMIT, Kind.LIMIT, Kind.STOP])
         immediate = chance() < 0.1
-        terms = Terms(
+        return Terms(
             owner=self.name,
-            order_id=str(len(self.orders)),
+            order_id=str(len(self._placed)),
             market=choice(MARKETS),
             side=choice([Side.BUY, Side.SELL]),
             kind=kind,
@@ -106,27 +150,29 @@ class Taker(Actor):
             immediate=immediate,
             post_only=kind is Kind.LIMIT and not immediate and chance() < 0.1,
             expires_ms=self.machine.now_ms + choice([5, 500, 5_000]) if chance() < 0.15 else None,
+            wait_for_funds=chance() < 0.4,
+            take_profit=choice(PRICES) if chance() < 0.2 else None,
+            stop_loss=choice(PRICES) if chance() < 0.2 else None,
         )
-        self.orders[terms.order_id] = terms
-        self.send(commands.PlaceOrder(terms))
 
     def resend(self):
-        if self.orders:
-            self.send(commands.PlaceOrder(self.orders[self._recent_id()]))
+        if self._placed:
+            self.send(commands.PlaceOrder(self.orders[self._recent(self._placed)]))
 
     def reuse_id(self):
-        if self.stream:
-            terms = self.orders[self.random.choice(self.stream).update.order_id]
+        order_id = self.random.choice(self.stream).update.order_id if self.stream else None
+        if order_id in self._placed:
+            terms = self.orders[order_id]
             self.send(commands.PlaceOrder(replace(terms, qty=terms.qty + LOT)))
 
     def ask(self):
         """Sometimes about the next order, as if the request had overtaken it."""
         early = not self.orders or self.random.random() < 0.15
-        order_id = str(len(self.orders)) if early else self._recent_id()
+        order_id = str(len(self._placed)) if early else self._recent(list(self.orders))
         self.send(commands.AskOrder(self.name, order_id, cancel=self.random.random() < 0.6))
 
-    def _recent_id(self):
-        return self.random.choice(list(self.orders)[-self.random.choice([2, 100]) :])
+    def _recent(self, order_ids):
+        return self.random.choice(order_ids[-self.random.choice([2, 100]) :])
 
 
 class Maker(Actor):
@@ -141,13 +187,21 @@ class Maker(Actor):
         self.moves = {self.publish: 4, self.vanish: 0.3}
         if execution is Execution.FIRM:
             self.moves |= {self.answer_ping: 1}
-        else:
+        elif execution is Execution.CONFIRM:
             # One that is seldom given a turn to report is one that stalls.
-            self.moves |= {self.report: random.choice([1, 8, 16]), self.repeat: 3, self.lie: 1}
+            self.moves |= {self.report: random.choice([2, 12, 24]), self.repeat: 3, self.lie: 1}
 
     @property
     def legs(self):
         return {each.leg.leg_id: each.leg for each in self.stream if each.seq == each.leg.seq}
+
+    def fills(self):
+        """Each as (market, side, price, qty)."""
+        legs = self.legs
+        claims = {sent.request for sent in self.sent if sent.request.qty and sent.answer is None}
+        firm = [(leg, leg.price, leg.qty) for leg in legs.values() if leg.firm]
+        for leg, price, qty in firm + [(legs[c.leg_id], c.price, c.qty) for c in claims]:
+            yield leg.market, leg.side.opposite, price, qty
 
     def read(self, messages):
         heard = len(self.stream)
@@ -212,7 +266,7 @@ class Maker(Actor):
         status = self.random.choice([*Status, Status.FILLED, *[Status.PARTLY_FILLED] * 3])
         left = self._working[leg.leg_id]
         if status in (Status.FILLED, Status.PARTLY_FILLED):
-            qty = self.random.choice([left, self.random.randint(1, left // LOT) * LOT])
+            qty = self.random.choice([left, min(left, self.random.randint(1, 8) * LOT)])
             self._working[leg.leg_id] -= qty
             self._claim(leg, status, qty, worse_by=self.random.choice([0, 0, -LOT]))
         else:

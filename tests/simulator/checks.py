@@ -57,7 +57,7 @@ def orders_fill_as_asked(world):
                 require(added == (0, 0) and not update.open, "totals add up", before, update)
             else:
                 require(added == (fill.qty, fill.qty * fill.price), "totals add up", before, update)
-                within = _no_worse(terms.side, fill.price, _limit(terms))
+                within = _no_worse(terms.side, fill.price, limit_of(terms))
                 require(within, "no fill outside a limit", terms, fill)
 
 
@@ -142,13 +142,15 @@ def everything_has_ended(world):
     for maker in world.makers:
         require(len(maker.stream) == world.machine.leg_seq[maker.name], "every leg arrives")
     state = world.machine.engine.state
-    require(not state.orders and not state.legs, "what has ended leaves memory", state.orders)
+    kept = [*state.orders, *state.legs, *state.breaks]
+    require(not kept, "what has ended leaves memory", kept)
+    require(len(state.transfers) == len(state.withdrawals), "what has ended leaves memory")
 
 
 AT_THE_END = [*EACH_STEP, every_request_is_answered_once, everything_has_ended]
 
 
-def _limit(terms):
+def limit_of(terms):
     """From the protocol, and not from `Terms.bound`, which is under test."""
     if terms.price is None or not (
         terms.kind is Kind.LIMIT or terms.limit_price or terms.deviation
@@ -190,9 +192,9 @@ def _check_answer(taker, sent, history):
 
 
 def _fills_heard(world):
-    """By execution ID, each (order number, terms, fill) that a taker has been told of."""
+    """By execution ID, each (order number, terms, fill) that a real taker has been told of."""
     sides, latest = defaultdict(list), {}
-    for taker in world.takers:
+    for taker in (each for each in world.takers if not each.name.startswith("paper:")):
         for update in (report.update for report in taker.stream):
             if (fill := update.last_fill) != latest.get(update.number):
                 terms, latest[update.number] = taker.orders[update.order_id], fill
@@ -205,8 +207,8 @@ def _claims(maker):
     legs, promise = maker.legs, "a maker's fills fit its leg"
     claims = [sent for sent in maker.sent if sent.request.qty]
     accepted = {sent.request for sent in claims if sent.answer is None}
-    answered = {sent.request for sent in claims if sent.answer is not UNANSWERED}
-    in_doubt = {sent.request for sent in claims} - answered
+    # One that was refused for want of credit may pass when it is sent again.
+    in_doubt = {sent.request for sent in claims if sent.answer is UNANSWERED} - accepted
     filled = Counter()
     for claim in accepted:
         leg = legs[claim.leg_id]

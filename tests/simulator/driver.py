@@ -3,22 +3,36 @@
 import sqlite3
 from collections import Counter
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from random import Random
 from tempfile import TemporaryDirectory
 
-from hub.engine.rules import Execution, Rules
+from hub.amounts import ONE
+from hub.engine import commands
+from hub.engine.rules import Execution, Rules, Tier
 from hub.store import audit
 from hub.store.store import Store
 from tests.simulator import checks
 from tests.simulator.actors import Maker, Taker
+from tests.simulator.bookkeeper import Bookkeeper
 from tests.simulator.machine import Machine, picture
+from tests.simulator.office import (
+    Cashier,
+    Operator,
+    balances_are_what_the_actors_saw,
+    some_credit,
+    some_fees,
+)
 
-STEPS = 200
+STEPS = 250
 START_MS = 1_700_000_000_000
 # The audit makes a database of its own, which takes as long as the rest of a seed.
 AUDIT_EVERY = 10
+# These seeds go on as a sandbox, which is cleared now and then.
+SANDBOX_EVERY = 4
+PREFUNDED = ("trader:1", "trader:2", "paper:1")
 
 
 class World:
@@ -29,27 +43,41 @@ class World:
         partners = {}
         rules = Rules(
             partners,
+            fees=some_fees(random),
+            tiers=tuple(Tier({"USDT": least * ONE}, some_fees(random)) for least in (50, 200)),
             book_ttl_ms=random.choice([1_000, 60_000]),
             leg_timeout_ms=random.choice([200, 2_000]),
             maker_failure_limit=3,
             maker_pause_ms=500,
         )
         machine = self.machine = Machine(store, rules, START_MS)
-        self.takers = [Taker(name, machine, random) for name in ("tom", "uma")]
+        self.bookkeeper = Bookkeeper(rules, self.tally)
+        machine.auditors.append(self.bookkeeper.committed)
+        exits = self.bookkeeper.exits
+        self.takers = [Taker(name, machine, random, exits) for name in ("tom", "uma", *PREFUNDED)]
         self.makers = [
             Maker("ann", machine, random, Execution.CONFIRM),
             Maker("bob", machine, random, Execution.CONFIRM),
             Maker("fay", machine, random, Execution.FIRM),
+            Maker("ref", machine, random, Execution.REFERENCE),
         ]
-        self.actors = [*self.takers, *self.makers]
-        partners |= {actor.name: actor.rules for actor in self.actors}
+        trading = [*self.takers, *self.makers]
+        for actor in trading:
+            if actor.name not in PREFUNDED:
+                fees = some_fees(random) if random.random() < 0.2 else None
+                partners[actor.name] = replace(actor.rules, credit=some_credit(random), fees=fees)
+        accounts = [actor.name for actor in trading]
+        self.operator = Operator(machine, random, accounts)
+        self.cashier = Cashier(machine, random, [*accounts, *PREFUNDED])
+        self.office = [self.operator, self.cashier]
+        self.actors = [*trading, *self.office]
         machine.listeners += [self._count, *(actor.hear for actor in self.actors)]
         # Each seed has a disk and a look-up of its own speed, so each gets to lap the other.
         self._moves = {
             partial(machine.advance, "look-up"): random.choice([12, 40, 80]),
             self._advance_commit: random.choice([12, 40, 80]),
             self._pass_time: 6,
-            self._crash: random.choice([0.3, 1, 2]),
+            self._crash: random.choice([0.3, 1, 2.5]),
         }
         for actor in self.actors:
             self._moves |= actor.moves
@@ -58,6 +86,10 @@ class World:
         self._checked = None
 
     def run(self, steps):
+        for account in PREFUNDED:
+            self.machine.run(commands.OpenAccount(account))
+            self.cashier.fund(account)
+        self.machine.finish()
         for move in self.random.choices(list(self._moves), self._moves.values(), k=steps):
             move()
             self._check()
@@ -71,6 +103,16 @@ class World:
             self.machine.finish()
         for check in checks.AT_THE_END:
             check(self)
+        balances_are_what_the_actors_saw(self)
+        checks.recovered_equals_live(self.machine.recovered(), picture(self.machine.engine))
+
+    def run_as_sandbox(self, steps):
+        """Clearing frees IDs and forgets orders, so only money and recovery are checked here."""
+        moves = self._moves | {self.operator.clear: 4}
+        for move in self.random.choices(list(moves), moves.values(), k=steps):
+            move()
+        self.tally["steps"] += steps
+        self.machine.finish()
         checks.recovered_equals_live(self.machine.recovered(), picture(self.machine.engine))
 
     def _check(self):
@@ -103,7 +145,10 @@ class World:
         # The clock may come back behind where it was.
         machine.now_ms += self.random.choice([-50, 0, 10, 1_000, 40_000])
         machine.restart()
-        checks.recovered_equals_live(picture(machine.engine), machine.committed)
+        cancelled_some = machine.sequencer.uncommitted
+        recovered = machine.recovered() if cancelled_some else picture(machine.engine)
+        checks.recovered_equals_live(recovered, machine.committed)
+        self.bookkeeper.restarted()
         for actor in self.actors:
             actor.restarted()
 
@@ -129,6 +174,8 @@ def simulator():
             try:
                 world = World(seed, store)
                 world.run(steps)
+                if seed % SANDBOX_EVERY == 0:
+                    world.run_as_sandbox(steps // 3)
                 if seed % AUDIT_EVERY == 0:
                     audit.verify(store.path.parent)
                     world.tally["audits"] += 1

@@ -15,6 +15,8 @@ class Machine:
         self.now_ms = now_ms
         # Called with each group's changes as they are released, before its answers are.
         self.listeners = []
+        # Called with each group's changes and the state that they led to, once they are on disk.
+        self.auditors = []
         self.restart()
         # The live state as it was when the last committed group was taken.
         self.committed = picture(self.engine)
@@ -52,8 +54,15 @@ class Machine:
             pass
 
     def recovered(self):
-        """The state that a restart would bring back now."""
-        return picture(Engine(self.rules, self.store.load()[1], self.now_ms))
+        """The state that a restart would bring back now, before it cancels on disconnect."""
+        snapshot = self.store.load()[1]
+        connections = [order.connection for order in snapshot.orders]
+        for order in snapshot.orders:
+            order.connection = 0
+        engine = Engine(self.rules, snapshot, self.now_ms)
+        for order, connection in zip(snapshot.orders, connections, strict=True):
+            order.connection = connection
+        return picture(engine)
 
     def _look_ups(self):
         while self.store.learn_ids():
@@ -74,6 +83,8 @@ class Machine:
                 yield "taken"
                 self.store.commit(group.rows)
                 self.committed = live
+                for auditor in self.auditors:
+                    auditor(group.changes, live)
                 yield "committed"
                 self._release(group)
                 yield "released"
@@ -92,14 +103,17 @@ def picture(engine):
     """All that must outlive a restart, as plain values that later steps cannot change."""
     state = engine.state
     queues, stops = {}, {}
-    for name, market in engine.floor.markets.items():
+    real = engine.floor.markets
+    paper = {f"paper {name}": market.paper for name, market in real.items() if market.paper}
+    for name, market in (real | paper).items():
         for side, resting in market.resting.items():
             price = None
             while (price := resting.price_after(price)) is not None:
                 queues[name, side, price] = list(resting.queue(price).items())
             for owner, waiting in market.stops[side].by_owner.items():
                 stops[name, side, owner] = list(waiting)
-    encode = msgspec.json.encode
+    encode, ledger = msgspec.json.encode, state.ledger
+    balances = {(b.account, b.asset): b for each in ledger.balances.values() for b in each.values()}
     return {
         "last ID": state.last_id,
         "markets": dict(state.markets),
@@ -109,4 +123,11 @@ def picture(engine):
         "counts": (+state.open_orders, +state.min_qty_orders, state.open_legs),
         "queues": queues,
         "stops": stops,
+        "totals": {key: each.total for key, each in balances.items()},
+        "volumes": {key: dict(each.volume) for key, each in balances.items() if each.volume},
+        "held": {(who, a): v for who, each in ledger.held.items() for a, v in each.items() if v},
+        "withdrawals": dict(state.withdrawals),
+        "accounts": {name: encode(each) for name, each in state.accounts.items()},
+        "market rules": dict(state.market_rules),
+        "tickers": dict(state.tickers),
     }

@@ -1,0 +1,294 @@
+"""A second set of books, kept from docs/money.md and sharing no arithmetic with the hub.
+
+It is told what happened (an order was taken, this much traded at that price) and never a fee, a
+hold or a balance. It works those out, and after each commit the hub's must be the same.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from hub.amounts import ONE
+from hub.engine import events
+from hub.engine.model import Kind, Side, Terms
+from hub.engine.rules import Execution
+from tests.simulator.checks import limit_of, require
+
+# Of the ledger's units, 10^-60.
+FEE_UNIT = 10**52
+
+
+def is_play(account):
+    return account.startswith("paper:") or account == "hub:paper"
+
+
+@dataclass
+class Rates:
+    maker: int
+    taker: int
+    in_base: bool
+
+
+@dataclass
+class OpenOrder:
+    terms: Terms
+    rates: Rates
+    unfunded: bool
+    tied: bool
+    left: int
+    fired: bool = False
+    ending: bool = False
+    legs: list = field(default_factory=list)
+
+
+@dataclass(eq=False)
+class OpenLeg:
+    order: int
+    maker: str
+    market: str
+    makers_side: Side
+    price: int
+    left: int
+    rates: Rates
+
+
+class Bookkeeper:
+    def __init__(self, rules, tally):
+        self._rules, self._tally = rules, tally
+        # By account and asset.
+        self.totals, self.fees, self._volume = Counter(), Counter(), Counter()
+        self._orders, self._legs, self._withdrawals = {}, {}, {}
+        self._sent_legs, self._accounts, self._markets = {}, {}, {}
+        self._breaks, self._filled_without_exit = {}, Counter()
+        self._disconnected = []
+        # What an account can look up about an exit.
+        self.exits = {}
+
+    def restarted(self):
+        self._disconnected = [each for each in self._orders.values() if each.tied]
+
+    def committed(self, changes, hub):
+        """`hub` is the picture of the engine as of this commit."""
+        for event in changes.events:
+            self._note(event)
+        require(all(each.ending for each in self._disconnected), "a restart is a disconnect")
+        self._disconnected = []
+        sums = Counter()
+        for (account, asset), total in hub["totals"].items():
+            sums[is_play(account), asset] += total
+        assets = {asset for _, asset in sums}
+        zero = not any(sums[True, asset] + sums[False, asset] for asset in assets)
+        require(zero, "each asset sums to zero", sums)
+        require(not any(sums.values()), "paper and real never mix", sums)
+        _require_same(hub["totals"], self.totals, "balances follow from fills and transfers")
+        held = self._held()
+        _require_same(hub["held"], held, "holds equal what is open")
+        for account, asset in self.totals.keys() | held.keys():
+            free = self.totals[account, asset] - held[account, asset]
+            if partner := self._rules.partners.get(account):
+                within = partner.credit is None or free + partner.credit.get(asset, 0) * ONE >= 0
+                require(within, "no partner is past its credit", account, asset, free)
+            elif not account.startswith("hub:"):
+                require(free >= 0, "no trader is below zero", account, asset, free)
+
+    def _note(self, event):
+        match event:
+            case events.OrderAccepted(terms=terms):
+                rates, tied = self._rates(terms.owner, terms.market), bool(event.connection)
+                self._orders[event.order] = OpenOrder(terms, rates, event.unfunded, tied, terms.qty)
+                self._note_exit(terms)
+            case events.OrderRejected():
+                self._note_exit(event.terms)
+                self._tally[f"rejected: {event.reason.split(',')[0].split(':')[0]}"] += 1
+            case events.OrderFunded():
+                self._orders[event.order].unfunded = False
+            case events.StopTriggered():
+                self._orders[event.order].fired = True
+            case events.OrderEnding():
+                self._orders[event.order].ending = True
+                self._tally["cancels on disconnect"] += "disconnect" in event.reason
+                self._close_if_done(event.order)
+            case events.OrdersMatched():
+                self._matched(event)
+            case events.PaperFilled():
+                self._paper_filled(event)
+            case events.LegSent():
+                self._leg_sent(event)
+            case events.LegFilled():
+                self._fill_leg(event.leg_id, event.claim.price, event.claim.qty)
+            case events.LegEnded():
+                leg = self._legs.pop(event.leg_id)
+                self._orders[leg.order].legs.remove(leg)
+                self._close_if_done(leg.order)
+            case events.BreakRecorded():
+                self._breaks[event.break_id] = self._sent_legs[event.leg_id], event.claim
+            case events.BreakResolved(resolution="booked"):
+                leg, claim = self._breaks.pop(event.break_id)
+                side = leg.makers_side
+                for account, way in ((leg.maker, side), ("hub:house", side.opposite)):
+                    self._exchange(account, leg.market, way, claim.price, claim.qty)
+                self._volume[leg.maker] += claim.price * claim.qty
+            case events.TransferRecorded(payment=payment) if payment.kind == "withdrawal":
+                self._withdrawals[event.transfer_id] = payment
+            case events.TransferRecorded():
+                self._pay(event.payment)
+            case events.WithdrawalDecided():
+                payment = self._withdrawals.pop(event.transfer_id)
+                if event.approved:
+                    self._pay(payment)
+            case events.AccountSet():
+                self._accounts[event.account] = event
+            case events.MarketSet():
+                self._markets[event.market] = event.rules
+            case events.HistoryCleared():
+                require(not self._orders and not self._legs, "clearing leaves nothing open")
+
+    def _note_exit(self, terms):
+        if terms.parent_id is not None:
+            self.exits[terms.order_id] = terms
+            self._filled_without_exit[terms.owner, terms.parent_id] -= terms.qty
+            left = self._filled_without_exit[terms.owner, terms.parent_id]
+            require(left >= 0, "exits are for no more than was filled", terms)
+
+    def _may_trade(self, terms, *, paper):
+        require(is_play(terms.owner) == paper, "paper and real never mix", terms)
+        market, account = self._markets.get(terms.market), self._accounts.get(terms.owner)
+        require(not (market and market.halted), "nothing trades in a halt", terms)
+        require(not (account and account.suspended), "a suspended account does not trade", terms)
+
+    def _matched(self, event):
+        owners = []
+        for number, maker in ((event.order, False), (event.resting_order, True)):
+            owners.append(self._orders[number].terms.owner)
+            self._may_trade(self._orders[number].terms, paper=False)
+            self._fill(number, event.price, event.qty, maker=maker)
+        if owners[0] == owners[1]:
+            self._volume[owners[0]] -= 2 * event.price * event.qty
+
+    def _paper_filled(self, event):
+        order = self._orders[event.order]
+        terms, rates = order.terms, order.rates
+        self._may_trade(terms, paper=True)
+        # Only the book could tell whether it was resting, so at its own price either rate will do.
+        rests = event.price in (terms.price, terms.limit_price)
+        maker = rests and event.fee == _fee(rates, terms.side, event.price, event.qty, maker=True)
+        self._exchange("hub:paper", terms.market, terms.side.opposite, event.price, event.qty)
+        self._fill(event.order, event.price, event.qty, maker=maker)
+
+    def _leg_sent(self, event):
+        order = self._orders[event.order]
+        market, side = order.terms.market, order.terms.side.opposite
+        self._may_trade(order.terms, paper=False)
+        real = self._rules.partners[event.maker].execution is not Execution.REFERENCE
+        require(real, "paper and real never mix", event)
+        maker = self._accounts.get(event.maker)
+        require(not (maker and maker.suspended), "a suspended account does not trade", event)
+        rates = self._rates(event.maker, market)
+        leg = OpenLeg(event.order, event.maker, market, side, event.price, event.qty, rates)
+        self._legs[event.leg_id] = self._sent_legs[event.leg_id] = leg
+        order.legs.append(leg)
+        if event.execution_id is not None:
+            self._fill_leg(event.leg_id, event.price, event.qty)
+
+    def _fill_leg(self, leg_id, price, qty):
+        leg = self._legs[leg_id]
+        leg.left -= qty
+        if not leg.left:
+            self._orders[leg.order].legs.remove(self._legs.pop(leg_id))
+        self._trade(leg.maker, leg.market, leg.makers_side, leg.rates, price, qty, maker=True)
+        self._fill(leg.order, price, qty, maker=False)
+
+    def _fill(self, number, price, qty, *, maker):
+        order = self._orders[number]
+        terms = order.terms
+        order.left -= qty
+        self._filled_without_exit[terms.owner, terms.order_id] += qty
+        self._trade(terms.owner, terms.market, terms.side, order.rates, price, qty, maker=maker)
+        self._close_if_done(number)
+
+    def _close_if_done(self, number):
+        order = self._orders[number]
+        if not order.left or (order.ending and not order.legs):
+            del self._orders[number]
+
+    def _trade(self, account, market, side, rates, price, qty, *, maker):
+        self._exchange(account, market, side, price, qty)
+        self._volume[account] += price * qty
+        base, quote = market.split("/")
+        asset = base if side is Side.SELL and rates.in_base else quote
+        fee = _fee(rates, side, price, qty, maker=maker)
+        self.totals[account, asset] -= fee
+        self.fees[account, asset] += fee
+        self.totals["hub:paper" if is_play(account) else "hub:fees", asset] += fee
+        self._tally["fees in the base"] += bool(fee) and asset == base
+
+    def _exchange(self, account, market, side, price, qty):
+        self.totals.update(exchanged(account, market, side, price, qty))
+
+    def _pay(self, payment):
+        value = paid_in(payment)
+        self.totals[payment.account, payment.asset] += value
+        world = "hub:paper" if is_play(payment.account) else "hub:outside"
+        self.totals[world, payment.asset] -= value
+
+    def _rates(self, account, market):
+        """Every market here is quoted in USDT, and a run is far shorter than 30 days."""
+        rules, settings = self._rules, self._accounts.get(account)
+        partner = rules.partners.get(account)
+        own = [each.fees for each in (settings, partner) if each and each.fees is not None]
+        earned = [t.fees for t in rules.tiers if self._volume[account] >= t.volume["USDT"] * ONE]
+        self._tally["orders and legs at a tier's rates"] += bool(earned and not own)
+        choices = own[:1] or [rules.fees, *earned]
+        in_base = self._markets[market].seller_fee_in_base if market in self._markets else None
+        return Rates(min(f.maker for f in choices), min(f.taker for f in choices), bool(in_base))
+
+    def _held(self):
+        held = Counter()
+
+        def hold(account, market, side, rates, qty, cost):
+            base, quote = market.split("/")
+            asset, value = (quote, cost) if side is Side.BUY else (base, qty * ONE)
+            rate = max(rates.maker, rates.taker) if side is Side.BUY or rates.in_base else 0
+            held[account, asset] += -(-value * (ONE + rate) // ONE)
+
+        for order in self._orders.values():
+            if not order.unfunded:
+                terms = order.terms
+                qty = sum(leg.left for leg in order.legs) if order.ending else order.left
+                hold(terms.owner, terms.market, terms.side, order.rates, qty, _cost(order, qty))
+        for leg in self._legs.values():
+            hold(leg.maker, leg.market, leg.makers_side, leg.rates, leg.left, leg.left * leg.price)
+        for payment in self._withdrawals.values():
+            held[payment.account, payment.asset] += payment.amount * ONE
+        return held
+
+
+def exchanged(account, market, side, price, qty):
+    base, quote = market.split("/")
+    sign = 1 if side is Side.BUY else -1
+    return {(account, base): sign * qty * ONE, (account, quote): -sign * qty * price}
+
+
+def paid_in(payment):
+    return payment.amount * ONE * (1 if payment.kind in ("deposit", "settlement_in") else -1)
+
+
+def _fee(rates, side, price, qty, *, maker):
+    value = qty * ONE if side is Side.SELL and rates.in_base else qty * price
+    exact = value * (rates.maker if maker else rates.taker) // ONE
+    return exact - exact % FEE_UNIT
+
+
+def _cost(order, qty):
+    """The most that a buy may yet pay, before its fee."""
+    terms = order.terms
+    worst = None if terms.parent_id and order.fired else limit_of(terms)
+    if worst is not None:
+        return qty * worst
+    if terms.kind is Kind.STOP and not order.fired:
+        return qty * terms.price
+    return sum(leg.left * leg.price for leg in order.legs)
+
+
+def _require_same(hubs, ours, promise):
+    wrong = {key for key in hubs.keys() | ours.keys() if hubs.get(key, 0) != ours[key]}
+    require(not wrong, promise, {key: (hubs.get(key, 0), ours[key]) for key in wrong})

@@ -1,0 +1,151 @@
+"""The actors that do not trade: the operator, and whoever sends money in and out."""
+
+from collections import Counter
+
+from hub.amounts import ONE
+from hub.engine import commands, events
+from hub.engine.model import Fees
+from hub.engine.money import Break, Payment, Resolution, Transfer, TransferKind
+from hub.engine.rules import MarketRules
+from tests.simulator.actors import LOT, MARKETS, Actor
+from tests.simulator.bookkeeper import exchanged, paid_in
+from tests.simulator.checks import require
+
+# About what one order costs.
+SUMS = {"USDT": 60 * ONE, "BTC": 6 * LOT, "ETH": 6 * LOT}
+# With enough digits that fees have to be rounded.
+RATES = [0, ONE // 1_000, ONE // 70, ONE // 3]
+
+
+def some_fees(random):
+    return Fees(random.choice(RATES), random.choice(RATES))
+
+
+def some_credit(random):
+    limits = {asset: random.choice([1, 3, 8]) * size for asset, size in SUMS.items()}
+    return random.choice([None, limits, limits, {"USDT": limits["USDT"]}])
+
+
+class Cashier(Actor):
+    def __init__(self, machine, random, accounts):
+        super().__init__("cashier", machine, random)
+        self._accounts = accounts
+        self.moves = {self.pay: 4, self.repeat: 1.5}
+
+    def fund(self, account):
+        for asset, size in SUMS.items():
+            if times := self.random.choice([0, 1, 3, 10]):
+                self._record(TransferKind.DEPOSIT, account, asset, times * size)
+
+    def pay(self):
+        choice = self.random.choice
+        account, asset = choice(self._accounts), choice(["USDT", "USDT", "BTC", "BTC", "ETH"])
+        kinds = list(TransferKind) if ":" not in account else list(TransferKind)[:2]
+        self._record(choice(kinds), account, asset, SUMS[asset] * choice([1, 2, 6]) // 2)
+
+    def repeat(self):
+        if self.sent:
+            self.send(self.random.choice(self.sent[-self.random.choice([1, 100]) :]).request)
+
+    def wind_up(self):
+        """Asking again is also how it learns what became of a withdrawal."""
+        for request in dict.fromkeys(sent.request for sent in self.sent):
+            self.send(request)
+
+    def moved(self):
+        """Each reference once, however often it was sent."""
+        answers = [sent.answer for sent in self.sent if isinstance(sent.answer, Transfer)]
+        moved = Counter()
+        for payment in {each.payment for each in answers if each.status == "done"}:
+            moved[payment.account, payment.asset] += paid_in(payment)
+        return moved
+
+    def _record(self, kind, account, asset, amount):
+        payment = Payment(kind, account, asset, amount, f"ref-{len(self.sent)}")
+        self.send(commands.RecordTransfer(payment))
+
+
+class Operator(Actor):
+    def __init__(self, machine, random, accounts):
+        super().__init__("operator", machine, random)
+        self._accounts = accounts
+        self._withdrawals, self._breaks, self._to_undo = [], [], []
+        self.moves = {self.decide: 1.5, self.resolve: 1.5, self.set_rules: 1, self.undo: 3}
+        self.moves[self.freeze] = random.choice([0.2, 1])
+
+    def act(self, operation):
+        self.send(commands.Audited(self.name, type(operation).__name__, {}, operation))
+
+    def hear(self, changes):
+        self._breaks += [e.break_id for e in changes.events if isinstance(e, events.BreakRecorded)]
+        transfers = changes.transfers.values()
+        self._withdrawals += [each.transfer_id for each in transfers if each.status == "pending"]
+
+    def wind_up(self):
+        for sent in [sent for sent in self.sent if sent.lost]:
+            if isinstance(sent.request.operation, commands.ResolveBreak):
+                self.send(sent.request)
+
+    def decide(self):
+        if self._withdrawals:
+            transfer_id = self.random.choice(self._withdrawals[-2:])
+            self.act(commands.DecideWithdrawal(transfer_id, self.random.random() < 0.6))
+
+    def resolve(self):
+        if self._breaks:
+            choice = self.random.choice
+            self.act(commands.ResolveBreak(choice(self._breaks[-3:]), choice(list(Resolution))))
+
+    def set_rules(self):
+        choice = self.random.choice
+        if self.random.random() < 0.4:
+            fees = choice([None, some_fees(self.random)])
+            self.act(commands.SetFees(choice(self._accounts), fees))
+        else:
+            rules = MarketRules(
+                price_band=choice([None, 0, ONE // 70]),
+                qty_step=choice([None, 0, LOT]),
+                seller_fee_in_base=choice([None, False, True, True]),
+            )
+            self.act(commands.SetMarket(choice(MARKETS), rules))
+
+    def freeze(self):
+        if self.random.random() < 0.4:
+            market = self.random.choice(MARKETS)
+            do, undo = (commands.SetMarket(market, MarketRules(halted=on)) for on in (True, False))
+        else:
+            account = self.random.choice(self._accounts)
+            do, undo = (commands.SuspendAccount(account, on) for on in (True, False))
+        self.act(do)
+        self._to_undo.append(undo)
+
+    def undo(self):
+        if self._to_undo:
+            self.act(self._to_undo.pop())
+
+    def clear(self):
+        self.act(commands.ClearHistory())
+
+    def moved(self):
+        found = {s.answer.break_id: s.answer for s in self.sent if isinstance(s.answer, Break)}
+        moved = Counter()
+        for each in found.values():
+            if each.resolution is Resolution.BOOKED:
+                price, qty = each.claim.price, each.claim.qty
+                moved.update(exchanged(each.maker, each.market, each.side.opposite, price, qty))
+        return moved
+
+
+def balances_are_what_the_actors_saw(world):
+    """From their own reports, legs and receipts, with the bookkeeper's fees."""
+    expected = Counter()
+    for actor in world.office:
+        expected.update(actor.moved())
+    for actor in (*world.takers, *world.makers):
+        for fill in actor.fills():
+            expected.update(exchanged(actor.name, *fill))
+    expected.subtract(world.bookkeeper.fees)
+    totals = world.machine.committed["totals"]
+    for key in expected.keys() | totals.keys():
+        same = key[0].startswith("hub:") or totals.get(key, 0) == expected[key]
+        require(same, "balances are what the actors saw", key, totals.get(key), expected[key])
