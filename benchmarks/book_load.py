@@ -149,7 +149,7 @@ class _Subscriber(_Client):
 
 
 @asynccontextmanager
-async def _connected(route: Route) -> AsyncIterator[_Audience]:
+async def connected(route: Route) -> AsyncIterator[_Audience]:
     allow_many_files()
     audience, transports = _Audience(route), []
 
@@ -196,7 +196,7 @@ async def deliveries(route: Route, seconds: float) -> Figures:
     The next book is published as soon as any subscriber has the last. So one is always waiting,
     and no backlog builds up for a relay to deliver in batches or for the hub to skip.
     """
-    async with _connected(route) as audience:
+    async with connected(route) as audience:
 
         def publish_next(_last: int, number: int) -> None:
             if number == len(audience.books) - 1 and not over:
@@ -218,7 +218,7 @@ async def deliveries(route: Route, seconds: float) -> Figures:
 
 async def delays(route: Route, books: int, per_second: float) -> Figures:
     """From when each book was due to be sent until each subscriber has it, or a newer one."""
-    async with _connected(route) as audience:
+    async with connected(route) as audience:
         first, taken = len(audience.books), list[float]()
         prepared = [_sides(first + index) for index in range(books)]
         began = time.perf_counter()

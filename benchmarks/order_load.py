@@ -168,7 +168,9 @@ def fetch(target: Target, path: str) -> bytes:
         return connection.getresponse().read()
 
 
-async def order_to_leg(target: Target, maker: str | None, count: int) -> Figures:
+async def order_to_leg(
+    target: Target, maker: str | None, count: int, per_second: int = _ORDERS_PER_SECOND
+) -> Figures:
     """Buys at a fixed rate, each timed from when it was due to its leg's arrival at the maker.
 
     With no `maker` the target is the relay, whose leg is the order itself.
@@ -181,7 +183,7 @@ async def order_to_leg(target: Target, maker: str | None, count: int) -> Figures
         taker = await stack.enter_async_context(connected(target, "taker", "taker/order/set"))
         if maker:
             await stack.enter_async_context(_quoting(target, maker, legs))
-        due = await _paced(taker, orders)
+        due = await _paced(taker, orders, per_second)
         await legs.until(len(orders))
     sent = [orjson.loads(leg)["orderQty"] for leg in legs.messages]
     check([f"{float(qty):.8f}" for qty in sent] == sizes, "the legs are not those of the orders")
@@ -209,10 +211,10 @@ async def _quoting(target: Target, maker: str, legs: Client) -> AsyncIterator[No
         check(not reports.messages, "an execution report was refused")
 
 
-async def _paced(client: Client, messages: Sequence[bytes]) -> list[float]:
+async def _paced(client: Client, messages: Sequence[bytes], per_second: int) -> list[float]:
     """Returns when each was due. A thread keeps the time: the loop's timers count whole ms."""
     loop, start = asyncio.get_running_loop(), time.perf_counter() + 0.01
-    due = [start + number / _ORDERS_PER_SECOND for number in range(len(messages))]
+    due = [start + number / per_second for number in range(len(messages))]
 
     def keep_time() -> None:
         for when, message in zip(due, messages, strict=True):

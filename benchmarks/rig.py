@@ -1,6 +1,7 @@
 """A real `hub serve` in a process of its own, and the ways to reach and watch it."""
 
 import json
+import signal
 import socket
 import subprocess
 import sys
@@ -42,19 +43,26 @@ class Target:
 
 @contextmanager
 def serving(
-    folder: Path, partners: Mapping[str, Mapping[str, object]], module: str = "hub"
+    folder: Path,
+    partners: Mapping[str, Mapping[str, object]],
+    module: str = "hub",
+    *,
+    server: Mapping[str, str] | None = None,
+    key: str | None = None,
 ) -> Iterator[Target]:
     """A hub on loopback with the default limits, which syncs its data to `folder`.
 
     Each partner's key is the target's with the partner's name after it, and so is the operator's.
     """
-    key = auth.new_key()
+    key = key or auth.new_key()
     tables = {
         name: {"key_sha256": auth.digest(key + name), **settings}
         for name, settings in partners.items()
     }
     operator = {"key_sha256": auth.digest(key + "operator")}
-    (folder / "hub.toml").write_text(tomlkit.dumps({"operator": operator, "partners": tables}))
+    (folder / "hub.toml").write_text(
+        tomlkit.dumps({"server": server or {}, "operator": operator, "partners": tables})
+    )
     log = folder / "log"
     command = [sys.executable, "-m", module, "serve", "--port", "0", "--web-port", "0"]
     command += ["--config", str(folder.absolute() / "hub.toml")]
@@ -68,5 +76,6 @@ def serving(
             yield Target(listening["channels"], process.pid, key, listening["web"])
         finally:
             process.terminate()
-    if process.returncode:
+    # SIGKILL is a benchmark's own doing.
+    if process.returncode not in (0, -signal.SIGKILL):
         raise SystemExit(f"the hub failed: {log.read_text()[-2000:]}")

@@ -11,8 +11,6 @@ from pathlib import Path
 from tempfile import mkdtemp
 from typing import Any, Self
 
-import psycopg
-
 USER, PASSWORD = "hub", "only-for-tests"
 
 
@@ -80,6 +78,8 @@ class Postgres(_Server):
 
     def new_database(self) -> str:
         """Its URL."""
+        import psycopg
+
         name, server = f"hub_{next(self._names)}", f"{USER}:{PASSWORD}@127.0.0.1:{self.port}"
         with psycopg.connect(f"postgresql://{server}/postgres", autocommit=True) as connection:
             connection.execute(f"CREATE DATABASE {name}".encode())

@@ -1,6 +1,13 @@
 """Every row, in the order of the tables. `benchmarks.harness` says how to add one."""
 
 from benchmarks.harness import Row
-from benchmarks.rows import delivery, matching, merging, orders, size
+from benchmarks.rows import cluster, delivery, matching, merging, orders, size
 
-ROWS: list[Row] = [*merging.ROWS, *delivery.ROWS, *orders.ROWS, *matching.ROWS, *size.ROWS]
+ROWS: list[Row] = [
+    *merging.ROWS,
+    *delivery.ROWS,
+    *orders.ROWS,
+    *matching.ROWS,
+    *size.ROWS,
+    *cluster.ROWS,
+]
