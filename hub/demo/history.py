@@ -13,22 +13,27 @@ from hub.demo.partners import MAKERS, TAKER
 from hub.engine import commands
 from hub.engine.engine import Engine
 from hub.engine.model import Kind, Side, Status, Terms
+from hub.engine.money import DAY_MS
 from hub.engine.rules import Rules
 from hub.sequencer import Sequencer
 from hub.store.store import Store
 
 _MINUTE_MS = 60_000
 _HOUR_MS = 60 * _MINUTE_MS
-# How far back, and the time between orders there: the finer candles only need the recent past.
+# How far back, and the time between orders there. So each interval's latest hundred candles are
+# all there, for far fewer orders than an even pace would take.
 _ERAS = (
-    (100 * _MINUTE_MS, _MINUTE_MS // 2),
-    (24 * _HOUR_MS, 10 * _MINUTE_MS),
-    (5 * 24 * _HOUR_MS, 2 * _HOUR_MS),
-    (30 * 24 * _HOUR_MS, 12 * _HOUR_MS),
+    (100 * _MINUTE_MS, _MINUTE_MS),
+    (500 * _MINUTE_MS, 5 * _MINUTE_MS),
+    (25 * _HOUR_MS, 15 * _MINUTE_MS),
+    (100 * _HOUR_MS, _HOUR_MS),
+    (400 * _HOUR_MS, 4 * _HOUR_MS),
+    (31 * DAY_MS, DAY_MS),
 )
+# Large, since one order stands for at least a minute of the live partners' trading.
+_LEG_LOTS = (1_000, 9_000)
 _ANSWER_MS = 30
 _TURN_MS = 1_000
-_REJECTS = {maker.name: maker.rejects_percent for maker in MAKERS}
 
 
 def write(folder: Path, rules: Rules, markets: Sequence[Market], until_ms: int) -> None:
@@ -39,9 +44,9 @@ def write(folder: Path, rules: Rules, markets: Sequence[Market], until_ms: int) 
     with Store(folder, sync=False) as store:
         position, snapshot = store.load()
         past = _Past(Engine(rules, snapshot, times_ms[-1]), times_ms[-1], chance)
-        for index in reversed(range(len(times_ms))):
+        for index in reversed(range(len(times_ms) - 1)):
             for turn, (market, walk) in enumerate(zip(markets, walks, strict=True)):
-                past.trade(market, walk[index], times_ms[index] + turn * _TURN_MS)
+                past.trade(market, walk[index + 1], walk[index], times_ms[index] + turn * _TURN_MS)
         past.sign_off()
         if group := Sequencer(past.engine, position).next_group():
             store.commit(group.rows)
@@ -80,26 +85,25 @@ class _Past:
         for maker in MAKERS:
             self._run(commands.MakerConnected(maker.name))
 
-    def trade(self, market: Market, ticks: int, time_ms: int) -> None:
+    def trade(self, market: Market, from_ticks: int, to_ticks: int, time_ms: int) -> None:
+        """One order that takes two makers' quotes, and so moves the price from one to the other."""
         self._now_ms = time_ms
-        chance, side = self._chance, self._chance.choice(list(Side))
-        sign = 1 if side is Side.BUY else -1
-        for maker in MAKERS:
-            price = market.opening_price + (ticks + sign * maker.edge_ticks) * market.tick
-            level = {_amount(price): _amount(maker.usual_lots * market.lot)}
+        side, qty = Side.BUY if to_ticks > from_ticks else Side.SELL, 0
+        # A firm quote fills before a confirmed one, so it must have the earlier price.
+        makers = sorted(self._chance.sample(MAKERS, 2), key=lambda each: each.execution != "firm")
+        for maker, ticks in zip(makers, (from_ticks, to_ticks), strict=True):
+            size = _amount(self._chance.randint(*_LEG_LOTS) * market.lot)
+            level = {_amount(market.opening_price + ticks * market.tick): size}
             asks, bids = (level, {}) if side is Side.BUY else ({}, level)
             self._run(commands.PublishBook(maker.name, market.symbol, asks, bids))
+            qty += size
         self._orders += 1
-        qty = _amount(chance.randint(2, 30) * 10 * market.lot)
         terms = Terms(TAKER, f"past-{self._orders}", market.symbol, side, Kind.MARKET, qty)
         self._run(commands.PlaceOrder(terms))
         legs = self.engine.state.legs
-        while waiting := [leg for leg in legs.values() if leg.outcome is None]:
-            self._now_ms += _ANSWER_MS
-            for leg in waiting:
-                rejects = chance.randrange(100) < _REJECTS[leg.maker]
-                status = Status.REJECTED if rejects else Status.FILLED
-                self._run(commands.ReportExecution(leg.maker, leg.leg_id, status))
+        self._now_ms += _ANSWER_MS
+        for leg in [leg for leg in legs.values() if leg.outcome is None]:
+            self._run(commands.ReportExecution(leg.maker, leg.leg_id, Status.FILLED))
         # As a running hub does once they are stored. The journal's group still holds them.
         for leg in list(legs.values()):
             self.engine.state.forget(leg)

@@ -26,7 +26,7 @@ from hub.service import now_ms
 # Generous, so that a busy machine does not turn a fill into a break.
 _LEG_TIMEOUT_MS = 30_000
 # Days of trading, as a rule, before a partner runs out.
-_CREDIT_LOTS = 500_000
+_CREDIT_LOTS = 2_000_000
 WIND_DOWN_SECONDS = 10.0
 
 

@@ -19,7 +19,7 @@ async def test_a_visitor_finds_history_and_funds_and_the_totals_still_agree():
         hub, logins, tally = stage.hub, stage.logins, stage.tally
         operator = Api(hub.web_url, logins.operator_key)
         assert "are simulated" in (await operator.send("GET", "/operator")).text
-        for interval, least in {"1m": 100, "1h": 24, "1d": 30}.items():
+        for interval, least in {"1m": 100, "1h": 100, "1d": 30}.items():
             candles = await operator.get("/api/markets/BTC-INR/candles", interval=interval)
             assert len(candles) >= least and candles[-1]["time"] <= now_ms()
         past = await operator.get("/api/timeline", account="delta", id="past-1")
