@@ -13,7 +13,7 @@ import orjson
 
 from benchmarks import mergers
 from benchmarks.harness import Figures, Line, Row, Run, check
-from benchmarks.mergers import SIDES, Merged, Snapshot
+from benchmarks.mergers import SIDES, Merged, Snapshot, Top
 from benchmarks.rig import ROOT
 
 Merger: TypeAlias = Callable[[Sequence[Snapshot], Path], Merged]
@@ -30,13 +30,20 @@ class Size(NamedTuple):
     markets: int = 10
 
 
-def _recorded(merge: Merger, run: Run) -> Figures:
+@cache
+def _recording(scale: float) -> tuple[list[Snapshot], list[Top]]:
+    """The snapshots, and the top ten after each."""
     lines = gzip.decompress(RECORDING.read_bytes()).splitlines()
-    lines = lines[: run.size(len(lines), least=10)]
+    lines = lines[: max(round(len(lines) * scale), 10)]
     states = zip(map(orjson.loads, lines), lines, strict=True)
     snapshots = [Snapshot(state["exchange"], state["symbol"], line) for state, line in states]
+    return snapshots, mergers.remerge(snapshots, Path()).tops
+
+
+def _recorded(merge: Merger, run: Run) -> Figures:
+    snapshots, expected = _recording(run.scale)
     seconds, tops = merge(snapshots, run.folder)
-    check(tops == mergers.remerge(snapshots, run.folder).tops, "a top ten is wrong")
+    check(tops == expected, "a top ten is wrong")
     return {"snapshots_per_s": len(snapshots) / seconds}
 
 
@@ -92,13 +99,13 @@ def _made_up(size: Size, count: int) -> list[Snapshot]:
 
 
 def _grown(size: Size, run: Run) -> Figures:
-    count, first_books = run.size(3_000, least=_CHECKED), size.makers * size.markets
+    count, first_books = run.size(3_000), size.makers * size.markets
     snapshots = _made_up(size, count)
     seconds, tops = mergers.hub(snapshots, run.folder, untimed=first_books)
-    for index in range(len(snapshots) - 1, first_books, -count // _CHECKED):
+    for index in range(len(snapshots) - 1, first_books, -count // run.size(_CHECKED)):
         symbol = snapshots[index].symbol
         latest = {each.maker: each for each in snapshots[: index + 1] if each.symbol == symbol}
-        expected = mergers.remerge([*latest.values()], run.folder).tops[-1]
+        expected = mergers.remerge([*latest.values()], run.folder, keep=True).tops[-1]
         check(tops[index] == expected, "a top ten is wrong")
     return {"snapshot_us": seconds / count * 1e6}
 
