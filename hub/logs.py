@@ -39,6 +39,8 @@ def configure(level: int = logging.INFO) -> None:
     )
     # Libraries' warnings take the same form.
     handler = logging.StreamHandler(sys.stderr)
+    # Said whenever the NATS client closes a TLS connection, and of no concern to anyone.
+    handler.addFilter(lambda record: "eof_received() has no effect" not in str(record.msg))
     handler.setFormatter(
         structlog.stdlib.ProcessorFormatter(
             foreign_pre_chain=shared,

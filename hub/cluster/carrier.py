@@ -40,6 +40,8 @@ class Carrier:
         self._pipes: dict[bytes, Pipe] = {}
         self._last_error = "no answer"
         self._turn = Turn()
+        self._first_connection = asyncio.timeout(_FIRST_CONNECTION_SECONDS)
+        self._has_connected = False
 
     async def connect(self) -> None:
         server = self._server
@@ -47,7 +49,7 @@ class Carrier:
         urls = [url.strip() for url in server.nats_url.split(",")]
         tls = _tls_context(server, wanted=any(url.startswith("tls://") for url in urls))
         try:
-            async with asyncio.timeout(_FIRST_CONNECTION_SECONDS):
+            async with self._first_connection:
                 await self._client.connect(
                     urls,
                     tls=tls,
@@ -63,6 +65,7 @@ class Carrier:
         except Exception as error:
             cause = self._last_error if isinstance(error, TimeoutError) else str(error)
             raise HubError(f"cannot use server.nats_url: {cause}") from None
+        self._has_connected = True
         await self._client.subscribe(f"{self._prefix}.node.{self._node.hex()}", cb=self._receive)
 
     async def close(self) -> None:
@@ -124,8 +127,11 @@ class Carrier:
     async def _note_error(self, error: Exception) -> None:
         if (cause := str(error) or type(error).__name__) != self._last_error:
             self._last_error = cause
-            if self._client.is_reconnecting or self._client.is_connected:
+            if self._has_connected:
                 log.warning("trouble with NATS", reason=cause)
+            elif isinstance(error, ssl.SSLCertVerificationError) or "Authorization" in cause:
+                # Waiting helps with a server that is still starting, but not with these.
+                self._first_connection.reschedule(0)
 
 
 def _tls_context(server: Server, *, wanted: bool) -> ssl.SSLContext | None:

@@ -20,8 +20,8 @@ def run_hub(*arguments, cwd, **options):
 def one_line(result):
     """The error of a command that must fail with one line and no traceback."""
     assert result.returncode == 1, result
-    (line,) = result.stderr.splitlines()
-    return line
+    assert len(result.stderr.splitlines()) == 1, result.stderr
+    return result.stderr.rstrip("\n")
 
 
 class HubProcess(Client):
