@@ -42,7 +42,7 @@ def add_message(connection: Connection, name: str, email: str, text: str, now_ms
 
 def messages(connection: Connection, before: int | None, limit: int) -> list[Message]:
     query = paged(select(contact_messages), contact_messages, before, limit)
-    return [Message(*row) for row in connection.execute(query)]
+    return [Message(**row) for row in connection.execute(query).mappings()]
 
 
 def remove_message(connection: Connection, message_id: int) -> bool:
@@ -62,7 +62,7 @@ def subscribe(connection: Connection, email: str, now_ms: int) -> None:
 
 def subscribers(connection: Connection, before: int | None, limit: int) -> list[Subscriber]:
     query = paged(select(newsletter), newsletter, before, limit)
-    return [Subscriber(*row) for row in connection.execute(query)]
+    return [Subscriber(**row) for row in connection.execute(query).mappings()]
 
 
 def unsubscribe(connection: Connection, subscriber_id: int) -> bool:

@@ -67,7 +67,8 @@ def submissions(
     connection: Connection, before: int | None, limit: int, status: Status | None
 ) -> list[Submission]:
     query = _SUBMISSIONS.where(kyc.c.status == status.value) if status else _SUBMISSIONS
-    return [Submission(*row) for row in connection.execute(inbox.paged(query, kyc, before, limit))]
+    rows = connection.execute(inbox.paged(query, kyc, before, limit)).mappings()
+    return [Submission(**row) for row in rows]
 
 
 def document(connection: Connection, kyc_id: int) -> tuple[Submission, bytes]:
