@@ -40,6 +40,7 @@ from hub.store.postgres import PostgresStore, Unavailable
 from hub.store.transfer import check_not_left_behind
 from hub.web.app import create_app
 from hub.web.monitoring import monitoring_app
+from hub.web.portal import app as portal
 from hub.web.runner import serving
 
 log = structlog.get_logger()
@@ -65,13 +66,10 @@ async def serve(path: Path, server: Server, stop: asyncio.Event) -> None:
             stack.push_async_callback(carrier.close)
             await carrier.connect()
         shared = SharedConfig(coordination, path, server)
-        node = Node(coordination, shared, carrier, port, tls, stop)
+        web_url = network.url("http", web_port, tls=bool(tls))
+        node = Node(coordination, shared, carrier, port, tls, web_url, stop)
         await stack.enter_async_context(serving(node.web, web_port, tls))
-        log.info(
-            "listening",
-            channels=network.url("ws", port, tls=bool(tls)),
-            web=network.url("http", web_port, tls=bool(tls)),
-        )
+        log.info("listening", channels=network.url("ws", port, tls=bool(tls)), web=web_url)
         stack.callback(asyncio.create_task(shared.warn_of_edits()).cancel)
         await node.run()
 
@@ -84,6 +82,7 @@ class Node:
         carrier: Carrier | None,
         port: socket.socket,
         tls: ssl.SSLContext | None,
+        web_url: str,
         stop: asyncio.Event,
     ) -> None:
         self._coordination = coordination
@@ -91,6 +90,7 @@ class Node:
         self._carrier = carrier
         self._port = port
         self._tls = tls
+        self._web_url = web_url
         self._stop = stop
         self._config_version, text = shared.read()
         self._config = shared.parse(text)
@@ -145,12 +145,17 @@ class Node:
         recovered = await asyncio.to_thread(recover, store, rules)
         service = Service(store, rules, recovered, lease.check)
         await opened.enter_async_context(service)
-        return partial(self._lead, service, lease)
+        app = create_app(service, lambda: self._config, asyncapi.document)
+        site = AsyncExitStack()
+        # The next term does not wait for this one's mail.
+        opened.callback(lambda: self._finish_later(site.aclose()))
+        folder = self._config.server.data_dir
+        await site.enter_async_context(portal.installed(app, self._web_url, folder))
+        return partial(self._lead, service, lease, app)
 
-    async def _lead(self, service: Service, lease: Lease) -> None:
+    async def _lead(self, service: Service, lease: Lease, app: ASGIApp) -> None:
         pipes: set[Pipe] = set()
         async with AsyncExitStack() as stack:
-            app = create_app(service, lambda: self._config, asyncapi.document)
             listener = await stack.enter_async_context(self._term(service, app))
             stack.callback(_close, pipes)
             stack.push_async_callback(service.drain)
@@ -234,9 +239,12 @@ class Node:
                 yield listener
         finally:
             lag.cancel()
-            # In the background: the next term does not wait for this one's goodbyes.
-            self._closing.add(task := asyncio.create_task(listener.close(backend.trouble())))
-            task.add_done_callback(self._closing.discard)
+            # The next term does not wait for this one's goodbyes.
+            self._finish_later(listener.close(backend.trouble()))
+
+    def _finish_later(self, job: Coroutine[Any, Any, None]) -> None:
+        self._closing.add(task := asyncio.create_task(job))
+        task.add_done_callback(self._closing.discard)
 
     async def _watch(
         self,
