@@ -7,7 +7,7 @@ demo: .venv/has-hub
 	$(BIN)/hub demo $(ARGS)
 
 test: .venv/has-test
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 # Needs PostgreSQL's server programs (Debian: apt-get install postgresql).
 test-cluster: .venv/has-test-cluster
