@@ -1,6 +1,7 @@
 """What the operator can watch. Labels hold only names from the config, and markets' names."""
 
 import asyncio
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
@@ -14,6 +15,12 @@ from hub.sequencer import Sequencer
 
 _SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5)
 _LAG_SAMPLE_SECONDS = 0.1
+
+
+def _label(account: str) -> str:
+    """Anyone can sign up, so traders share one label, and paper accounts another."""
+    kind, colon, _ = account.partition(":")
+    return kind + colon
 
 
 class Metrics:
@@ -50,9 +57,9 @@ class Metrics:
         for event in changes.events:
             match event:
                 case events.OrderAccepted():
-                    self._orders.labels(event.terms.owner, "accepted").inc()
+                    self._orders.labels(_label(event.terms.owner), "accepted").inc()
                 case events.OrderRejected():
-                    self._orders.labels(event.terms.owner, "rejected").inc()
+                    self._orders.labels(_label(event.terms.owner), "rejected").inc()
                     diagnostics.order_rejected(event.terms, event.reason)
                 case events.BreakRecorded():
                     self._breaks.labels(changes.legs[event.leg_id].maker).inc()
@@ -96,7 +103,10 @@ class EngineGauges(Collector):
                 age.add_metric([book.maker, book.market.name], seconds)
         yield age
         orders = GaugeMetricFamily("hub_open_orders", "Open orders", labels=["partner"])
-        for partner, count in engine.state.open_orders.items():
+        counts: dict[str, int] = defaultdict(int)
+        for owner, count in engine.state.open_orders.items():
+            counts[_label(owner)] += count
+        for partner, count in counts.items():
             orders.add_metric([partner], count)
         yield orders
         yield GaugeMetricFamily("hub_open_legs", "Legs out with makers", engine.state.open_legs)
