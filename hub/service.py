@@ -43,6 +43,7 @@ log = structlog.get_logger()
 _LONGEST_SLEEP_MS = 1_000
 # Between pages of history's IDs, so that reading them leaves most of the time to orders.
 _LEARNING_PAUSE_SECONDS = 0.002
+_LEASE_CHECK_SECONDS = 0.02
 
 
 def now_ms() -> int:
@@ -96,7 +97,7 @@ class Service(Backend):
         self.halted = asyncio.Event()
         self.cause: Exception | None = None
         self.crashed = False
-        self._draining = False
+        self._draining = self._closed = False
         for counters in stored_counters:
             self.reports(counters.partner).latest = counters.report_seq
             self.legs(counters.partner).latest = counters.leg_seq
@@ -108,14 +109,19 @@ class Service(Backend):
 
     async def __aexit__(self, *_: object) -> None:
         await self.drain()
+        while self._jobs:
+            await asyncio.wait(self._jobs.values())
+        self._closed = True
         for threads in (self._writer, self._finder, self._historian, self._reader):
-            threads.shutdown()
+            await asyncio.to_thread(threads.shutdown)
 
     async def drain(self) -> None:
         """Take nothing more, and finish what has been taken."""
         self._draining = True
-        while self._jobs:
-            await asyncio.wait(self._jobs.values())
+        # A commit can hang for as long as its database does, and nobody may be kept waiting for
+        # one that will not be released.
+        while self._jobs and self._is_sound():
+            await asyncio.wait(self._jobs.values(), timeout=_LEASE_CHECK_SECONDS)
         if self._timer:
             self._timer.cancel()
         self._sequencer.abandon(self.refusal())
@@ -257,6 +263,9 @@ class Service(Backend):
         return await self._call(self._historian, partial(query, *arguments))
 
     async def _call(self, threads: ThreadPoolExecutor, job: Callable[[], T]) -> T:
+        # In a cluster, a term's last requests and connections outlive its service.
+        if self._closed:
+            raise self.refusal()
         try:
             return await self._loop.run_in_executor(threads, job)
         except HubError as error:

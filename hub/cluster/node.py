@@ -19,14 +19,14 @@ from typing import Any
 import structlog
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from hub import network
+from hub import collector, network
 from hub.backend import Backend
 from hub.channels import asyncapi
 from hub.channels.listener import Listener
 from hub.cluster import messages
 from hub.cluster.carrier import Carrier
 from hub.cluster.gateway import Gateway
-from hub.cluster.lease import Lease
+from hub.cluster.lease import Lease, promptly
 from hub.cluster.pipe import Pipe
 from hub.cluster.seat import Seat
 from hub.cluster.settings import SharedConfig
@@ -71,6 +71,7 @@ async def serve(path: Path, server: Server, stop: asyncio.Event) -> None:
         await stack.enter_async_context(serving(node.web, web_port, tls))
         log.info("listening", channels=network.url("ws", port, tls=bool(tls)), web=web_url)
         stack.callback(asyncio.create_task(shared.warn_of_edits()).cancel)
+        collector.settle()
         await node.run()
 
 
@@ -106,10 +107,12 @@ class Node:
 
     async def run(self) -> None:
         try:
-            while not self._stop.is_set():
-                async with AsyncExitStack() as term:
+            async with AsyncExitStack() as term:
+                while not self._stop.is_set():
                     nobody = Gateway(self._config.limits)
                     async with self._term(nobody, self._gateway_app(nobody, None)):
+                        # This waits for the store, so it is done while the ports answer 503.
+                        await term.aclose()
                         serve = await self._find_part(term)
                     if serve is not None:
                         await serve()
@@ -280,9 +283,9 @@ class Node:
             looking.result()
 
     async def _look(self) -> Standing:
-        standing = await asyncio.to_thread(self._coordination.standing)
+        standing = await promptly(self._coordination.standing)
         if standing.config_version != self._config_version:
-            self._config_version, text = await asyncio.to_thread(self._shared.read)
+            self._config_version, text = await promptly(self._shared.read)
             self._config = self._shared.parse(text)
             log.info("config taken up", partners=len(self._config.partners))
         return standing
