@@ -1,10 +1,12 @@
 """The leader's side of one gateway: runs what it forwards, and cleans up after it."""
 
 import asyncio
-from collections.abc import Coroutine
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import partial
-from typing import Any, assert_never
+from typing import assert_never
+
+import structlog
 
 from hub.backend import ViewKey
 from hub.cluster import messages
@@ -16,6 +18,8 @@ from hub.engine.engine import DISCONNECTED, Answer
 from hub.engine.model import Side, Update
 from hub.errors import Refusal
 from hub.service import Service
+
+log = structlog.get_logger()
 
 # How soon a gateway learns that it has missed a stream's last message.
 _ENDS_SECONDS = 0.2
@@ -38,7 +42,7 @@ class Seat:
         self._awaited_views: list[int] = []
         self._wake = asyncio.Event()
         self._tasks: set[asyncio.Task[None]] = set()
-        self._loops = [asyncio.create_task(job()) for job in (self._send_views, self._send_ends)]
+        self._loops = [self._start(self._send_views), self._start(self._send_ends)]
         service.on_change.append(self._changed)
         service.on_release.append(self._released)
         pipe.on_message, pipe.on_broken = self._take, self._leave
@@ -67,7 +71,7 @@ class Seat:
                 replaced = partial(self._replace, maker, connection)
                 start = service.attach_maker(maker, connection, replaced)
                 self._makers[maker] = connection
-                self._start(self._answer_once_committed(Answered(call, start=start)))
+                self._start(partial(self._answer_once_committed, Answered(call, start=start)))
             case messages.Disconnect(maker, connection):
                 if self._makers.get(maker) == connection:
                     del self._makers[maker]
@@ -96,7 +100,7 @@ class Seat:
             self._through = call
             service.tell(command, lambda refusal: self._send(_answered(call, refusal)))
         if isinstance(command, commands.FindOpenOrders) and command.connection:
-            self._start(self._untether(command))
+            self._start(partial(self._untether, command))
 
     def _answer(self, call: int, done: asyncio.Future[Answer]) -> None:
         self._send(_answered(call, done.result()))
@@ -151,25 +155,24 @@ class Seat:
     async def _send_views(self) -> None:
         """Each view goes once, however many read it there. A slow gateway skips ahead."""
         levels = self._service.levels
-        with suppress(Refusal):
-            while await self._wake.wait():
-                self._wake.clear()
-                stale, self._stale = self._stale, {}
-                calls, self._awaited_views = self._awaited_views, []
-                news = []
-                for view in stale:
-                    views = self._views.get(view.market, {})
-                    if view in views:
-                        sides = levels(view, Side.SELL), levels(view, Side.BUY)
-                        if (data := encode(messages.Levels(view, *sides))) != views[view]:
-                            views[view] = data
-                            news.append(data)
-                await self._service.committed()
-                for data in news:
-                    self._pipe.send(data)
-                for call in calls:
-                    self._send(Answered(call))
-                await self._pipe.drained()
+        while await self._wake.wait():
+            self._wake.clear()
+            stale, self._stale = self._stale, {}
+            calls, self._awaited_views = self._awaited_views, []
+            news = []
+            for view in stale:
+                views = self._views.get(view.market, {})
+                if view in views:
+                    sides = levels(view, Side.SELL), levels(view, Side.BUY)
+                    if (data := encode(messages.Levels(view, *sides))) != views[view]:
+                        views[view] = data
+                        news.append(data)
+            await self._service.committed()
+            for data in news:
+                self._pipe.send(data)
+            for call in calls:
+                self._send(Answered(call))
+            await self._pipe.drained()
 
     def _leave(self) -> None:
         service = self._service
@@ -183,18 +186,25 @@ class Seat:
         for maker, connection in self._publishers:
             service.tell(commands.PublisherLeft(maker, connection))
         for owner, connection in list(self._tethered):
-            self._start(self._untether(commands.FindOpenOrders(owner, connection=connection)))
+            which = commands.FindOpenOrders(owner, connection=connection)
+            self._start(partial(self._untether, which))
 
     def _send(self, message: messages.ToGateway) -> None:
         self._pipe.send(encode(message))
 
-    def _start(self, job: Coroutine[Any, Any, None]) -> None:
+    def _start(self, job: Callable[[], Awaitable[None]]) -> asyncio.Task[None]:
         async def run() -> None:
-            with suppress(Refusal):
-                await job
+            try:
+                with suppress(Refusal):
+                    await job()
+            except Exception:
+                # Or the gateway would go on showing its last books, and waiting for answers.
+                log.exception("serving a gateway failed")
+                self._pipe.close("the leader had an internal error")
 
         self._tasks.add(task := asyncio.create_task(run()))
         task.add_done_callback(self._tasks.discard)
+        return task
 
 
 def _answered(call: int, answer: Answer) -> Answered:
