@@ -19,6 +19,10 @@ P = ParamSpec("P")
 
 NAME = "the PostgreSQL store"
 
+_BAD_URL = (
+    "server.store_url is not a valid postgresql:// URL; "
+    "in a password, write @ as %40, / as %2F and % as %25"
+)
 # What the URL does not say for itself. A server that has vanished must become an error soon.
 _DEFAULTS = {
     "connect_timeout": 3,
@@ -62,7 +66,10 @@ def connect(url: str, name: str = "hub", *, options: str = "") -> Engine:
         settings: dict[str, Any] = _DEFAULTS | conninfo_to_dict(url) | {"application_name": name}
     except psycopg.Error:
         # Its own message would repeat the URL, password and all.
-        raise HubError("server.store_url is not a valid postgresql:// URL") from None
+        raise HubError(_BAD_URL) from None
+    # A bare @ or / ends a password early, and errors would then quote its rest as one of these.
+    if any("@" in settings.get(part, "") for part in ("host", "port", "dbname")):
+        raise HubError(_BAD_URL)
 
     def open_connection() -> Any:
         connection = psycopg.connect(**settings, autocommit=True)

@@ -1,8 +1,10 @@
 """Copying a hub's data between SQLite and PostgreSQL, and checking the copy."""
 
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from threading import Event, Thread
 
 from sqlalchemy import Connection, func, inspect, select
 
@@ -13,22 +15,39 @@ from hub.store.postgres import PostgresStore
 from hub.store.store import Store
 
 _ROWS_PER_STATEMENT = 1_000
-# Nobody renews it, and no hub may start on half of the data.
-_IMPORT_LEASE_MS = 6 * 3_600_000
+# Short, since an import that is killed keeps everyone out for this long.
+_IMPORT_LEASE_MS = 30_000
+_RENEWAL_SECONDS = 2.0
 
 
 def import_folder(folder: Path, url: str) -> audit.Totals:
     """All of it or none. The folder is locked meanwhile, so its hub must have been stopped."""
     audit.existing(folder)
-    with Store(folder) as source, closing(Coordination(url)) as coordination:
+    with Store(folder) as source, _leased(url) as epoch:
+        source.resume()
+        with PostgresStore(url, epoch) as target, source.database.connect() as reader:
+            return target.write(_fill, reader)
+
+
+@contextmanager
+def _leased(url: str) -> Iterator[int]:
+    with closing(Coordination(url)) as coordination:
         epoch = coordination.acquire("hub cluster import", _IMPORT_LEASE_MS)
         if epoch is None:
             raise HubError(f"{postgres.NAME} is in use by {coordination.standing().holder}")
+        done = Event()
+
+        def renew() -> None:
+            while not done.wait(_RENEWAL_SECONDS):
+                with suppress(HubError):
+                    coordination.renew(epoch, _IMPORT_LEASE_MS)
+
+        (renewing := Thread(target=renew)).start()
         try:
-            source.resume()
-            with PostgresStore(url, epoch) as target, source.database.connect() as reader:
-                return target.write(_fill, reader)
+            yield epoch
         finally:
+            done.set()
+            renewing.join()
             coordination.release(epoch)
 
 

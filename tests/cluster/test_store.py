@@ -3,6 +3,7 @@
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from alembic.autogenerate import compare_metadata
@@ -12,7 +13,8 @@ from sqlalchemy import func, select
 from hub.errors import HubError, Refusal
 from hub.store import audit, directory, schema, transfer
 from hub.store.coordination import Coordination
-from hub.store.postgres import PostgresStore, Unavailable
+from hub.store.postgres import PostgresStore, Unavailable, connect
+from hub.store.store import Store
 from tests.store.desk import Desk
 from tests.store.samples import story
 from tests.store.test_format import FORMATS, cut_to, unpack
@@ -75,6 +77,30 @@ def test_a_leader_paused_inside_a_commit_neither_blocks_nor_finishes(store_url, 
 def test_a_nul_is_refused_and_is_no_failure_of_the_store(desk):
     with pytest.raises(Refusal, match="NUL"):
         desk.store.read(directory.keys_of, "\0")
+
+
+@pytest.mark.parametrize("password", ["open@sesame", "open/sesame", "12/sesame", "%sesame"])
+def test_a_password_that_breaks_the_url_is_not_repeated(password):
+    with pytest.raises(HubError, match="write @ as %40") as refused:
+        connect(f"postgresql://hub:{password}@127.0.0.1/hub")
+    assert "sesame" not in str(refused.value)
+
+
+def test_an_import_renews_a_short_lease(tmp_path, store_url, coordination, monkeypatch):
+    def await_renewal(connection, _source):
+        def expiry():
+            return connection.exec_driver_sql("SELECT expires_at FROM lease").scalar()
+
+        first, deadline = expiry(), time.monotonic() + 20
+        assert first - datetime.now(UTC) < timedelta(minutes=1)
+        while expiry() == first:
+            assert time.monotonic() < deadline
+
+    Store(tmp_path).close()
+    monkeypatch.setattr(transfer, "_RENEWAL_SECONDS", 0.01)
+    monkeypatch.setattr(transfer, "_fill", await_renewal)
+    transfer.import_folder(tmp_path, store_url)
+    assert not coordination.standing().live
 
 
 def test_damage_and_a_newer_format_are_refused(desk, store_url):
