@@ -97,7 +97,7 @@ class Mailer:
         if settings.host:
             _by_smtp(settings.host, settings, message)
             return
-        self._outbox.mkdir(exist_ok=True, mode=0o700)
+        self._outbox.mkdir(parents=True, exist_ok=True, mode=0o700)
         path = self._outbox / f"{time.time_ns()}-{secrets.token_hex(4)}.eml"
         draft = path.with_suffix(".new")
         draft.write_bytes(message.as_bytes())
