@@ -38,6 +38,7 @@ class Client(WSListener):
         self.times: list[float] = []
         self.on_message: Callable[[bytes], None] | None = None
         self._wanted = 0
+        self._farewell = "it gave no reason"
         self._enough = asyncio.Event()
 
     def send(self, message: bytes) -> None:
@@ -51,19 +52,25 @@ class Client(WSListener):
                 await asyncio.wait_for(self._enough.wait(), _PATIENCE_SECONDS)
             except TimeoutError:
                 raise WrongResult(f"only {len(self.messages)} of {count} messages came") from None
-        check(len(self.messages) >= count, "the server closed the connection")
+        check(len(self.messages) >= count, f"the server closed the connection: {self._farewell}")
 
     def on_ws_connected(self, transport: WSTransport) -> None:
         self.transport = transport
 
     def on_ws_frame(self, transport: WSTransport, frame: WSFrame) -> None:
         if frame.msg_type == WSMsgType.TEXT:
-            self.times.append(time.perf_counter())
-            self.messages.append(frame.get_payload_as_bytes())
+            came, message = time.perf_counter(), frame.get_payload_as_bytes()
+            # A restarted hub sends the last fills of the run before again.
+            if message.endswith(b'"replay":true}'):
+                return
+            self.times.append(came)
+            self.messages.append(message)
             if self.on_message:
-                self.on_message(self.messages[-1])
+                self.on_message(message)
             if len(self.messages) == self._wanted:
                 self._enough.set()
+        elif frame.msg_type == WSMsgType.CLOSE:
+            self._farewell = frame.get_close_reason()
 
     def pause_writing(self) -> None:
         """All is offered at once, so the backlog is meant; `picows` would warn of it."""

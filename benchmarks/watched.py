@@ -33,13 +33,17 @@ def _peak_bytes() -> int:
 
 def _watch(folder: Path) -> None:
     began = longest = 0.0
+    serving, frozen_at_first = False, gc.get_freeze_count()
 
     def collecting(phase: str, _: object) -> None:
-        nonlocal began, longest
+        """In processor time, which leaves out what other processes take meanwhile."""
+        nonlocal began, longest, serving
+        # The hub freezes its objects as it begins to serve. Until then a pause holds up nobody.
+        serving = serving or gc.get_freeze_count() > frozen_at_first
         if phase == "start":
-            began = time.perf_counter()
-        else:
-            longest = max(longest, time.perf_counter() - began)
+            began = time.thread_time()
+        elif serving:
+            longest = max(longest, time.thread_time() - began)
 
     def note() -> None:
         noted = {"pause_ms": longest * 1000, "peak_mb": _peak_bytes() / 1e6}
