@@ -6,6 +6,7 @@ import pytest
 from websockets.exceptions import InvalidStatus
 
 from tests.support.raw import get, scrape
+from tests.support.rest import Api
 from tests.support.wire import LEGS, ORDERS, PATIENCE_SECONDS, SYMBOL, key
 
 
@@ -75,3 +76,12 @@ async def test_what_has_gone_stops_showing(hub):
                 break
     assert ("hub_book_age_seconds", "ann", SYMBOL) not in metrics
     assert metrics["hub_maker_routable", "ann"] == 0
+
+
+async def test_traders_share_one_label(start_hub):
+    hub = await start_hub(markets={SYMBOL: {}})
+    for name in "ab":
+        await (await Api.of(hub).trader(name, USDT=10)).place("BUY", 1, 10)
+    metrics = await scrape(hub)
+    assert metrics["hub_orders_total", "accepted", "trader:"] == 2
+    assert metrics["hub_open_orders", "trader:"] == 2
