@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 from hub.cli.main import app
 from hub.cli.rest import configured_url
 from hub.errors import HubError
+from hub.server import audit_config
 from tests.cli.terminal import command, fails
 from tests.support.rest import Api, order, sandbox
 from tests.support.wire import SYMBOL, key
@@ -99,7 +100,7 @@ async def test_rules_halts_suspensions_and_cancels(hub, op):
     assert await op("cancel-all --account uma --symbol BTC/USDT") == "Cancelled 2 orders."
     assert await op("cancel-all --everything") == "Cancelled 1 order."
     assert len(rows(await op("orders --all --limit 0"))) == 5
-    await hub.server.audit_config()
+    await audit_config(hub.server.service, hub.server.config)
     log = await op("audit")
     assert "market halted" in log
     assert "credit={USDT=300}" in log
