@@ -98,6 +98,9 @@ async def test_limit_orders_withdrawals_paper_and_a_halt(hub, page, audit):
     await type_in(buy, {"Amount (BTC)": "1", "Price (INR)": "1000"})
     await press(buy, "Buy BTC")
     await expect(balance(page, "INR")).to_have_text(["12,345,678,901,233,565.89", "1,002.00"])
+    await expect(buy.get_by_label("Amount (BTC)")).to_have_value("")
+    await expect(buy.get_by_label("Price (INR)")).to_have_value("1000")
+    await expect(buy.locator(":user-invalid")).to_have_count(0)
     await press(page.locator("#open"), "Cancel")
     await expect(page.locator("#open")).to_contain_text("No open orders")
 

@@ -111,7 +111,10 @@ export function ticket(form, symbol) {
     });
     unsure = undefined;
     toast(outcome(order), order.open || order.status === "FILLED" ? "good" : "warn");
-    quantity.value = "";
+    // Reset, since a field that is only emptied would be marked as wrongly left blank.
+    const keptPrice = price.value;
+    form.reset();
+    price.value = keptPrice;
     changed();
     refreshAll();
   });
