@@ -140,7 +140,7 @@ class Maker:
             await self._trouble.wait()
 
     def checkpoint(self) -> str:
-        """Where a later run should `resume`. An older checkpoint is safe too."""
+        """Where a later run should `resume`. An older one is safe too, unless it is empty."""
         if self._cursor.since is None:
             return ""
         return str(min([self._cursor.handled, *(seq - 1 for seq in self._reporter.seqs())]))
