@@ -19,6 +19,8 @@ async def log_in(page, hub, where=""):
     await page.get_by_label("Operator key").fill(key("operator"))
     await page.keyboard.press("Enter")
     await expect(page.get_by_role("button", name="Log out")).to_be_visible()
+    # The page shows before its scripts have run.
+    await page.wait_for_load_state()
 
 
 async def visit(page, hub, where):

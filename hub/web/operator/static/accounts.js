@@ -95,5 +95,5 @@ onSubmit(byId("statement"), ({ day, format: ending }) => {
 });
 
 byId("statement").elements.day.value = dateTime(Date.now()).slice(0, 10);
-form.elements.account.value = asked.account ?? "";
+form.elements.account.value ||= asked.account ?? "";
 if (asked.account) form.requestSubmit();

@@ -114,6 +114,6 @@ onSubmit(form, async (values) => {
   show(ofLeg ?? (id && items.length === 1 ? items[0] : undefined));
 });
 
-for (const name of ["id", "account", "symbol"]) form.elements[name].value = asked[name] ?? "";
+for (const name of ["id", "account", "symbol"]) form.elements[name].value ||= asked[name] ?? "";
 form.elements.open.checked = Boolean(asked.open);
 if (location.search) form.requestSubmit();

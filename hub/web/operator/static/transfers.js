@@ -94,4 +94,4 @@ onSubmit(form, async ({ kind, ...typed }) => {
   if (recorded) form.reset();
 });
 
-form.elements.account.value = asked.account ?? "";
+form.elements.account.value ||= asked.account ?? "";
