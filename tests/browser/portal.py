@@ -38,6 +38,8 @@ async def arrive(page, visitor, path):
 
 
 async def settled(page):
+    # Until its scripts have run, a page has no panels to wait for.
+    await page.wait_for_load_state()
     await expect(page.locator(".live:not([data-state=ready]):visible")).to_have_count(0)
 
 
