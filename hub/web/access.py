@@ -9,11 +9,13 @@ from fastapi import Depends, Header, Request, Security
 from fastapi.security import APIKeyHeader
 
 from hub import auth
+from hub.amounts import Amount
 from hub.channels.fairness import Allowance, BadKeys
 from hub.config import Config
 from hub.engine.commands import Audited, Operation
 from hub.engine.engine import Answer
-from hub.engine.money import AccountKind, account_kind
+from hub.engine.model import Side
+from hub.engine.money import AccountKind, account_kind, is_paper
 from hub.errors import Code, Refusal, quoted
 from hub.limits import BURST_SECONDS, PUBLIC_READS
 from hub.sandbox import ANYONE, SandboxConfig
@@ -45,6 +47,12 @@ class Caller:
         real = account_kind(self.owner) is AccountKind.TRADER
         if self.needs_kyc and real and await self.service.read(kyc.is_unverified, self.owner):
             raise Refusal(Code.FORBIDDEN, "real trading and withdrawals need approved KYC")
+
+    def levels(self, market: str, side: Side, depth: int) -> list[tuple[Amount, Amount]]:
+        """One side of the book as this caller sees it: a paper account's has reference books."""
+        engine = self.service.engine
+        levels = engine.paper_levels if is_paper(self.account or "") else engine.levels
+        return levels(market, side, depth)
 
     async def act(
         self, action: str, operation: Operation | None = None, **details: object

@@ -5,7 +5,6 @@ from typing import Annotated, Literal
 from fastapi import Query
 
 from hub.engine.model import Side
-from hub.engine.money import is_paper
 from hub.store import history
 from hub.web import views
 from hub.web.access import Onlooker
@@ -41,8 +40,7 @@ async def get_book(caller: Onlooker, symbol: str, depth: Limit = 50) -> views.Bo
     """The merged book. A paper account sees the reference books in it too."""
     engine = caller.service.engine
     name = engine.listings.existing(symbol)
-    levels = engine.paper_levels if is_paper(caller.account or "") else engine.levels
-    asks, bids = levels(name, Side.SELL, depth), levels(name, Side.BUY, depth)
+    asks, bids = caller.levels(name, Side.SELL, depth), caller.levels(name, Side.BUY, depth)
     await caller.service.committed()
     return {"symbol": name, "asks": views.levels(asks), "bids": views.levels(bids)}
 

@@ -11,7 +11,7 @@ from typing_extensions import TypedDict
 from hub.amounts import Amount, format_amount
 from hub.engine.commands import ClearHistory
 from hub.engine.model import Kind, Order, Side, Terms
-from hub.engine.money import Party, Trade, is_paper
+from hub.engine.money import Party, Trade
 from hub.errors import Code, Refusal
 from hub.web import bodies, views
 from hub.web.access import AnyoneOrSandbox, access_of
@@ -80,9 +80,8 @@ async def get_plain_book(
 ) -> Response:
     engine = caller.service.engine
     name = engine.listings.existing(pair)
-    levels = engine.paper_levels if is_paper(caller.account or "") else engine.levels
     buys, sells = (
-        [PlainLevel(price=_number(p), quantity=_number(q)) for p, q in levels(name, side, 0)]
+        [PlainLevel(price=_number(p), quantity=_number(q)) for p, q in caller.levels(name, side, 0)]
         for side in (Side.BUY, Side.SELL)
     )
     await caller.service.committed()
