@@ -19,6 +19,7 @@ ONE: Amount = 10**PLACES
 
 _LONGEST_TEXT = 128
 _NUMBER = re.compile(r"([+-]?)([0-9]*)(?:\.([0-9]*))?(?:[eE]([+-]?[0-9]+))?")
+_PLAIN = re.compile(rf"([0-9]{{1,{WHOLE_DIGITS}}})(?:\.([0-9]{{0,{PLACES}}}))?")
 _SCALES: list[int] = [10 ** (PLACES - places) for places in range(PLACES + 1)]
 _AVERAGE = Context(prec=18, rounding=ROUND_HALF_EVEN)
 
@@ -39,6 +40,9 @@ def parse_amount(text: str) -> Amount:
 # Successive messages repeat most of their numbers, which is what the two caches are for.
 @lru_cache(maxsize=65_536)
 def _parse(text: str) -> Amount:
+    if plain := _PLAIN.fullmatch(text):
+        whole, fraction = plain.groups("")
+        return int(whole + fraction) * _SCALES[len(fraction)]
     match = _NUMBER.fullmatch(text.strip())
     if match is None or not (match[2] or match[3]):
         raise ValueError("must be a decimal number such as 9000.50, with no separators")
@@ -63,12 +67,17 @@ def format_amount(amount: Amount) -> str:
     """Plain notation, with no exponent and no trailing zeros."""
     if amount < 0:
         return f"-{format_amount(-amount)}"
-    whole, fraction = divmod(amount, ONE)
-    return f"{whole}.{fraction:0{PLACES}}".rstrip("0") if fraction else str(whole)
+    digits = str(amount).zfill(PLACES + 1)
+    whole, fraction = digits[:-PLACES], digits[-PLACES:].rstrip("0")
+    return f"{whole}.{fraction}" if fraction else whole
 
 
 def format_average(notional: Value, qty: Amount) -> str:
     """The average price of fills, rounded half-even to 18 significant digits."""
+    price, rest = divmod(notional, qty)
+    # Usually all fills are at one price, which is too short to need rounding.
+    if not rest and len(text := format_amount(price)) <= _AVERAGE.prec:
+        return text
     average = _AVERAGE.divide(Decimal(notional), Decimal(qty * ONE))
     return format(_AVERAGE.normalize(average), "f")
 

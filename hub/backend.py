@@ -3,8 +3,9 @@
 import asyncio
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 from http import HTTPStatus
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from hub.amounts import Amount
 from hub.diagnostics import Diagnostics
@@ -15,6 +16,10 @@ from hub.errors import Code, Refusal
 from hub.limits import REQUESTS_IN_FLIGHT, Limits
 from hub.metrics import Metrics
 from hub.outbox import Outbox
+from hub.sequencer import Reply
+from hub.store.base import BaseStore
+
+T = TypeVar("T")
 
 
 class ViewKey(NamedTuple):
@@ -39,6 +44,10 @@ class Backend(ABC):
         self.diagnostics = Diagnostics()
         # Told which markets' ladders have changed, and whether who is routable has.
         self.on_change: list[Callable[[set[str], bool], None]] = []
+        self._reports: dict[str, Outbox[Report]] = {}
+        self._legs: dict[str, Outbox[LegMessage]] = {}
+        # By maker: the connection that its legs go to, and how to tell it that it is replaced.
+        self._leg_readers: dict[str, tuple[int, Callable[[], None]]] = {}
         metrics.healthy.set_function(lambda: self.taking)
 
     @property
@@ -51,8 +60,11 @@ class Backend(ABC):
         """Why it is not taking, for anyone who asks. Details, which name files, go to the log."""
 
     @abstractmethod
-    def submit(self, request: Request) -> asyncio.Future[Answer]:
-        """Run a request in its partner's turn. The answer comes once it is safe to send."""
+    def enqueue(self, request: Request, reply: Reply) -> bool:
+        """Run a request in its partner's turn. Returns whether it was taken.
+
+        `reply` gets the answer once that is safe to send, and must ignore any after the first.
+        """
 
     @abstractmethod
     def tell(self, command: Command, on_refused: Callable[[Refusal], None] | None = None) -> None:
@@ -74,6 +86,10 @@ class Backend(ABC):
         """Wait for `committed` before showing these to anyone."""
 
     @abstractmethod
+    def is_committed(self) -> bool:
+        """Would `committed` return at once?"""
+
+    @abstractmethod
     async def committed(self) -> None:
         """Wait until everything that this process has seen is on disk."""
 
@@ -91,14 +107,24 @@ class Backend(ABC):
     def disconnect_maker(self, maker: str, connection: int) -> None: ...
 
     @abstractmethod
-    def reports(self, partner: str) -> Outbox[Report]: ...
+    async def _read_history(self, query: Callable[..., T], *arguments: object) -> T:
+        """Call a method of the store, on a thread."""
 
-    @abstractmethod
-    def legs(self, maker: str) -> Outbox[LegMessage]: ...
+    def reports(self, partner: str) -> Outbox[Report]:
+        if partner not in self._reports:
+            read = partial(self._read_history, BaseStore.reports, partner)
+            self._reports[partner] = Outbox(0, read)
+        return self._reports[partner]
 
-    @abstractmethod
+    def legs(self, maker: str) -> Outbox[LegMessage]:
+        if maker not in self._legs:
+            read = partial(self._read_history, BaseStore.leg_messages, maker)
+            self._legs[maker] = Outbox(0, read)
+        return self._legs[maker]
+
     async def fills(self, update: Update) -> list[Fill]:
         """The order's fills as of this update."""
+        return await self._read_history(BaseStore.fills, update) if update.last_fill else []
 
     def is_awaited(self, request: Request) -> bool:
         """Is this known to cancel a working order, or to report on an open leg?"""
@@ -115,6 +141,12 @@ class Backend(ABC):
 
     def refusal(self) -> Refusal:
         return Refusal(Code.SERVER_ERROR, f"{self.trouble()}; send this again once it is back")
+
+    def submit(self, request: Request) -> asyncio.Future[Answer]:
+        """`enqueue`, with the answer to await."""
+        future, reply = promise()
+        self.enqueue(request, reply)
+        return future
 
     async def ask(self, request: Request) -> Answer:
         """`submit`, with a refusal raised."""
@@ -135,3 +167,24 @@ class Backend(ABC):
         if not self.taking:
             raise self.refusal()
         return len(keys)
+
+    def _seat_reader(self, maker: str, connection: int, on_replaced: Callable[[], None]) -> None:
+        if earlier := self._leg_readers.get(maker):
+            earlier[1]()
+        self._leg_readers[maker] = (connection, on_replaced)
+
+    def _unseat_reader(self, maker: str, connection: int) -> Callable[[], None] | None:
+        """If the maker's legs went to this connection: how to tell it that it is replaced."""
+        if maker in self._leg_readers and self._leg_readers[maker][0] == connection:
+            return self._leg_readers.pop(maker)[1]
+        return None
+
+
+def promise() -> tuple[asyncio.Future[Answer], Reply]:
+    future: asyncio.Future[Answer] = asyncio.get_running_loop().create_future()
+
+    def keep(answer: Answer) -> None:
+        if not future.done():
+            future.set_result(answer)
+
+    return future, keep

@@ -61,8 +61,8 @@ RECENT_MESSAGES = 2_048
 REPLAY_PAGE = 256
 # Memory for one maker's last snapshots. Past this, the oldest is forgotten, and next read whole.
 SNAPSHOT_MEMORY_BYTES = 64 * MIB
-# Rows that wait, already in the journal, to be written to their tables. Past this, they are.
-BACKLOG_ROWS = 512
+# Events in the journal whose rows wait to be written to their tables. Past this, they are.
+BACKLOG_EVENTS = 128
 # IDs read from history after a start. With more in the store, every new ID is looked up there.
 KNOWN_IDS = 30_000_000
 # Ended legs kept subtracted from one book. Past this, the oldest are forgotten.

@@ -3,6 +3,7 @@
 import asyncio
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from functools import cache
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 from prometheus_client.core import GaugeMetricFamily
@@ -43,40 +44,45 @@ class Metrics:
         self.refused = counter("hub_refused_messages", "Error envelopes", "partner", "code")
         self.turned_away = counter("hub_refused_handshakes", "By HTTP status", "status")
         self.commit_seconds = histogram("hub_commit_seconds", "Writing and syncing one group")
-        self._orders = counter("hub_orders", "Orders on arrival", "partner", "outcome")
-        self._legs = counter("hub_legs", "Legs that have ended", "maker", "outcome")
+        orders = counter("hub_orders", "Orders on arrival", "partner", "outcome")
+        legs = counter("hub_legs", "Legs that have ended", "maker", "outcome")
         self._breaks = counter("hub_breaks", "Fills refused and stored", "maker")
-        self._leg_seconds = histogram("hub_leg_seconds", "From routing a leg to its end", "maker")
+        leg_seconds = histogram("hub_leg_seconds", "From routing a leg to its end", "maker")
+        # Finding a series by its labels costs several times as much as counting in it.
+        self._orders, self._legs = cache(orders.labels), cache(legs.labels)
+        self._leg_seconds = cache(leg_seconds.labels)
         self._lag_seconds = histogram("hub_event_loop_lag_seconds", "How late a timer fires")
         ProcessCollector(registry=registry)
         if gauges is not None:
             registry.register(gauges)
 
     def count(self, changes: Changes, diagnostics: Diagnostics) -> None:
+        accepted: dict[str, int] = defaultdict(int)
         ended_ms: dict[int, int] = {}
         for event in changes.events:
-            match event:
-                case events.OrderAccepted():
-                    self._orders.labels(_label(event.terms.owner), "accepted").inc()
-                case events.OrderRejected():
-                    self._orders.labels(_label(event.terms.owner), "rejected").inc()
-                    diagnostics.order_rejected(event.terms, event.reason)
-                case events.BreakRecorded():
-                    self._breaks.labels(changes.legs[event.leg_id].maker).inc()
-                case events.LegEnded():
+            if type(event) is events.OrderAccepted:
+                accepted[event.terms.owner] += 1
+            elif type(event) is events.LegSent or type(event) is events.LegFilled:
+                # The group may hold several of the leg's fills, so match the last.
+                leg = changes.legs[event.leg_id]
+                last = leg.last_fill
+                if leg.filled == leg.qty and last and last.execution_id == event.execution_id:
                     ended_ms[event.leg_id] = event.time_ms
-                case events.LegSent() | events.LegFilled():
-                    # The leg may have moved on since this group, so match the very fill.
-                    leg = changes.legs[event.leg_id]
-                    last = leg.last_fill
-                    if leg.filled == leg.qty and last and last.execution_id == event.execution_id:
-                        ended_ms[event.leg_id] = event.time_ms
+            elif type(event) is events.LegEnded:
+                ended_ms[event.leg_id] = event.time_ms
+            elif type(event) is events.OrderRejected:
+                self._orders(_label(event.terms.owner), "rejected").inc()
+                diagnostics.order_rejected(event.terms, event.reason)
+            elif type(event) is events.BreakRecorded:
+                self._breaks.labels(changes.legs[event.leg_id].maker).inc()
+        for owner, count in accepted.items():
+            self._orders(_label(owner), "accepted").inc(count)
         for leg_id, time_ms in ended_ms.items():
             leg = changes.legs[leg_id]
-            self._legs.labels(leg.maker, str(leg.outcome)).inc()
+            self._legs(leg.maker, leg.outcome).inc()
             diagnostics.leg_ended(leg, time_ms)
             if not leg.firm:
-                self._leg_seconds.labels(leg.maker).observe((time_ms - leg.sent_ms) / 1000)
+                self._leg_seconds(leg.maker).observe((time_ms - leg.sent_ms) / 1000)
 
     async def watch_event_loop(self) -> None:
         loop = asyncio.get_running_loop()

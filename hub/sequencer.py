@@ -10,30 +10,30 @@ At most one batch and one group are under way at a time, and they may overlap fr
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
 from typing import TypeAlias
+
+from msgspec import Struct, field
 
 from hub.engine.changes import Changes, Key, LegKey, Record
 from hub.engine.commands import Command, PlaceOrder, ReportExecution, Request, Tick, lane, subject
 from hub.engine.engine import Answer, Engine
 from hub.engine.model import Order
+from hub.engine.timers import earliest
 from hub.errors import Code, Refusal
 from hub.limits import HOLD_MS, REQUESTS_PER_TURN
-from hub.store.records import Rows, rows_of
+from hub.store.commits import Commit, prepared, take_commit
 
 Reply: TypeAlias = Callable[[Answer], None]
 
 
-@dataclass(slots=True, eq=False)
-class _Waiting:
+class _Waiting(Struct):
     request: Request
     reply: Reply
     # Set once the request has been held for an order that had not arrived.
     held_until_ms: int | None = None
 
 
-@dataclass(slots=True)
-class Batch:
+class Batch(Struct):
     """Requests to run, and the records to fetch for them first."""
 
     requests: list[_Waiting] = field(default_factory=list)
@@ -42,13 +42,15 @@ class Batch:
     kept: list[Record] = field(default_factory=list)
 
 
-@dataclass(slots=True)
-class Group:
+class Group(Struct):
     """One commit, and the answers that wait for it."""
 
-    changes: Changes
-    rows: Rows
+    commit: Commit
     answers: list[tuple[Reply, Answer]]
+
+    @property
+    def changes(self) -> Changes:
+        return self.commit.changes
 
 
 class Sequencer:
@@ -78,7 +80,7 @@ class Sequencer:
     @property
     def next_due_ms(self) -> int | None:
         held_ms = self._held_in_order[0].held_until_ms if self._held_in_order else None
-        return min((ms for ms in (held_ms, self.engine.next_due_ms) if ms), default=None)
+        return earliest(held_ms, self.engine.next_due_ms)
 
     def submit(self, request: Request, reply: Reply, now_ms: int) -> None:
         """Queue a request behind its partner's others. `reply` is called once it is safe to."""
@@ -86,7 +88,11 @@ class Sequencer:
             # Its leg's timeout is running, and the maker's next book must not overtake it.
             self.run(request, now_ms, reply)
         else:
-            self._enqueue(_Waiting(request, reply))
+            self.queue(request, reply)
+
+    def queue(self, request: Request, reply: Reply) -> None:
+        """`submit`, for what is known not to be an execution report."""
+        self._enqueue(_Waiting(request, reply))
 
     def run(self, command: Command, now_ms: int, reply: Reply | None = None) -> Answer:
         """Run a command that needs nothing from the store."""
@@ -127,12 +133,12 @@ class Sequencer:
             if not queue:
                 del self._queues[partner]
         state = self.engine.state
-        for key in (subject(waiting.request) for waiting in batch.requests):
-            if key is None:
+        for waiting in batch.requests:
+            if (key := subject(waiting.request)) is None:
                 continue
             if record := state.find(key):
                 batch.kept.append(record)
-            elif not isinstance(key, LegKey) or key.leg_id <= state.last_id:
+            elif type(key) is not LegKey or key.leg_id <= state.last_id:
                 # A later leg could be fetched while open, and end before the batch runs.
                 batch.wanted.add(key)
         return batch
@@ -152,8 +158,7 @@ class Sequencer:
         if not state.changes.events:
             return None
         self._position += 1
-        changes = state.take_changes()
-        self._group = Group(changes, rows_of(changes, state, self._position), self._answers)
+        self._group = Group(prepared(take_commit(state, self._position)), self._answers)
         self._answers = []
         return self._group
 

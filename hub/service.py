@@ -2,18 +2,18 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Coroutine
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
-from typing import Any, Concatenate, NamedTuple, ParamSpec, Self, TypeVar
+from typing import Concatenate, NamedTuple, ParamSpec, Self, TypeVar
 
 import structlog
 from sqlalchemy import Connection
 
 from hub.amounts import Amount
-from hub.backend import Backend, LegStart, ViewKey
-from hub.engine.changes import Changes
+from hub.backend import Backend, LegStart, ViewKey, promise
+from hub.engine.changes import Changes, Record
 from hub.engine.commands import (
     AskOrder,
     Command,
@@ -26,13 +26,13 @@ from hub.engine.commands import (
 )
 from hub.engine.engine import Answer, Engine
 from hub.engine.events import BreakRecorded
-from hub.engine.model import Counters, Fill, LegMessage, Report, Side, Update
+from hub.engine.model import Counters, Side
 from hub.engine.rules import Rules
 from hub.errors import HubError, Refusal
 from hub.metrics import EngineGauges, Metrics
-from hub.outbox import Outbox
-from hub.sequencer import Group, Reply, Sequencer
+from hub.sequencer import Batch, Group, Reply, Sequencer
 from hub.store.base import BaseStore
+from hub.worker import Worker
 
 T = TypeVar("T")
 P = ParamSpec("P")
@@ -43,7 +43,7 @@ log = structlog.get_logger()
 _LONGEST_SLEEP_MS = 1_000
 # Between pages of history's IDs, so that reading them leaves most of the time to orders.
 _LEARNING_PAUSE_SECONDS = 0.002
-_LEASE_CHECK_SECONDS = 0.02
+_DRAINING_PAUSE_SECONDS = 0.002
 
 
 def now_ms() -> int:
@@ -78,19 +78,14 @@ class Service(Backend):
         self._store = store
         self._loop = asyncio.get_running_loop()
         # A thread each, so that neither a long replay nor a sync holds up a new order's check.
-        self._writer = ThreadPoolExecutor(1, "hub-writer")
-        self._finder = ThreadPoolExecutor(1, "hub-finder")
+        self._writer, self._finder = Worker("hub-writer"), Worker("hub-finder")
         self._historian = ThreadPoolExecutor(2, "hub-history")
         self._reader = ThreadPoolExecutor(2, "hub-reader")
-        self._jobs: dict[str, asyncio.Task[None]] = {}
+        self._batching = self._committing = False
         self._timer: asyncio.TimerHandle | None = None
         self._timer_ms = 0
         self._guard, self._step = _Guard(self._halt), _Guard(self._halt, self._carry_on)
-        self._reports: dict[str, Outbox[Report]] = {}
-        self._legs: dict[str, Outbox[LegMessage]] = {}
         self._routing_version = 0
-        # By maker: the connection that its legs go to, and how to tell it that it is replaced.
-        self._leg_readers: dict[str, tuple[int, Callable[[], None]]] = {}
         super().__init__(rules.limits, Metrics(EngineGauges(self._sequencer, now_ms)))
         # Why the hub has halted, once it has. It never resumes without a restart.
         self.failure: str | None = None
@@ -103,14 +98,13 @@ class Service(Backend):
             self.legs(counters.partner).latest = counters.leg_seq
 
     async def __aenter__(self) -> Self:
-        self._start("learning", self._learn_ids)
+        self._learning = self._loop.create_task(self._learn_ids())
         self._carry_on()
         return self
 
     async def __aexit__(self, *_: object) -> None:
         await self.drain()
-        while self._jobs:
-            await asyncio.wait(self._jobs.values())
+        await self._learning
         self._closed = True
         for threads in (self._writer, self._finder, self._historian, self._reader):
             await asyncio.to_thread(threads.shutdown)
@@ -120,8 +114,8 @@ class Service(Backend):
         self._draining = True
         # A commit can hang for as long as its database does, and nobody may be kept waiting for
         # one that will not be released.
-        while self._jobs and self._is_sound():
-            await asyncio.wait(self._jobs.values(), timeout=_LEASE_CHECK_SECONDS)
+        while (self._batching or self._committing) and self._is_sound():
+            await asyncio.sleep(_DRAINING_PAUSE_SECONDS)
         if self._timer:
             self._timer.cancel()
         self._sequencer.abandon(self.refusal())
@@ -148,16 +142,17 @@ class Service(Backend):
         self.limits = rules.limits
         self.run(Configure(rules))
 
-    def submit(self, request: Request) -> asyncio.Future[Answer]:
-        future, reply = self._promise()
+    def enqueue(self, request: Request, reply: Reply) -> bool:
         if self.taking:
-            # Joining a queue that is being served changes nothing else. A report may run at once.
-            joins = "batches" in self._jobs and type(request) is not ReportExecution
-            with self._guard if joins else self._step:
+            if self._batching and type(request) is not ReportExecution:
+                # Joining a queue that is being served changes nothing else.
+                self._sequencer.queue(request, reply)
+                return True
+            with self._step:
                 self._sequencer.submit(request, reply, now_ms())
-        if not self.taking:
+        if not (taken := self.taking):
             reply(self.refusal())
-        return future
+        return taken
 
     def run(self, command: Command) -> Answer:
         """Run a command now. Wait for `committed` before telling anyone what came of it."""
@@ -166,9 +161,12 @@ class Service(Backend):
                 return self._sequencer.run(command, now_ms())
         return self.refusal()
 
+    def is_committed(self) -> bool:
+        return not self._sequencer.uncommitted and self._is_sound()
+
     async def committed(self) -> None:
         if self._sequencer.uncommitted and not self.failure:
-            future, reply = self._promise()
+            future, reply = promise()
             self._sequencer.when_committed(reply)
             await future
         if not self._is_sound():
@@ -206,9 +204,7 @@ class Service(Backend):
     def attach_maker(
         self, maker: str, connection: int, on_replaced: Callable[[], None]
     ) -> LegStart:
-        if earlier := self._leg_readers.get(maker):
-            earlier[1]()
-        self._leg_readers[maker] = (connection, on_replaced)
+        self._seat_reader(maker, connection, on_replaced)
         start = LegStart(
             self.legs(maker).latest, self.engine.state.counters_of(maker).delivered_seq
         )
@@ -216,8 +212,7 @@ class Service(Backend):
         return start
 
     def disconnect_maker(self, maker: str, connection: int) -> None:
-        if maker in self._leg_readers and self._leg_readers[maker][0] == connection:
-            del self._leg_readers[maker]
+        if self._unseat_reader(maker, connection):
             self.run(MakerDisconnected(maker))
 
     def is_awaited(self, request: Request) -> bool:
@@ -229,21 +224,6 @@ class Service(Backend):
             leg = state.legs.get(request.leg_id)
             return leg is not None and leg.outcome is None and leg.maker == request.maker
         return False
-
-    def reports(self, partner: str) -> Outbox[Report]:
-        if partner not in self._reports:
-            self._reports[partner] = Outbox(0, partial(self._read, self._store.reports, partner))
-        return self._reports[partner]
-
-    def legs(self, maker: str) -> Outbox[LegMessage]:
-        if maker not in self._legs:
-            self._legs[maker] = Outbox(0, partial(self._read, self._store.leg_messages, maker))
-        return self._legs[maker]
-
-    async def fills(self, update: Update) -> list[Fill]:
-        if update.last_fill is None:
-            return []
-        return await self._read(self._store.fills, update)
 
     async def read(
         self, query: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs
@@ -259,22 +239,20 @@ class Service(Backend):
             raise self.refusal()
         return await self._call(self._writer, partial(self._store.write, change, *args, **kwargs))
 
-    async def _read(self, query: Callable[..., T], *arguments: object) -> T:
-        return await self._call(self._historian, partial(query, *arguments))
+    async def _read_history(self, query: Callable[..., T], *arguments: object) -> T:
+        return await self._call(self._historian, partial(query, self._store, *arguments))
 
-    async def _call(self, threads: ThreadPoolExecutor, job: Callable[[], T]) -> T:
+    async def _call(self, threads: Executor | Worker, job: Callable[[], T]) -> T:
         # In a cluster, a term's last requests and connections outlive its service.
         if self._closed:
             raise self.refusal()
         try:
+            if isinstance(threads, Worker):
+                return await threads.run(job)
             return await self._loop.run_in_executor(threads, job)
         except HubError as error:
             self._halt(error)
             raise self.refusal() from error
-
-    def _promise(self) -> tuple[asyncio.Future[Answer], Reply]:
-        future: asyncio.Future[Answer] = self._loop.create_future()
-        return future, partial(_keep, future)
 
     def _halt(self, error: Exception) -> None:
         """Memory is now ahead of the disk, or half changed, so nothing more may leave."""
@@ -291,10 +269,11 @@ class Service(Backend):
     def _carry_on(self) -> None:
         """Start whatever the last step has made necessary."""
         sequencer, engine = self._sequencer, self.engine
-        if sequencer.has_queued:
-            self._start("batches", self._run_batches)
-        if engine.state.changes.events:
-            self._start("commits", self._commit_groups)
+        if not self._batching and sequencer.has_queued:
+            self._batching = True
+            self._loop.call_soon(self._start_batch)
+        if not self._committing and engine.state.changes.events:
+            self._start_commit()
         rerouted = engine.router.version != self._routing_version
         if engine.floor.touched or rerouted:
             self._routing_version = engine.router.version
@@ -314,59 +293,63 @@ class Service(Backend):
             with self._step:
                 self._sequencer.tick(now_ms())
 
-    def _start(self, name: str, job: Callable[[], Coroutine[Any, Any, None]]) -> None:
-        if name not in self._jobs:
-            self._jobs[name] = self._loop.create_task(self._work(name, job))
-
-    async def _work(self, name: str, job: Callable[[], Coroutine[Any, Any, None]]) -> None:
-        with self._guard:
-            await job()
-        del self._jobs[name]
-
     async def _learn_ids(self) -> None:
         learn = partial(self._loop.run_in_executor, self._historian, self._store.learn_ids)
-        while self.taking and await learn():
-            await asyncio.sleep(_LEARNING_PAUSE_SECONDS)
+        with self._guard:
+            while self.taking and await learn():
+                await asyncio.sleep(_LEARNING_PAUSE_SECONDS)
 
-    async def _run_batches(self) -> None:
-        while not self.failure and (batch := self._sequencer.next_batch()):
-            found = []
-            if self._store.may_hold(batch.wanted):
-                found = await self._loop.run_in_executor(
-                    self._finder, self._store.find, batch.wanted
-                )
-            if self._is_sound():
+    def _start_batch(self) -> None:
+        with self._guard:
+            if self.failure or not (batch := self._sequencer.next_batch()):
+                self._batching = False
+            elif self._store.may_hold(batch.wanted):
+                find = partial(self._store.find, batch.wanted)
+                self._finder.start(find, partial(self._run_batch, batch), self._halt)
+            else:
+                self._run_batch(batch, [])
+
+    def _run_batch(self, batch: Batch, found: list[Record]) -> None:
+        if self._is_sound():
+            with self._step:
                 self._sequencer.run_batch(batch, found, now_ms())
-                self._carry_on()
-                await asyncio.sleep(0)
+                self._batching = False
 
-    async def _commit_groups(self) -> None:
-        # Whatever happens during one commit makes up the next, so groups size themselves.
-        while not self.failure and (group := self._sequencer.next_group()):
-            with self.metrics.commit_seconds.time():
-                await self._loop.run_in_executor(self._writer, self._store.commit, group.rows)
-            if self._is_sound():
-                self._release(group)
+    def _start_commit(self) -> None:
+        """Whatever happens during one commit makes up the next, so groups size themselves."""
+        with self._guard:
+            group = None if self.failure else self._sequencer.next_group()
+            self._committing = group is not None
+            if group is not None:
+                finish = partial(self._finish_commit, group, time.perf_counter())
+                self._writer.start(partial(self._store.commit, group.commit), finish, self._halt)
 
-    def _release(self, group: Group) -> None:
+    def _finish_commit(self, group: Group, began: float, _: None) -> None:
+        if self._is_sound():
+            with self._guard:
+                self._release(group, time.perf_counter() - began)
+            self._start_commit()
+
+    def _release(self, group: Group, commit_seconds: float) -> None:
         changes = group.changes
-        for partner, reports in changes.reports.items():
-            self.reports(partner).extend(reports)
         for maker, messages in changes.leg_messages.items():
             self.legs(maker).extend(messages)
+        for partner, reports in changes.reports.items():
+            self.reports(partner).extend(reports)
         for watcher in self.on_release:
             watcher(changes)
+        # Behind the sending of legs and reports, which has just been called for.
+        self._loop.call_soon(self._record, changes, commit_seconds)
         self._sequencer.release(group)
-        self.metrics.count(changes, self.diagnostics)
-        for event in changes.events:
-            if isinstance(event, BreakRecorded):
-                maker = changes.legs[event.leg_id].maker
-                log.warning("break", maker=maker, leg=event.leg_id, reason=event.reason)
 
-
-def _keep(promise: asyncio.Future[Answer], answer: Answer) -> None:
-    if not promise.done():
-        promise.set_result(answer)
+    def _record(self, changes: Changes, commit_seconds: float) -> None:
+        with self._guard:
+            self.metrics.commit_seconds.observe(commit_seconds)
+            self.metrics.count(changes, self.diagnostics)
+            for event in changes.events if changes.breaks else ():
+                if isinstance(event, BreakRecorded):
+                    maker = changes.legs[event.leg_id].maker
+                    log.warning("break", maker=maker, leg=event.leg_id, reason=event.reason)
 
 
 class _Guard:

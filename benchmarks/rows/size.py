@@ -77,7 +77,7 @@ def _finish_orders(folder: Path, count: int) -> None:
                 sequencer.run(PlaceOrder(terms), 1)
             group = sequencer.next_group()
             assert group
-            store.commit(group.rows)
+            store.commit(group.commit)
             sequencer.release(group)
     finished = engine.state.counters_of("taker").report_seq - engine.state.open_order_count
     check(finished == count, f"{finished} orders finished, not {count}")

@@ -1,6 +1,7 @@
 """One side of a merged book."""
 
 from collections.abc import Callable, Iterator
+from itertools import islice
 
 from sortedcontainers import SortedList
 
@@ -28,9 +29,10 @@ class Ladder:
         self._descending = descending
         self._prices: SortedList[Amount] = SortedList()
         self._levels: dict[Amount, Level] = {}
-        # The best levels as `top` last gave them. Most changes lie beyond these and leave them
-        # standing, which is bought with a comparison on each.
-        self._best: list[tuple[Amount, Amount]] = []
+        # The best levels as `top` last gave them, and the last one's price. Most changes lie beyond
+        # these or only resize one, and leave them standing. That is bought with a look on each.
+        self._best: dict[Amount, Amount] = {}
+        self._edge: Amount = 0
 
     def __iter__(self) -> Iterator[tuple[Amount, Level]]:
         levels = self._levels
@@ -38,52 +40,55 @@ class Ladder:
             yield price, levels[price]
 
     def set_quote(self, maker: str, price: Amount, qty: Amount) -> None:
-        level = self._to_change(price)
-        level.total += qty - level.quotes.get(maker, 0)
+        level = self._levels.get(price) or self._add(price)
+        change = qty - level.quotes.get(maker, 0)
         level.quotes[maker] = qty
+        self._resize(price, level, change)
 
     def remove_quote(self, maker: str, price: Amount) -> None:
-        level = self._to_change(price)
-        level.total -= level.quotes.pop(maker)
-        self._drop_if_empty(price, level)
+        level = self._levels[price]
+        self._resize(price, level, -level.quotes.pop(maker))
 
     def add_resting(self, owner: str, price: Amount, change: Amount) -> None:
-        level = self._to_change(price)
-        level.total += change
+        level = self._levels.get(price) or self._add(price)
         if qty := level.resting.get(owner, 0) + change:
             level.resting[owner] = qty
         else:
             del level.resting[owner]
-            self._drop_if_empty(price, level)
+        self._resize(price, level, change)
+
+    def best_price(self) -> Amount | None:
+        """Of any level, even one whose quantity is all out on legs."""
+        return self._prices[-1 if self._descending else 0] if self._levels else None
 
     def top(
         self, depth: int, measure: Callable[[Level], Amount] | None = None
     ) -> list[tuple[Amount, Amount]]:
         """The best `depth` levels (0 for all) that hold anything, as `measure` counts it."""
         if measure is None and 0 < depth <= len(self._best):
-            return self._best[:depth]
-        levels, best = self._levels, []
+            return list(islice(self._best.items(), depth))
+        levels, best = self._levels, {}
         for price in reversed(self._prices) if self._descending else self._prices:
             if qty := measure(levels[price]) if measure else levels[price].total:
-                best.append((price, qty))
+                best[price] = qty
                 if len(best) == depth:
                     break
-        if measure is None and depth:
-            self._best = best.copy()
-        return best
+        if measure is None and depth and best:
+            self._best, self._edge = best, next(reversed(best))
+        return list(best.items())
 
-    def _to_change(self, price: Amount) -> Level:
-        if self._best:
-            edge = self._best[-1][0]
-            if price >= edge if self._descending else price <= edge:
-                self._best = []
-        level = self._levels.get(price)
-        if level is None:
-            level = self._levels[price] = Level()
-            self._prices.add(price)
+    def _add(self, price: Amount) -> Level:
+        self._prices.add(price)
+        level = self._levels[price] = Level()
         return level
 
-    def _drop_if_empty(self, price: Amount, level: Level) -> None:
+    def _resize(self, price: Amount, level: Level, change: Amount) -> None:
+        level.total += change
+        if self._best and (price >= self._edge if self._descending else price <= self._edge):
+            if level.total and price in self._best:
+                self._best[price] = level.total
+            else:
+                self._best = {}
         if not level.quotes and not level.resting:
             del self._levels[price]
             self._prices.remove(price)

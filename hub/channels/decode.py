@@ -16,6 +16,8 @@ class Number(str):
 
 
 _decode = msgspec.json.Decoder(float_hook=Number).decode
+# As a number, which `in` finds several times as fast.
+_BACKSLASH = ord("\\")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _TOO_DEEP = f"it is nested more than {NESTING} deep"
 
@@ -25,6 +27,11 @@ def check_size(data: bytes, most_bytes: int) -> None:
         raise Refusal(Code.LIMIT_EXCEEDED, f"the message is larger than {most_bytes} bytes")
     if len(data) > VALUES_PER_MESSAGE and sum(map(data.count, b",[")) > VALUES_PER_MESSAGE:
         raise Refusal(Code.LIMIT_EXCEEDED, f"the message has more than {VALUES_PER_MESSAGE} values")
+
+
+def is_simple(data: bytes) -> bool:
+    """Is it ASCII with no escapes? Then whatever a string holds needs no decoding or checking."""
+    return data.isascii() and _BACKSLASH not in data
 
 
 def decode(data: bytes, most_bytes: int) -> dict[str, Any]:

@@ -20,12 +20,11 @@ class Allowance:
 
     def take(self, per_second: float, burst: float) -> bool:
         now = monotonic()
-        self._used = max(0.0, min(self._used, burst) - (now - self._at) * per_second)
-        self._at = now
-        if self._used + 1 > burst:
-            return False
-        self._used += 1
-        return True
+        used = (self._used if self._used < burst else burst) - (now - self._at) * per_second
+        used = used if used > 0 else 0.0
+        allowed = used + 1 <= burst
+        self._used, self._at = used + allowed, now
+        return allowed
 
 
 class BadKeys:
@@ -65,10 +64,7 @@ class Turn:
         self._began = 0.0
         self._ended = 0.0
         self._line = asyncio.Lock()
-
-    @property
-    def is_over(self) -> bool:
-        return self._spent >= _TURN_SECONDS
+        self.is_over = False
 
     def __enter__(self) -> None:
         self._began = perf_counter()
@@ -76,16 +72,17 @@ class Turn:
     def __exit__(self, *_: object) -> None:
         self._ended = perf_counter()
         self._spent += self._ended - self._began
+        self.is_over = self._spent >= _TURN_SECONDS
 
     async def __aenter__(self) -> None:
-        if self._spent >= _TURN_SECONDS:
+        if self.is_over:
             async with self._line:
-                if self._spent >= _TURN_SECONDS:
+                if self.is_over:
                     # Others need several rounds of the loop to get an order through, so one
                     # round is too little to make up for a long job. Time since then counts.
                     owed = self._ended + self._spent - perf_counter()
                     await asyncio.sleep(max(0, owed) if self._spent > _LONG_JOB_SECONDS else 0)
-                    self._spent = 0.0
+                    self._spent, self.is_over = 0.0, False
         self._began = perf_counter()
 
     async def __aexit__(self, *_: object) -> None:

@@ -3,7 +3,7 @@
 Nothing is queued. A change marks a market; later each subscriber that can take a message gets
 the book as it is by then, so a slow reader skips ahead.
 
-One task serves all partners, since waking one for each costs more than a write does. That is
+One callback serves all partners, since waking a task for each costs more than a write does. That is
 bought with each partner's lane keeping its place, for when its turn ends in mid-work.
 """
 
@@ -12,16 +12,16 @@ from collections import defaultdict, deque
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from hub.backend import Backend, ViewKey
+from hub.channels.frames import Openings
 from hub.channels.link import Link
-from hub.channels.render import book_update
 from hub.channels.session import Partner, Session
-from hub.engine.model import Side
+from hub.engine.model import BUY, SELL
 from hub.errors import Refusal
 
-_ASKS, _BIDS = Side.SELL, Side.BUY
 # Updates sent between two looks at whether the partner's turn is over.
 _WRITES_AT_ONCE = 64
 
@@ -35,7 +35,7 @@ class Reader:
     seq: int = 0
 
 
-class _Form(NamedTuple):
+class _Form(Struct, frozen=True, cache_hash=True):
     """Views of one form are sent the same bytes, but for `seq`."""
 
     key: ViewKey
@@ -64,11 +64,12 @@ class View:
     def form(self) -> _Form:
         return _Form(self.key, self.reader.session.renderer.strings, self.spelling)
 
-    def show(self, update: bytes) -> None:
+    def show(self, update: Openings) -> None:
         reader = self.reader
-        self.shown = update
+        self.shown = update.text
         reader.seq += 1
-        self.link.send(b"%b%d}}" % (update, reader.seq))
+        ending = b"%d}}" % reader.seq
+        self.link.send_frames(update[len(ending)] + ending)
 
 
 @dataclass(slots=True, eq=False)
@@ -81,7 +82,7 @@ class _Lane:
     marked: dict[str, None] = field(default_factory=dict)
     # The work under way: forms to look at, and updates with some views that lack them.
     to_check: deque[tuple[_Form, Iterable[View]]] = field(default_factory=deque)
-    to_send: deque[tuple[bytes, list[View]]] = field(default_factory=deque)
+    to_send: deque[tuple[Openings, list[View]]] = field(default_factory=deque)
     # Set while the partner waits for its next turn.
     pause: asyncio.Task[None] | None = None
 
@@ -93,9 +94,10 @@ class Feeds:
         self._watching: dict[str, set[_Lane]] = defaultdict(set)
         self._executable_markets: set[str] = set()
         # By market, until it next changes: each form's update.
-        self._encoded: dict[str, dict[_Form, bytes]] = defaultdict(dict)
+        self._encoded: dict[str, dict[_Form, Openings]] = defaultdict(dict)
         self._queued: dict[_Lane, None] = {}
-        self._task: asyncio.Task[None] | None = None
+        self._serving = False
+        self._waiting: asyncio.Task[None] | None = None
         service.on_change.append(self._changed)
 
     def count(self, partner: Partner) -> int:
@@ -135,8 +137,8 @@ class Feeds:
     def update(self, view: View) -> bytes:
         """What to show, for the view as it is now. It may hold what is not yet committed."""
         levels = self._service.levels
-        asks, bids = levels(view.key, _ASKS), levels(view.key, _BIDS)
-        return book_update(view.spelling, view.reader.session.renderer.sides(asks, bids))
+        asks, bids = levels(view.key, SELL), levels(view.key, BUY)
+        return view.reader.session.renderer.book(view.spelling, asks, bids)
 
     def _changed(self, markets: set[str], routing: bool) -> None:
         for market in markets | self._executable_markets if routing else markets:
@@ -151,25 +153,36 @@ class Feeds:
 
     def _queue(self, lane: _Lane) -> None:
         self._queued[lane] = None
-        if self._task is None:
-            self._task = asyncio.create_task(self._serve())
+        if not self._serving:
+            # Not at once, so that all of a burst's changes go out as one book.
+            self._serving = True
+            asyncio.get_running_loop().call_soon(self._serve)
 
-    async def _serve(self) -> None:
+    def _serve(self) -> None:
+        lanes, self._queued = self._queued, {}
         try:
-            with suppress(Refusal):
-                while self._queued:
-                    lanes, self._queued = self._queued, {}
-                    for lane in lanes:
-                        self._check(lane)
-                    if any(lane.to_send for lane in lanes):
-                        # A book shows resting orders and routed quantity, so it waits for the disk.
-                        await self._service.committed()
-                    for lane in lanes:
-                        self._send(lane)
-                    if self._queued:
-                        await asyncio.sleep(0)
+            for lane in lanes:
+                self._check(lane)
         finally:
-            self._task = None
+            # A book shows resting orders and routed quantity, so it waits for the disk.
+            if self._service.is_committed() or not any(lane.to_send for lane in lanes):
+                self._send_all(lanes)
+            else:
+                self._waiting = asyncio.create_task(self._send_once_committed(lanes))
+
+    async def _send_once_committed(self, lanes: Iterable[_Lane]) -> None:
+        with suppress(Refusal):
+            await self._service.committed()
+            self._send_all(lanes)
+
+    def _send_all(self, lanes: Iterable[_Lane]) -> None:
+        try:
+            for lane in lanes:
+                self._send(lane)
+        finally:
+            self._serving = bool(self._queued)
+            if self._serving:
+                asyncio.get_running_loop().call_soon(self._serve)
 
     def _check(self, lane: _Lane) -> None:
         """Find who lacks what, unless there is still something to send from the last time."""
@@ -184,23 +197,23 @@ class Feeds:
         while lane.to_check:
             form, views = lane.to_check.popleft()
             with turn:
-                update = self._shared_update(form, views)
-                behind = [view for view in views if view.shown != update] if update else []
-                while behind:
-                    lane.to_send.append((update, behind[:_WRITES_AT_ONCE]))
-                    del behind[:_WRITES_AT_ONCE]
+                if (update := self._shared_update(form, views)) is not None:
+                    text = update.text
+                    behind = [view for view in views if view.shown != text]
+                    for start in range(0, len(behind), _WRITES_AT_ONCE):
+                        lane.to_send.append((update, behind[start : start + _WRITES_AT_ONCE]))
             if turn.is_over:
                 break
 
-    def _shared_update(self, form: _Form, views: Iterable[View]) -> bytes:
-        """Empty if it would have to be encoded, and none of the views could take it."""
+    def _shared_update(self, form: _Form, views: Iterable[View]) -> Openings | None:
+        """None if it would have to be encoded, and none of the views could take it."""
         encoded = self._encoded[form.key.market]
-        if update := encoded.get(form):
-            return update
+        if form in encoded:
+            return encoded[form]
         for view in views:
             if not view.link.stalled:
-                return encoded.setdefault(form, self.update(view))
-        return b""
+                return encoded.setdefault(form, Openings(self.update(view)))
+        return None
 
     def _send(self, lane: _Lane) -> None:
         turn = lane.partner.turn

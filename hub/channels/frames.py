@@ -1,5 +1,6 @@
 """The usual WebSocket frames (RFC 6455, 5.2), without the cost of a Frame object for each."""
 
+from collections.abc import Iterable
 from struct import Struct
 
 # From there, since it is compiled only where `websockets` could be.
@@ -14,14 +15,30 @@ _MASK_BYTES = 4
 _SHORT, _MEDIUM, _LONG = Struct("!BB"), Struct("!BBH"), Struct("!BBQ")
 
 
-def framed(message: bytes) -> bytes:
-    """As unmasked, uncompressed text."""
-    size = len(message)
+def header(size: int) -> bytes:
+    """Of an unmasked, uncompressed text message."""
     if size < 126:
-        return _SHORT.pack(_TEXT, size) + message
+        return _SHORT.pack(_TEXT, size)
     if size < 65536:
-        return _MEDIUM.pack(_TEXT, 126, size) + message
-    return _LONG.pack(_TEXT, 127, size) + message
+        return _MEDIUM.pack(_TEXT, 126, size)
+    return _LONG.pack(_TEXT, 127, size)
+
+
+def framed(messages: Iterable[bytes]) -> bytes:
+    return b"".join([header(len(message)) + message for message in messages])
+
+
+class Openings(dict[int, bytes]):
+    """Frames as far as a shared text goes, by the length of the ending that each adds to it."""
+
+    __slots__ = ("text",)
+
+    def __init__(self, text: bytes) -> None:
+        self.text = text
+
+    def __missing__(self, ending_bytes: int) -> bytes:
+        opening = self[ending_bytes] = header(len(self.text) + ending_bytes) + self.text
+        return opening
 
 
 def payload_span(data: bytearray) -> tuple[int, int] | None:

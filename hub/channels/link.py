@@ -96,19 +96,30 @@ class Link(asyncio.Protocol):
         """The next message, or None at the end. What came before the peer left still counts."""
         while self.farewell is None:
             if self._messages:
-                # Whoever asked keeps a message until the next one comes.
-                self._message_bytes = len(self._messages[0])
-                self._count_held()
-                return self._messages.popleft()
+                return self.take()
             if not self._is_open or not await self._parse_more():
                 break
         return None
 
+    def take(self) -> bytes | None:
+        """The next message, if it has been parsed already."""
+        if not self._messages or self.farewell is not None:
+            return None
+        message = self._messages.popleft()
+        # Whoever asked keeps a message until the next one comes. A short one goes uncounted.
+        if len(message) > _PARSE_BYTES or self._message_bytes:
+            self._message_bytes = len(message) if len(message) > _PARSE_BYTES else 0
+            self._count_held()
+        return message
+
     def send(self, *messages: bytes) -> None:
         """Queue text messages, in one write."""
-        if self._is_open and messages and not self._transport.is_closing():
-            one = len(messages) == 1
-            self._transport.write(framed(messages[0]) if one else b"".join(map(framed, messages)))
+        if messages:
+            self.send_frames(framed(messages))
+
+    def send_frames(self, frames: bytes) -> None:
+        if self._is_open and not self._transport.is_closing():
+            self._transport.write(frames)
             # Until then it holds too little to be closed for it.
             if self.stalled:
                 self._check_backlog()

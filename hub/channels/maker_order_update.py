@@ -7,9 +7,9 @@ from hub.channels.session import Channel, Session
 from hub.engine.commands import ReportExecution
 
 
-def _read(session: Session, members: dict[str, object], _entry: Entry) -> ReportExecution:
+def _read(session: Session, entry: Entry) -> ReportExecution:
     maker = session.partner
-    report = ExecutionReport.read(members).command(maker.name)
+    report = ExecutionReport.read(entry.members()).command(maker.name)
     # The hub is waiting for a report on an open leg, so never turns one away for its rate.
     if not session.service.is_awaited(report):
         maker.spend(maker.reserve)

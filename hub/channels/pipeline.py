@@ -3,7 +3,10 @@
 import asyncio
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+
+from msgspec import Struct
 
 from hub.channels.decode import decode
 from hub.channels.envelopes import Envelope
@@ -15,19 +18,25 @@ from hub.engine.model import Update
 from hub.errors import Refusal
 from hub.limits import REQUEST_BYTES, REQUEST_BYTES_IN_FLIGHT, REQUESTS_IN_FLIGHT, WRITE_PAUSE_BYTES
 
+# Messages read between two looks at whether the partner's turn is over.
+_MESSAGES_AT_ONCE = 16
 
-@dataclass(slots=True)
-class Entry:
+
+class Entry(Struct):
     """One message on its way. A channel's reader may set `envelope` and `asked`."""
 
     data: bytes
     envelope: Envelope | None = None
     asked: UpdateRequest | None = None
-    outcome: asyncio.Future[Answer] | Exception | None = None
     taken: bool = False
+    ready: bool = False
+    outcome: Answer | Exception = None
+
+    def members(self) -> dict[str, object]:
+        return decode(self.data, REQUEST_BYTES)
 
 
-Reader = Callable[[Session, dict[str, object], Entry], Request]
+Reader = Callable[[Session, Entry], Request]
 
 
 class Pipeline:
@@ -36,7 +45,8 @@ class Pipeline:
         self._read = read
         self._entries: deque[Entry] = deque()
         self._bytes = 0
-        self._waiting = asyncio.Event()
+        # Set while the first entry is ready.
+        self._answerable = asyncio.Event()
         self._room = asyncio.Event()
 
     async def serve(self) -> None:
@@ -45,6 +55,9 @@ class Pipeline:
             while (data := await session.link.receive()) is not None:
                 async with session.partner.turn:
                     self._submit(Entry(data))
+                    room = min(_MESSAGES_AT_ONCE, REQUESTS_IN_FLIGHT - len(self._entries))
+                    for data in islice(iter(session.link.take, None), room):
+                        self._submit(Entry(data))
                 if self._holds(REQUESTS_IN_FLIGHT):
                     await self._fewer_than(REQUESTS_IN_FLIGHT)
             # Until these are answered they count against this connection, gone or not.
@@ -59,39 +72,41 @@ class Pipeline:
             await self._room.wait()
 
     def _submit(self, entry: Entry) -> None:
-        try:
-            request = self._read(self._session, decode(entry.data, REQUEST_BYTES), entry)
-            entry.outcome = self._session.service.submit(request)
-        except Exception as error:
-            entry.outcome = error.with_traceback(None) if isinstance(error, Refusal) else error
-        entry.taken = self._session.service.taking
-        self._session.unanswered += entry.taken
+        session = self._session
         self._entries.append(entry)
         self._bytes += len(entry.data)
-        self._waiting.set()
+        try:
+            request = self._read(session, entry)
+            entry.taken = session.service.enqueue(request, partial(self._settle, entry))
+        except Exception as error:
+            self._settle(entry, error.with_traceback(None) if isinstance(error, Refusal) else error)
+            entry.taken = session.service.taking
+        session.unanswered += entry.taken
+
+    def _settle(self, entry: Entry, outcome: Answer | Exception) -> None:
+        if not entry.ready:
+            entry.ready, entry.outcome = True, outcome
+            if self._entries and self._entries[0] is entry:
+                self._answerable.set()
 
     async def _answer(self) -> None:
         entries, session = self._entries, self._session
         try:
-            while await self._waiting.wait():
-                if isinstance(first := entries[0].outcome, asyncio.Future):
-                    await first
+            while await self._answerable.wait():
                 replies: list[bytes] = []
                 size = answered = 0
-                while entries and _is_ready(entries[0]) and size < WRITE_PAUSE_BYTES:
-                    outcome = entries[0].outcome
-                    answer = outcome.result() if isinstance(outcome, asyncio.Future) else outcome
-                    if answer is not None:
-                        reply = await self._reply(entries[0], answer)
+                while entries and (entry := entries[0]).ready and size < WRITE_PAUSE_BYTES:
+                    if entry.outcome is not None:
+                        reply = await self._reply(entry, entry.outcome)
                         replies.append(reply)
                         size += len(reply)
-                    answered += entries[0].taken
+                    answered += entry.taken
                     self._bytes -= len(entries.popleft().data)
                 session.link.send(*replies)
                 session.unanswered -= answered
                 self._room.set()
-                if not entries:
-                    self._waiting.clear()
+                if not (entries and entries[0].ready):
+                    self._answerable.clear()
         finally:
             entries.clear()
             self._bytes = 0
@@ -109,7 +124,3 @@ class Pipeline:
                 return session.error(entry.data, answer, entry.envelope)
             assert isinstance(answer, Update) and entry.asked
             return session.renderer.reply(entry.asked.request_id, answer, fills)
-
-
-def _is_ready(entry: Entry) -> bool:
-    return not isinstance(entry.outcome, asyncio.Future) or entry.outcome.done()

@@ -4,54 +4,70 @@ The speed is bought with a second reader. It gives up on whatever is unusual or 
 `NewOrder` words a refusal, and the tests hold the two to the same terms.
 """
 
-from typing import Any
+from typing import Annotated, Literal
 
-from hub.channels import fields
-from hub.engine.model import Kind, Side, Terms
+from msgspec import DecodeError, Meta, Raw, Struct, field, json
 
-_REQUIRED = frozenset({"orderID", "symbol", "orderSide", "orderType", "orderQty"})
-_KNOWN = _REQUIRED | {"price", "priceDeviation", "minQty", "currency", "timeStamp", "timeInForce"}
-_SIDES = {side.value: side for side in Side}
-_KINDS = {kind.value: kind for kind in Kind}
-_IMMEDIATE = {"GTC": False, "IOC": True}
+from hub.amounts import Amount, parse_amount
+from hub.channels.decode import is_simple
+from hub.engine.model import MARKET, Kind, Side, Terms
+from hub.limits import ID_CHARS, SYMBOL_CHARS
+
+_USUAL_BYTES = 1024
+_DELETE = 0x7F
+_ABSENT = Raw()
 
 
-def plain_terms(members: dict[str, Any], owner: str) -> Terms | None:
-    if not _REQUIRED <= members.keys() <= _KNOWN:
-        return None
-    side, kind = members["orderSide"], members["orderType"]
-    if type(side) is not int or type(kind) is not int:
+class _Order(Struct, gc=False, forbid_unknown_fields=True, rename="camel"):
+    """Amounts are left as they were written."""
+
+    order_id: Annotated[str, Meta(min_length=1, max_length=ID_CHARS)] | int = field(name="orderID")
+    symbol: Annotated[str, Meta(min_length=1, max_length=SYMBOL_CHARS)]
+    order_side: Side
+    order_type: Kind
+    order_qty: Raw
+    price: Raw = _ABSENT
+    price_deviation: Raw = _ABSENT
+    min_qty: Raw = _ABSENT
+    time_stamp: Raw = _ABSENT
+    currency: Annotated[str, Meta(pattern="^[A-Z]+$", max_length=SYMBOL_CHARS)] | None = None
+    time_in_force: Literal["GTC", "IOC"] = "GTC"
+
+
+_decode = json.Decoder(_Order).decode
+
+
+def plain_terms(data: bytes, owner: str) -> Terms | None:
+    # With escapes gone, the only control character that a string can hold is DEL.
+    if len(data) > _USUAL_BYTES or not is_simple(data) or _DELETE in data:
         return None
     try:
-        if "timeStamp" in members:
-            fields.amount(members["timeStamp"])
-        terms = Terms(
-            owner,
-            _trimmed(fields.identifier(members["orderID"])),
-            _trimmed(fields.name(members["symbol"])),
-            _SIDES[side],
-            _KINDS[kind],
-            fields.positive(members["orderQty"]),
-            fields.positive(members["price"]) if "price" in members else None,
-            deviation=fields.amount(members["priceDeviation"])
-            if "priceDeviation" in members
-            else 0,
-            min_qty=fields.amount(members["minQty"]) if "minQty" in members else 0,
-            currency=_asset(members["currency"]) if "currency" in members else None,
-            immediate=_IMMEDIATE[members.get("timeInForce", "GTC")],
-        )
-    except (KeyError, TypeError, ValueError):
+        order = _decode(data)
+        order_id, symbol, kind = str(order.order_id), order.symbol, order.order_type
+        qty, price = _amount(order.order_qty), _amount(order.price) if order.price else None
+        deviation = _amount(order.price_deviation) if order.price_deviation else 0
+        min_qty = _amount(order.min_qty) if order.min_qty else 0
+        if order.time_stamp:
+            _amount(order.time_stamp)
+    except (DecodeError, ValueError, RecursionError):
         return None
-    return terms if terms.price or terms.kind is Kind.MARKET else None
+    priced = price or (price is None and kind is MARKET)
+    if not (qty and priced) or len(order_id) > ID_CHARS or " " in order_id or " " in symbol:
+        return None
+    return Terms(
+        owner,
+        order_id,
+        symbol,
+        order.order_side,
+        kind,
+        qty,
+        price,
+        deviation=deviation,
+        min_qty=min_qty,
+        currency=order.currency,
+        immediate=order.time_in_force == "IOC",
+    )
 
 
-def _trimmed(text: str) -> str:
-    if not text or text != text.strip():
-        raise ValueError
-    return text
-
-
-def _asset(value: object) -> str:
-    if not (name := fields.name(value)).isalpha():
-        raise ValueError
-    return name.upper()
+def _amount(written: Raw) -> Amount:
+    return parse_amount(str(written, "ascii").strip('"'))

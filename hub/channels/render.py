@@ -3,12 +3,16 @@
 import time
 from collections.abc import Iterable
 from functools import lru_cache
+from typing import TypeAlias
 
 import orjson
 
 from hub.amounts import Amount, format_amount, format_average
 from hub.channels import outbound
 from hub.engine.model import Fill, Leg, LegMessage, Outcome, Report, Status, Update, quote_asset
+from hub.engine.money import DAY_MS
+
+_Level: TypeAlias = tuple[Amount, Amount]
 
 _ENDED_LEG_STATUS = {
     Outcome.FILLED: Status.FILLED,
@@ -25,14 +29,16 @@ class Renderer:
 
     def __init__(self, *, strings: bool) -> None:
         self.strings = strings
+        self._number = format_amount if strings else _bare_number
 
-    def sides(
-        self, asks: Iterable[tuple[Amount, Amount]], bids: Iterable[tuple[Amount, Amount]]
-    ) -> bytes:
-        """The middle of a book update: encoded once, for all subscribers to the same view."""
+    def book(self, spelling: str, asks: Iterable[_Level], bids: Iterable[_Level]) -> bytes:
+        """An `outbound.BookUpdate` as far as its `seq`, which is all that differs between readers.
+
+        It is spliced by hand, so that a level is never encoded twice. Two objects are left open.
+        """
         level = _level_as_strings if self.strings else _level_as_numbers
-        texts = b",".join(map(level, asks)), b",".join(map(level, bids))
-        return b'"asks":[%b],"bids":[%b]' % texts
+        asks_text, bids_text = b",".join(map(level, asks)), b",".join(map(level, bids))
+        return b"".join((_book_head(spelling), asks_text, b'],"bids":[', bids_text, b'],"seq":'))
 
     def reply(self, request_id: str | None, update: Update, fills: list[Fill] | None) -> bytes:
         state = self._update(update)
@@ -44,9 +50,9 @@ class Renderer:
 
     def report(self, report: Report) -> bytes:
         state = self._update(report.update)
-        return orjson.dumps(
-            outbound.PushedReport(responseType=1, err=None, seq=report.seq, update=state)
-        )
+        wire: outbound.PushedReport
+        wire = {"responseType": 1, "err": None, "seq": report.seq, "update": state}
+        return orjson.dumps(wire)
 
     def leg_message(self, message: LegMessage, *, replay: bool) -> bytes:
         wire: outbound.Leg | outbound.LegExpiry
@@ -61,10 +67,6 @@ class Renderer:
             wire["replay"] = True
         return orjson.dumps(wire)
 
-    def _number(self, amount: Amount) -> object:
-        text = format_amount(amount)
-        return text if self.strings else orjson.Fragment(text)
-
     def _update(self, update: Update) -> outbound.OrderUpdate:
         wire: outbound.OrderUpdate = {
             "orderId": update.order_id,
@@ -72,7 +74,8 @@ class Renderer:
             "open": update.open,
             "filledQty": self._number(update.filled),
         }
-        self._add_execution(wire, update, update.status)
+        if update.last_fill:
+            self._add_execution(wire, update, update.status)
         if update.reason:
             wire["reason"] = update.reason
         if update.cancel_pending:
@@ -120,25 +123,31 @@ class Renderer:
             wire["execQty"] = self._number(record.filled)
             wire["missingQty"] = self._number(record.qty - record.filled)
             wire["avgPrice"] = format_average(record.notional, record.filled)
-            wire["settleDate"] = time.strftime("%Y%m%d", time.gmtime(fill.time_ms // 1000))
+            wire["settleDate"] = _date(fill.time_ms // DAY_MS)
             wire["currency"] = quote_asset(record.market)
+
+
+@lru_cache(maxsize=4_096)
+def _bare_number(amount: Amount) -> object:
+    return orjson.Fragment(format_amount(amount))
+
+
+@lru_cache(maxsize=1)
+def _date(day: int) -> str:
+    return time.strftime("%Y%m%d", time.gmtime(day * DAY_MS // 1000))
 
 
 # Most of a view's levels were in the one before, so some memory saves writing them out again.
 @lru_cache(maxsize=65_536)
-def _level_as_numbers(level: tuple[Amount, Amount]) -> bytes:
+def _level_as_numbers(level: _Level) -> bytes:
     return f'{{"price":{format_amount(level[0])},"qty":{format_amount(level[1])}}}'.encode()
 
 
 @lru_cache(maxsize=65_536)
-def _level_as_strings(level: tuple[Amount, Amount]) -> bytes:
+def _level_as_strings(level: _Level) -> bytes:
     return f'{{"price":"{format_amount(level[0])}","qty":"{format_amount(level[1])}"}}'.encode()
 
 
-def book_update(spelling: str, sides: bytes) -> bytes:
-    """An `outbound.BookUpdate` as far as its `seq`, which is all that differs between readers.
-
-    It is spliced by hand, so that the sides are never encoded again. Two objects are left open.
-    """
-    head = b'{"responseType":1,"err":null,"book":{"symbol":'
-    return b'%b%b,%b,"seq":' % (head, orjson.dumps(spelling), sides)
+@lru_cache(maxsize=4_096)
+def _book_head(spelling: str) -> bytes:
+    return b'{"responseType":1,"err":null,"book":{"symbol":%b,"asks":[' % orjson.dumps(spelling)

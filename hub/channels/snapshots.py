@@ -9,10 +9,10 @@ right whatever has been refused, withdrawn or published in between.
 import re
 from collections import OrderedDict
 
-import msgspec
+from msgspec import Raw, json
 
 from hub.amounts import PLACES, WHOLE_DIGITS, Amount, parse_amount, parse_digits
-from hub.channels.decode import check_size
+from hub.channels.decode import check_size, is_simple
 from hub.channels.inbound import Book, wire_names
 from hub.engine.commands import PublishBook
 from hub.limits import (
@@ -24,7 +24,7 @@ from hub.limits import (
 )
 
 # Checks that the whole is JSON, but builds nothing below the top.
-_outline = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
+_outline = json.Decoder(dict[str, Raw]).decode
 _NAMES = wire_names(Book)
 _SYMBOL = re.compile(rb'"([\w./-]{1,%d})"' % SYMBOL_CHARS)
 _SEQ = re.compile(rb"\d{1,18}")
@@ -36,6 +36,7 @@ _LEVELS = {
     b"{": re.compile(rb'\s*+"price"\s*+:%b,\s*+"qty"\s*+:%b\}\s*+,\s*+' % _AMOUNTS, re.I),
     b"[": re.compile(rb"%b,%b\]\s*+,\s*+" % _AMOUNTS),
 }
+_FIRST_LEVEL = re.compile(rb"\[\s*+(?:([\[{])|\]\Z)")
 # Roughly what Python needs to remember a level, and a side, beyond their text.
 _LEVEL_BYTES = 300
 _SIDE_BYTES = 600
@@ -55,11 +56,14 @@ class _Side:
     def read(self, text: bytes) -> dict[Amount, Amount]:
         if text == self._text:
             return self._levels
-        inside = text[1:-1].lstrip()
-        bracket = inside[:1] or b"["
-        if text[:1] != b"[" or bracket not in _LEVELS:
+        first = _FIRST_LEVEL.match(text)
+        if first is None:
             raise ValueError("not a list of levels")
-        texts = (inside + b",").split(bracket, LEVELS_PER_SIDE + 1)[1:]
+        bracket = first[1] or b"["
+        texts = text.split(bracket, LEVELS_PER_SIDE + 2)[2 if bracket == b"[" else 1 :]
+        if texts:
+            # As if another followed, so that a level's text is the same wherever it stands.
+            texts[-1] = texts[-1][:-1] + b","
         changed = set(texts)
         if not len(changed) == len(texts) <= LEVELS_PER_SIDE:
             raise ValueError("too many levels, or one of them twice")
@@ -116,24 +120,35 @@ class Snapshots:
 
 def _members(data: bytes) -> tuple[str, bytes, bytes, int | None]:
     """The symbol, the text of each side, and `lastLegSeq`."""
-    # The outline does not check what a string holds, and with these gone there is no need to.
-    if not data.isascii() or b"\\" in data:
+    # The outline does not check what a string holds.
+    if not is_simple(data):
         raise ValueError("escapes, or more than ASCII")
     members = _outline(data)
     if len(members) > KEYS_PER_OBJECT:
         raise ValueError("too many keys")
-    texts: dict[str, bytes] = {}
-    for key, raw in members.items():
-        name = _NAMES.get(key) or _NAMES.get(key.strip().lower())
-        if name in texts or (name is None and memoryview(raw)[0] in b"[{"):
-            raise ValueError("a key twice, or something that may be nested too deep")
-        if name:
-            texts[name] = bytes(raw)
-    symbol, seq = _SYMBOL.fullmatch(texts.get("symbol", b"")), texts.get("lastLegSeq")
-    if not symbol or not ("asks" in texts or "bids" in texts) or (seq and not _SEQ.fullmatch(seq)):
+    symbol, seq = members.pop("symbol", None), members.pop("lastLegSeq", None)
+    asks, bids = members.pop("asks", None), members.pop("bids", None)
+    if members:
+        known = {"symbol": symbol, "asks": asks, "bids": bids, "lastLegSeq": seq}
+        symbol, asks, bids, seq = _with_other_keys(known, members).values()
+    found = symbol and _SYMBOL.fullmatch(symbol)
+    if not found or not (asks or bids) or (seq and not _SEQ.fullmatch(seq)):
         raise ValueError("a member is missing or unusual")
-    asks, bids = texts.get("asks", b"[]"), texts.get("bids", b"[]")
-    return symbol[1].decode(), asks, bids, int(seq) if seq else None
+    last_leg_seq = int(bytes(seq)) if seq else None
+    return str(found[1], "ascii"), bytes(asks or b"[]"), bytes(bids or b"[]"), last_leg_seq
+
+
+def _with_other_keys(known: dict[str, Raw | None], others: dict[str, Raw]) -> dict[str, Raw | None]:
+    """Take in the keys that are only spelled differently, and pass over those that are unknown."""
+    for key, raw in others.items():
+        if (name := _NAMES.get(key.strip().lower())) is None:
+            if memoryview(raw)[0] in b"[{":
+                raise ValueError("something that may be nested too deep")
+        elif known[name]:
+            raise ValueError("a key twice")
+        else:
+            known[name] = raw
+    return known
 
 
 def _level(match: re.Match[bytes] | None) -> tuple[Amount, Amount]:

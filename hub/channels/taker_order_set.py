@@ -15,9 +15,10 @@ from hub.engine.engine import DISCONNECTED
 from hub.errors import Refusal
 
 
-def _read(session: Session, members: dict[str, object], entry: Entry) -> Request:
-    taker = session.partner
-    if (terms := plain_terms(members, taker.name)) is None:
+def _read(session: Session, entry: Entry) -> Request:
+    taker, members = session.partner, {}
+    if (terms := plain_terms(entry.data, taker.name)) is None:
+        members = entry.members()
         update_type = fold(members, {"updatetype": "updateType"}).get("updateType")
         if update_type is not None and not is_zero(update_type):
             return read_request(session, members, entry)

@@ -20,6 +20,10 @@ def read_request(session: Session, members: dict[str, object], entry: Entry) -> 
     return command
 
 
+def _read(session: Session, entry: Entry) -> AskOrder:
+    return read_request(session, entry.members(), entry)
+
+
 async def serve_taker(session: Session, read: Reader) -> None:
     async with session.alongside(_push_reports(session)):
         await Pipeline(session, read).serve()
@@ -43,7 +47,7 @@ async def _push_reports(session: Session) -> None:
 CHANNEL = Channel(
     "taker/order/set/update",
     "taker",
-    lambda session: serve_taker(session, read_request),
+    lambda session: serve_taker(session, _read),
     update_error,
     short_path="order/set/update",
     latest_seq=latest_report,

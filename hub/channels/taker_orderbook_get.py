@@ -6,6 +6,7 @@ from hub.backend import ViewKey
 from hub.channels.decode import decode
 from hub.channels.envelopes import book_error
 from hub.channels.feeds import Feeds, Reader, View
+from hub.channels.frames import Openings
 from hub.channels.inbound import Subscription, SubscriptionType
 from hub.channels.session import Channel, Session
 from hub.errors import Code, Refusal
@@ -52,7 +53,7 @@ async def _answer(feeds: Feeds, reader: Reader, data: bytes) -> None:
         async with taker.turn:
             update = feeds.update(view)
         await service.committed()
-        view.show(update)
+        view.show(Openings(update))
         if subscribing:
             feeds.add(view)
     finally:

@@ -3,7 +3,6 @@
 import asyncio
 from collections import Counter, OrderedDict
 from collections.abc import Callable
-from functools import partial
 from itertools import count
 from typing import Any, TypeVar, assert_never
 
@@ -13,12 +12,11 @@ from hub.cluster import messages
 from hub.cluster.messages import Answered, Run, encode
 from hub.cluster.pipe import Pipe
 from hub.engine.commands import Command, OpenMarket, Request
-from hub.engine.engine import Answer
-from hub.engine.model import Fill, LegMessage, Report, Side, Update
+from hub.engine.model import Side
 from hub.errors import HubError, Refusal
 from hub.limits import Limits
 from hub.metrics import Metrics
-from hub.outbox import Outbox
+from hub.sequencer import Reply
 from hub.store.base import BaseStore
 
 T = TypeVar("T")
@@ -40,9 +38,6 @@ class Gateway(Backend):
         self._told: OrderedDict[int, Callable[[Refusal], None]] = OrderedDict()
         self._watchers: Counter[ViewKey] = Counter()
         self._levels: dict[ViewKey, messages.Levels] = {}
-        self._leg_readers: dict[str, tuple[int, Callable[[], None]]] = {}
-        self._reports: dict[str, Outbox[Report]] = {}
-        self._legs: dict[str, Outbox[LegMessage]] = {}
         if leader is not None:
             leader[0].on_message, leader[0].on_broken = self._take, self._end
             self._report_diagnostics()
@@ -61,8 +56,10 @@ class Gateway(Backend):
             if self._pending:
                 await asyncio.wait(self._pending.values(), timeout=_DRAIN_SECONDS)
 
-    def submit(self, request: Request) -> asyncio.Future[Answer]:
-        return self._call(lambda call: Run.of(call, request, request=True))
+    def enqueue(self, request: Request, reply: Reply) -> bool:
+        answer = self._call(lambda call: Run.of(call, request, request=True))
+        answer.add_done_callback(lambda done: reply(done.result()))
+        return self.taking
 
     def tell(self, command: Command, on_refused: Callable[[Refusal], None] | None = None) -> None:
         call = next(self._calls)
@@ -92,8 +89,11 @@ class Gateway(Backend):
         levels = self._levels.get(view)
         return [] if levels is None else levels.bids if side is Side.BUY else levels.asks
 
-    async def committed(self) -> None:
+    def is_committed(self) -> bool:
         """The leader sends nothing that is not."""
+        return self.taking
+
+    async def committed(self) -> None:
         if not self.taking:
             raise self.refusal()
 
@@ -106,33 +106,17 @@ class Gateway(Backend):
         if not self.taking:
             raise self.refusal()
         # At once, since the next legs may overtake the leader's word that it is replaced.
-        if earlier := self._leg_readers.get(maker):
-            earlier[1]()
-        self._leg_readers[maker] = (connection, on_replaced)
+        self._seat_reader(maker, connection, on_replaced)
         start = await self._ask(lambda call: messages.Connect(call, maker, connection))
         assert isinstance(start, LegStart)
         self.legs(maker).advance(start.replay_through)
         return start
 
     def disconnect_maker(self, maker: str, connection: int) -> None:
-        if self._leg_readers.get(maker, (0,))[0] == connection:
-            del self._leg_readers[maker]
+        self._unseat_reader(maker, connection)
         self._send(messages.Disconnect(maker, connection))
 
-    def reports(self, partner: str) -> Outbox[Report]:
-        if partner not in self._reports:
-            self._reports[partner] = Outbox(0, partial(self._read, BaseStore.reports, partner))
-        return self._reports[partner]
-
-    def legs(self, maker: str) -> Outbox[LegMessage]:
-        if maker not in self._legs:
-            self._legs[maker] = Outbox(0, partial(self._read, BaseStore.leg_messages, maker))
-        return self._legs[maker]
-
-    async def fills(self, update: Update) -> list[Fill]:
-        return await self._read(BaseStore.fills, update) if update.last_fill else []
-
-    async def _read(self, query: Callable[..., T], *arguments: object) -> T:
+    async def _read_history(self, query: Callable[..., T], *arguments: object) -> T:
         if self._leader is not None and self._leader[0].failure is None:
             pipe, store = self._leader
             try:
@@ -195,8 +179,8 @@ class Gateway(Backend):
                 while self._told and next(iter(self._told)) <= through:
                     self._told.popitem(last=False)
             case messages.Replaced(maker, connection):
-                if self._leg_readers.get(maker, (0,))[0] == connection:
-                    self._leg_readers.pop(maker)[1]()
+                if on_replaced := self._unseat_reader(maker, connection):
+                    on_replaced()
             case _:
                 assert_never(message)
 

@@ -49,7 +49,7 @@ def write(folder: Path, rules: Rules, markets: Sequence[Market], until_ms: int) 
                 past.trade(market, walk[index + 1], walk[index], times_ms[index] + turn * _TURN_MS)
         past.sign_off()
         if group := Sequencer(past.engine, position).next_group():
-            store.commit(group.rows)
+            store.commit(group.commit)
 
 
 def _times(until_ms: int) -> Iterator[int]:

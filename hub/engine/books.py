@@ -5,7 +5,7 @@ from hub.engine.floor import Floor
 from hub.engine.listings import Listings
 from hub.engine.market import Book
 from hub.engine.matcher import Matcher
-from hub.engine.model import Side
+from hub.engine.model import BUY, SELL
 from hub.engine.rules import Execution
 from hub.engine.symbols import readings
 
@@ -29,8 +29,8 @@ class Books:
         book = market.book(command.maker)
         book.spelling, book.connection = command.symbol, command.connection
         book.published_ms = self._floor.now_ms
-        book.quotes[Side.SELL].publish(command.asks, command.last_leg_seq)
-        book.quotes[Side.BUY].publish(command.bids, command.last_leg_seq)
+        book.quotes[SELL].publish(command.asks, command.last_leg_seq)
+        book.quotes[BUY].publish(command.bids, command.last_leg_seq)
         if not book.has_timer:
             self._check_age(book)
         self._matcher.wake(book)

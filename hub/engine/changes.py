@@ -1,10 +1,10 @@
 """What passes between the engine and the store."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
+from functools import partial
 from typing import TypeAlias
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from hub.engine.events import Event
 from hub.engine.model import Counters, Fill, Leg, LegMessage, Order, Report
@@ -35,8 +35,7 @@ class BreakKey(Struct, frozen=True, gc=False):
 Key: TypeAlias = OrderKey | LegKey | TransferKey | BreakKey
 
 
-@dataclass(slots=True)
-class Changes:
+class Changes(Struct):
     """A run of events, the records that they touched, and the messages that follow from them."""
 
     events: list[Event] = field(default_factory=list)
@@ -52,14 +51,44 @@ class Changes:
     candles: dict[tuple[str, int, int], Candle] = field(default_factory=dict)
     fills: list[tuple[int, Fill]] = field(default_factory=list)
     trades: list[Trade] = field(default_factory=list)
-    reports: dict[str, list[Report]] = field(default_factory=lambda: defaultdict(list))
-    leg_messages: dict[str, list[LegMessage]] = field(default_factory=lambda: defaultdict(list))
+    reports: dict[str, list[Report]] = field(default_factory=partial(defaultdict, list))
+    leg_messages: dict[str, list[LegMessage]] = field(default_factory=partial(defaultdict, list))
     # The stored orders and trades are to be deleted before these are written.
     cleared: bool = False
 
+    def extend(self, later: "Changes") -> None:
+        """Add what came next, as if the two had been one run."""
+        if later.cleared:
+            self.clear_history()
+        self.events += later.events
+        self.orders |= later.orders
+        self.legs |= later.legs
+        self.transfers |= later.transfers
+        self.breaks |= later.breaks
+        self.counters |= later.counters
+        self.accounts |= later.accounts
+        self.balances |= later.balances
+        self.tickers |= later.tickers
+        self.candles |= later.candles
+        self.fills += later.fills
+        self.trades += later.trades
+        for partner, reports in later.reports.items():
+            self.reports[partner] += reports
+        for maker, messages in later.leg_messages.items():
+            self.leg_messages[maker] += messages
+
+    def clear_history(self) -> None:
+        for gone in (self.orders, self.fills, self.trades, self.candles, self.tickers):
+            gone.clear()
+        self.cleared = True
+
     def records(self) -> list[Record]:
-        kinds = (self.orders, self.legs, self.transfers, self.breaks)
-        return [record for kind in kinds for record in kind.values()]
+        return [
+            *self.orders.values(),
+            *self.legs.values(),
+            *self.transfers.values(),
+            *self.breaks.values(),
+        ]
 
     def touches(self, record: Record) -> bool:
         match record:
@@ -73,8 +102,7 @@ class Changes:
                 return record.break_id in self.breaks
 
 
-@dataclass(slots=True)
-class Snapshot:
+class Snapshot(Struct):
     """What a restart needs from the store."""
 
     last_id: int = 0

@@ -5,7 +5,6 @@ new behaviour needs a new event, or a new field whose default keeps the old.
 """
 
 from collections.abc import Callable
-from copy import copy
 from typing import Any, TypeVar, get_type_hints
 
 from msgspec.structs import replace
@@ -13,11 +12,12 @@ from msgspec.structs import replace
 from hub.amounts import ONE, Value
 from hub.engine import events
 from hub.engine.model import (
+    BUY,
+    SELL,
     STOP,
     Counters,
     Failure,
     Fill,
-    Kind,
     Leg,
     LegMessage,
     Order,
@@ -99,7 +99,7 @@ def _funded(state: State, event: events.OrderFunded) -> None:
     state.last_id = event.rank
     with _Changing(state, order := state.orders[event.order]):
         order.unfunded = False
-        order.rank = 0 if order.terms.kind is Kind.STOP else event.rank
+        order.rank = 0 if order.terms.kind is STOP else event.rank
 
 
 @_effect
@@ -107,7 +107,7 @@ def _triggered(state: State, event: events.StopTriggered) -> None:
     with _Changing(state, order := state.orders[event.order]):
         order.rank = state.last_id = event.rank
         if price := order.terms.stop_price:
-            order.terms = replace(order.terms, kind=Kind.STOP, price=price, stop_price=None)
+            order.terms = replace(order.terms, kind=STOP, price=price, stop_price=None)
             # As a market order it would never go back to a maker that failed it while it rested.
             order.failures = None
 
@@ -148,7 +148,7 @@ def _paper_filled(state: State, event: events.PaperFilled) -> None:
 
 def _add_order(state: State, order: Order, time_ms: int) -> None:
     state.last_id, order.accepted_ms = order.number, time_ms
-    state.recall(order)
+    state.recall_order(order)
     state.changes.orders[order.number] = order
     _report(state, order)
 
@@ -220,7 +220,7 @@ def _leg_sent(state: State, event: events.LegSent) -> None:
         _move_out(order, leg, leg.qty)
     if event.execution_id is not None:
         _fill_leg(state, leg, Fill(event.execution_id, leg.price, leg.qty, event.time_ms), event)
-    state.changes.leg_messages[leg.maker].append(LegMessage(leg.seq, copy(leg)))
+    state.changes.leg_messages[leg.maker].append(LegMessage(leg.seq, replace(leg)))
 
 
 @_effect
@@ -237,12 +237,12 @@ def _leg_ended(state: State, event: events.LegEnded) -> None:
     if event.outcome is Outcome.EXPIRED:
         # A number of its own, or a maker resuming after the leg would never hear of this.
         seq = _next_leg_seq(state, leg.maker, firm=False)
-        state.changes.leg_messages[leg.maker].append(LegMessage(seq, copy(leg)))
+        state.changes.leg_messages[leg.maker].append(LegMessage(seq, replace(leg)))
     with _Changing(state, order := state.orders[leg.order]):
         _move_out(order, leg, leg.filled - leg.qty)
-        order.failures = order.failures or {}
-        earlier = order.failures.get(leg.maker)
-        order.failures[leg.maker] = Failure(earlier.count + 1 if earlier else 1, event.time_ms)
+        failures = order.failures or {}
+        count = failures[leg.maker].count + 1 if leg.maker in failures else 1
+        order.failures = failures | {leg.maker: Failure(count, event.time_ms)}
         if _end_if_done(state, order, event.time_ms):
             _report(state, order)
 
@@ -266,7 +266,7 @@ def _fill_leg(state: State, leg: Leg, fill: Fill, event: events.LegSent | events
     with _Changing(state, order := state.orders[leg.order]):
         _move_out(order, leg, -fill.qty)
         _fill_order(state, order, fill)
-    in_base = leg.fees.in_base and leg.side is Side.BUY
+    in_base = leg.fees.in_base and leg.side is BUY
     maker = Party(leg.maker, str(leg.leg_id), event.maker_fee, in_base)
     _trade(state, fill, leg.market, leg.side, _party(order, event.taker_fee), maker)
 
@@ -294,7 +294,7 @@ def _next_leg_seq(state: State, maker: str, *, firm: bool) -> int:
 
 def _party(order: Order, fee: Value) -> Party:
     terms = order.terms
-    return Party(terms.owner, terms.order_id, fee, order.fees.in_base and terms.side is Side.SELL)
+    return Party(terms.owner, terms.order_id, fee, order.fees.in_base and terms.side is SELL)
 
 
 def _trade(
@@ -307,7 +307,7 @@ def _trade(
     *,
     public: bool = True,
 ) -> None:
-    buyer, seller = (taker, maker) if taker_side is Side.BUY else (maker, taker)
+    buyer, seller = (taker, maker) if taker_side is BUY else (maker, taker)
     state.last_id = fill.execution_id
     trade = Trade(
         fill.execution_id, fill.time_ms, market, fill.price, fill.qty, taker_side, buyer, seller
@@ -416,8 +416,5 @@ def _history_cleared(state: State, event: events.HistoryCleared) -> None:
     state.cleared_id = state.last_id
     for order in list(state.orders.values()):
         state.forget(order)
-    changes = state.changes
-    for gone in (changes.orders, changes.fills, changes.trades, changes.candles, changes.tickers):
-        gone.clear()
     state.tickers.clear()
-    changes.cleared = True
+    state.changes.clear_history()

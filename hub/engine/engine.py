@@ -18,6 +18,7 @@ from hub.engine.operations import Operations
 from hub.engine.routing import paper_levels
 from hub.engine.rules import Rules
 from hub.engine.state import State
+from hub.engine.timers import earliest
 from hub.errors import Refusal
 
 # A market's name is the answer to OpenMarket and SetMarket.
@@ -45,19 +46,21 @@ class Engine:
     @property
     def next_due_ms(self) -> int | None:
         """When the engine next needs a `Tick`."""
-        due = (self.floor.expiries.next_ms, self.floor.retries.next_ms)
-        return min((due_ms for due_ms in due if due_ms is not None), default=None)
+        return earliest(self.floor.expiries.next_ms, self.floor.retries.next_ms)
 
     def handle(self, command: commands.Command, now_ms: int) -> Answer:
-        self.floor.now_ms = now_ms
-        self.floor.expiries.run_due(now_ms)
-        self.floor.retries.run_due(now_ms)
-        self._intake.fund_waiting_orders()
+        floor, intake, richer = self.floor, self._intake, self.state.ledger.richer
+        floor.now_ms = now_ms
+        floor.expiries.run_due(now_ms)
+        floor.retries.run_due(now_ms)
+        if richer:
+            intake.fund_waiting_orders()
         try:
             answer = self._dispatch(command)
         except Refusal as refusal:
             return refusal.with_traceback(None)
-        self._intake.fund_waiting_orders()
+        if richer:
+            intake.fund_waiting_orders()
         return answer
 
     def levels(

@@ -31,7 +31,8 @@ class Floor:
 
     def new_id(self) -> int:
         # Tied to the time, so that a hub restored from a backup does not hand an ID out again.
-        return max(self.state.last_id + 1, self.now_ms * 1000)
+        following, least = self.state.last_id + 1, self.now_ms * 1000
+        return following if following > least else least
 
     def market(self, name: str) -> Market:
         """The market, about to be changed."""

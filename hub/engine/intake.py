@@ -1,6 +1,6 @@
 """Takers' requests. Every order, from whichever door, is checked here."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -48,10 +48,8 @@ class Preview(Struct, frozen=True):
     objection: str | None
 
 
-class _Verdict(NamedTuple):
-    route: Route
-    objection: str | None = None
-    unfunded: bool = False
+# Where an order would go, why it cannot be taken if so, and whether that is for want of funds.
+_Verdict: TypeAlias = tuple[Route, str | None, bool]
 
 
 class Intake:
@@ -96,9 +94,13 @@ class Intake:
         draft = self._draft(terms, self._floor.new_id())
         route, objection, _ = self._judge(draft, preview=True)
         pieces = [
-            Piece(price, qty, draft.fees.charge(terms.side, price, qty, maker=False), resting)
-            for price, qty, source in route.steps
-            for resting in [isinstance(source, Order)]
+            Piece(
+                step.price,
+                step.qty,
+                draft.fees.charge(terms.side, step.price, step.qty, maker=False),
+                isinstance(step.source, Order),
+            )
+            for step in route.steps
         ]
         routed = sum(draft.fees.cost(terms.side, piece.price, piece.qty) for piece in pieces)
         return Preview(terms, draft.fees, pieces, draft.hold or routed, objection)
@@ -182,7 +184,7 @@ class Intake:
 
     def _judge(self, draft: Order, *, preview: bool = False) -> _Verdict:
         if objection := self._objection(draft.terms):
-            return _Verdict(NOWHERE, objection)
+            return NOWHERE, objection, False
         return self._try(draft, preview=preview)
 
     def _try(self, draft: Order, *, preview: bool = False) -> _Verdict:
@@ -196,14 +198,14 @@ class Intake:
                 market, draft, terms.qty, terms.bound, floor.now_ms, preview=preview
             )
         if route.short_of_funds or not funded:
-            return _Verdict(route, self._policy.shortfall(terms.owner), unfunded=True)
+            return route, self._policy.shortfall(terms.owner), True
         if terms.post_only and (route.steps or route.reaches_own_order):
-            return _Verdict(route, "postOnly: the order could trade on arrival")
+            return route, "postOnly: the order could trade on arrival", False
         if route.steps or not draft.rank:
-            return _Verdict(route)
+            return route, None, False
         if route.reaches_own_order:
-            return _Verdict(route, SELF_TRADE)
-        return _Verdict(route, None if terms.resting_price else NO_LIQUIDITY)
+            return route, SELF_TRADE, False
+        return route, None if terms.resting_price else NO_LIQUIDITY, False
 
     def _objection(self, terms: Terms) -> str | None:
         """Why a well-formed order cannot be taken, whatever its account holds."""

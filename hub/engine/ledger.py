@@ -97,8 +97,5 @@ class Ledger:
     def _add_volume(balance: Balance, day: int, value: Value) -> None:
         days = balance.volume or {}
         if day not in days:
-            days = {each: past for each, past in days.items() if each > day - VOLUME_DAYS} | {
-                day: 0
-            }
-        days[day] += value
-        balance.volume = days
+            days = {each: past for each, past in days.items() if each > day - VOLUME_DAYS}
+        balance.volume = days | {day: days.get(day, 0) + value}

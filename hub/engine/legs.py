@@ -27,7 +27,7 @@ class Legs:
         self._stranded: dict[str, list[int]] = {}
 
     def send(self, book: Book, order: Order, step: Step) -> None:
-        floor, side, (price, qty, _) = self._floor, order.terms.side, step
+        floor, side, price, qty = self._floor, order.terms.side, step.price, step.qty
         leg_id = floor.new_id()
         firm = floor.policy.partner(book.maker).execution is Execution.FIRM
         fees = floor.policy.fees_in(book.market.name, book.maker, floor.now_ms)

@@ -7,7 +7,7 @@ from sortedcontainers import SortedDict, SortedList
 from hub.aggregator.ladder import Ladder
 from hub.aggregator.quotes import Quotes
 from hub.amounts import Amount
-from hub.engine.model import Order, Side
+from hub.engine.model import BUY, SELL, Order, Side
 
 _LONG_QUEUE = 256
 
@@ -22,24 +22,24 @@ class Resting:
         self._side = side
         self._ladder = ladder
         # Order numbers, oldest first, each with the quantity that the ladder shows for it.
-        self._queues: SortedDict[Amount, dict[int, Amount]] = SortedDict()
+        self.queues: SortedDict[Amount, dict[int, Amount]] = SortedDict()
         # For long queues: how many orders have left since each was last copied.
         self._gaps: dict[Amount, int] = {}
 
     def queue(self, price: Amount) -> dict[int, Amount]:
-        return self._queues[price]
+        return self.queues[price]
 
     def price_after(self, price: Amount | None) -> Amount | None:
         """The best price with a queue, or the next best after `price`."""
-        if self._side is Side.BUY:
-            prices = self._queues.irange(maximum=price, inclusive=(True, False), reverse=True)
+        if self._side is BUY:
+            prices = self.queues.irange(maximum=price, inclusive=(True, False), reverse=True)
         else:
-            prices = self._queues.irange(minimum=price, inclusive=(False, True))
+            prices = self.queues.irange(minimum=price, inclusive=(False, True))
         return next(prices, None)
 
     def show(self, order: Order, price: Amount, *, hidden: bool) -> None:
         """Bring the queue and the ladder in step with the order."""
-        queue = self._queues.get(price)
+        queue = self.queues.get(price)
         before = queue.get(order.number, 0) if queue else 0
         if not order.active or order.terms.resting_price is None:
             now = 0
@@ -47,7 +47,7 @@ class Resting:
                 self._left(price, queue)
         else:
             if queue is None:
-                queue = self._queues[price] = {}
+                queue = self.queues[price] = {}
             now = queue[order.number] = 0 if hidden else order.free
         if now != before and self._ladder is not None:
             self._ladder.add_resting(order.terms.owner, price, now - before)
@@ -59,12 +59,12 @@ class Resting:
         So a long queue is now and then copied, which closes them.
         """
         if not queue:
-            del self._queues[price]
+            del self.queues[price]
             self._gaps.pop(price, None)
         elif len(queue) > _LONG_QUEUE or price in self._gaps:
             gaps = self._gaps[price] = self._gaps.get(price, 0) + 1
             if gaps * gaps > _LONG_QUEUE * len(queue):
-                self._queues[price] = dict(queue.items())
+                self.queues[price] = dict(queue.items())
                 del self._gaps[price]
 
 
@@ -140,6 +140,10 @@ class Market:
         self.resting = {side: Resting(side, None if real else self.ladders[side]) for side in Side}
         self.stops = {side: Stops(side) for side in Side}
         self.books: dict[str, Book] = {}
+
+    @property
+    def has_stops(self) -> bool:
+        return bool(self.stops[BUY].by_owner or self.stops[SELL].by_owner)
 
     def twin(self) -> "Market":
         self.paper = self.paper or Market(self.name, real=self)

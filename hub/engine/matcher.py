@@ -9,7 +9,7 @@ from hub.engine.exits import exit_terms
 from hub.engine.floor import Floor
 from hub.engine.legs import Legs
 from hub.engine.market import Book, Market
-from hub.engine.model import Ending, Order, Side
+from hub.engine.model import SIDES, Ending, Order, Side
 from hub.engine.routing import Route, Step, paper_levels, retry_ms
 
 NO_LIQUIDITY = "no liquidity within the order's bounds"
@@ -93,10 +93,11 @@ class Matcher:
 
     def wake(self, book: Book) -> None:
         """Let the resting orders that this book reaches trade with it, in their priority."""
-        routable = book.maker in self._router.routable and book.market.real is None
-        if routable and not self._router.is_frozen(book.market.name, book.maker):
-            for side in Side:
-                self._wake_side(book, side)
+        market, router = book.market, self._router
+        if book.maker in router.routable and market.real is None:
+            for side in SIDES:
+                if market.resting[side].queues and not router.is_frozen(market.name, book.maker):
+                    self._wake_side(book, side)
 
     def wake_maker(self, maker: str) -> None:
         for book in self._floor.books(maker):
@@ -138,7 +139,7 @@ class Matcher:
                 self._arm(market, self._to_arm.pop(next(iter(self._to_arm))))
             else:
                 self._traded = False
-                for order in self._stops_set_off(market):
+                for order in self._stops_set_off(market) if market.has_stops else ():
                     # An exit rests too, so a stop that fired before it may have filled it.
                     if order.awaits_trigger:
                         self._trigger(market, order)
@@ -171,7 +172,7 @@ class Matcher:
             self.tidy(market, order)
 
     def _cross(self, market: Market, order: Order, resting: Order, step: Step) -> None:
-        floor, (price, qty, _) = self._floor, step
+        floor, price, qty = self._floor, step.price, step.qty
         floor.emit(
             events.OrdersMatched(
                 time_ms=floor.now_ms,

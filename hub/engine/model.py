@@ -49,6 +49,7 @@ class Kind(IntEnum):
 
 # On Python 3.11, reaching a member through its enum costs as much as a call.
 BUY, SELL = Side.BUY, Side.SELL
+SIDES = BUY, SELL
 MARKET, LIMIT, STOP = Kind.MARKET, Kind.LIMIT, Kind.STOP
 
 
@@ -58,6 +59,9 @@ class Status(IntEnum):
     FILLED = 3
     PARTLY_FILLED = 4
     CANCELLED = 5
+
+
+NEW, FILLED, PARTLY_FILLED = Status.NEW, Status.FILLED, Status.PARTLY_FILLED
 
 
 class Ending(StrEnum):
@@ -235,29 +239,29 @@ class Order(Struct, gc=False, omit_defaults=True):
     @property
     def status(self) -> Status:
         if self.filled == self.terms.qty:
-            return Status.FILLED
+            return FILLED
         if self.ended and self.ending is Ending.CANCELLED:
             return Status.CANCELLED
         if self.filled:
-            return Status.PARTLY_FILLED
+            return PARTLY_FILLED
         if not self.ended:
-            return Status.NEW
+            return NEW
         return Status.CANCELLED if self.ending is Ending.EXPIRED else Status.REJECTED
 
     def update(self) -> "Update":
-        terms, status = self.terms, self.status
+        terms, status, ended = self.terms, self.status, self.ended
         return Update(
-            number=self.number,
-            order_id=terms.order_id,
-            market=terms.market,
-            status=status,
-            open=not self.ended,
-            qty=terms.qty,
-            filled=self.filled,
-            notional=self.notional,
-            last_fill=self.last_fill,
-            reason=self.reason if self.ended and status is not Status.FILLED else None,
-            cancel_pending=self.ending is Ending.CANCELLED and not self.ended,
+            self.number,
+            terms.order_id,
+            terms.market,
+            status,
+            not ended,
+            terms.qty,
+            self.filled,
+            self.notional,
+            self.last_fill,
+            reason=self.reason if ended and status is not FILLED else None,
+            cancel_pending=self.ending is Ending.CANCELLED and not ended,
         )
 
 
@@ -352,5 +356,6 @@ def quote_asset(market: str) -> str:
     return assets(market)[1]
 
 
+@lru_cache(maxsize=65_536)
 def paying_asset(market: str, side: Side) -> str:
     return assets(market)[side is BUY]

@@ -141,7 +141,8 @@ class Candle(Struct, frozen=True, gc=False):
     volume: Amount
 
     def joined(self, later: "Candle") -> "Candle":
-        high, low = max(self.high, later.high), min(self.low, later.low)
+        high = self.high if self.high > later.high else later.high
+        low = self.low if self.low < later.low else later.low
         return Candle(self.start_ms, self.open, high, low, later.close, self.volume + later.volume)
 
 

@@ -11,6 +11,7 @@ from hub.limits import PAPER_ORDERS
 
 _STRANGER = PartnerRules(maker=False, taker=False, credit={})
 _PREFUNDED = PartnerRules(maker=False, credit={})
+_REFERENCE = Execution.REFERENCE
 _NO_RULES = MarketRules()
 # A quantity that is cut to fit someone's funds is a multiple of this, if the market sets no step.
 _DEFAULT_STEP = ONE // 10**8
@@ -55,7 +56,8 @@ class Policy:
         return self.partner(maker).maker and maker not in self.suspended
 
     def quotes_for_real(self, maker: str) -> bool:
-        return self.may_publish(maker) and self.partner(maker).execution is not Execution.REFERENCE
+        rules = self.partner(maker)
+        return rules.maker and rules.execution is not _REFERENCE and maker not in self.suspended
 
     def available(self, account: str, asset: str) -> Value | None:
         """What the account can still spend, credit included; None for no limit."""

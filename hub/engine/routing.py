@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 from heapq import merge
 from itertools import groupby, islice
 from operator import itemgetter
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from hub.aggregator.ladder import Level
 from hub.amounts import ONE, Amount, Value
 from hub.engine.market import Market
-from hub.engine.model import Failure, Order, Side
+from hub.engine.model import BUY, Failure, Order, Side
 from hub.engine.money import PAPER_WORLD
 from hub.engine.policy import Policy
 from hub.engine.rules import LONGEST_RETRY_PAUSE_MS, RETRY_PAUSE_MS
@@ -19,7 +20,7 @@ from hub.errors import Code, Refusal
 from hub.limits import PAPER_LEVELS, PREVIEW_OFFERS
 
 
-class Step(NamedTuple):
+class Step(Struct, frozen=True, gc=False):
     """A piece of an order, and the resting order or the maker that it goes to."""
 
     price: Amount
@@ -27,7 +28,7 @@ class Step(NamedTuple):
     source: Order | str
 
 
-class Route(NamedTuple):
+class Route(Struct, frozen=True):
     steps: Sequence[Step]
     # The order would next have traded with one of its owner's.
     reaches_own_order: bool = False
@@ -49,7 +50,7 @@ def paper_levels(market: Market, side: Side) -> Iterator[tuple[Amount, Amount]]:
     assert market.real is not None
     ladders = (market.real.ladders[side], market.ladders[side])
     levels = [((price, level.total) for price, level in each if level.total) for each in ladders]
-    for price, same in groupby(merge(*levels, reverse=side is Side.BUY), key=itemgetter(0)):
+    for price, same in groupby(merge(*levels, reverse=side is BUY), key=itemgetter(0)):
         yield price, sum(qty for _, qty in same)
 
 
@@ -131,16 +132,16 @@ class Router:
         side = terms.side
         if market.real is None:
             # Most orders reach nothing, and are spared the rest.
-            best = market.ladders[side.opposite].top(1)
-            if not best or not side.accepts(best[0][0], bound):
+            best = market.ladders[side.opposite].best_price()
+            if best is None or not side.accepts(best, bound):
                 return NOWHERE
         if self.is_frozen(market.name, terms.owner):
             return NOWHERE
-        if (band := self.band(market)) and side.accepts(edge := band[side is Side.BUY], bound):
+        if (band := self.band(market)) and side.accepts(edge := band[side is BUY], bound):
             bound = edge
         own = None if policy.partner(terms.owner).self_trade else terms.owner
         # Any other order holds, from the start, for the worst that can happen to it.
-        pays_as_it_goes = side is Side.BUY and terms.bound is None
+        pays_as_it_goes = side is BUY and terms.bound is None
         room = policy.room(terms.owner, market.name, side) if pays_as_it_goes else None
         makers_room: dict[str, Value] = {}
         steps: list[Step] = []

@@ -2,8 +2,10 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from copy import copy
 from itertools import chain
+from typing import Any
+
+from msgspec.structs import replace
 
 from hub.amounts import ONE
 from hub.engine.changes import (
@@ -33,7 +35,7 @@ class State:
         # Each market that a partner opened, and who did.
         self.markets = dict(snapshot.markets)
         self.market_rules: dict[str, MarketRules] = dict(snapshot.market_rules)
-        self.counters = {counters.partner: copy(counters) for counters in snapshot.counters}
+        self.counters = {counters.partner: replace(counters) for counters in snapshot.counters}
         self.accounts: dict[str, Account] = {each.name: each for each in snapshot.accounts}
         self.tickers: dict[str, Ticker] = {each.market: each for each in snapshot.tickers}
         self.ledger = Ledger()
@@ -58,7 +60,7 @@ class State:
     def find(self, key: Key) -> Record | None:
         match key:
             case OrderKey():
-                return self.find_order(key.owner, key.order_id)
+                return self._by_id[key.owner].get(key.order_id)
             case LegKey():
                 return self.legs.get(key.leg_id)
             case TransferKey():
@@ -80,12 +82,8 @@ class State:
     def recall(self, record: Record) -> None:
         """Take a record into memory, unless it is there already."""
         match record:
-            case Order() if record.number not in self.orders and record.number > self.cleared_id:
-                terms = record.terms
-                self.orders[record.number] = self._by_id[terms.owner][terms.order_id] = record
-                if not record.ended:
-                    self.count(record, +1)
-                    self.hold_for(record, record.hold)
+            case Order():
+                self.recall_order(record)
             case Leg() if record.leg_id not in self.legs:
                 self.legs[record.leg_id] = record
                 if record.outcome is None:
@@ -98,6 +96,14 @@ class State:
                     self.ledger.hold(payment.account, payment.asset, payment.amount * ONE)
             case Break():
                 self.breaks.setdefault(record.break_id, record)
+
+    def recall_order(self, order: Order) -> None:
+        if order.number not in self.orders and order.number > self.cleared_id:
+            terms = order.terms
+            self.orders[order.number] = self._by_id[terms.owner][terms.order_id] = order
+            if not order.ended:
+                self.count(order, +1)
+                self.hold_for(order, order.hold)
 
     def forget(self, record: Record) -> None:
         """Let a stored record leave memory, if it has ended."""
@@ -129,6 +135,19 @@ class State:
             self.min_qty_orders[order.terms.owner] += change
 
     def take_changes(self) -> Changes:
+        """With copies of the records as they are now.
+
+        Shallow ones do, because a record's fields are replaced and never changed in place.
+        """
         changes, self.changes = self.changes, Changes()
         changes.balances, self.ledger.changed = self.ledger.changed, {}
+        _detach(changes.orders)
+        _detach(changes.legs)
+        _detach(changes.counters)
+        _detach(changes.balances)
         return changes
+
+
+def _detach(records: dict[Any, Any]) -> None:
+    for key, record in records.items():
+        records[key] = replace(record)

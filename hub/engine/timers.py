@@ -42,3 +42,7 @@ class Timers:
             action, subject = next(iter(self._by_time[next_ms]))
             self.cancel(action, subject)
             action(subject)
+
+
+def earliest(one_ms: int | None, other_ms: int | None) -> int | None:
+    return one_ms if other_ms is None or (one_ms is not None and one_ms < other_ms) else other_ms

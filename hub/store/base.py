@@ -11,8 +11,9 @@ from hub.engine.changes import Key, Record, Snapshot
 from hub.engine.model import Fill, Leg, LegMessage, Report, Update
 from hub.limits import ENDED_LEGS_PER_BOOK
 from hub.store import schema, snapshots, tables
+from hub.store.commits import Commit
 from hub.store.known import KnownIds
-from hub.store.records import Damaged, Rows, unseal
+from hub.store.records import Damaged, unseal
 
 T = TypeVar("T")
 P = ParamSpec("P")
@@ -32,8 +33,8 @@ class BaseStore(ABC):
     def close(self) -> None: ...
 
     @abstractmethod
-    def commit(self, rows: Rows) -> None:
-        """Keep all of the rows or none. When this returns they survive a power cut."""
+    def commit(self, commit: Commit) -> None:
+        """Keep all of it or none. When this returns it survives a power cut."""
 
     @abstractmethod
     def write(

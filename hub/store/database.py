@@ -61,6 +61,8 @@ def writer(database: Engine) -> Iterator[Connection]:
     """The one connection that writes. Order IDs are random, so it keeps their index at hand."""
     with database.connect() as connection:
         connection.exec_driver_sql(f"PRAGMA cache_size = -{_WRITER_CACHE_BYTES // KIB}")
+        # Or each statement of many rows would keep its undo log in a temporary file.
+        connection.exec_driver_sql("PRAGMA temp_store = MEMORY")
         connection.commit()
         yield connection
 

@@ -12,10 +12,9 @@ from threading import Lock
 
 from sqlalchemy import Connection, Text, cast, literal, select
 
-from hub.engine.changes import Key, OrderKey, TransferKey
+from hub.engine.changes import Changes, Key, OrderKey, TransferKey
 from hub.limits import KNOWN_IDS, MIB
 from hub.store import schema, tables
-from hub.store.records import Rows
 
 _BYTES = 16 * MIB
 # An ID sets three bits of one byte.
@@ -54,11 +53,10 @@ class KnownIds:
         mask = _MASKS[code >> 32 & 255]
         return self._bits[code % _BYTES] & mask == mask
 
-    def note(self, rows: Rows) -> None:
-        """Call this before the rows' records can leave memory."""
-        orders = rows.get(schema.orders, ())
-        names = [f"{owner}/{order_id}" for _, owner, order_id, _, open_, _ in orders if not open_]
-        self._add(names + [row[1] for row in rows.get(schema.transfers, ())])
+    def note(self, changes: Changes) -> None:
+        """Call this before the records can leave memory."""
+        ended = [order.terms for order in changes.orders.values() if order.ended]
+        self._add([*(f"{terms.owner}/{terms.order_id}" for terms in ended), *changes.transfers])
 
     def learn(self, connection: Connection) -> bool:
         """Read one more page of each source. Returns whether to go on."""

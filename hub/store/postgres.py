@@ -11,7 +11,8 @@ from sqlalchemy.pool import QueuePool
 from hub.errors import Code, HubError, Refusal
 from hub.store import database, tables
 from hub.store.base import BaseStore
-from hub.store.records import Damaged, Rows
+from hub.store.commits import Commit
+from hub.store.records import Damaged
 from hub.store.schema import FORMAT_VERSION
 
 T = TypeVar("T")
@@ -112,9 +113,10 @@ class PostgresStore(BaseStore):
     def close(self) -> None:
         self._opened.close()
 
-    def commit(self, rows: Rows) -> None:
+    def commit(self, commit: Commit) -> None:
         """Unlike SQLite's, this leaves no rows for later, since gateways read them."""
-        self._known.note(rows)
+        self._known.note(commit.changes)
+        rows = commit.rows()
         with explained(), self._fenced() as connection:
             tables.write(connection, rows)
 

@@ -10,7 +10,8 @@ from hub.engine.events import BreakRecorded, BreakResolved, Event
 from hub.engine.model import Order
 from hub.engine.state import State
 from hub.store import schema, snapshots, tables
-from hub.store.records import Damaged, rows_of, unseal
+from hub.store.commits import rows_of, take_commit
+from hub.store.records import Damaged, unseal
 
 _EVENTS_PER_WRITE = 5_000
 _ENTRIES_PER_READ = 200
@@ -55,11 +56,9 @@ def _apply(state: State, run: list[Event], position: int, target: Connection) ->
         except (KeyError, AssertionError) as error:
             reason = f"the journal does not add up by entry {position}: {error!r}"
             raise Damaged(reason) from error
-    changes = state.take_changes()
-    rows = rows_of(changes, state, position)
-    del rows[schema.journal]
-    tables.write(target, rows)
-    for record in changes.records():
+    commit = take_commit(state, position)
+    tables.write(target, rows_of(commit))
+    for record in commit.changes.records():
         state.forget(record)
 
 

@@ -1,8 +1,8 @@
 """The store on SQLite.
 
 A small commit syncs only its journal entry: a page or two, where its rows would touch twenty.
-The rows wait in a backlog, which is written when it is long, and before anything is read. The
-speed is bought with a restart that must first bring the tables up to the journal's end.
+Its changes wait in a backlog, which is encoded and written when it is long, and before anything is
+read. The speed is bought with a restart that must first bring the tables up to the journal's end.
 """
 
 from collections.abc import Callable, Iterator
@@ -15,11 +15,11 @@ from sqlalchemy import Connection
 
 from hub.engine.changes import Snapshot
 from hub.errors import HubError
-from hub.limits import BACKLOG_ROWS
-from hub.store import database, schema, tables
+from hub.limits import BACKLOG_EVENTS
+from hub.store import database, tables
 from hub.store.base import BaseStore
+from hub.store.commits import Commit, joined, rows_of
 from hub.store.position import noting
-from hub.store.records import Rows, merged
 from hub.store.replay import resume
 
 T = TypeVar("T")
@@ -32,8 +32,8 @@ class Store(BaseStore):
     def __init__(self, folder: Path, *, sync: bool = True) -> None:
         self.path = folder / database.FILE_NAME
         super().__init__()
-        self._backlog: list[Rows] = []
-        self._backlog_rows = 0
+        self._backlog: list[Commit] = []
+        self._backlog_events = 0
         # Over the backlog and the one connection that writes.
         self._writing = Lock()
         with database.explained(self.path), ExitStack() as opened:
@@ -50,19 +50,18 @@ class Store(BaseStore):
         with self._opened, suppress(HubError):
             self._catch_up()
 
-    def commit(self, rows: Rows) -> None:
-        entries = rows[schema.journal]
-        position = entries[-1][0]
-        self._known.note(rows)
+    def commit(self, commit: Commit) -> None:
+        self._known.note(commit.changes)
+        position = commit.head.position
         with self._writing, database.explained(self.path):
-            waiting = self._backlog_rows + sum(map(len, rows.values()))
+            waiting = self._backlog_events + len(commit.changes.events)
             # The first commit is written whole, so that a missing head is always damage.
-            if waiting < BACKLOG_ROWS and position > 1 and not rows.cleared:
-                tables.append(self._writer, entries)
-                self._backlog.append(Rows({**rows, schema.journal: []}))
-                self._backlog_rows = waiting
+            if waiting < BACKLOG_EVENTS and position > 1:
+                tables.append(self._writer, commit.entry())
+                self._backlog.append(commit)
+                self._backlog_events = waiting
             else:
-                self._write_after_backlog(tables.write, rows)
+                self._write_after_backlog(tables.write, commit.rows())
             self._note_position(position)
 
     def write(
@@ -79,7 +78,7 @@ class Store(BaseStore):
             return query(connection, *args, **kwargs)
 
     def load(self) -> tuple[int, Snapshot]:
-        self._backlog, self._backlog_rows = [], 0
+        self._backlog, self._backlog_events = [], 0
         self.resume()
         return super().load()
 
@@ -105,7 +104,8 @@ class Store(BaseStore):
     ) -> T:
         with self._writer.begin():
             self._writer.exec_driver_sql("BEGIN IMMEDIATE")
-            tables.write(self._writer, merged(self._backlog))
+            if self._backlog:
+                tables.write(self._writer, rows_of(joined(self._backlog)))
             result = change(self._writer, *args, **kwargs)
-        self._backlog, self._backlog_rows = [], 0
+        self._backlog, self._backlog_events = [], 0
         return result

@@ -26,9 +26,9 @@ T = TypeVar("T")
 _ROWS_PER_STATEMENT = 256
 
 
-def append(connection: Connection, entries: list[tuple[Any, ...]]) -> None:
-    """Add to the journal. Outside a transaction this is one of its own, and is synced."""
-    _driver(connection).execute(_insert(schema.journal, len(entries)), tuple(chain(*entries)))
+def append(connection: Connection, entry: tuple[int, str]) -> None:
+    """Add to SQLite's journal. Outside a transaction this is one of its own, and is synced."""
+    _driver(connection).execute("INSERT INTO journal (position, body) VALUES (?, ?)", entry)
 
 
 def write(connection: Connection, rows: Rows) -> None:

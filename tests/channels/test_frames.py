@@ -108,4 +108,4 @@ async def test_the_same_messages_and_answers_however_the_bytes_arrive(seed):
 
 @pytest.mark.parametrize("size", SIZES)
 def test_a_message_is_framed_as_the_library_frames_it(size):
-    assert framed(b"x" * size) == Frame(Opcode.TEXT, b"x" * size).serialize(mask=False)
+    assert framed([b"x" * size]) == Frame(Opcode.TEXT, b"x" * size).serialize(mask=False)

@@ -1,8 +1,9 @@
 """The quick reader of orders against its plain twin, the model."""
 
+import json
 from random import Random
 
-from hub.channels.decode import Number
+from hub.channels.decode import Number, decode
 from hub.channels.inbound import NewOrder
 from hub.channels.plain_order import plain_terms
 
@@ -21,16 +22,45 @@ USUAL = {
 }
 ODD = [None, "", " ", " 1", "1 ", "1", "0", 0, -1, 4, True, False, [], {}, "ioc", "a\n", "a\0b"]
 ODD += ["x" * 129, "NaN", "e", Number("1.0"), Number("0.0"), 10**30, "\u00a0a", "\u00df"]
+ODD += [
+    "a\x7f",
+    '"1"',
+    "a b",
+    "+1",
+    ".5",
+    "1e",
+    "-0",
+    Number("-0"),
+    Number("1e400"),
+    10**130,
+    ["1"],
+]
 OTHER_KEYS = ["orderid", "updateType", "postOnly", "limitPrice", "expireTime", "note"]
+
+
+def written(members, random):
+    def text(value):
+        if isinstance(value, Number):
+            return value
+        return json.dumps(value, ensure_ascii=random.random() < 0.5)
+
+    comma, colon = random.choice([(",", ":"), (", ", ": "), (" ,\n", " :\t")])
+    return ("{" + comma.join(f'"{key}"{colon}{text(each)}' for key, each in members) + "}").encode()
 
 
 def test_it_gives_up_or_agrees_with_the_model():
     random, read = Random(1), 0
     for _ in range(20_000):
-        members = {key: random.choice(each) for key, each in USUAL.items() if random.random() < 0.9}
+        members = [
+            (key, random.choice(each)) for key, each in USUAL.items() if random.random() < 0.9
+        ]
         if random.random() < 0.7:
-            members[random.choice([*USUAL, *OTHER_KEYS])] = random.choice(ODD)
-        if terms := plain_terms(members, "tom"):
+            # Often a key that is there already, so that it is given twice.
+            odd = random.choice([*USUAL, *OTHER_KEYS]), random.choice(ODD)
+            members.insert(random.choice([0, len(members)]), odd)
+            members = list(dict(members).items()) if random.random() < 0.7 else members
+        data = written(members, random)
+        if terms := plain_terms(data, "tom"):
             read += 1
-            assert repr(terms) == repr(NewOrder.read(members).terms("tom")), members
+            assert repr(terms) == repr(NewOrder.read(decode(data, 10_000)).terms("tom")), data
     assert 3_000 < read < 10_000

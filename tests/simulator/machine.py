@@ -81,7 +81,7 @@ class Machine:
             while group := self.sequencer.next_group():
                 live = picture(self.engine)
                 yield "taken"
-                self.store.commit(group.rows)
+                self.store.commit(group.commit)
                 self.committed = live
                 for auditor in self.auditors:
                     auditor(group.changes, live)

@@ -62,14 +62,14 @@ def answering_before_the_commit(patch):
 
 
 def storing_reports_without_their_reasons(patch):
-    seal = records.seal
+    encode = records._encode
 
     def carelessly(record):
         if isinstance(record, Report):
             record = replace(record, update=replace(record.update, reason=None))
-        return seal(record)
+        return encode(record)
 
-    patch(records, "seal", carelessly)
+    patch(records, "_encode", carelessly)
 
 
 def forgetting_finished_orders(patch):

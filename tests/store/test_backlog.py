@@ -10,7 +10,7 @@ from hub.engine.changes import OrderKey, TransferKey
 from hub.engine.commands import RecordTransfer
 from hub.engine.money import Payment, TransferKind
 from hub.errors import Code, HubError
-from hub.limits import BACKLOG_ROWS
+from hub.limits import BACKLOG_EVENTS
 from hub.store import audit, known, schema
 from hub.store.store import Store
 from tests.store.desk import Desk, amount
@@ -30,11 +30,11 @@ def crash(desk, to):
 def test_a_crash_after_any_commit_leads_to_the_tables_that_were_waiting(desk, tmp_path):
     commit, crashes = desk.store.commit, []
 
-    def commit_and_crash(rows):
-        commit(rows)
+    def commit_and_crash(taken):
+        commit(taken)
         crashes.append(crash(desk, tmp_path / str(len(crashes))))
         # The plain twin: each commit's rows, written at once.
-        twin.commit(rows)
+        twin.commit(taken)
         twin.read(lambda connection: None)
         expected.append({table: stored(tmp_path / "twin", table.name) for table in schema.DERIVED})
 
@@ -54,10 +54,10 @@ def test_a_crash_after_any_commit_leads_to_the_tables_that_were_waiting(desk, tm
 
 def test_the_backlog_has_a_ceiling_and_a_read_sees_all_of_it(desk):
     folder = desk.store.path.parent
-    for number in range(BACKLOG_ROWS):
+    for number in range(2 * BACKLOG_EVENTS):
         desk.buy(str(number), 1, 100)
-    assert BACKLOG_ROWS / 2 < len(stored(folder, "orders")) < BACKLOG_ROWS
-    assert len(desk.store.reports("tom", 0, BACKLOG_ROWS)) == BACKLOG_ROWS
+    assert len(stored(folder, "orders")) == BACKLOG_EVENTS + 1
+    assert len(desk.store.reports("tom", 0, 2 * BACKLOG_EVENTS)) == 2 * BACKLOG_EVENTS
 
 
 def test_a_change_that_fails_leaves_the_backlog_waiting(desk):

@@ -42,7 +42,7 @@ async def test_nothing_leaves_while_a_commit_is_under_way_or_after_it_fails(hub,
     await hub.server.service.committed()
     started, may_fail = threading.Event(), threading.Event()
 
-    def commit(store, rows):
+    def commit(*_):
         started.set()
         may_fail.wait(wire.PATIENCE_SECONDS)
         raise HubError("cannot use hub.db: database or disk is full")
