@@ -23,6 +23,7 @@ _CONNECTING_AT_ONCE = 50
 _WARMING_BOOKS = 5
 _FIRST_NUMBER = 1_000_000
 _BEFORE_NUMBER = b'"asks":[{"price":58730.5,"qty":'
+_TEXT = WSMsgType.TEXT
 _NATS_HELLO = b'CONNECT {"verbose":false}\r\n'
 
 
@@ -112,11 +113,12 @@ class _Subscriber(_Client):
         super().__init__(audience)
         self.subscribed = False
         self.last = -1
+        self._start = 0
         self._unfinished = b""
 
     def on_ws_frame(self, transport: WSTransport, frame: WSFrame) -> None:
         data, kind = frame.get_payload_as_bytes(), frame.msg_type
-        if kind is WSMsgType.TEXT:
+        if kind is _TEXT:
             if self.subscribed:
                 self._take(data)
             self.subscribed = True
@@ -133,10 +135,17 @@ class _Subscriber(_Client):
 
     def _take(self, message: bytes) -> None:
         audience, last = self._audience, self.last
-        start = message.find(_BEFORE_NUMBER)
+        books, number = audience.books, last + 1
+        # Nearly always it is the next book, with its levels where they were the last time.
+        if number < len(books) and message.startswith(books[number], self._start):
+            self.last = number
+            audience.deliveries += 1
+            audience.on_book(last, number)
+            return
+        start = self._start = message.find(_BEFORE_NUMBER)
         digits = message[start + len(_BEFORE_NUMBER) : message.find(b"}", start)]
         number = int(digits) - _FIRST_NUMBER if digits.isdigit() else -1
-        if not last < number < len(audience.books):
+        if not last < number < len(books):
             audience.fault = f"a book came out of order, or unasked: {message[:200]!r}"
         elif not message.startswith(audience.books[number], start):
             audience.fault = f"a book came with the wrong levels: {message!r}"
