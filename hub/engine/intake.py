@@ -25,6 +25,7 @@ from hub.engine.model import (
     paying_asset,
 )
 from hub.engine.routing import NOWHERE, Route
+from hub.engine.slim import slim
 from hub.engine.symbols import resolve
 from hub.errors import Code, Refusal, quoted
 from hub.limits import UNFUNDED_ORDERS
@@ -176,7 +177,7 @@ class Intake:
                 f"currency must be {' or '.join(assets(name))}, not {quoted(asked.currency)}",
             )
         listings.open(name, asked.owner)
-        return replace(asked, market=name)
+        return slim(replace(asked, market=name))
 
     def _draft(self, terms: Terms, number: int) -> Order:
         fees = self._policy.fees_in(terms.market, terms.owner, self._floor.now_ms)
@@ -234,7 +235,7 @@ class Intake:
 
 def _check_same(asked: Terms, earlier: Terms) -> None:
     # A spelling that was plain when the order first came may be ambiguous by now.
-    if replace(asked, market=resolve(asked.market, earlier.market.__eq__)) != earlier:
+    if slim(replace(asked, market=resolve(asked.market, earlier.market.__eq__))) != slim(earlier):
         raise Refusal(
             Code.DUPLICATE_ORDER,
             f"orderID {quoted(asked.order_id)} already belongs to an order with other contents",

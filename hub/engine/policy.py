@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from hub.amounts import ONE, Amount, Value
-from hub.engine.model import Fees, Side, paying_asset
+from hub.engine.model import NO_FEES, Fees, Side, paying_asset
 from hub.engine.money import AccountKind, account_kind, is_paper
 from hub.engine.rules import Execution, MarketRules, PartnerRules, Rules
 from hub.engine.state import State
@@ -28,6 +28,8 @@ class Policy:
         self.markets = dict(self.rules.markets)
         for name, changes in self._state.market_rules.items():
             self.markets[name] = self.market(name).updated(changes)
+        # A record leaves its fees out only if they are this very object.
+        self._standard_fees = NO_FEES if self.rules.fees == NO_FEES else self.rules.fees
         self.suspended = {name for name, each in self._state.accounts.items() if each.suspended}
 
     def market(self, name: str) -> MarketRules:
@@ -91,8 +93,9 @@ class Policy:
         settings, rules = self._state.accounts.get(account), self.rules
         if own := (settings.fees if settings else None) or self.partner(account).fees:
             return own
-        fees, volume = rules.fees, self._state.ledger.volume
+        fees = self._standard_fees
         for tier in rules.tiers:
+            volume = self._state.ledger.volume
             needs = tier.volume.items()
             if any(volume(account, asset, now_ms) >= least * ONE for asset, least in needs):
                 fees = Fees(min(fees.maker, tier.fees.maker), min(fees.taker, tier.fees.taker))

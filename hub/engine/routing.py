@@ -128,8 +128,7 @@ class Router:
         preview: bool = False,
     ) -> Route:
         """Route up to `qty` of the order's free quantity, at prices within `bound`."""
-        terms, free, policy = order.terms, order.free, self._policy
-        side = terms.side
+        terms, side = order.terms, order.terms.side
         if market.real is None:
             # Most orders reach nothing, and are spared the rest.
             best = market.ladders[side.opposite].best_price()
@@ -137,6 +136,7 @@ class Router:
                 return NOWHERE
         if self.is_frozen(market.name, terms.owner):
             return NOWHERE
+        free, policy = order.free, self._policy
         if (band := self.band(market)) and side.accepts(edge := band[side is BUY], bound):
             bound = edge
         own = None if policy.partner(terms.owner).self_trade else terms.owner

@@ -28,13 +28,6 @@ class Commit(Struct, frozen=True):
         """Its row in the journal."""
         return self.head.position, seal(self.changes.events)
 
-    def rows(self) -> Rows:
-        """For the journal and all other tables."""
-        if (rows := self.encoded) is None:
-            rows = rows_of(self)
-            rows[schema.journal] = [self.entry()]
-        return rows
-
 
 def take_commit(state: State, position: int) -> Commit:
     head = Head(
@@ -51,7 +44,16 @@ def take_commit(state: State, position: int) -> Commit:
 def prepared(commit: Commit) -> Commit:
     if len(commit.changes.events) < BACKLOG_EVENTS:
         return commit
-    return Commit(commit.head, commit.changes, commit.rows())
+    return Commit(commit.head, commit.changes, *rows_after([], commit))
+
+
+def rows_after(backlog: Sequence[Commit], commit: Commit) -> list[Rows]:
+    """What to write, in order, for a commit behind others that are only in the journal so far."""
+    if commit.encoded is None:
+        rows = rows_of(joined([*backlog, commit]))
+        rows[schema.journal] = [commit.entry()]
+        return [rows]
+    return [rows_of(joined(backlog)), commit.encoded] if backlog else [commit.encoded]
 
 
 def joined(commits: Sequence[Commit]) -> Commit:

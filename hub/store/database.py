@@ -22,6 +22,8 @@ FILE_NAME = "hub.db"
 # A larger file is checked only as far as it is read, so that a restart does not follow history.
 _CHECKED_WHOLE_BYTES = 64 * MIB
 _WRITER_CACHE_BYTES = 16 * MIB
+# An insert is prepared for its count of rows, and a long one takes some 200 KiB.
+_CACHED_STATEMENTS = 48
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 
 
@@ -46,7 +48,13 @@ def connect(path: Path, *, sync: bool = True, read_only: bool = False) -> Engine
     def open_connection() -> sqlite3.Connection:
         uri = f"{path.absolute().as_uri()}?mode={'ro' if read_only else 'rw'}"
         # With no isolation level the driver begins no transaction of its own.
-        connection = sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
+        connection = sqlite3.connect(
+            uri,
+            uri=True,
+            isolation_level=None,
+            check_same_thread=False,
+            cached_statements=_CACHED_STATEMENTS,
+        )
         connection.execute(f"PRAGMA synchronous = {'FULL' if sync else 'OFF'}")
         # On macOS a plain fsync leaves the data in the drive's cache.
         connection.execute(f"PRAGMA fullfsync = {int(sync)}")

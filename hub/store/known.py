@@ -7,7 +7,6 @@ history's IDs in the background after each start; until that is done, every ID i
 
 from collections.abc import Iterable
 from itertools import combinations, cycle, islice
-from mmap import MAP_PRIVATE, mmap
 from threading import Lock
 
 from sqlalchemy import Connection, Text, cast, literal, select
@@ -31,8 +30,8 @@ _SOURCES = (
 
 class KnownIds:
     def __init__(self) -> None:
-        # Zeros that take no memory until they are written to.
-        self._bits = mmap(-1, _BYTES, MAP_PRIVATE)
+        # Written through now, or each of the first orders would wait for a page of it.
+        self._bits = bytearray(_BYTES)
         self._adding = Lock()
         self.start_again()
 
@@ -56,7 +55,8 @@ class KnownIds:
     def note(self, changes: Changes) -> None:
         """Call this before the records can leave memory."""
         ended = [order.terms for order in changes.orders.values() if order.ended]
-        self._add([*(f"{terms.owner}/{terms.order_id}" for terms in ended), *changes.transfers])
+        if ended or changes.transfers:
+            self._add([f"{terms.owner}/{terms.order_id}" for terms in ended] + [*changes.transfers])
 
     def learn(self, connection: Connection) -> bool:
         """Read one more page of each source. Returns whether to go on."""

@@ -11,7 +11,7 @@ from sqlalchemy.pool import QueuePool
 from hub.errors import Code, HubError, Refusal
 from hub.store import database, tables
 from hub.store.base import BaseStore
-from hub.store.commits import Commit
+from hub.store.commits import Commit, rows_after
 from hub.store.records import Damaged
 from hub.store.schema import FORMAT_VERSION
 
@@ -116,7 +116,7 @@ class PostgresStore(BaseStore):
     def commit(self, commit: Commit) -> None:
         """Unlike SQLite's, this leaves no rows for later, since gateways read them."""
         self._known.note(commit.changes)
-        rows = commit.rows()
+        (rows,) = rows_after([], commit)
         with explained(), self._fenced() as connection:
             tables.write(connection, rows)
 

@@ -51,8 +51,8 @@ def unseal(bodies: list[str], kind: type[T]) -> list[T]:
     for body in bodies:
         # Damage can turn a text into another of SQLite's types.
         data = str(body).encode()
-        if b"%08x" % crc32(data[8:]) != data[:8]:
+        if not data.startswith(b"%08x" % crc32(text := data[8:])):
             raise Damaged("a record does not match its checksum")
-        texts.append(data[8:])
+        texts.append(text)
     records: list[T] = msgspec.json.decode(b"[%b]" % b",".join(texts), type=list[kind])  # type: ignore[valid-type]
     return records

@@ -11,6 +11,7 @@ from hub.engine.events import MarketOpened, MarketSet
 from hub.engine.ledger import imbalance
 from hub.engine.model import NO_FEES, Counters, Leg, Order
 from hub.engine.money import Account, Balance, Ticker, Transfer
+from hub.engine.slim import slim
 from hub.store import schema
 from hub.store.records import Damaged, Head, unseal
 
@@ -78,13 +79,14 @@ def _sharing(orders: Iterable[Order]) -> Iterator[Order]:
         if len(seen) > _SHARED_VALUES:
             seen.clear()
         terms = order.terms
-        order.terms = replace(
+        sharing = replace(
             terms,
             owner=shared(terms.owner, terms.owner),
             market=shared(terms.market, terms.market),
             qty=shared(terms.qty, terms.qty),
             price=shared(terms.price, terms.price),
         )
+        order.terms = slim(sharing)
         order.accepted_ms = shared(order.accepted_ms, order.accepted_ms)
         if order.fees is not NO_FEES:
             order.fees = shared(order.fees, order.fees)

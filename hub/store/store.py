@@ -18,8 +18,9 @@ from hub.errors import HubError
 from hub.limits import BACKLOG_EVENTS
 from hub.store import database, tables
 from hub.store.base import BaseStore
-from hub.store.commits import Commit, joined, rows_of
+from hub.store.commits import Commit, joined, rows_after, rows_of
 from hub.store.position import noting
+from hub.store.records import Rows
 from hub.store.replay import resume
 
 T = TypeVar("T")
@@ -61,14 +62,15 @@ class Store(BaseStore):
                 self._backlog.append(commit)
                 self._backlog_events = waiting
             else:
-                self._write_after_backlog(tables.write, commit.rows())
+                self._write(rows_after(self._backlog, commit), lambda connection: None)
             self._note_position(position)
 
     def write(
         self, change: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs
     ) -> T:
         with self._writing, database.explained(self.path):
-            return self._write_after_backlog(change, *args, **kwargs)
+            rows = [rows_of(joined(self._backlog))] if self._backlog else []
+            return self._write(rows, lambda connection: change(connection, *args, **kwargs))
 
     def read(
         self, query: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs
@@ -99,13 +101,12 @@ class Store(BaseStore):
         if self._backlog:
             self.write(lambda connection: None)
 
-    def _write_after_backlog(
-        self, change: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs
-    ) -> T:
+    def _write(self, rows: list[Rows], change: Callable[[Connection], T]) -> T:
+        """In one transaction. The rows must hold all of the backlog's."""
         with self._writer.begin():
             self._writer.exec_driver_sql("BEGIN IMMEDIATE")
-            if self._backlog:
-                tables.write(self._writer, rows_of(joined(self._backlog)))
-            result = change(self._writer, *args, **kwargs)
+            for each in rows:
+                tables.write(self._writer, each)
+            result = change(self._writer)
         self._backlog, self._backlog_events = [], 0
         return result

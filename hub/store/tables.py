@@ -99,7 +99,7 @@ def _driver(connection: Connection) -> sqlite3.Connection:
     return cast(sqlite3.Connection, connection.connection.dbapi_connection)
 
 
-@lru_cache(maxsize=2048)
+@lru_cache(maxsize=256)
 def _insert(table: Table, count: int, mark: str = "?") -> str:
     columns = table.columns.keys()
     row = f"({', '.join([mark] * len(columns))})"
