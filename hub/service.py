@@ -353,10 +353,10 @@ class Service(Backend):
 
 
 class _Guard:
-    """Halts the hub on any error in its block, and otherwise calls `then`."""
+    """Calls `then` after its block, and halts the hub on any error in either."""
 
     def __init__(
-        self, halt: Callable[[Exception], None], then: Callable[[], None] = lambda: None
+        self, halt: Callable[[Exception], None], then: Callable[[], None] | None = None
     ) -> None:
         self._halt = halt
         self._then = then
@@ -365,8 +365,12 @@ class _Guard:
         pass
 
     def __exit__(self, _type: object, error: BaseException | None, _traceback: object) -> bool:
-        if error is None:
-            self._then()
-        elif isinstance(error, Exception):
+        if isinstance(error, Exception):
             self._halt(error)
-        return isinstance(error, Exception)
+            return True
+        if error is None and self._then is not None:
+            try:
+                self._then()
+            except Exception as later:
+                self._halt(later)
+        return False

@@ -43,15 +43,14 @@ class Openings(dict[int, bytes]):
 
 def payload_span(data: bytearray) -> tuple[int, int] | None:
     """Where the first frame's payload starts and ends, once enough has come to tell."""
-    if len(data) < _SHORT.size:
+    if len(data) < 2:
         return None
-    size = data[1] & ~_MASKED
-    start = _SHORT.size
+    start, size = 2, data[1] & 0x7F
     if size >= 126:
-        header = _MEDIUM if size == 126 else _LONG
-        if len(data) < header.size:
+        longer = _MEDIUM if size == 126 else _LONG
+        if len(data) < (start := longer.size):
             return None
-        start, size = header.size, header.unpack_from(data)[2]
+        size = longer.unpack_from(data)[2]
     if data[1] & _MASKED:
         start += _MASK_BYTES
     return start, start + size

@@ -27,6 +27,8 @@ from hub.limits import (
 )
 
 _PARSE_BYTES = 4096
+# Handed over between two looks at whether the partner's turn is over.
+_MESSAGES_AT_ONCE = 16
 # How long a peer has to read why it was closed.
 _LINGER_SECONDS = 30
 
@@ -62,6 +64,7 @@ class Link(asyncio.Protocol):
         self._request: Request | None = None
         self._fragments = bytearray()
         self._messages: deque[bytes] = deque()
+        self._consumer: Callable[[bytes], bool] | None = None
         self._timer: asyncio.TimerHandle | None = None
 
     @property
@@ -96,21 +99,28 @@ class Link(asyncio.Protocol):
         """The next message, or None at the end. What came before the peer left still counts."""
         while self.farewell is None:
             if self._messages:
-                return self.take()
+                return self._next_message()
             if not self._is_open or not await self._parse_more():
                 break
         return None
 
-    def take(self) -> bytes | None:
-        """The next message, if it has been parsed already."""
-        if not self._messages or self.farewell is not None:
-            return None
-        message = self._messages.popleft()
-        # Whoever asked keeps a message until the next one comes. A short one goes uncounted.
-        if len(message) > _PARSE_BYTES or self._message_bytes:
-            self._message_bytes = len(message) if len(message) > _PARSE_BYTES else 0
-            self._count_held()
-        return message
+    async def deliver(self, consumer: Callable[[bytes], bool]) -> bool:
+        """Give it each message, in the partner's turn, for as long as it returns True.
+
+        Returns False at the end. Unlike `receive`, this need not wake a task for a message.
+        """
+        self._consumer = consumer
+        try:
+            while self._consumer is not None and self.farewell is None:
+                if self._messages:
+                    async with self._turn:
+                        self._hand_over()
+                # What came meanwhile may have been parsed already, and only partly handed over.
+                elif not (self._is_open and (await self._parse_more() or self._messages)):
+                    break
+            return self._consumer is None
+        finally:
+            self._consumer = None
 
     def send(self, *messages: bytes) -> None:
         """Queue text messages, in one write."""
@@ -165,6 +175,21 @@ class Link(asyncio.Protocol):
         if not self._lost:
             self._transport.abort()
 
+    def _next_message(self) -> bytes:
+        message = self._messages.popleft()
+        # Whoever asked keeps a message until the next one comes. A short one goes uncounted.
+        if len(message) > _PARSE_BYTES or self._message_bytes:
+            self._message_bytes = len(message) if len(message) > _PARSE_BYTES else 0
+            self._count_held()
+        return message
+
+    def _hand_over(self) -> None:
+        left = _MESSAGES_AT_ONCE
+        while left and self._messages and self._consumer and self.farewell is None:
+            left -= 1
+            if not self._consumer(self._next_message()):
+                self._consumer = None
+
     async def _parse_more(self) -> bool:
         """Parse a little, waiting for it if need be. False if woken with nothing to parse."""
         if not self._parsable and not self._lost:
@@ -173,19 +198,24 @@ class Link(asyncio.Protocol):
         if not self._parsable:
             return False
         async with self._turn:
-            if self._request is None:
-                # A line at a time, so that a frame sent early waits for the handshake's answer.
-                self._feed(self._unread.find(b"\n", 0, _PARSE_BYTES) + 1 or _PARSE_BYTES)
-            elif self._is_open:
-                self._parse_frames()
-            else:
-                self._feed(_PARSE_BYTES)
-            self._parsable = self._parsable and bool(self._unread)
-            self._check_backlog()
+            self._parse()
         if not self._reading and not self._parsable and not self._transport.is_closing():
             self._reading = True
             self._transport.resume_reading()
         return True
+
+    def _parse(self) -> None:
+        fed_bytes = self._parsed_bytes
+        if self._request is None:
+            # A line at a time, so that a frame sent early waits for the handshake's answer.
+            self._feed(self._unread.find(b"\n", 0, _PARSE_BYTES) + 1 or _PARSE_BYTES)
+        elif self._is_open:
+            self._parse_frames()
+        else:
+            self._feed(_PARSE_BYTES)
+        self._parsable = self._parsable and bool(self._unread)
+        if self._unread or self._held_bytes or self._parsed_bytes != fed_bytes:
+            self._check_backlog()
 
     def _parse_frames(self) -> None:
         """A whole message in one frame is unmasked here, and `protocol` is given all else.
@@ -193,8 +223,8 @@ class Link(asyncio.Protocol):
         That speed is bought with keeping track of where each frame ends.
         """
         unread, protocol = self._unread, self.protocol
-        leave_bytes = max(0, len(unread) - _PARSE_BYTES)
-        while len(unread) > leave_bytes and self._is_open:
+        leave_bytes = len(unread) - _PARSE_BYTES
+        while unread and len(unread) > leave_bytes and self._is_open:
             if not self._frame_rest_bytes:
                 if (span := payload_span(unread)) is None:
                     self._parsable = False
@@ -287,7 +317,14 @@ class Link(asyncio.Protocol):
         self._heard = True
         self._unread += data
         self._parsable = True
-        self._wake()
+        is_awaited = self._arrival is not None and not self._arrival.done()
+        if is_awaited and self._consumer and not self._turn.is_over:
+            # What `deliver` would do next. It is woken only if that leaves it something to do.
+            with self._turn:
+                self._parse()
+                self._hand_over()
+        if self._parsable or self._messages or not (self._consumer and self._is_open):
+            self._wake()
         if self._reading and len(self._unread) >= UNREAD_BYTES:
             self._reading = False
             self._transport.pause_reading()

@@ -23,16 +23,20 @@ _snapshots: WeakValueDictionary[Partner, Snapshots] = WeakValueDictionary()
 async def serve(session: Session) -> None:
     maker, service, publisher = session.partner, session.service, Publisher(session)
     ahead_bytes = 0
+    error: bytes | None = None
+
+    def take(data: bytes) -> bool:
+        nonlocal ahead_bytes, error
+        error = publisher.publish(data)
+        ahead_bytes += len(data)
+        return error is None and ahead_bytes <= BOOKS_IN_FLIGHT_BYTES
+
     try:
-        while (data := await session.link.receive()) is not None:
-            async with maker.turn:
-                error = publisher.publish(data)
-            ahead_bytes += len(data)
-            if error is not None or ahead_bytes > BOOKS_IN_FLIGHT_BYTES:
-                # On a gateway this keeps errors in order, and a flood from outrunning the leader.
-                ahead_bytes = 0
-                with suppress(Refusal):
-                    await service.catch_up(maker.name)
+        while await session.link.deliver(take):
+            # On a gateway this keeps errors in order, and a flood from outrunning the leader.
+            ahead_bytes = 0
+            with suppress(Refusal):
+                await service.catch_up(maker.name)
             if error is not None:
                 session.link.send(error)
     finally:

@@ -4,7 +4,6 @@ import asyncio
 from collections import deque
 from collections.abc import Callable
 from functools import partial
-from itertools import islice
 
 from msgspec import Struct
 
@@ -17,9 +16,6 @@ from hub.engine.engine import Answer
 from hub.engine.model import Update
 from hub.errors import Refusal
 from hub.limits import REQUEST_BYTES, REQUEST_BYTES_IN_FLIGHT, REQUESTS_IN_FLIGHT, WRITE_PAUSE_BYTES
-
-# Messages read between two looks at whether the partner's turn is over.
-_MESSAGES_AT_ONCE = 16
 
 
 class Entry(Struct):
@@ -52,14 +48,8 @@ class Pipeline:
     async def serve(self) -> None:
         session = self._session
         async with session.alongside(self._answer()):
-            while (data := await session.link.receive()) is not None:
-                async with session.partner.turn:
-                    self._submit(Entry(data))
-                    room = min(_MESSAGES_AT_ONCE, REQUESTS_IN_FLIGHT - len(self._entries))
-                    for data in islice(iter(session.link.take, None), room):
-                        self._submit(Entry(data))
-                if self._holds(REQUESTS_IN_FLIGHT):
-                    await self._fewer_than(REQUESTS_IN_FLIGHT)
+            while await session.link.deliver(self._submit):
+                await self._fewer_than(REQUESTS_IN_FLIGHT)
             # Until these are answered they count against this connection, gone or not.
             await self._fewer_than(1)
 
@@ -71,10 +61,11 @@ class Pipeline:
             self._room.clear()
             await self._room.wait()
 
-    def _submit(self, entry: Entry) -> None:
-        session = self._session
+    def _submit(self, data: bytes) -> bool:
+        """Returns whether there is room for more."""
+        session, entry = self._session, Entry(data)
         self._entries.append(entry)
-        self._bytes += len(entry.data)
+        self._bytes += len(data)
         try:
             request = self._read(session, entry)
             entry.taken = session.service.enqueue(request, partial(self._settle, entry))
@@ -82,6 +73,7 @@ class Pipeline:
             self._settle(entry, error.with_traceback(None) if isinstance(error, Refusal) else error)
             entry.taken = session.service.taking
         session.unanswered += entry.taken
+        return not self._holds(REQUESTS_IN_FLIGHT)
 
     def _settle(self, entry: Entry, outcome: Answer | Exception) -> None:
         if not entry.ready:

@@ -47,7 +47,9 @@ def frame(random, first_byte, size, masked=True):
 def stream(random):
     for _ in range(30):
         size, chance = random.choice(SIZES), random.random()
-        if chance < 0.7:
+        if chance < 0.1:
+            yield b"".join(frame(random, 0x81, 5) for _ in range(40))
+        elif chance < 0.7:
             yield frame(random, random.choice([0x81, 0x82]), size)
         elif chance < 0.8:
             yield frame(random, random.choice([0x89, 0x8A]), size % 126)
@@ -77,20 +79,34 @@ def by_the_library(head, data):
     return messages, b"".join(protocol.data_to_send())
 
 
+async def receiving(link, messages, _random):
+    while (message := await link.receive()) is not None:
+        messages.append(message)
+
+
+async def consuming_with_pauses(link, messages, random):
+    def consume(message):
+        assert not paused
+        messages.append(message)
+        paused.extend([True] if random.random() < 0.05 else [])
+        return not paused
+
+    paused = []
+    while await link.deliver(consume):
+        await asyncio.sleep(0)
+        paused.pop()
+
+
+@pytest.mark.parametrize("read", [receiving, consuming_with_pauses])
 @pytest.mark.parametrize("seed", range(60))
-async def test_the_same_messages_and_answers_however_the_bytes_arrive(seed):
+async def test_the_same_messages_and_answers_however_the_bytes_arrive(seed, read):
     random, link, transport = Random(seed), Link("", Turn()), Transport()
     head, frames = handshake("ann", "maker/orderbook/set"), list(stream(random))
     link.connection_made(transport)
     link.data_received(head)
     link.respond(link.protocol.accept(await link.request()))
     transport.written, messages = b"", []
-
-    async def read():
-        while (message := await link.receive()) is not None:
-            messages.append(message)
-
-    reading, carried = asyncio.create_task(read()), b""
+    reading, carried = asyncio.create_task(read(link, messages, Random(seed))), b""
     for each in frames:
         # Often inside a header, and often not at all, so that frames come together.
         cut = random.choice([0, 0, 0, 1, 2, 3, 5, 9, 13, len(each) // 2, len(each)])
