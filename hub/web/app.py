@@ -10,7 +10,7 @@ from hub.service import Service
 from hub.web import errors, monitoring, operator, pages, views
 from hub.web.access import Access
 from hub.web.api import accounts, markets, orders, plain, risk, transfers
-from hub.web.api.shortcut import Shortcut
+from hub.web.api.shortcut import WithShortcut
 from hub.web.portal import review
 
 
@@ -18,7 +18,7 @@ def create_app(
     service: Service, config: Callable[[], Config], asyncapi: Callable[[], bytes]
 ) -> FastAPI:
     # FastAPI's own pages would load their scripts from a CDN.
-    app = FastAPI(
+    app = WithShortcut(
         title="Liquidity Hub",
         version=version("liquidity-hub"),
         docs_url=None,
@@ -27,7 +27,7 @@ def create_app(
         responses={"default": {"model": views.Error, "description": "The request was refused."}},
     )
     app.state.access = Access(service, config)
-    app.router.routes.append(Shortcut("/api/deposits", transfers.record_deposit, 201))
+    app.set_shortcut("/api/deposits", transfers.record_deposit, 201)
     errors.install(app)
     pages.install(app)
     for router in (

@@ -35,13 +35,20 @@ def in_rest_words(reason: str) -> str:
     return reason
 
 
+async def refused(request: Request, refusal: Refusal) -> Response:
+    status = _STATUS.get(refusal.code, HTTPStatus.BAD_REQUEST)
+    if refusal.code is Code.UNKNOWN_MARKET and "symbol" in request.path_params:
+        status = HTTPStatus.NOT_FOUND
+    return _error(status, refusal.code, in_rest_words(refusal.reason))
+
+
+async def gone(_request: Request, _error: ClientDisconnect) -> Response:
+    return Response(status_code=HTTPStatus.BAD_REQUEST)
+
+
 def install(app: FastAPI) -> None:
-    @app.exception_handler(Refusal)
-    async def refused(request: Request, refusal: Refusal) -> Response:
-        status = _STATUS.get(refusal.code, HTTPStatus.BAD_REQUEST)
-        if refusal.code is Code.UNKNOWN_MARKET and "symbol" in request.path_params:
-            status = HTTPStatus.NOT_FOUND
-        return _error(status, refusal.code, in_rest_words(refusal.reason))
+    app.exception_handler(Refusal)(refused)
+    app.exception_handler(ClientDisconnect)(gone)
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_: Request, invalid: RequestValidationError) -> Response:
@@ -54,10 +61,6 @@ def install(app: FastAPI) -> None:
         response = _error(error.status_code, Code.NOT_FOUND, error.detail)
         response.headers.update(error.headers or {})
         return response
-
-    @app.exception_handler(ClientDisconnect)
-    async def gone(_request: Request, _error: ClientDisconnect) -> Response:
-        return Response(status_code=HTTPStatus.BAD_REQUEST)
 
 
 def _error(status: int, code: Code, reason: str) -> Response:
