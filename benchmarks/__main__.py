@@ -3,10 +3,12 @@
 import argparse
 import sys
 import time
+from contextlib import nullcontext
 from fnmatch import fnmatch
 from pathlib import Path
 
 from benchmarks import results
+from benchmarks.awake import cores_awake
 from benchmarks.harness import WrongResult, measure
 from benchmarks.rows import ROWS
 from benchmarks.table import table
@@ -19,6 +21,9 @@ def main() -> None:
     parser.add_argument("--scale", type=float, default=1, help="shrinks the work, as in 0.1 (1)")
     parser.add_argument("--runs", type=int, help="of each side (each row has its own default)")
     parser.add_argument("--folder", type=Path, help="on the disk to test (the temporary folder)")
+    parser.add_argument(
+        "--idle", action="store_true", help="let cores sleep when they have no work"
+    )
     parser.add_argument(
         "--results", type=Path, default=results.DEFAULT_FILE, help="where to save (%(default)s)"
     )
@@ -34,7 +39,9 @@ def main() -> None:
         began = time.monotonic()
         saved.rows.pop(row.name, None)
         try:
-            saved.rows[row.name] = measure(row, arguments.scale, arguments.runs, arguments.folder)
+            with nullcontext() if arguments.idle else cores_awake():
+                runs = measure(row, arguments.scale, arguments.runs, arguments.folder)
+            saved.rows[row.name] = runs
         except WrongResult as wrong:
             print(f"{row.name}: WRONG RESULT: {wrong}", file=sys.stderr)
         else:

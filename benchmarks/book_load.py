@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from picows import WSFrame, WSListener, WSMsgType, WSTransport, ws_connect
 
 from benchmarks.harness import Figures, WrongResult, check, latencies
+from benchmarks.rig import cpu_seconds
 from hub.network import allow_many_files
 
 DEPTH = 10
@@ -43,6 +44,8 @@ class Route:
     nats: bool = False
     # Whether a subscriber may be spared a book that a newer one has replaced.
     skips: bool = True
+    # Of the process that passes them on, if its processor time is to be measured.
+    pid: int = 0
 
 
 def _sides(number: int) -> bytes:
@@ -213,6 +216,7 @@ async def deliveries(route: Route, seconds: float) -> Figures:
 
         audience.on_book, audience.deliveries, over = publish_next, 0, False
         began, cpu_began = time.perf_counter(), time.process_time()
+        server_began = cpu_seconds(route.pid)
         audience.publish()
         await asyncio.sleep(seconds)
         over = True
@@ -220,8 +224,9 @@ async def deliveries(route: Route, seconds: float) -> Figures:
         took = time.perf_counter() - began
         return {
             "deliveries_per_s": audience.deliveries / took,
-            # Near 1, the subscribers were the limit.
-            "load_busy": (time.process_time() - cpu_began) / took,
+            # Well below 100, the server had to wait for the subscribers.
+            "server_busy_percent": 100 * (cpu_seconds(route.pid) - server_began) / took,
+            "load_busy_percent": 100 * (time.process_time() - cpu_began) / took,
         }
 
 

@@ -36,6 +36,7 @@ def hub(folder: Path, subscribers: int) -> Iterator[Route]:
         yield Route(
             address("maker", "maker/orderbook/set"),
             [address(taker, "taker/orderbook/get") for taker in takers],
+            pid=target.pid,
         )
 
 
@@ -46,7 +47,8 @@ def relay(_folder: Path, subscribers: int) -> Iterator[Route]:
         try:
             assert process.stdout is not None
             check(url := process.stdout.readline().strip(), "the relay did not start")
-            yield Route(Address(f"{url}/in"), [Address(f"{url}/out")] * subscribers, skips=False)
+            outs = [Address(f"{url}/out")] * subscribers
+            yield Route(Address(f"{url}/in"), outs, skips=False, pid=process.pid)
         finally:
             process.terminate()
 

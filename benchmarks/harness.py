@@ -12,6 +12,7 @@ Import a peer inside the side that uses it: the tests run without the `bench` ex
 """
 
 import gc
+import os
 import statistics
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -23,7 +24,7 @@ Figures: TypeAlias = dict[str, float]
 # For each side, the figures of each of its runs.
 Runs: TypeAlias = dict[str, list[Figures]]
 
-UNITS = {"_per_s": "/s", "_us": " µs", "_ms": " ms", "_s": " s", "_mb": " MB"}
+UNITS = {"_per_s": "/s", "_us": " µs", "_ms": " ms", "_s": " s", "_mb": " MB", "_percent": "%"}
 PERCENTILES = (10, 25, 50, 75, 90, 95, 98, 99, 99.5, 99.9)
 
 
@@ -86,6 +87,9 @@ def measure(row: Row, scale: float = 1, runs: int | None = None, disk: Path | No
             for number, (name, side) in enumerate(row.sides.items()):
                 (kept := Path(root, str(number))).mkdir(exist_ok=True)
                 gc.collect()
+                if scale == 1:
+                    # Or this run's syncs would wait behind what the last one wrote and deleted.
+                    os.sync()
                 with TemporaryDirectory(dir=root) as folder:
                     measured[name].append(side(Run(Path(folder), scale, kept)))
     return measured

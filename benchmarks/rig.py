@@ -18,6 +18,8 @@ from websockets.asyncio.client import ClientConnection, connect
 from hub import auth
 
 ROOT = Path(__file__).parent.parent
+# A disk that stalls for seconds is to show as latency, and not to expire the legs.
+_TRADING = {"leg_timeout_ms": 60_000}
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +43,12 @@ class Target:
         return int(size) / 1024
 
 
+def cpu_seconds(pid: int) -> float:
+    """Zero, but on Linux."""
+    threads = Path(f"/proc/{pid}/task").glob("*/schedstat")
+    return sum(int(each.read_text().split()[0]) for each in threads) / 1e9
+
+
 @contextmanager
 def serving(
     folder: Path,
@@ -61,7 +69,9 @@ def serving(
     }
     operator = {"key_sha256": auth.digest(key + "operator")}
     (folder / "hub.toml").write_text(
-        tomlkit.dumps({"server": server or {}, "operator": operator, "partners": tables})
+        tomlkit.dumps(
+            {"server": server or {}, "trading": _TRADING, "operator": operator, "partners": tables}
+        )
     )
     log = folder / "log"
     command = [sys.executable, "-m", module, "serve", "--port", "0", "--web-port", "0"]

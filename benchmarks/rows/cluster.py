@@ -18,7 +18,7 @@ from websockets.exceptions import WebSocketException
 from benchmarks import book_load, order_load
 from benchmarks.book_load import Address, Route
 from benchmarks.harness import Figures, Line, Row, Run, check
-from benchmarks.rig import Target, serving
+from benchmarks.rig import Target, cpu_seconds, serving
 from benchmarks.servers import Nats, Postgres
 from hub import auth
 from hub.store import transfer
@@ -107,11 +107,6 @@ def _latency(node: int, run: Run) -> Figures:
     return {"book_ms": books["p50_ms"], "order_ms": orders["p50_ms"]}
 
 
-def _cpu_seconds(pid: int) -> float:
-    threads = Path(f"/proc/{pid}/task").glob("*/schedstat")
-    return sum(int(each.read_text().split()[0]) for each in threads) / 1e9
-
-
 def _leader_cpu(subscribers: int, run: Run) -> Figures:
     """Less what the leader uses in the same time with the same subscribers and no books."""
     books = run.size(80, 5)
@@ -120,14 +115,14 @@ def _leader_cpu(subscribers: int, run: Run) -> Figures:
         async with book_load.connected(route) as audience:
             rates = []
             for publishing in (False, True):
-                began, cpu_began = time.perf_counter(), _cpu_seconds(leader.pid)
+                began, cpu_began = time.perf_counter(), cpu_seconds(leader.pid)
                 for _ in range(books):
                     if publishing:
                         audience.publish()
                     await asyncio.sleep(1 / _BOOKS_PER_SECOND)
                 await audience.caught_up()
                 took = time.perf_counter() - began
-                rates.append((_cpu_seconds(leader.pid) - cpu_began) / took)
+                rates.append((cpu_seconds(leader.pid) - cpu_began) / took)
         return {"cpu_us": (rates[1] - rates[0]) * took / books * 1e6}
 
     with _cluster(run.folder, order_load.PARTNERS) as (leader, *gateways):

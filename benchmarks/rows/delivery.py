@@ -20,12 +20,12 @@ _BOOKS_PER_SECOND = 1_000
 
 def _deliveries(peer: Peer, subscribers: int, run: Run) -> Figures:
     with peer(run.folder, run.size(subscribers, least=2)) as route:
-        return uvloop.run(deliveries(route, seconds=4 * run.scale))
+        return uvloop.run(deliveries(route, seconds=2 * run.scale))
 
 
 def _delays(peer: Peer, subscribers: int, run: Run) -> Figures:
     with peer(run.folder, subscribers) as route:
-        return uvloop.run(delays(route, run.size(5_000, least=20), _BOOKS_PER_SECOND))
+        return uvloop.run(delays(route, run.size(3_000, least=20), _BOOKS_PER_SECOND))
 
 
 def _delivery_row(subscribers: int) -> Row:
@@ -37,7 +37,9 @@ def _delivery_row(subscribers: int) -> Row:
         [
             Line(work, "deliveries_per_s", baseline="relay", at_least=1.3),
             Line(f"{work}, against the ceiling", "deliveries_per_s", baseline="nats-server"),
+            Line(f"{work}: the server's share of a core", "server_busy_percent", baseline="relay"),
         ],
+        runs=7,
     )
 
 
@@ -50,6 +52,7 @@ def _delay_row(subscribers: int, whom: str) -> Row:
             Line(f"{work}: p50", "p50_ms", baseline="relay", at_most=2),
             Line(f"{work}: p99", "p99_ms", baseline="relay", at_most=3),
         ],
+        runs=7,
         plot=f"Publish to {whom}" if subscribers == 1 else None,
     )
 

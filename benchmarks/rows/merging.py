@@ -68,7 +68,7 @@ def _recorded_row() -> Row:
             Line(_WORK, "snapshots_per_s", baseline="order-book", at_least=2),
             Line(_WORK, "snapshots_per_s", baseline="re-merge of kept Decimals"),
         ],
-        runs=5,
+        runs=9,
     )
 
 

@@ -97,6 +97,7 @@ ROWS = [
             Line(f"{_MILLION}: longest collector pause", "pause_ms", at_most=50),
             Line(f"{_MILLION}: restart", "restart_s", at_most=15),
         ],
+        runs=5,
     ),
     Row(
         "growth-history",
