@@ -11,7 +11,7 @@ test: .venv/has-test
 
 # Needs PostgreSQL's server programs (Debian: apt-get install postgresql).
 test-cluster: .venv/has-test-cluster
-	$(BIN)/pytest --no-skips tests/cluster $(ARGS)
+	$(BIN)/pytest --no-skips --numprocesses 2 --dist worksteal tests/cluster $(ARGS)
 
 bench: .venv/has-bench
 	$(BIN)/python -m benchmarks $(ARGS)
