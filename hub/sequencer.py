@@ -88,9 +88,9 @@ class Sequencer:
             # Its leg's timeout is running, and the maker's next book must not overtake it.
             self.run(request, now_ms, reply)
         else:
-            self.queue(request, reply)
+            self.wait_turn(request, reply)
 
-    def queue(self, request: Request, reply: Reply) -> None:
+    def wait_turn(self, request: Request, reply: Reply) -> None:
         """`submit`, for what is known not to be an execution report."""
         self._enqueue(_Waiting(request, reply))
 

@@ -146,7 +146,7 @@ class Service(Backend):
         if self.taking:
             if self._batching and type(request) is not ReportExecution:
                 # Joining a queue that is being served changes nothing else.
-                self._sequencer.queue(request, reply)
+                self._sequencer.wait_turn(request, reply)
                 return True
             with self._step:
                 self._sequencer.submit(request, reply, now_ms())

@@ -21,7 +21,6 @@ class Worker:
         self._loop = asyncio.get_running_loop()
         self._jobs: SimpleQueue[_Job | None] = SimpleQueue()
         self._thread = Thread(target=self._work, name=name, daemon=True)
-        self._thread.start()
 
     def start(
         self,
@@ -30,6 +29,8 @@ class Worker:
         on_error: Callable[[Exception], None],
     ) -> None:
         """One of the two is then called, on the event loop."""
+        if self._thread.ident is None:
+            self._thread.start()
         self._jobs.put((job, on_result, on_error))
 
     def run(self, job: Callable[[], T]) -> asyncio.Future[T]:
@@ -45,8 +46,9 @@ class Worker:
 
     def shutdown(self) -> None:
         """Blocks until the jobs so far are done. No more may be started."""
-        self._jobs.put(None)
-        self._thread.join()
+        if self._thread.ident is not None:
+            self._jobs.put(None)
+            self._thread.join()
 
     def _work(self) -> None:
         while taken := self._jobs.get():

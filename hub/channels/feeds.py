@@ -97,6 +97,7 @@ class Feeds:
         self._encoded: dict[str, dict[_Form, Openings]] = defaultdict(dict)
         self._queued: dict[_Lane, None] = {}
         self._serving = False
+        # Held only so that it is not collected.
         self._waiting: asyncio.Task[None] | None = None
         service.on_change.append(self._changed)
 
@@ -171,6 +172,7 @@ class Feeds:
                 self._waiting = asyncio.create_task(self._send_once_committed(lanes))
 
     async def _send_once_committed(self, lanes: Iterable[_Lane]) -> None:
+        # A backend that refuses once does so for good, so then nothing more is served.
         with suppress(Refusal):
             await self._service.committed()
             self._send_all(lanes)

@@ -105,9 +105,10 @@ class Link(asyncio.Protocol):
         return None
 
     async def deliver(self, consumer: Callable[[bytes], bool]) -> bool:
-        """Give it each message, in the partner's turn, for as long as it returns True.
+        """Give it each message, in the partner's turn, until it returns False for a pause.
 
-        Returns False at the end. Unlike `receive`, this need not wake a task for a message.
+        Returns True for such a pause, and False at the end. Unlike `receive`, this need not wake a
+        task for each message.
         """
         self._consumer = consumer
         try:
@@ -115,8 +116,10 @@ class Link(asyncio.Protocol):
                 if self._messages:
                     async with self._turn:
                         self._hand_over()
-                # What came meanwhile may have been parsed already, and only partly handed over.
-                elif not (self._is_open and (await self._parse_more() or self._messages)):
+                    continue
+                parsed = self._is_open and await self._parse_more()
+                # Or it was parsed as it came, and the turn ended before all was handed over.
+                if not parsed and not self._messages:
                     break
             return self._consumer is None
         finally:
@@ -189,6 +192,21 @@ class Link(asyncio.Protocol):
             left -= 1
             if not self._consumer(self._next_message()):
                 self._consumer = None
+
+    def _deliver_at_once(self, arrival: asyncio.Future[None]) -> None:
+        """What `deliver` would do in this turn, had it been woken. A failure is still its own."""
+        try:
+            while self._consumer and self._is_open and not (self._turn.is_over or arrival.done()):
+                if not (self._messages or self._parsable):
+                    return
+                with self._turn:
+                    if not self._messages:
+                        self._parse()
+                    self._hand_over()
+        except Exception as error:
+            if arrival.done():
+                raise
+            arrival.set_exception(error)
 
     async def _parse_more(self) -> bool:
         """Parse a little, waiting for it if need be. False if woken with nothing to parse."""
@@ -317,12 +335,8 @@ class Link(asyncio.Protocol):
         self._heard = True
         self._unread += data
         self._parsable = True
-        is_awaited = self._arrival is not None and not self._arrival.done()
-        if is_awaited and self._consumer and not self._turn.is_over:
-            # What `deliver` would do next. It is woken only if that leaves it something to do.
-            with self._turn:
-                self._parse()
-                self._hand_over()
+        if self._consumer and self._arrival is not None and not self._arrival.done():
+            self._deliver_at_once(self._arrival)
         if self._parsable or self._messages or not (self._consumer and self._is_open):
             self._wake()
         if self._reading and len(self._unread) >= UNREAD_BYTES:

@@ -242,7 +242,7 @@ def _leg_ended(state: State, event: events.LegEnded) -> None:
         _move_out(order, leg, leg.filled - leg.qty)
         failures = order.failures or {}
         count = failures[leg.maker].count + 1 if leg.maker in failures else 1
-        order.failures = failures | {leg.maker: Failure(count, event.time_ms)}
+        order.failures = {**failures, leg.maker: Failure(count, event.time_ms)}
         if _end_if_done(state, order, event.time_ms):
             _report(state, order)
 

@@ -98,4 +98,4 @@ class Ledger:
         days = balance.volume or {}
         if day not in days:
             days = {each: past for each, past in days.items() if each > day - VOLUME_DAYS}
-        balance.volume = days | {day: days.get(day, 0) + value}
+        balance.volume = {**days, day: days.get(day, 0) + value}

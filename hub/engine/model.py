@@ -20,6 +20,7 @@ The structs cannot form cycles, so they opt out of the collector (`gc=False`): a
 orders would otherwise be walked on every full collection.
 """
 
+from collections.abc import Mapping
 from enum import IntEnum, StrEnum
 from functools import lru_cache
 
@@ -185,7 +186,7 @@ class Order(Struct, gc=False, omit_defaults=True):
     notional: Value = 0
     out: Amount = 0
     last_fill: Fill | None = None
-    failures: dict[str, Failure] | None = None
+    failures: Mapping[str, Failure] | None = None
     ending: Ending | None = None
     reason: str | None = None
     ended: bool = False

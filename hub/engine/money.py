@@ -4,6 +4,7 @@ An account's name says its kind: `acme` is a partner, `trader:7` a trader, `pape
 account, and `hub:...` the hub's own. A partner's name cannot hold a colon.
 """
 
+from collections.abc import Mapping
 from enum import StrEnum
 
 from msgspec import Struct
@@ -55,7 +56,7 @@ class Balance(Struct, gc=False, omit_defaults=True):
     asset: str
     total: Value = 0
     # Traded in markets that are quoted in this asset, by UTC day number, for the fee tiers.
-    volume: dict[int, Value] | None = None
+    volume: Mapping[int, Value] | None = None
 
 
 class TransferKind(StrEnum):

@@ -42,9 +42,11 @@ def take_commit(state: State, position: int) -> Commit:
 
 
 def prepared(commit: Commit) -> Commit:
+    """Ready for the writer: see `Commit.encoded`."""
     if len(commit.changes.events) < BACKLOG_EVENTS:
         return commit
-    return Commit(commit.head, commit.changes, *rows_after([], commit))
+    (rows,) = rows_after([], commit)
+    return Commit(commit.head, commit.changes, rows)
 
 
 def rows_after(backlog: Sequence[Commit], commit: Commit) -> list[Rows]:

@@ -27,6 +27,7 @@ def create_app(
         responses={"default": {"model": views.Error, "description": "The request was refused."}},
     )
     app.state.access = Access(service, config)
+    # This passes by all middleware and error handlers, and has its own use of those that it needs.
     app.set_shortcut("/api/deposits", transfers.record_deposit, 201)
     errors.install(app)
     pages.install(app)

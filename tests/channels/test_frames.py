@@ -7,6 +7,7 @@ import pytest
 from websockets.frames import Frame, Opcode
 from websockets.server import ServerProtocol
 
+from hub.channels import fairness
 from hub.channels.fairness import Turn
 from hub.channels.frames import framed
 from hub.channels.link import Link
@@ -14,6 +15,7 @@ from hub.limits import BOOK_BYTES
 from tests.support.raw import handshake
 
 SIZES = [0, 1, 5, 5, 5, 125, 126, 127, 4090, 5000, 65_535, 65_536]
+HEAD = handshake("ann", "maker/orderbook/set")
 
 
 class Transport(asyncio.Transport):
@@ -79,6 +81,15 @@ def by_the_library(head, data):
     return messages, b"".join(protocol.data_to_send())
 
 
+async def opened():
+    link, transport = Link("", Turn()), Transport()
+    link.connection_made(transport)
+    link.data_received(HEAD)
+    link.respond(link.protocol.accept(await link.request()))
+    transport.written = b""
+    return link, transport
+
+
 async def receiving(link, messages, _random):
     while (message := await link.receive()) is not None:
         messages.append(message)
@@ -100,12 +111,8 @@ async def consuming_with_pauses(link, messages, random):
 @pytest.mark.parametrize("read", [receiving, consuming_with_pauses])
 @pytest.mark.parametrize("seed", range(60))
 async def test_the_same_messages_and_answers_however_the_bytes_arrive(seed, read):
-    random, link, transport = Random(seed), Link("", Turn()), Transport()
-    head, frames = handshake("ann", "maker/orderbook/set"), list(stream(random))
-    link.connection_made(transport)
-    link.data_received(head)
-    link.respond(link.protocol.accept(await link.request()))
-    transport.written, messages = b"", []
+    random, (link, transport), messages = Random(seed), await opened(), []
+    frames = list(stream(random))
     reading, carried = asyncio.create_task(read(link, messages, Random(seed))), b""
     for each in frames:
         # Often inside a header, and often not at all, so that frames come together.
@@ -118,10 +125,39 @@ async def test_the_same_messages_and_answers_however_the_bytes_arrive(seed, read
     link.data_received(carried)
     link.connection_lost(None)
     await reading
-    assert (messages, transport.written) == by_the_library(head, b"".join(frames))
+    assert (messages, transport.written) == by_the_library(HEAD, b"".join(frames))
     assert all(type(message) is bytes for message in messages)
 
 
 @pytest.mark.parametrize("size", SIZES)
 def test_a_message_is_framed_as_the_library_frames_it(size):
     assert framed([b"x" * size]) == Frame(Opcode.TEXT, b"x" * size).serialize(mask=False)
+
+
+def numbered(count):
+    return b"".join(Frame(Opcode.TEXT, b"%d" % n).serialize(mask=True) for n in range(count))
+
+
+async def test_a_burst_is_handed_over_before_another_connection_is_read(monkeypatch):
+    monkeypatch.setattr(fairness, "perf_counter", lambda: 0)
+    (link, _), taken = await opened(), []
+    delivering = asyncio.create_task(link.deliver(lambda data: taken.append(int(data)) or True))
+    await asyncio.sleep(0)
+    link.data_received(numbered(1_000))
+    assert taken == list(range(1_000))
+    link.connection_lost(None)
+    assert await delivering is False
+
+
+async def test_nothing_is_handed_over_after_a_message_that_failed():
+    def consume(data):
+        taken.append(1 / (int(data) - 1))
+        return True
+
+    (link, _), taken = await opened(), []
+    delivering = asyncio.create_task(link.deliver(consume))
+    await asyncio.sleep(0)
+    link.data_received(numbered(4))
+    with pytest.raises(ZeroDivisionError):
+        await delivering
+    assert taken == [-1]

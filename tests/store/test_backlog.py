@@ -8,10 +8,12 @@ import pytest
 
 from hub.engine.changes import OrderKey, TransferKey
 from hub.engine.commands import RecordTransfer
+from hub.engine.model import Status
 from hub.engine.money import Payment, TransferKind
 from hub.errors import Code, HubError
 from hub.limits import BACKLOG_EVENTS
 from hub.store import audit, known, schema
+from hub.store.commits import rows_after
 from hub.store.store import Store
 from tests.store.desk import Desk, amount
 from tests.store.samples import money, story
@@ -50,6 +52,21 @@ def test_a_crash_after_any_commit_leads_to_the_tables_that_were_waiting(desk, tm
             store.load()
             assert {table: stored(folder, table.name) for table in tables} == tables
     assert behind > len(crashes) / 2
+
+
+def test_a_commit_that_waits_is_not_changed_by_what_happens_after_it(desk):
+    commit, taken = desk.store.commit, []
+    desk.store.commit = lambda each: (taken.append((each, rows_after([], each))), commit(each))
+    money.trade(desk)
+    story.trade(desk)
+    desk.publish("ann", asks=[(100, 5)], market="ETH/EUR")
+    desk.buy("failed twice", 1, 100, market="ETH/EUR")
+    for _ in range(2):
+        desk.report(desk.last_leg(), Status.REJECTED)
+        desk.publish("ann", asks=[(100, 5)], market="ETH/EUR")
+        desk.pass_time(1_000)
+    assert desk.engine.state.find_order("tom", "failed twice").failures["ann"].count == 2
+    assert [rows_after([], each) for each, _ in taken] == [rows for _, rows in taken]
 
 
 def test_the_backlog_has_a_ceiling_and_a_read_sees_all_of_it(desk):
