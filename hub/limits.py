@@ -78,6 +78,9 @@ HTTP_PIPELINED = 128
 # For one account: orders that wait for funds, and withdrawals that wait for the operator.
 UNFUNDED_ORDERS = 100
 PENDING_WITHDRAWALS = 100
+# Exits, set off by one order, book or report, whose parent has had one from it already. Past this,
+# each such parent is cancelled.
+REPEATED_EXITS = 1_000
 # Play money is free, so these bound a paper account: its open orders, the levels that one of
 # them takes, and the assets that it deposits.
 PAPER_ORDERS = 500

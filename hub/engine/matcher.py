@@ -11,9 +11,11 @@ from hub.engine.legs import Legs
 from hub.engine.market import Book, Market
 from hub.engine.model import SIDES, Ending, Order, Side
 from hub.engine.routing import Route, Step, paper_levels, retry_ms
+from hub.limits import REPEATED_EXITS
 
 NO_LIQUIDITY = "no liquidity within the order's bounds"
 SELF_TRADE = "self-trade: the order reached a resting order of its own owner"
+EXIT_LOOP = "cancelled by the hub: exits kept filling it, and each fill armed another"
 # No account has this name.
 _OUTSIDER = ""
 
@@ -132,11 +134,19 @@ class Matcher:
 
     def _follow_up(self, market: Market, published: bool) -> bool:
         moved = self._traded = self._traded or published
+        armed: set[int] = set()
+        repeats = 0
         while self._to_rematch or self._to_arm or self._traded:
             if self._to_rematch:
                 self._match_resting(market, self._to_rematch.popleft())
             elif self._to_arm:
-                self._arm(market, self._to_arm.pop(next(iter(self._to_arm))))
+                parent = self._to_arm.pop(next(iter(self._to_arm)))
+                repeats += parent.number in armed
+                # Two orders' exits can pass a speck back and forth until one of them is filled.
+                if repeats > REPEATED_EXITS and parent.number in armed and parent.active:
+                    self.end(parent, Ending.CANCELLED, EXIT_LOOP)
+                armed.add(parent.number)
+                self._arm(market, parent)
             else:
                 self._traded = False
                 for order in self._stops_set_off(market) if market.has_stops else ():

@@ -5,7 +5,9 @@ from decimal import Decimal
 
 import pytest
 
+from hub.engine.matcher import EXIT_LOOP
 from hub.errors import Code
+from hub.limits import REPEATED_EXITS
 from tests.support.story import (
     CANCELLED,
     FILLED,
@@ -162,3 +164,26 @@ def test_the_stop_may_go_to_a_maker_that_once_failed_the_profit(story):
     story.publish("ann", bids={90: 5})
     story.leg().fill()
     assert exit_.fills == [(90, 2)]
+
+
+def exits_that_fill_each_other(story, qty):
+    """The first order's stop sells to the second, whose take-profit sells to the first."""
+    first = story.buy(qty, 100, by="tom", stop_loss=99)
+    second = story.buy(qty, 98, by="uma", take_profit=100)
+    story.account(TRADER, BTC=1)
+    story.sell(1, 100, by=TRADER)
+    return first, second
+
+
+def test_exits_that_fill_each_other_run_their_course(story):
+    first, second = exits_that_fill_each_other(story, 50)
+    assert (first.standing, second.standing) == (ended(FILLED, 50), ended(FILLED, 50))
+
+
+def test_a_loop_of_exits_is_cut_short_and_every_fill_has_its_exit(story):
+    first, second = exits_that_fill_each_other(story, 10 * REPEATED_EXITS)
+    fills = REPEATED_EXITS // 2 + 2
+    assert (first.standing, first.reason) == (ended(CANCELLED, fills), EXIT_LOOP)
+    assert (second.standing, second.reason) == (ended(CANCELLED, fills), EXIT_LOOP)
+    assert (len(first.exits), len(second.exits)) == (fills, fills)
+    assert (story.bids(), story.asks()) == ([], [(100, 1)])
