@@ -39,7 +39,8 @@ def main() -> None:
         began = time.monotonic()
         saved.rows.pop(row.name, None)
         try:
-            with nullcontext() if arguments.idle else cores_awake():
+            # PostgreSQL is in a session of its own, where Linux lets a spinner take time from it.
+            with nullcontext() if arguments.idle or row.table == "cluster" else cores_awake():
                 runs = measure(row, arguments.scale, arguments.runs, arguments.folder)
             saved.rows[row.name] = runs
         except WrongResult as wrong:
