@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-cluster lint bench
+.PHONY: demo test test-cluster test-released lint bench
 
 demo: .venv/has-hub
 	$(BIN)/hub demo $(ARGS)
@@ -12,6 +12,10 @@ test: .venv/has-test
 # Needs PostgreSQL's server programs (Debian: apt-get install postgresql).
 test-cluster: .venv/has-test-cluster
 	$(BIN)/pytest --no-skips --numprocesses 2 --dist worksteal tests/cluster $(ARGS)
+
+# Needs the git history, and Node with `npm ci`. Each release is installed under build/, once.
+test-released: .venv/has-test
+	$(BIN)/pytest --no-skips --timeout 600 --numprocesses 3 --dist loadgroup tests/released $(ARGS)
 
 bench: .venv/has-bench
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -1,4 +1,5 @@
 from contextlib import AsyncExitStack
+from pathlib import Path
 
 import pytest
 from argon2 import PasswordHasher
@@ -13,6 +14,15 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="count a skipped test as a failure")
+    parser.addoption("--list-skipped", metavar="FILE", help="write their names, for `pytest @FILE`")
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    if path := config.getoption("--list-skipped"):
+        skipped = terminalreporter.stats.get("skipped", [])
+        # Whole functions, since a skipped one may have other parameters where it can run.
+        names = {report.nodeid.partition("[")[0] for report in skipped}
+        Path(path).write_text("".join(f"{name}\n" for name in sorted(names)))
 
 
 @pytest.hookimpl(wrapper=True)

@@ -14,10 +14,10 @@ from conformance.runner import run_cases
 from hub.channels.asyncapi import document
 from hub.cli.conformance import throwaway_target
 from tests.channels.test_worked_cases import BOOK, ORDER, REPORT, REQUEST
+from tests.support.node import needs_node
 from tests.support.process import run_hub
 from tests.support.wire import BOOK_SET, EXECUTIONS, ORDERS, UPDATES
 
-ROOT = Path(__file__).parents[2]
 DOCUMENT = json.loads(document())
 
 
@@ -39,12 +39,11 @@ def validators(action):
 
 
 def parsed(text):
-    if not (ROOT / "node_modules/@asyncapi/parser").exists():
-        pytest.skip("needs @asyncapi/parser: run `npm ci`")
     command = ["node", Path(__file__).with_name("check_asyncapi.mjs")]
     return json.loads(subprocess.run(command, input=text, capture_output=True, check=True).stdout)
 
 
+@needs_node("@asyncapi/parser")
 def test_the_parser_accepts_the_document_and_refuses_a_broken_one():
     assert parsed(document()) == {"channels": 6, "problems": []}
     assert parsed(document().replace(b'"send"', b'"shout"'))["problems"]

@@ -3,14 +3,13 @@
 import asyncio
 import json
 import os
-import shutil
 import signal
 from asyncio.subprocess import PIPE
 from contextlib import suppress
-from pathlib import Path
 
 import pytest
 
+from tests.support.node import MODULES, needs_node
 from tests.support.wire import (
     BOOK_GET,
     BOOK_SET,
@@ -26,12 +25,9 @@ from tests.support.wire import (
     order,
 )
 
-TOOLS = Path(__file__).resolve().parents[2] / "node_modules" / ".bin"
+TOOLS = MODULES / ".bin"
 
-pytestmark = pytest.mark.skipif(
-    not ((TOOLS / "wscat").exists() and shutil.which("node")),
-    reason="wscat is not installed; `npm ci` installs it",
-)
+pytestmark = needs_node("wscat")
 
 
 @pytest.fixture

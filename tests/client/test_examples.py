@@ -1,7 +1,6 @@
 """Each example maker trades with the other language's taker, through dropped connections."""
 
 import os
-import shutil
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -9,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.node import needs_node
 from tests.support.wire import LEGS, UPDATES, eventually, key
 
 ROOT = Path(__file__).parents[2]
@@ -36,9 +36,7 @@ def test_the_python_examples_are_short(name):
     assert len((ROOT / "examples" / name).read_text().splitlines()) < 40
 
 
-@pytest.mark.skipif(
-    not (shutil.which("node") and (ROOT / "node_modules/ws").exists()), reason="needs `npm ci`"
-)
+@needs_node("ws")
 @pytest.mark.parametrize(("maker", "taker"), [("maker.py", "taker.mjs"), ("maker.mjs", "taker.py")])
 async def test_they_trade(hub, proxy, tmp_path, maker, taker):
     reports = await hub.connect("tom", UPDATES + "?since=0")

@@ -15,6 +15,7 @@ from conformance.results import Verdict
 from hub.cli.certify import Mode, sandbox_for
 from tests.conformance import clients
 from tests.conformance.support import relayed
+from tests.support.node import needs_node
 from tests.support.process import HUB, run_hub
 from tests.support.wire import SYMBOL
 
@@ -22,10 +23,10 @@ ROOT = Path(__file__).parents[2]
 LONG_MS = 600_000
 
 
-@pytest.mark.parametrize("example", ["maker.py", "maker.mjs", "taker.py", "taker.mjs"])
-def test_the_examples_pass(example, tmp_path):
-    role, language = example.split(".")
-    program = [sys.executable if language == "py" else "node", f"examples/{example}"]
+@pytest.mark.parametrize("language", ["py", pytest.param("mjs", marks=needs_node("ws"))])
+@pytest.mark.parametrize("role", ["maker", "taker"])
+def test_the_examples_pass(role, language, tmp_path):
+    program = [sys.executable if language == "py" else "node", f"examples/{role}.{language}"]
     options = ["--leg-timeout-ms", 30_000, "--junit", tmp_path / "r.xml"]
     result = run_hub("certify", role, *options, "--", *program, cwd=ROOT)
     assert result.returncode == 0, result.stdout + result.stderr

@@ -42,12 +42,12 @@ class HubProcess(Client):
         (self.folder / "hub.toml").write_text(tomlkit.dumps(tables(**more)))
         return self
 
-    async def start(self, *arguments, same_ports=False, **options):
+    async def start(self, *arguments, same_ports=False, program=HUB, **options):
         """Returns once it listens: on free ports, or on those of its last run."""
         ports = self._ports if same_ports else ["--port", "0", "--web-port", "0"]
         with (self.folder / "log").open("w") as log, (self.folder / "out").open("w") as out:
             self.process = subprocess.Popen(
-                [*HUB, "serve", *ports, *arguments],
+                [*program, "serve", *ports, *arguments],
                 cwd=self.folder,
                 stdout=out,
                 stderr=log,

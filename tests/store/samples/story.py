@@ -46,8 +46,11 @@ def trade(desk):
     desk.connect("ann")
 
 
-async def answers(hub):
-    """All that partners can learn without trading. Numbers are kept as the text that came."""
+async def answers(hub, owed=True):
+    """All that partners can learn without trading. Numbers are kept as the text that came.
+
+    Unless `owed`, the firm maker does not connect, and so is still owed its fills afterwards.
+    """
 
     async def receive(socket):
         return json.loads(await socket.text(), parse_float=str)
@@ -67,8 +70,9 @@ async def answers(hub):
         for order_id in dict.fromkeys(report["update"]["orderId"] for report in reports):
             await socket.send({"orderID": order_id, "updateType": 1, "fills": True})
             orders.append((await receive(socket))["update"])
-    found["owed to fay"] = await receive(await hub.connect("fay", LEGS))
-    for maker in ("ann", "fay"):
+    if owed:
+        found["owed to fay"] = await receive(await hub.connect("fay", LEGS))
+    for maker in ("ann", "fay") if owed else ("ann",):
         legs = found[f"legs of {maker}"] = await replay(maker, LEGS)
         for leg in legs:
             if leg.get("open"):
