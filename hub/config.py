@@ -28,7 +28,7 @@ from pydantic import (
 
 from hub.amounts import ONE, Amount, format_amount, parse_amount
 from hub.engine.model import Fees
-from hub.engine.rules import Execution, MarketRules, PartnerRules, Rules, Tier
+from hub.engine.rules import Execution, MarketRules, MarkSource, PartnerRules, Rules, Tier
 from hub.engine.symbols import asset_name, resolve
 from hub.errors import HubError, Refusal, quoted
 from hub.limits import Limits
@@ -186,6 +186,7 @@ class Trading(_Table):
     open_markets: bool = True
     maker_failure_limit: Count = 10
     maker_pause_ms: Duration = 10_000
+    mark_delay_ms: Duration = 5_000
 
 
 class KeyHolder(_Table):
@@ -199,6 +200,7 @@ class Market(_Table):
     max_qty: Size | None = None
     price_band: Size | None = None
     seller_fee: Annotated[Literal["quote", "base"], BeforeValidator(_word)] = "quote"
+    mark_source: Annotated[MarkSource, BeforeValidator(_word)] | None = None
 
     @model_validator(mode="after")
     def _sizes_fit(self) -> Self:
@@ -237,6 +239,7 @@ class Partner(_Table):
     rate_limit: Count = 20_000
     credit: ByAsset | None = None
     fees: Rates | None = None
+    leg_timeout_ms: Duration | None = None
 
 
 class Portal(_Table):
@@ -336,6 +339,7 @@ class Config(_Table):
                     taker="taker" in partner.roles,
                     credit=partner.credit,
                     fees=partner.fees.fees() if partner.fees else None,
+                    leg_timeout_ms=partner.leg_timeout_ms,
                 )
                 for name, partner in self.partners.items()
             },

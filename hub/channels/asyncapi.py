@@ -8,6 +8,7 @@ import orjson
 from pydantic import TypeAdapter
 
 from hub.channels import inbound, outbound
+from hub.channels.execution_report import ExecutionReport
 
 
 class _Traffic(NamedTuple):
@@ -49,7 +50,7 @@ _CHANNELS = {
     "maker/order/get/update": _Traffic(
         "executions",
         "A maker reports on its legs. Also served at order/get/update.",
-        (inbound.ExecutionReport,),
+        (ExecutionReport,),
         (outbound.MakerError,),
     ),
 }

@@ -9,8 +9,7 @@ from pydantic import BaseModel, Field, ValidationError
 from hub.channels import fields
 from hub.channels.decode import fold
 from hub.engine import commands
-from hub.engine.legs import unknown_leg
-from hub.engine.model import Kind, Side, Status, Terms
+from hub.engine.model import Kind, Side, Terms
 from hub.errors import Code, Refusal
 
 
@@ -33,7 +32,7 @@ class Message(BaseModel):
             error = invalid.errors(include_url=False, include_input=False)[0]
             name = str(error["loc"][0])
             if error["type"] == "missing":
-                raise _missing(name) from None
+                raise missing(name) from None
             raise Refusal(Code.INVALID_FIELD, f"{name} {error['ctx']['error']}") from None
 
 
@@ -43,7 +42,7 @@ def wire_names(message: type[Message]) -> dict[str, str]:
     return {name.lower(): name for name in names}
 
 
-def _missing(name: str) -> Refusal:
+def missing(name: str) -> Refusal:
     return Refusal(Code.MISSING_FIELD, f"missing property {name}")
 
 
@@ -57,7 +56,7 @@ class Book(Message):
 
     def command(self, maker: str, connection: int) -> commands.PublishBook:
         if self.asks is None and self.bids is None:
-            raise _missing("asks")
+            raise missing("asks")
         return commands.PublishBook(
             maker, self.symbol, self.asks or {}, self.bids or {}, connection, self.last_leg_seq
         )
@@ -100,7 +99,7 @@ class NewOrder(Message):
         if self.price is None and self.kind is not Kind.MARKET:
             if "price" in self.model_fields_set:
                 raise Refusal(Code.INVALID_FIELD, "price must be above zero")
-            raise _missing("price")
+            raise missing("price")
         if self.limit_price and self.kind is not Kind.STOP:
             raise Refusal(Code.INVALID_FIELD, "limitPrice is only for stop orders (orderType 3)")
         if self.post_only and (self.kind is not Kind.LIMIT or immediate):
@@ -150,32 +149,3 @@ class UpdateRequest(Message):
 
     def command(self, owner: str) -> commands.AskOrder:
         return commands.AskOrder(owner, self.order_id, cancel=self.type is UpdateType.CANCEL)
-
-
-class ExecutionReport(Message):
-    """What a maker did with a leg. With no `status`, `orderQty` was filled at `price`."""
-
-    leg_id: fields.Id = Field(alias="orderId")
-    status: Annotated[Status | None, fields.code(Status, optional=True)] = None
-    execution_id: fields.Id | None = Field(None, alias="executionId")
-    fill_qty: fields.OptionalAmount = Field(None, alias="fillQty")
-    fill_price: fields.OptionalAmount = Field(None, alias="fillPrice")
-    order_qty: fields.OptionalAmount = Field(None, alias="orderQty")
-    price: fields.OptionalAmount = None
-
-    def command(self, maker: str) -> commands.ReportExecution:
-        status, qty, price = self.status, self.fill_qty, self.fill_price
-        if status is None:
-            if self.order_qty is None:
-                raise _missing("status")
-            # Were fillQty passed over, a partial fill could be booked as the whole.
-            status, qty, price = Status.FILLED, qty or self.order_qty, price or self.price
-        if status is Status.PARTLY_FILLED and self.execution_id is None:
-            raise _missing("executionId")
-        if status is Status.PARTLY_FILLED and qty is None:
-            raise _missing("fillQty")
-        if not (self.leg_id.isascii() and self.leg_id.isdecimal() and len(self.leg_id) <= 18):
-            raise unknown_leg(self.leg_id)
-        return commands.ReportExecution(
-            maker, int(self.leg_id), status, self.execution_id, qty, price
-        )

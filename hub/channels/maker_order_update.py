@@ -1,7 +1,7 @@
 """A maker reports what it did with its legs."""
 
 from hub.channels.envelopes import maker_error
-from hub.channels.inbound import ExecutionReport
+from hub.channels.execution_report import ExecutionReport
 from hub.channels.pipeline import Entry, Pipeline
 from hub.channels.session import Channel, Session
 from hub.engine.commands import ReportExecution

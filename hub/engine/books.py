@@ -7,7 +7,6 @@ from hub.engine.market import Book
 from hub.engine.matcher import Matcher
 from hub.engine.model import BUY, SELL
 from hub.engine.rules import Execution
-from hub.engine.symbols import readings
 
 
 class Books:
@@ -18,7 +17,7 @@ class Books:
         self._matcher = matcher
 
     def publish(self, command: PublishBook) -> None:
-        name = self._listings.name(command.symbol)
+        name = self._listings.name(command.symbol, command.maker)
         self._listings.open(name, command.maker)
         if self._policy.quotes_for_real(command.maker):
             market = self._floor.market(name)
@@ -39,7 +38,7 @@ class Books:
     def refused(self, maker: str, symbol: str) -> None:
         if self._policy.partner(maker).execution is Execution.FIRM:
             # Every reading of it, since the symbol's ambiguity may be what was refused.
-            for name in readings(symbol):
+            for name in self._listings.readings(symbol, maker):
                 market = self._floor.markets.get(name)
                 if market and maker in market.books:
                     self._withdraw(market.books[maker])

@@ -31,6 +31,9 @@ class PublishBook(Struct, frozen=True):
     bids: dict[Amount, Amount]
     connection: int = 0
     last_leg_seq: int | None = None
+    # The least leg that the maker takes, and what its legs must be multiples of; 0 for any.
+    min_qty: Amount = 0
+    qty_step: Amount = 0
 
 
 class BookRefused(Struct, frozen=True):

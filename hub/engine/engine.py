@@ -105,7 +105,7 @@ class Engine:
             case commands.FindOpenOrders():
                 return self._intake.find_open(command)
             case commands.OpenMarket():
-                name = self.listings.name(command.symbol)
+                name = self.listings.name(command.symbol, command.partner)
                 self.listings.open(name, command.partner)
                 return name
             case commands.BookRefused():

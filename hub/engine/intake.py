@@ -26,7 +26,6 @@ from hub.engine.model import (
 )
 from hub.engine.routing import NOWHERE, Route
 from hub.engine.slim import slim
-from hub.engine.symbols import resolve
 from hub.errors import Code, Refusal, quoted
 from hub.limits import UNFUNDED_ORDERS
 
@@ -66,7 +65,7 @@ class Intake:
     def place(self, command: commands.PlaceOrder) -> None:
         floor, asked = self._floor, command.terms
         if earlier := self._state.find_order(asked.owner, asked.order_id):
-            _check_same(asked, earlier.terms)
+            self._check_same(asked, earlier.terms)
             return
         terms = self._read(asked, opens_market=command.opens_market)
         draft = self._draft(terms, floor.new_id())
@@ -119,7 +118,7 @@ class Intake:
         return update
 
     def find_open(self, command: commands.FindOpenOrders) -> list[OrderKey]:
-        market = self._listings.name(command.symbol) if command.symbol else None
+        market = self._listings.name(command.symbol, command.owner) if command.symbol else None
         return [
             OrderKey(order.terms.owner, order.terms.order_id)
             for order in self._state.active_orders(command.owner)
@@ -170,8 +169,10 @@ class Intake:
         if EXIT_ID.fullmatch(asked.order_id):
             raise Refusal(Code.INVALID_FIELD, "orderID has the form that the hub keeps for exits")
         listings = self._listings
-        name = listings.name(asked.market) if opens_market else listings.existing(asked.market)
-        if asked.currency is not None and asked.currency not in assets(name):
+        name = (listings.name if opens_market else listings.existing)(asked.market, asked.owner)
+        strange = asked.currency is not None and asked.currency not in assets(name)
+        # With its own name for the market, a partner has its own for the assets.
+        if strange and not listings.is_alias(asked.market, asked.owner):
             raise Refusal(
                 Code.INVALID_FIELD,
                 f"currency must be {' or '.join(assets(name))}, not {quoted(asked.currency)}",
@@ -232,11 +233,10 @@ class Intake:
                 return f"price is outside the market's price band, {low} to {high}"
         return None
 
-
-def _check_same(asked: Terms, earlier: Terms) -> None:
-    # A spelling that was plain when the order first came may be ambiguous by now.
-    if slim(replace(asked, market=resolve(asked.market, earlier.market.__eq__))) != slim(earlier):
-        raise Refusal(
-            Code.DUPLICATE_ORDER,
-            f"orderID {quoted(asked.order_id)} already belongs to an order with other contents",
-        )
+    def _check_same(self, asked: Terms, earlier: Terms) -> None:
+        same_market = self._listings.could_mean(asked.market, asked.owner, earlier.market)
+        if not same_market or slim(replace(asked, market=earlier.market)) != slim(earlier):
+            raise Refusal(
+                Code.DUPLICATE_ORDER,
+                f"orderID {quoted(asked.order_id)} already belongs to an order with other contents",
+            )

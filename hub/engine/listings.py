@@ -4,7 +4,7 @@ from collections import Counter
 
 from hub.engine.events import MarketOpened
 from hub.engine.floor import Floor
-from hub.engine.symbols import resolve
+from hub.engine.symbols import readings, resolve
 from hub.errors import Code, Refusal
 
 
@@ -18,12 +18,23 @@ class Listings:
         opened = self._floor.state.markets if policy.rules.open_markets else {}
         return sorted(policy.markets.keys() | opened.keys())
 
-    def name(self, symbol: str) -> str:
+    def name(self, symbol: str, partner: str | None = None) -> str:
         """The market that the symbol means, whether or not it is open."""
         return resolve(symbol, self._is_open)
 
-    def existing(self, symbol: str) -> str:
-        name = self.name(symbol)
+    def readings(self, symbol: str, partner: str) -> list[str]:
+        """Every market that the partner could mean by it."""
+        return readings(symbol)
+
+    def could_mean(self, symbol: str, partner: str, market: str) -> bool:
+        """A spelling that was plain when an order first came may be ambiguous by now."""
+        return resolve(symbol, market.__eq__) == market
+
+    def is_alias(self, symbol: str, partner: str) -> bool:
+        return symbol in self._floor.policy.partner(partner).symbols
+
+    def existing(self, symbol: str, partner: str | None = None) -> str:
+        name = self.name(symbol, partner)
         if not self._is_open(name):
             raise _unknown(name)
         return name

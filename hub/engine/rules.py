@@ -24,6 +24,11 @@ class Execution(StrEnum):
     REFERENCE = "reference"
 
 
+class MarkSource(StrEnum):
+    MAKERS = "makers"
+    REFERENCE = "reference"
+
+
 @dataclass(frozen=True, slots=True)
 class PartnerRules:
     execution: Execution = Execution.CONFIRM
@@ -33,6 +38,10 @@ class PartnerRules:
     # How far below zero it may go in each asset; None for no limit.
     credit: Mapping[str, Amount] | None = None
     fees: Fees | None = None
+    # None for the hub's own.
+    leg_timeout_ms: int | None = None
+    # Its own spellings, each with the market that it means.
+    symbols: Mapping[str, str] = field(default_factory=dict)
 
 
 class MarketRules(Struct, frozen=True, omit_defaults=True):
@@ -46,6 +55,7 @@ class MarketRules(Struct, frozen=True, omit_defaults=True):
     price_band: Amount | None = None
     seller_fee_in_base: bool | None = None
     halted: bool | None = None
+    mark_source: MarkSource | None = None
 
     def updated(self, changes: "MarketRules") -> "MarketRules":
         return replace(self, **{k: v for k, v in asdict(changes).items() if v is not None})
@@ -91,4 +101,5 @@ class Rules:
     leg_timeout_ms: int = 2_000
     maker_failure_limit: int = 10
     maker_pause_ms: int = 10_000
+    mark_delay_ms: int = 5_000
     limits: Limits = field(default_factory=Limits)

@@ -7,7 +7,8 @@ from decimal import Decimal
 import pytest
 
 from hub.channels.decode import decode
-from hub.channels.inbound import Book, ExecutionReport, NewOrder, Subscription, UpdateRequest
+from hub.channels.execution_report import ExecutionReport
+from hub.channels.inbound import Book, NewOrder, Subscription, UpdateRequest
 from hub.errors import Code, Refusal
 from hub.limits import BOOK_BYTES
 from tests.support.wire import BOOK_GET, SYMBOL, UPDATES, order
