@@ -89,5 +89,5 @@ class Diagnostics:
         answered = not leg.firm and leg.outcome is not Outcome.EXPIRED
         # However it ended, a leg that was filled in part is neither a fill nor a failure.
         outcome = Outcome.CLOSED if 0 < leg.filled < leg.qty else leg.outcome
-        ended = EndedLeg(outcome, time_ms - leg.sent_ms if answered else None)
+        ended = EndedLeg(outcome, max(0, time_ms - leg.sent_ms) if answered else None)
         self.partners[leg.maker].legs.append(ended)

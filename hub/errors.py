@@ -18,6 +18,8 @@ class Code(StrEnum):
     OVERFILL = "overfill"
     WORSE_PRICE = "worse_price"
     CONFLICTING_FILL = "conflicting_fill"
+    IMPLAUSIBLE_PRICE = "implausible_price"
+    INCONSISTENT_REPORT = "inconsistent_report"
     INSUFFICIENT_FUNDS = "insufficient_funds"
     LIMIT_EXCEEDED = "limit_exceeded"
     RATE_LIMITED = "rate_limited"

@@ -65,7 +65,8 @@ SNAPSHOT_MEMORY_BYTES = 64 * MIB
 BACKLOG_EVENTS = 128
 # IDs read from history after a start. With more in the store, every new ID is looked up there.
 KNOWN_IDS = 30_000_000
-# Ended legs kept subtracted from one book. Past this, the oldest are forgotten.
+# Ended legs kept subtracted from one side of a book. Past this, the oldest two become one.
+# A restart looks this far back in each maker's stream.
 ENDED_LEGS_PER_BOOK = 10_000
 # Breaks remembered on one leg so that a repeat is stored once. Past this, repeats are stored too.
 BREAKS_PER_LEG = 64
@@ -78,9 +79,23 @@ HTTP_PIPELINED = 128
 # For one account: orders that wait for funds, and withdrawals that wait for the operator.
 UNFUNDED_ORDERS = 100
 PENDING_WITHDRAWALS = 100
-# Exits, set off by one order, book or report, whose parent has had one from it already. Past this,
-# each such parent is cancelled.
-REPEATED_EXITS = 1_000
+# Work that trades nothing, in units of about a microsecond, before others get a turn. What is left
+# of it goes on after REST_FACTOR times as long.
+EFFORT_PER_STEP = 10_000
+REST_FACTOR = 3
+# Resting orders that one order passes over for its own minimum, or as its owner's. Past this, it
+# is as if the book ended there.
+PASSED_ORDERS = 10_000
+# Pieces that a market buy can pay for. With this many, it need not be able to pay for the rest.
+FUNDED_PIECES = 5_000
+# Of one owner, at one look: stops that are set off, and those fired that may trade nothing.
+STOPS_PER_LOOK = 10_000
+IDLE_STOPS_PER_LOOK = 200
+# Trades kept for a mark that no maker quotes for.
+MARK_TRADES = 1_000
+# How long a deadline waits for what its partner had already sent to be read.
+UNREAD_WAIT_MS = 30_000
+HELD_UNREAD_WAIT_MS = 1_000
 # Play money is free, so these bound a paper account: its open orders, the levels that one of
 # them takes, and the assets that it deposits.
 PAPER_ORDERS = 500

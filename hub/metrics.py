@@ -82,7 +82,7 @@ class Metrics:
             self._legs(leg.maker, leg.outcome).inc()
             diagnostics.leg_ended(leg, time_ms)
             if not leg.firm:
-                self._leg_seconds(leg.maker).observe((time_ms - leg.sent_ms) / 1000)
+                self._leg_seconds(leg.maker).observe(max(0, time_ms - leg.sent_ms) / 1000)
 
     async def watch_event_loop(self) -> None:
         loop = asyncio.get_running_loop()
@@ -93,9 +93,9 @@ class Metrics:
 
 
 class EngineGauges(Collector):
-    def __init__(self, sequencer: Sequencer, now_ms: Callable[[], int]) -> None:
+    def __init__(self, sequencer: Sequencer, steady_ms: Callable[[], int]) -> None:
         self._sequencer = sequencer
-        self._now_ms = now_ms
+        self._steady_ms = steady_ms
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         """Read straight from the engine, so it must be called on the event loop."""
@@ -105,7 +105,7 @@ class EngineGauges(Collector):
         )
         for book in engine.books():
             if book.live:
-                seconds = (self._now_ms() - book.published_ms) / 1000
+                seconds = (self._steady_ms() - book.published_ms) / 1000
                 age.add_metric([book.maker, book.market.name], seconds)
         yield age
         orders = GaugeMetricFamily("hub_open_orders", "Open orders", labels=["partner"])

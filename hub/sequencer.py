@@ -3,34 +3,47 @@
 There is no I/O here. Whoever drives this (the service, or a simulator) does two slow jobs:
 
     next_batch() -> store.find(...)   -> run_batch()
-    next_group() -> store.commit(...) -> release()
+    next_group() -> store.commit(...) -> address() -> release() -> LegsSent
 
 At most one batch and one group are under way at a time, and they may overlap freely.
 """
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import TypeAlias
 
 from msgspec import Struct, field
 
-from hub.engine.changes import Changes, Key, LegKey, Record
-from hub.engine.commands import Command, PlaceOrder, ReportExecution, Request, Tick, lane, subject
+from hub.engine.changes import Changes, Key, Record
+from hub.engine.commands import (
+    Command,
+    LegsSent,
+    PlaceOrder,
+    ReportExecution,
+    Request,
+    Tick,
+    lane,
+    subject,
+)
+from hub.engine.effort import rest_ms
 from hub.engine.engine import Answer, Engine
-from hub.engine.model import Order
-from hub.engine.timers import earliest
+from hub.engine.intake import Unfinished
+from hub.engine.model import Leg, Order
+from hub.engine.money import Break
+from hub.engine.timers import NEVER, Deadlines, Timers
 from hub.errors import Code, Refusal
-from hub.limits import HOLD_MS, REQUESTS_PER_TURN
+from hub.limits import EFFORT_PER_STEP, HELD_UNREAD_WAIT_MS, HOLD_MS, REQUESTS_PER_TURN
 from hub.store.commits import Commit, prepared, take_commit
 
 Reply: TypeAlias = Callable[[Answer], None]
 
 
-class _Waiting(Struct):
+class _Waiting(Struct, eq=False):
     request: Request
     reply: Reply
-    # Set once the request has been held for an order that had not arrived.
-    held_until_ms: int | None = None
+    # Whether it has been held for an order that had not arrived.
+    was_held: bool = False
+    unfinished: Unfinished | None = None
 
 
 class Batch(Struct):
@@ -38,8 +51,6 @@ class Batch(Struct):
 
     requests: list[_Waiting] = field(default_factory=list)
     wanted: set[Key] = field(default_factory=set)
-    # What was in memory and so is not fetched. It may leave memory before the batch runs.
-    kept: list[Record] = field(default_factory=list)
 
 
 class Group(Struct):
@@ -59,14 +70,20 @@ class Sequencer:
         self._position = position
         self._queues: dict[str, deque[_Waiting]] = defaultdict(deque)
         self._held: dict[Key | None, list[_Waiting]] = {}
-        self._held_in_order: deque[_Waiting] = deque()
+        self._timers = Timers()
+        self._holds = Deadlines(self._timers, engine.floor.is_heard, HELD_UNREAD_WAIT_MS)
+        # Lanes that sit out for a while, after much work that traded nothing.
+        self._resting: set[str] = set()
+        # Stored during the batch that is under way.
+        self._to_forget: list[Record] = []
         self._answers: list[tuple[Reply, Answer]] = []
         self._batch: Batch | None = None
         self._group: Group | None = None
+        engine.time_legs_from_sending()
 
     @property
     def has_queued(self) -> bool:
-        return bool(self._queues)
+        return not self._resting.issuperset(self._queues)
 
     @property
     def queued(self) -> int:
@@ -79,14 +96,17 @@ class Sequencer:
 
     @property
     def next_due_ms(self) -> int | None:
-        held_ms = self._held_in_order[0].held_until_ms if self._held_in_order else None
-        return earliest(held_ms, self.engine.next_due_ms)
+        """On the steady clock."""
+        due_ms = min(self._timers.next_ms, self.engine.floor.next_due_ms)
+        return due_ms if due_ms < NEVER // 2 else None
 
-    def submit(self, request: Request, reply: Reply, now_ms: int) -> None:
+    def submit(
+        self, request: Request, reply: Reply, now_ms: int, steady_ms: int | None = None
+    ) -> None:
         """Queue a request behind its partner's others. `reply` is called once it is safe to."""
         if isinstance(request, ReportExecution) and request.leg_id in self.engine.state.legs:
             # Its leg's timeout is running, and the maker's next book must not overtake it.
-            self.run(request, now_ms, reply)
+            self.when_committed(reply, self.run(request, now_ms, steady_ms))
         else:
             self.wait_turn(request, reply)
 
@@ -94,12 +114,9 @@ class Sequencer:
         """`submit`, for what is known not to be an execution report."""
         self._enqueue(_Waiting(request, reply))
 
-    def run(self, command: Command, now_ms: int, reply: Reply | None = None) -> Answer:
+    def run(self, command: Command, now_ms: int, steady_ms: int | None = None) -> Answer:
         """Run a command that needs nothing from the store."""
-        answer = self.engine.handle(command, now_ms)
-        if reply is not None:
-            self.when_committed(reply, answer)
-        return answer
+        return self.engine.handle(command, now_ms, steady_ms)
 
     def when_committed(self, reply: Reply, answer: Answer = None) -> None:
         """Give the answer once everything that has happened so far is on disk."""
@@ -110,48 +127,53 @@ class Sequencer:
         else:
             reply(answer)
 
-    def tick(self, now_ms: int) -> None:
-        self.run(Tick(), now_ms)
-        held = self._held_in_order
-        while held and (held[0].held_until_ms or 0) <= now_ms:
-            waiting = held.popleft()
-            key = subject(waiting.request)
-            if self._held.get(key, [None])[0] is waiting:
-                del self._held[key][0]
-                if not self._held[key]:
-                    del self._held[key]
-                # One last try, behind its order if that is in the queue by now.
-                self._enqueue(waiting)
+    def tick(self, now_ms: int, steady_ms: int | None = None) -> None:
+        self.run(Tick(), now_ms, steady_ms)
+        self._timers.run_due(self.engine.floor.steady_ms)
 
     def next_batch(self) -> Batch | None:
         """Take a turn's worth of requests from each partner."""
-        if not self._queues:
+        if not self.has_queued:
             return None
         batch = self._batch = Batch()
         for partner, queue in list(self._queues.items()):
+            if partner in self._resting:
+                continue
             batch.requests += [queue.popleft() for _ in range(min(len(queue), REQUESTS_PER_TURN))]
             if not queue:
                 del self._queues[partner]
-        state = self.engine.state
+        find = self.engine.state.find
         for waiting in batch.requests:
-            if (key := subject(waiting.request)) is None:
-                continue
-            if record := state.find(key):
-                batch.kept.append(record)
-            elif type(key) is not LegKey or key.leg_id <= state.last_id:
-                # A later leg could be fetched while open, and end before the batch runs.
+            if (key := subject(waiting.request)) is not None and find(key) is None:
                 batch.wanted.add(key)
         return batch
 
-    def run_batch(self, batch: Batch, found: Iterable[Record], now_ms: int) -> None:
-        # An open order is in memory. Fetched, it is an exit made since, which may have ended too.
-        records = batch.kept + [each for each in found if not isinstance(each, Order) or each.ended]
-        for record in records:
+    def run_batch(
+        self, batch: Batch, found: list[Record], now_ms: int, steady_ms: int | None = None
+    ) -> None:
+        """Nothing has left memory since the batch was taken, so memory is never the older."""
+        steady_ms, effort = steady_ms or now_ms, self.engine.floor.effort
+        for record in found:
             self.engine.state.recall(record)
+        spent: dict[str, int] = {}
+        put_back: dict[str, list[_Waiting]] = {}
         for waiting in batch.requests:
-            self._run_request(waiting, now_ms)
-        self._batch = None
-        self._forget(records)
+            if put_back and (partner := lane(waiting.request)) in put_back:
+                put_back[partner].append(waiting)
+                continue
+            self._run_request(waiting, now_ms, steady_ms)
+            if effort.spent or waiting.unfinished:
+                partner = lane(waiting.request)
+                spent[partner] = spent.get(partner, 0) + effort.spent
+                if spent[partner] >= EFFORT_PER_STEP or waiting.unfinished:
+                    put_back[partner] = [waiting] if waiting.unfinished else []
+        for partner, requests in put_back.items():
+            if requests:
+                self._queues[partner].extendleft(reversed(requests))
+            self._resting.add(partner)
+            self._timers.set(steady_ms + rest_ms(spent[partner]), self._resting.remove, partner)
+        stored, self._to_forget, self._batch = self._to_forget, [], None
+        self._forget(stored + found)
 
     def next_group(self) -> Group | None:
         state = self.engine.state
@@ -161,6 +183,16 @@ class Sequencer:
         self._group = Group(prepared(take_commit(state, self._position)), self._answers)
         self._answers = []
         return self._group
+
+    def address(self, group: Group, now_ms: int) -> LegsSent | None:
+        """Date the group's legs for leaving now. Returns what to run once they have left."""
+        changes = group.changes
+        leg_ids = list(changes.resent_legs)
+        for messages in changes.leg_messages.values():
+            for leg in (message.leg for message in messages if message.leg.outcome is None):
+                leg.expires_ms = self.engine.stated_deadline_ms(leg, now_ms)
+                leg_ids.append(leg.leg_id)
+        return LegsSent(leg_ids) if leg_ids else None
 
     def release(self, group: Group) -> None:
         """The group is on disk."""
@@ -182,27 +214,58 @@ class Sequencer:
     def _enqueue(self, waiting: _Waiting) -> None:
         self._queues[lane(waiting.request)].append(waiting)
 
-    def _run_request(self, waiting: _Waiting, now_ms: int) -> None:
+    def _run_request(self, waiting: _Waiting, now_ms: int, steady_ms: int) -> None:
         request = waiting.request
-        answer = self.engine.handle(request, now_ms)
+        if waiting.unfinished:
+            self.engine.floor.effort.spent = 0
+            answer: Answer = waiting.unfinished.resume()
+            waiting.unfinished = None
+        else:
+            answer = self.engine.handle(request, now_ms, steady_ms)
+        if isinstance(answer, Unfinished):
+            waiting.unfinished = answer
+            return
         unknown = isinstance(answer, Refusal) and answer.code is Code.UNKNOWN_ORDER
-        if unknown and waiting.held_until_ms is None:
+        if unknown and not waiting.was_held:
             # It may have overtaken its order, which travels on another connection.
-            waiting.held_until_ms = now_ms + HOLD_MS
+            waiting.was_held = True
             self._held.setdefault(subject(request), []).append(waiting)
-            self._held_in_order.append(waiting)
+            self._holds.set(lane(request), steady_ms + HOLD_MS, self._end_hold, waiting)
             return
         self.when_committed(waiting.reply, answer)
         if self._held and isinstance(request, PlaceOrder) and answer is None:
             for held in self._held.pop(subject(request), ()):
-                self._run_request(held, now_ms)
+                self._holds.cancel(request.terms.owner, self._end_hold, held)
+                self._run_request(held, now_ms, steady_ms)
 
-    def _forget(self, records: Iterable[Record]) -> None:
-        """A record leaves memory only when the store has its latest state."""
+    def _end_hold(self, waiting: _Waiting) -> None:
+        key = subject(waiting.request)
+        self._held[key].remove(waiting)
+        if not self._held[key]:
+            del self._held[key]
+        # One last try, behind its order if that is in the queue by now.
+        self._enqueue(waiting)
+
+    def _forget(self, records: list[Record]) -> None:
+        """A record leaves memory only when the store has its latest state.
+
+        A leg's breaks stay for as long as it does, since a report on it is judged by them.
+        """
+        if self._batch is not None:
+            self._to_forget += records
+            return
         state = self.engine.state
         for record in records:
             if type(record) is Order and not record.ended:
                 continue
+            if type(record) is Break:
+                leg = state.legs.get(record.leg_id)
+                if leg is not None and record.break_id in leg.break_ids:
+                    continue
             committing = self._group is not None and self._group.changes.touches(record)
-            if not committing and not state.changes.touches(record):
-                state.forget(record)
+            if committing or state.changes.touches(record):
+                continue
+            leg = state.legs.get(record.leg_id) if type(record) is Leg else None
+            state.forget(record)
+            if leg is not None and leg.break_ids:
+                self._forget([state.breaks[number] for number in leg.break_ids])

@@ -18,6 +18,7 @@ from hub.engine.commands import (
     AskOrder,
     Command,
     Configure,
+    LegsSent,
     MakerConnected,
     MakerDisconnected,
     OpenMarket,
@@ -39,7 +40,7 @@ P = ParamSpec("P")
 
 log = structlog.get_logger()
 
-# Deadlines are in wall-clock time, which can be set; a timer looks again at least this often.
+# An expireTime is a time of day, which can be set, so a timer looks again at least this often.
 _LONGEST_SLEEP_MS = 1_000
 # Between pages of history's IDs, so that reading them leaves most of the time to orders.
 _LEARNING_PAUSE_SECONDS = 0.002
@@ -50,6 +51,10 @@ def now_ms() -> int:
     return time.time_ns() // 1_000_000
 
 
+def steady_ms() -> int:
+    return time.monotonic_ns() // 1_000_000
+
+
 class Recovered(NamedTuple):
     sequencer: Sequencer
     # As stored: the engine may have made reports as it started, which are not yet.
@@ -58,7 +63,8 @@ class Recovered(NamedTuple):
 
 def recover(store: BaseStore, rules: Rules) -> Recovered:
     position, snapshot = store.load()
-    return Recovered(Sequencer(Engine(rules, snapshot, now_ms()), position), snapshot.counters)
+    engine = Engine(rules, snapshot, now_ms(), steady_ms())
+    return Recovered(Sequencer(engine, position), snapshot.counters)
 
 
 class Service(Backend):
@@ -86,7 +92,7 @@ class Service(Backend):
         self._timer_ms = 0
         self._guard, self._step = _Guard(self._halt), _Guard(self._halt, self._carry_on)
         self._routing_version = 0
-        super().__init__(rules.limits, Metrics(EngineGauges(self._sequencer, now_ms)))
+        super().__init__(rules.limits, Metrics(EngineGauges(self._sequencer, steady_ms)))
         # Why the hub has halted, once it has. It never resumes without a restart.
         self.failure: str | None = None
         self.halted = asyncio.Event()
@@ -149,7 +155,7 @@ class Service(Backend):
                 self._sequencer.wait_turn(request, reply)
                 return True
             with self._step:
-                self._sequencer.submit(request, reply, now_ms())
+                self._sequencer.submit(request, reply, now_ms(), steady_ms())
         if not (taken := self.taking):
             reply(self.refusal())
         return taken
@@ -158,7 +164,7 @@ class Service(Backend):
         """Run a command now. Wait for `committed` before telling anyone what came of it."""
         if self.taking:
             with self._step:
-                return self._sequencer.run(command, now_ms())
+                return self._sequencer.run(command, now_ms(), steady_ms())
         return self.refusal()
 
     def is_committed(self) -> bool:
@@ -283,15 +289,15 @@ class Service(Backend):
         if due_ms is not None and (self._timer is None or due_ms < self._timer_ms):
             if self._timer:
                 self._timer.cancel()
-            sleep_ms = min(max(due_ms - now_ms(), 1), _LONGEST_SLEEP_MS)
-            self._timer_ms = now_ms() + sleep_ms
+            sleep_ms = min(max(due_ms - steady_ms(), 1), _LONGEST_SLEEP_MS)
+            self._timer_ms = steady_ms() + sleep_ms
             self._timer = self._loop.call_later(sleep_ms / 1000, self._tick)
 
     def _tick(self) -> None:
         self._timer = None
         if self.taking:
             with self._step:
-                self._sequencer.tick(now_ms())
+                self._sequencer.tick(now_ms(), steady_ms())
 
     async def _learn_ids(self) -> None:
         learn = partial(self._loop.run_in_executor, self._historian, self._store.learn_ids)
@@ -312,7 +318,7 @@ class Service(Backend):
     def _run_batch(self, batch: Batch, found: list[Record]) -> None:
         if self._is_sound():
             with self._step:
-                self._sequencer.run_batch(batch, found, now_ms())
+                self._sequencer.run_batch(batch, found, now_ms(), steady_ms())
                 self._batching = False
 
     def _start_commit(self) -> None:
@@ -331,7 +337,7 @@ class Service(Backend):
             self._start_commit()
 
     def _release(self, group: Group, commit_seconds: float) -> None:
-        changes = group.changes
+        changes, sent = group.changes, self._sequencer.address(group, now_ms())
         for maker, messages in changes.leg_messages.items():
             self.legs(maker).extend(messages)
         for partner, reports in changes.reports.items():
@@ -339,10 +345,12 @@ class Service(Backend):
         for watcher in self.on_release:
             watcher(changes)
         # Behind the sending of legs and reports, which has just been called for.
-        self._loop.call_soon(self._record, changes, commit_seconds)
+        self._loop.call_soon(self._record, changes, sent, commit_seconds)
         self._sequencer.release(group)
 
-    def _record(self, changes: Changes, commit_seconds: float) -> None:
+    def _record(self, changes: Changes, sent: LegsSent | None, commit_seconds: float) -> None:
+        if sent is not None:
+            self.run(sent)
         with self._guard:
             self.metrics.commit_seconds.observe(commit_seconds)
             self.metrics.count(changes, self.diagnostics)

@@ -26,7 +26,7 @@ class Ladder:
     """Levels by price. Iterating gives the best price first."""
 
     def __init__(self, *, descending: bool) -> None:
-        self._descending = descending
+        self.descending = descending
         self._prices: SortedList[Amount] = SortedList()
         self._levels: dict[Amount, Level] = {}
         # The best levels as `top` last gave them, and the last one's price. Most changes lie beyond
@@ -36,8 +36,23 @@ class Ladder:
 
     def __iter__(self) -> Iterator[tuple[Amount, Level]]:
         levels = self._levels
-        for price in reversed(self._prices) if self._descending else self._prices:
+        for price in reversed(self._prices) if self.descending else self._prices:
             yield price, levels[price]
+
+    def level(self, price: Amount) -> Level | None:
+        return self._levels.get(price)
+
+    def prices(self, best: Amount | None, worst: Amount | None) -> Iterator[Amount]:
+        """From the one through the other. None is the ladder's own end."""
+        if self.descending:
+            return self._prices.irange(worst, best, reverse=True)
+        return self._prices.irange(best, worst)
+
+    def worst_price(self, limit: Amount | None) -> Amount | None:
+        """The last that is no worse than `limit`."""
+        if self.descending:
+            return next(self._prices.irange(minimum=limit), None)
+        return next(self._prices.irange(maximum=limit, reverse=True), None)
 
     def set_quote(self, maker: str, price: Amount, qty: Amount) -> None:
         level = self._levels.get(price) or self._add(price)
@@ -59,7 +74,7 @@ class Ladder:
 
     def best_price(self) -> Amount | None:
         """Of any level, even one whose quantity is all out on legs."""
-        return self._prices[-1 if self._descending else 0] if self._levels else None
+        return self._prices[-1 if self.descending else 0] if self._levels else None
 
     def top(
         self, depth: int, measure: Callable[[Level], Amount] | None = None
@@ -68,7 +83,7 @@ class Ladder:
         if measure is None and 0 < depth <= len(self._best):
             return list(islice(self._best.items(), depth))
         levels, best = self._levels, {}
-        for price in reversed(self._prices) if self._descending else self._prices:
+        for price in reversed(self._prices) if self.descending else self._prices:
             if qty := measure(levels[price]) if measure else levels[price].total:
                 best[price] = qty
                 if len(best) == depth:
@@ -84,7 +99,7 @@ class Ladder:
 
     def _resize(self, price: Amount, level: Level, change: Amount) -> None:
         level.total += change
-        if self._best and (price >= self._edge if self._descending else price <= self._edge):
+        if self._best and (price >= self._edge if self.descending else price <= self._edge):
             if level.total and price in self._best:
                 self._best[price] = level.total
             else:

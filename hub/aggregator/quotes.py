@@ -1,8 +1,11 @@
 """One side of one maker's book: what it published, less what has been routed to it."""
 
-from collections.abc import Iterable
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import chain, filterfalse
+from itertools import chain, compress, filterfalse
+from operator import neg, pos
+from typing import NamedTuple
 
 from hub.aggregator.ladder import Ladder
 from hub.amounts import Amount
@@ -17,6 +20,14 @@ class _Routed:
     qty: Amount
 
 
+class _InOrder(NamedTuple):
+    """Best first."""
+
+    prices: list[Amount]
+    sizes: list[Amount]
+    largest: Amount
+
+
 class Quotes:
     """Keeps a ladder in step with one maker, touching only the prices that change."""
 
@@ -24,10 +35,25 @@ class Quotes:
         self._maker = maker
         self._ladder = ladder
         self.published: dict[Amount, Amount] = {}
-        # Legs by their sequence number, and what they take from each price.
+        self.best: Amount | None = None
+        # Made when first asked for, since most books are replaced before anything searches them.
+        self._in_order: _InOrder | None = None
+        # Legs that the book does not reflect, by sequence number, and what each price loses.
         self._open: dict[int, _Routed] = {}
         self._ended: dict[int, _Routed] = {}
         self._taken: dict[Amount, Amount] = {}
+
+    @property
+    def has_legs(self) -> bool:
+        return bool(self._open or self._ended)
+
+    @property
+    def oldest_leg_seq(self) -> int | None:
+        return min(chain(self._open, self._ended), default=None)
+
+    @property
+    def largest(self) -> Amount:
+        return self._sorted().largest
 
     def publish(self, levels: dict[Amount, Amount], last_leg_seq: int | None) -> None:
         """Replace the levels. `last_leg_seq` is the last leg that they already reflect.
@@ -40,12 +66,14 @@ class Quotes:
         if last_leg_seq is None:
             self._ended = {}
         else:
+            self._open = {seq: leg for seq, leg in self._open.items() if seq > last_leg_seq}
             self._ended = {seq: leg for seq, leg in self._ended.items() if seq > last_leg_seq}
         taken_before, self._taken = self._taken, {}
-        for seq, leg in (self._open | self._ended).items():
-            if last_leg_seq is None or seq > last_leg_seq:
-                self._taken[leg.price] = self._taken.get(leg.price, 0) + leg.qty
+        for leg in chain(self._open.values(), self._ended.values()):
+            self._taken[leg.price] = self._taken.get(leg.price, 0) + leg.qty
         self._replace(levels)
+        if last_leg_seq is not None:
+            self._spill()
         for price in taken_before.keys() | self._taken.keys():
             self._show(price)
 
@@ -55,21 +83,67 @@ class Quotes:
     def available(self, price: Amount) -> Amount:
         return max(0, self.published.get(price, 0) - self._taken.get(price, 0))
 
+    def prices(
+        self,
+        best: Amount | None,
+        worst: Amount | None,
+        least: Amount = 0,
+        affords: Callable[[Amount], bool] | None = None,
+    ) -> Iterator[Amount]:
+        """From the one through the other, those published with at least this quantity.
+
+        Once `affords` is true of a price, it must be of all later ones.
+        """
+        prices, sizes, largest = self._sorted()
+        rank = neg if self._ladder.descending else pos
+        start = 0 if best is None else bisect_left(prices, rank(best), key=rank)
+        stop = len(prices) if worst is None else bisect_right(prices, rank(worst), key=rank)
+        if least > largest:
+            return iter(())
+        if affords is not None and start < stop and not affords(prices[start]):
+            start = bisect_left(prices, True, start, stop, key=affords)
+        # The search runs in C, and copies nothing.
+        places = range(start, stop)
+        enough = map(least.__le__, map(sizes.__getitem__, places))
+        return map(prices.__getitem__, compress(places, enough))
+
     def route(self, leg_seq: int, price: Amount, qty: Amount) -> None:
         self._open[leg_seq] = _Routed(price, qty)
         self._taken[price] = self._taken.get(price, 0) + qty
         self._show(price)
 
     def end(self, leg_seq: int) -> None:
-        """The leg's quantity stays out until the next book, which the maker made knowing of it."""
-        self._ended[leg_seq] = self._open.pop(leg_seq)
-        if len(self._ended) > ENDED_LEGS_PER_BOOK:
-            del self._ended[next(iter(self._ended))]
+        """The leg's quantity stays out until a book comes that reflects it."""
+        ended = self._ended
+        if leg := self._open.pop(leg_seq, None):
+            ended[leg_seq] = leg
+        if len(ended) > ENDED_LEGS_PER_BOOK:
+            oldest = ended.pop(next(iter(ended)))
+            next(iter(ended.values())).qty += oldest.qty
+
+    def _spill(self) -> None:
+        """What a leg's own price no longer offers comes off the best prices: it has only moved."""
+        published, taken = self.published, self._taken
+        excess = sum(max(0, qty - published.get(price, 0)) for price, qty in taken.items())
+        for price in self._sorted().prices if excess else ():
+            part = min(excess, self.available(price))
+            taken[price] = taken.get(price, 0) + part
+            if not (excess := excess - part):
+                return
+
+    def _sorted(self) -> _InOrder:
+        if self._in_order is None:
+            prices = sorted(self.published, reverse=self._ladder.descending)
+            sizes = list(map(self.published.__getitem__, prices))
+            self._in_order = _InOrder(prices, sizes, max(sizes, default=0))
+        return self._in_order
 
     def _replace(self, levels: dict[Amount, Amount]) -> None:
         before, self.published = self.published, levels
         if levels is before:
             return
+        self._in_order = None
+        self.best = (max if self._ladder.descending else min)(levels) if levels else None
         ladder, maker, taken = self._ladder, self._maker, self._taken
         for price, qty in _differences(before, levels):
             now = levels.get(price)

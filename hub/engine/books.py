@@ -1,12 +1,16 @@
 """Makers' books coming and going."""
 
 from hub.engine.commands import PublishBook
+from hub.engine.events import LegsReflected
 from hub.engine.floor import Floor
 from hub.engine.listings import Listings
 from hub.engine.market import Book
 from hub.engine.matcher import Matcher
 from hub.engine.model import BUY, SELL
 from hub.engine.rules import Execution
+
+# How far a book reflects its legs is stored this much later, so that books cost few commits.
+_REFLECTION_PAUSE_MS = 1_000
 
 
 class Books:
@@ -17,23 +21,40 @@ class Books:
         self._matcher = matcher
 
     def publish(self, command: PublishBook) -> None:
+        floor, matcher = self._floor, self._matcher
         name = self._listings.name(command.symbol, command.maker)
         self._listings.open(name, command.maker)
         if self._policy.quotes_for_real(command.maker):
-            market = self._floor.market(name)
+            market = real = floor.market(name)
         elif self._policy.may_publish(command.maker):
-            market = self._floor.market(name).twin()
+            market = (real := floor.market(name)).twin()
         else:
             return
-        book = market.book(command.maker)
+        book = floor.book(market, command.maker)
         book.spelling, book.connection = command.symbol, command.connection
-        book.published_ms = self._floor.now_ms
-        book.quotes[SELL].publish(command.asks, command.last_leg_seq)
-        book.quotes[BUY].publish(command.bids, command.last_leg_seq)
+        book.min_qty, book.qty_step = command.min_qty, command.qty_step
+        book.published_ms = floor.steady_ms
+        if not (command.asks or command.bids) and command.last_leg_seq is None:
+            # This only withdraws, and says nothing of the legs that the next book may not know of.
+            self._withdraw(book)
+            return
+        asks, bids = book.quotes[SELL], book.quotes[BUY]
+        if not book.has_reflected and (asks.has_legs or bids.has_legs):
+            book.has_reflected = True
+            floor.timers.set(floor.steady_ms + _REFLECTION_PAUSE_MS, self._store_reflection, book)
+        asks.publish(command.asks, command.last_leg_seq)
+        bids.publish(command.bids, command.last_leg_seq)
         if not book.has_timer:
             self._check_age(book)
-        self._matcher.wake(book)
-        self._matcher.settle(market, published=bool(command.asks or command.bids))
+        before = real.mark.price
+        matcher.marking.quoted(book)
+        matcher.wake.book(book)
+        moved = real.mark.price != before
+        if moved and market is real:
+            matcher.wake.mark_moved(real, before)
+        matcher.settle(market, published=bool(command.asks or command.bids))
+        if moved and market is not real:
+            matcher.mark_moved(real, before)
 
     def refused(self, maker: str, symbol: str) -> None:
         if self._policy.partner(maker).execution is Execution.FIRM:
@@ -52,21 +73,35 @@ class Books:
         """Withdraw the books that the rules, as they are now, do not allow."""
         for book in self._floor.books():
             in_place = self._policy.quotes_for_real(book.maker) == (book.market.real is None)
-            if in_place and self._policy.may_publish(book.maker):
-                self._check_age(book)
-            else:
+            if not (in_place and self._policy.may_publish(book.maker)):
                 self._withdraw(book)
+            elif book.live:
+                self._check_age(book)
 
     def _check_age(self, book: Book) -> None:
         """The timer is moved when it fires, rather than on every publish."""
+        floor = self._floor
         stale_ms = book.published_ms + self._policy.rules.book_ttl_ms
-        book.has_timer = stale_ms > self._floor.now_ms
-        if book.has_timer:
-            self._floor.expiries.set(stale_ms, self._check_age, book)
+        book.has_timer = True
+        floor.book_deadlines.set(book.maker, stale_ms, self._lapse, book)
+
+    def _lapse(self, book: Book) -> None:
+        stale_ms = book.published_ms + self._policy.rules.book_ttl_ms
+        if stale_ms > self._floor.book_deadlines.due_ms:
+            self._check_age(book)
         else:
+            book.has_timer = False
             self._withdraw(book)
 
     def _withdraw(self, book: Book) -> None:
         self._floor.touched.add(book.market.name)
         for quotes in book.quotes.values():
             quotes.withdraw()
+        self._matcher.marking.quoted(book)
+
+    def _store_reflection(self, book: Book) -> None:
+        floor, maker, market = self._floor, book.maker, book.market.name
+        book.has_reflected = False
+        seq = book.reflected_seq(floor.state.counters_of(maker).leg_seq)
+        if seq > floor.state.reflected.get((maker, market), -1):
+            floor.emit(LegsReflected(floor.now_ms, maker, market, seq))

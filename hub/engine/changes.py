@@ -6,7 +6,8 @@ from typing import TypeAlias
 
 from msgspec import Struct, field
 
-from hub.engine.events import Event
+from hub.amounts import Amount
+from hub.engine.events import Event, LegsReflected, MarkMoved
 from hub.engine.model import Counters, Fill, Leg, LegMessage, Order, Report
 from hub.engine.money import Account, Balance, Break, Candle, Ticker, Trade, Transfer
 from hub.engine.rules import MarketRules
@@ -47,12 +48,17 @@ class Changes(Struct):
     accounts: dict[str, Account] = field(default_factory=dict)
     balances: dict[tuple[str, str], Balance] = field(default_factory=dict)
     tickers: dict[str, Ticker] = field(default_factory=dict)
+    marks: dict[str, MarkMoved] = field(default_factory=dict)
+    # By maker and market.
+    reflections: dict[tuple[str, str], LegsReflected] = field(default_factory=dict)
     # By market, span and start.
     candles: dict[tuple[str, int, int], Candle] = field(default_factory=dict)
     fills: list[tuple[int, Fill]] = field(default_factory=list)
     trades: list[Trade] = field(default_factory=list)
     reports: dict[str, list[Report]] = field(default_factory=partial(defaultdict, list))
     leg_messages: dict[str, list[LegMessage]] = field(default_factory=partial(defaultdict, list))
+    # Open legs from before a restart, which their maker is sent again once these are stored.
+    resent_legs: list[int] = field(default_factory=list)
     # The stored orders and trades are to be deleted before these are written.
     cleared: bool = False
 
@@ -69,6 +75,8 @@ class Changes(Struct):
         self.accounts |= later.accounts
         self.balances |= later.balances
         self.tickers |= later.tickers
+        self.marks |= later.marks
+        self.reflections |= later.reflections
         self.candles |= later.candles
         self.fills += later.fills
         self.trades += later.trades
@@ -78,7 +86,7 @@ class Changes(Struct):
             self.leg_messages[maker] += messages
 
     def clear_history(self) -> None:
-        for gone in (self.orders, self.fills, self.trades, self.candles, self.tickers):
+        for gone in (self.orders, self.fills, self.trades, self.candles, self.tickers, self.marks):
             gone.clear()
         self.cleared = True
 
@@ -113,6 +121,11 @@ class Snapshot(Struct):
     balances: list[Balance] = field(default_factory=list)
     tickers: list[Ticker] = field(default_factory=list)
     orders: list[Order] = field(default_factory=list)
-    # The open legs, and those that their maker may not have seen yet.
+    marks: dict[str, Amount] = field(default_factory=dict)
+    # By maker and market: the last leg that the book is known to allow for.
+    reflected: dict[tuple[str, str], int] = field(default_factory=dict)
+    # The open legs, and those that their maker's books may not allow for yet.
     legs: list[Leg] = field(default_factory=list)
+    # Those of the open legs.
+    breaks: list[Break] = field(default_factory=list)
     withdrawals: list[Transfer] = field(default_factory=list)

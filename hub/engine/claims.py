@@ -1,70 +1,259 @@
-"""Judging a fill that a maker reports: new, a repeat, or a break."""
+"""Judging a maker's report: what it fills, what it only repeats, and what is left as a break."""
 
-from hub.amounts import format_amount
+from collections.abc import Callable
+
+from hub.amounts import Amount, format_amount
+from hub.engine import events
 from hub.engine.commands import ReportExecution
-from hub.engine.model import Claim, Leg, Outcome, Status
+from hub.engine.figures import Counted, Reading, read, totals
+from hub.engine.floor import Floor
+from hub.engine.mark import is_near
+from hub.engine.model import FILLED, NEW, PARTLY_FILLED, Claim, Leg, Outcome, paying_asset
+from hub.engine.money import Break, Resolution
 from hub.errors import Code, Refusal, quoted
 
 
-def read_claim(leg: Leg, report: ReportExecution) -> Claim:
-    """The report with its defaults filled in. A late "all that remains" is what the leg missed."""
-    return Claim(
-        maker_execution_id=report.maker_execution_id,
-        price=report.price or leg.price,
-        qty=report.qty or leg.qty - leg.filled or leg.qty,
-        closes=report.status is Status.FILLED,
-    )
+class Hearing:
+    """One report on one leg. `fill` passes a claim on to the taker."""
 
+    def __init__(
+        self, floor: Floor, leg: Leg, report: ReportExecution, fill: Callable[[Leg, Claim], None]
+    ) -> None:
+        self._floor, self._leg, self._report, self._fill = floor, leg, report, fill
+        self._id = report.maker_execution_id
+        self._closes = report.status is not NEW and report.status is not PARTLY_FILLED
+        self._was_open = leg.outcome is None
+        # Whether a fill was refused, which leaves the maker time to correct it.
+        self.is_contested = False
 
-def is_repeat(leg: Leg, report: ReportExecution) -> bool:
-    """Does the report say only what the leg has already counted?"""
-    price, closes = report.price or leg.price, report.status is Status.FILLED
-    # The fill that completed the leg. Only it can have been "all that remains".
-    last = leg.claims[-1] if leg.outcome is Outcome.FILLED else None
+    def hold(self) -> Refusal | None:
+        """Returns what the maker must be told."""
+        leg = self._leg
+        reading = read(leg, self._report, counted := self._counted(len(leg.claims)))
+        if (place := self._earlier_place(reading)) is not None:
+            return self._hear_again(place)
+        if self._says_only_that_is_all(reading):
+            return None
+        refusal = None
+        if reading.least:
+            claim = Claim(self._id, reading.price, reading.least, self._closes)
+            if booked := self._booked_already(claim):
+                return self._conflict(booked.claim, reading, "booked as a break")
+            if refusal := self._objection(claim):
+                self._refuse(claim, refusal)
+            else:
+                self._fill(leg, claim)
+                self._supersede(self._covered_by(claim))
+        elif not leg.break_ids and not reading.most:
+            return None
+        kept = counted.unexplained - reading.least
+        gap = self._explain(reading, reading.most - reading.least, kept)
+        return refusal or gap
 
-    def agrees(claim: Claim) -> bool:
-        qty = claim.qty if report.qty is None and claim is last else report.qty
-        return (price, qty) == (claim.price, claim.qty)
+    # Repeats
 
-    if last is not None and closes:
-        if report.qty is None and not last.closes:
-            # "And that is all", after partial fills that had added up to the whole already.
-            return True
-        ids = {last.maker_execution_id, report.maker_execution_id}
-        # Beside other fills, one with an ID and one without may well be two fills of one size.
-        if agrees(last) and len(ids - {None} if last.qty == leg.qty else ids) <= 1:
-            return True
-    earlier = _with_same_id(leg, report.maker_execution_id)
-    return earlier is not None and agrees(earlier) and earlier.closes == closes
+    def _earlier_place(self, reading: Reading) -> int | None:
+        """Of the accepted fill that the report is about, if it is about one."""
+        leg, claims = self._leg, self._leg.claims
+        if not claims or not (reading.most or reading.has_totals):
+            return None
+        if (place := self._place_of_id()) is not None:
+            return place
+        last, place = claims[-1], len(claims) - 1
+        nameless = [self._id, last.maker_execution_id].count(None)
+        if not (nameless and self._closes):
+            return None
+        again = read(leg, self._report, self._counted(place))
+        if not _agrees(last, again):
+            return None
+        if again.has_totals and again.least == again.most:
+            return place
+        if nameless == 1:
+            # Beside other fills, one with an ID and one without may well be two fills of one size.
+            return place if last.qty == leg.qty else None
+        is_plain_fill = self._report.status is FILLED and not again.has_totals
+        return None if is_plain_fill and leg.outcome is not Outcome.FILLED else place
 
+    def _place_of_id(self) -> int | None:
+        ids = [claim.maker_execution_id for claim in self._leg.claims]
+        return ids.index(self._id) if self._id is not None and self._id in ids else None
 
-def objection(leg: Leg, claim: Claim) -> Refusal | None:
-    """Why a fill that is no repeat cannot be passed on to the taker, if it cannot."""
-    if earlier := _with_same_id(leg, claim.maker_execution_id):
-        return Refusal(
+    def _hear_again(self, place: int) -> Refusal | None:
+        leg, earlier, counted = self._leg, self._leg.claims[place], self._counted(place)
+        reading = read(leg, self._report, counted)
+        if not _agrees(earlier, reading):
+            if self._report.qty or not self._is_only_a_total():
+                return self._conflict(earlier, reading, "reported")
+            # The total of several fills, under the ID of one of them.
+            reading = reading._replace(price=earlier.price)
+        before = [each.break_id for each in self._open_breaks()]
+        gap = self._explain(
+            reading, counted.filled + reading.most - leg.filled, counted.unexplained
+        )
+        return None if before == [each.break_id for each in self._open_breaks()] else gap
+
+    def _is_only_a_total(self) -> bool:
+        reading = read(self._leg, self._report, self._counted(len(self._leg.claims)))
+        return reading.has_totals and not reading.most
+
+    def _says_only_that_is_all(self, reading: Reading) -> bool:
+        """A bare "filled", after partial fills that had added up to the whole already."""
+        leg, report = self._leg, self._report
+        bare = report.status is FILLED and not (report.qty or reading.has_totals)
+        return bare and leg.outcome is Outcome.FILLED and not leg.claims[-1].closes
+
+    def _conflict(self, earlier: Claim, reading: Reading, how: str) -> Refusal:
+        """Only what goes beyond the earlier fill is owed, so only that can be booked."""
+        what = "the fill" if self._id is None else f"executionId {quoted(self._id)}"
+        refusal = Refusal(
             Code.CONFLICTING_FILL,
-            f"executionId {quoted(claim.maker_execution_id or '')} was already reported, as "
-            f"{format_amount(earlier.qty)} at {format_amount(earlier.price)} "
-            f"with status {3 if earlier.closes else 4}",
+            f"{what} was already {how}, as {format_amount(earlier.qty)} at "
+            f"{format_amount(earlier.price)}",
         )
-    if leg.outcome is not None:
-        return Refusal(Code.LATE_FILL, f"the fill is late: the leg has ended ({leg.outcome})")
-    if claim.qty > leg.qty - leg.filled:
+        excess = max(0, reading.most - earlier.qty)
+        if excess or earlier in self._leg.claims:
+            self._refuse(Claim(self._id, reading.price, excess, self._closes), refusal)
+        return refusal
+
+    # New fills
+
+    def _objection(self, claim: Claim) -> Refusal | None:
+        """Why a fill that is no repeat cannot be passed on to the taker, if it cannot."""
+        leg, policy = self._leg, self._floor.policy
+        if leg.outcome is not None:
+            return Refusal(Code.LATE_FILL, f"the fill is late: the leg has ended ({leg.outcome})")
+        if claim.qty > leg.qty - leg.filled:
+            return Refusal(
+                Code.OVERFILL,
+                f"fillQty {format_amount(claim.qty)} is more than the "
+                f"{format_amount(leg.qty - leg.filled)} that remains on the leg",
+            )
+        if claim.price == leg.price:
+            return None
+        price, own = format_amount(claim.price), format_amount(leg.price)
+        if not leg.side.accepts(claim.price, leg.price):
+            reason = f"fillPrice {price} is worse for the taker than the leg's price, {own}"
+            return Refusal(Code.WORSE_PRICE, reason)
+        if not is_near(claim.price, leg.price, distance := policy.market(leg.market).distance):
+            reason = (
+                f"fillPrice {price} is more than {format_amount(100 * distance)}% from the "
+                f"leg's price, {own}"
+            )
+            return Refusal(Code.IMPLAUSIBLE_PRICE, reason)
+        # A maker that buys at more than the leg's price pays more than the leg holds.
+        side, cost = leg.side.opposite, leg.fees.cost
+        extra = cost(side, claim.price, claim.qty) - cost(side, leg.price, claim.qty)
+        if policy.affords(leg.maker, paying_asset(leg.market, side), extra):
+            return None
         return Refusal(
-            Code.OVERFILL,
-            f"fillQty {format_amount(claim.qty)} is more than the "
-            f"{format_amount(leg.qty - leg.filled)} that remains on the leg",
+            Code.INSUFFICIENT_FUNDS, f"fillPrice {price} would take you past your credit"
         )
-    if not leg.side.accepts(claim.price, leg.price):
-        return Refusal(
-            Code.WORSE_PRICE,
-            f"fillPrice {format_amount(claim.price)} is worse for the taker than the leg's "
-            f"price, {format_amount(leg.price)}",
+
+    # Breaks
+
+    def _breaks(self) -> list[Break]:
+        breaks = map(self._floor.state.breaks.__getitem__, self._leg.break_ids)
+        return [each for each in breaks if each.resolution is not Resolution.SUPERSEDED]
+
+    def _open_breaks(self) -> list[Break]:
+        return [each for each in self._breaks() if each.resolution is None]
+
+    def _counted(self, fills: int) -> Counted:
+        """As of the leg's first so many fills."""
+        leg, booked, refused, unexplained = self._leg, 0, 0, 0
+        filled, notional = leg.filled, leg.notional
+        for claim in leg.claims[fills:]:
+            filled, notional = filled - claim.qty, notional - claim.price * claim.qty
+        for each in self._breaks() if leg.break_ids else ():
+            if _is_gap(each) and each.resolution is None:
+                unexplained += each.claim.qty
+            elif each.claim.maker_execution_id != self._id:
+                is_booked = each.resolution is Resolution.BOOKED
+                booked += each.claim.qty if is_booked else 0
+                refused += 0 if is_booked else each.claim.qty
+        return Counted(filled, notional, booked, refused, unexplained)
+
+    def _booked_already(self, claim: Claim) -> Break | None:
+        booked = (each for each in self._breaks() if each.resolution is Resolution.BOOKED)
+        return next((each for each in booked if self._is_the_same(each, claim)), None)
+
+    def _covered_by(self, claim: Claim) -> list[Break]:
+        whole = self._leg.outcome is Outcome.FILLED
+        return [
+            each
+            for each in self._open_breaks()
+            if not _is_gap(each)
+            and (
+                self._is_the_same(each, claim)
+                or (whole and None in (self._id, each.claim.maker_execution_id))
+            )
+        ]
+
+    def _is_the_same(self, earlier: Break, claim: Claim) -> bool:
+        """Is the break about the fill that is claimed now?"""
+        earlier_id = earlier.claim.maker_execution_id
+        if self._id is None or earlier_id is None:
+            return earlier.claim.qty == claim.qty
+        return earlier_id == self._id
+
+    def _refuse(self, claim: Claim, refusal: Refusal) -> None:
+        self.is_contested = True
+        same_id = [
+            each
+            for each in self._breaks()
+            if each.claim.maker_execution_id == self._id and not _is_gap(each)
+        ]
+        if not any((claim.price, claim.qty) == (b.claim.price, b.claim.qty) for b in same_id):
+            if self._id is not None:
+                self._supersede(same_id)
+            self._record(claim, refusal)
+
+    def _explain(self, reading: Reading, claimed: Amount, kept: Amount) -> Refusal | None:
+        """Keep one open break for all that the maker's figures claim and no fill accounts for.
+
+        `claimed` is that by this report, and `kept` by earlier ones.
+        """
+        if not (claimed or self._leg.break_ids):
+            return None
+        gaps = [each for each in self._breaks() if _is_gap(each)]
+        own = (each for each in gaps if each.claim.maker_execution_id == self._id)
+        claimed -= sum(each.claim.qty for each in own if each.resolution is not None)
+        is_last_word = self._closes and reading.has_totals and reading.least == reading.most
+        qty = max(0, claimed, 0 if is_last_word else kept)
+        refusal = Refusal(
+            Code.INCONSISTENT_REPORT,
+            f"the report's figures disagree: {format_amount(self._leg.filled)} of the leg is "
+            f"booked, and {format_amount(qty)} more is stored as a break",
         )
-    return None
+        still_open = [each for each in gaps if each.resolution is None]
+        if qty != sum(each.claim.qty for each in still_open):
+            self._supersede(still_open)
+            if qty:
+                self._record(Claim(self._id, reading.price, qty, self._closes), refusal)
+        # Not for a repeat, which may be older than a fill that was refused since.
+        is_news = self._was_open and is_last_word and not self.is_contested
+        if is_news and max(totals(self._leg, self._report)) <= self._leg.filled:
+            self._supersede([each for each in self._open_breaks() if each.claim.qty])
+        return refusal if claimed > 0 else None
+
+    def _supersede(self, breaks: list[Break]) -> None:
+        floor, superseded = self._floor, Resolution.SUPERSEDED
+        for each in breaks:
+            if each.resolution is None:
+                floor.emit(events.BreakResolved(floor.now_ms, each.break_id, superseded, 0))
+
+    def _record(self, claim: Claim, refusal: Refusal) -> None:
+        floor = self._floor
+        floor.emit(
+            events.BreakRecorded(
+                floor.now_ms, floor.new_id(), self._leg.leg_id, claim, refusal.code, refusal.reason
+            )
+        )
 
 
-def _with_same_id(leg: Leg, execution_id: str | None) -> Claim | None:
-    if execution_id is None:
-        return None
-    return next((claim for claim in leg.claims if claim.maker_execution_id == execution_id), None)
+def _is_gap(found: Break) -> bool:
+    return found.code is Code.INCONSISTENT_REPORT
+
+
+def _agrees(claim: Claim, reading: Reading) -> bool:
+    return claim.price == reading.price and reading.least <= claim.qty <= reading.most

@@ -54,6 +54,12 @@ class MakerDisconnected(Struct, frozen=True):
     maker: str
 
 
+class LegsSent(Struct, frozen=True):
+    """These have left the hub, so their makers' time begins."""
+
+    leg_ids: list[int]
+
+
 class ConfirmDelivery(Struct, frozen=True):
     maker: str
     seq: int
@@ -78,7 +84,7 @@ class FindOpenOrders(Struct, frozen=True):
     """Those that match each filter that is given."""
 
     owner: str | None = None
-    symbol: str | None = None
+    market: str | None = None
     connection: int | None = None
 
 
@@ -96,8 +102,17 @@ class ReportExecution(Struct, frozen=True):
     leg_id: int
     status: Status
     maker_execution_id: str | None = None
+    # Of this fill. For all the figures, None is not given, and zero may be a struct's default.
     qty: Amount | None = None
     price: Amount | None = None
+    # Of the whole leg so far.
+    exec_qty: Amount | None = None
+    filled_qty: Amount | None = None
+    missing_qty: Amount | None = None
+    average_price: Amount | None = None
+    # Of the order that the maker made of the leg.
+    order_qty: Amount | None = None
+    order_price: Amount | None = None
 
 
 class OpenAccount(Struct, frozen=True):
@@ -174,6 +189,7 @@ Command: TypeAlias = (
     | PublisherLeft
     | MakerConnected
     | MakerDisconnected
+    | LegsSent
     | ConfirmDelivery
     | Request
 )

@@ -214,6 +214,7 @@ def _leg_sent(state: State, event: events.LegSent) -> None:
         sent_ms=event.time_ms,
         expires_ms=event.expires_ms,
         fees=event.fees,
+        widened=event.widened,
     )
     state.recall(leg)
     with _Changing(state, order):
@@ -256,6 +257,12 @@ def _leg_extended(state: State, event: events.LegExtended) -> None:
 @_effect
 def _delivered(state: State, event: events.LegsDelivered) -> None:
     _counters(state, event.maker).delivered_seq = event.seq
+
+
+@_effect
+def _reflected(state: State, event: events.LegsReflected) -> None:
+    state.reflected[event.maker, event.market] = event.seq
+    state.changes.reflections[event.maker, event.market] = event
 
 
 def _fill_leg(state: State, leg: Leg, fill: Fill, event: events.LegSent | events.LegFilled) -> None:
@@ -339,7 +346,7 @@ def _chart(state: State, trade: Trade) -> None:
 def _break_recorded(state: State, event: events.BreakRecorded) -> None:
     state.last_id = event.break_id
     with _Changing(state, leg := state.legs[event.leg_id]):
-        leg.breaks = (*leg.breaks, event.claim)[:BREAKS_PER_LEG]
+        leg.break_ids = (*leg.break_ids, event.break_id)[:BREAKS_PER_LEG]
     state.breaks[event.break_id] = state.changes.breaks[event.break_id] = Break(
         break_id=event.break_id,
         time_ms=event.time_ms,
@@ -383,6 +390,7 @@ def _withdrawal_decided(state: State, event: events.WithdrawalDecided) -> None:
     )
     payment = transfer.payment
     state.transfers[payment.key] = state.changes.transfers[payment.key] = transfer
+    state.pending_withdrawals[payment.account] -= 1
     state.ledger.hold(payment.account, payment.asset, -payment.amount * ONE)
     if event.approved:
         state.ledger.book_payment(payment)
@@ -407,6 +415,12 @@ def _market_set(state: State, event: events.MarketSet) -> None:
 
 
 @_effect
+def _mark_moved(state: State, event: events.MarkMoved) -> None:
+    state.marks[event.market] = event.price
+    state.changes.marks[event.market] = event
+
+
+@_effect
 def _operator_acted(state: State, event: events.OperatorActed) -> None:
     state.last_id = event.entry_id
 
@@ -417,4 +431,5 @@ def _history_cleared(state: State, event: events.HistoryCleared) -> None:
     for order in list(state.orders.values()):
         state.forget(order)
     state.tickers.clear()
+    state.marks.clear()
     state.changes.clear_history()

@@ -8,31 +8,40 @@ from hub.engine import commands, events
 from hub.engine.books import Books
 from hub.engine.changes import OrderKey, Snapshot
 from hub.engine.floor import Floor
-from hub.engine.intake import Intake, Preview
+from hub.engine.intake import Intake, Preview, Unfinished
 from hub.engine.listings import Listings
 from hub.engine.market import Book
 from hub.engine.matcher import Matcher
-from hub.engine.model import Ending, Side, Update
+from hub.engine.model import Ending, Leg, Side, Update
 from hub.engine.money import Break, Payment, Transfer
+from hub.engine.offers import paper_levels
 from hub.engine.operations import Operations
-from hub.engine.routing import paper_levels
 from hub.engine.rules import Rules
 from hub.engine.state import State
-from hub.engine.timers import earliest
+from hub.engine.timers import NEVER
 from hub.errors import Refusal
 
 # A market's name is the answer to OpenMarket and SetMarket.
-Answer: TypeAlias = Update | Preview | Transfer | Break | list[OrderKey] | str | Refusal | None
+Answer: TypeAlias = (
+    Update | Preview | Transfer | Break | list[OrderKey] | Unfinished | str | Refusal | None
+)
 
 DISCONNECTED = "cancelled on disconnect"
+# One of these may be just what a deadline waits for, so it goes before the timers.
+_FROM_MAKERS = frozenset({commands.ReportExecution, commands.PublishBook})
 
 
 class Engine:
-    """`handle` takes a command and the time; the events gather in `state.changes`."""
+    """`handle` takes a command and the time; the events gather in `state.changes`.
 
-    def __init__(self, rules: Rules, snapshot: Snapshot, now_ms: int) -> None:
+    `now_ms` is the time of day, and `steady_ms` a monotonic clock. One may serve as both.
+    """
+
+    def __init__(
+        self, rules: Rules, snapshot: Snapshot, now_ms: int, steady_ms: int | None = None
+    ) -> None:
         self.state = State(snapshot)
-        self.floor = floor = Floor(self.state, rules, now_ms)
+        self.floor = floor = Floor(self.state, rules, now_ms, steady_ms or now_ms)
         self.policy, self.router = floor.policy, floor.router
         self.listings = Listings(floor)
         self._matcher = Matcher(floor)
@@ -45,23 +54,42 @@ class Engine:
 
     @property
     def next_due_ms(self) -> int | None:
-        """When the engine next needs a `Tick`."""
-        return earliest(self.floor.expiries.next_ms, self.floor.retries.next_ms)
+        """When, on the steady clock, the engine next needs a `Tick`."""
+        due_ms = self.floor.next_due_ms
+        return due_ms if due_ms < NEVER // 2 else None
 
-    def handle(self, command: commands.Command, now_ms: int) -> Answer:
+    def handle(
+        self, command: commands.Command, now_ms: int, steady_ms: int | None = None
+    ) -> Answer:
+        """Afterwards, `floor.effort` has what the command itself spent on trading nothing."""
         floor, intake, richer = self.floor, self._intake, self.state.ledger.richer
-        floor.now_ms = now_ms
-        floor.expiries.run_due(now_ms)
-        floor.retries.run_due(now_ms)
+        floor.set_time(now_ms, steady_ms or now_ms)
+        timers_last = type(command) in _FROM_MAKERS
+        if not timers_last:
+            floor.run_timers()
         if richer:
             intake.fund_waiting_orders()
+        floor.effort.spent = 0
+        answer: Answer
         try:
             answer = self._dispatch(command)
         except Refusal as refusal:
-            return refusal.with_traceback(None)
+            answer = refusal.with_traceback(None)
+        if timers_last:
+            floor.run_timers()
         if richer:
             intake.fund_waiting_orders()
         return answer
+
+    def time_legs_from_sending(self) -> None:
+        """From now on, a new leg has no deadline until a `LegsSent` names it."""
+        self._matcher.legs.leave_at_once = False
+
+    def stated_deadline_ms(self, leg: Leg, now_ms: int) -> int:
+        return self._matcher.legs.stated_deadline_ms(leg, now_ms)
+
+    def mark(self, market: str) -> Amount | None:
+        return self.floor.mark(market)
 
     def levels(
         self, market: str, side: Side, depth: int, taker: str | None = None
@@ -98,6 +126,8 @@ class Engine:
                 return self._intake.ask(command)
             case commands.ReportExecution():
                 return self._matcher.legs.report(command)
+            case commands.LegsSent():
+                self._matcher.legs.sent(command.leg_ids)
             case commands.Tick():
                 pass
             case commands.PreviewOrder():
@@ -116,7 +146,7 @@ class Engine:
                 self._matcher.legs.maker_connected(command.maker)
                 self.router.connected.add(command.maker)
                 self.router.refresh()
-                self._matcher.wake_maker(command.maker)
+                self._matcher.wake.maker(command.maker)
             case commands.MakerDisconnected():
                 self.router.connected.discard(command.maker)
                 self.router.refresh()
@@ -136,9 +166,7 @@ class Engine:
         matcher = self._matcher
         orders = sorted(snapshot.orders, key=lambda order: order.rank or order.number)
         for order in orders:
-            matcher.show(self.floor.market_of(order.terms), order)
-            for maker in order.failures or ():
-                matcher.plan_retry(order, maker)
+            matcher.restore(order)
             if order.unfunded:
                 self._intake.restore_unfunded(order)
         for leg in sorted(snapshot.legs, key=lambda leg: leg.leg_id):

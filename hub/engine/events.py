@@ -96,6 +96,7 @@ class LegSent(_Event, frozen=True):
     fees: Fees = NO_FEES
     taker_fee: Value = 0
     maker_fee: Value = 0
+    widened: bool = False
 
 
 class LegFilled(_Event, frozen=True):
@@ -121,6 +122,21 @@ class LegExtended(_Event, frozen=True):
 class LegsDelivered(_Event, frozen=True):
     maker: str
     seq: int
+
+
+class LegsReflected(_Event, frozen=True):
+    """The maker's book in this market allows for its legs up to `seq`."""
+
+    maker: str
+    market: str
+    seq: int
+
+
+class MarkMoved(_Event, frozen=True):
+    """Not every move is stored: only enough for a restart to begin near the mark."""
+
+    market: str
+    price: Amount
 
 
 class BreakRecorded(_Event, frozen=True):
@@ -175,7 +191,7 @@ class OperatorActed(_Event, frozen=True):
 
 
 class HistoryCleared(_Event, frozen=True):
-    """A sandbox forgot its orders, all of them ended, and its trades."""
+    """A sandbox forgot its orders, all of them ended, and its trades and marks."""
 
 
 Event: TypeAlias = (
@@ -193,6 +209,8 @@ Event: TypeAlias = (
     | LegEnded
     | LegExtended
     | LegsDelivered
+    | LegsReflected
+    | MarkMoved
     | BreakRecorded
     | BreakResolved
     | AccountSet

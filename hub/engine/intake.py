@@ -1,5 +1,7 @@
 """Takers' requests. Every order, from whichever door, is checked here."""
 
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 from msgspec import Struct
@@ -8,6 +10,7 @@ from msgspec.structs import replace
 from hub.amounts import Amount, Value, format_amount
 from hub.engine import commands, events
 from hub.engine.changes import OrderKey
+from hub.engine.effort import GLANCE, PIECE, PLAN
 from hub.engine.exits import EXIT_ID
 from hub.engine.floor import Floor
 from hub.engine.listings import Listings
@@ -27,7 +30,7 @@ from hub.engine.model import (
 from hub.engine.routing import NOWHERE, Route
 from hub.engine.slim import slim
 from hub.errors import Code, Refusal, quoted
-from hub.limits import UNFUNDED_ORDERS
+from hub.limits import EFFORT_PER_STEP, FUNDED_PIECES, UNFUNDED_ORDERS
 
 
 class Piece(NamedTuple):
@@ -46,6 +49,12 @@ class Preview(Struct, frozen=True):
     pieces: list[Piece]
     hold: Value
     objection: str | None
+
+
+class Unfinished(Struct, frozen=True):
+    """A search that is too long for one step. `resume` takes the next."""
+
+    resume: Callable[[], "list[OrderKey] | Unfinished"]
 
 
 # Where an order would go, why it cannot be taken if so, and whether that is for want of funds.
@@ -97,11 +106,12 @@ class Intake:
             Piece(
                 step.price,
                 step.qty,
-                draft.fees.charge(terms.side, step.price, step.qty, maker=False),
+                draft.fee(step.price, step.qty, resting=False),
                 isinstance(step.source, Order),
             )
             for step in route.steps
         ]
+        self._floor.effort.spent += PIECE * len(pieces)
         routed = sum(draft.fees.cost(terms.side, piece.price, piece.qty) for piece in pieces)
         return Preview(terms, draft.fees, pieces, draft.hold or routed, objection)
 
@@ -109,6 +119,8 @@ class Intake:
         order = self._state.find_order(command.owner, command.order_id)
         if order is None:
             raise Refusal(Code.UNKNOWN_ORDER, f"unknown orderID {quoted(command.order_id)}")
+        if order.active and order.is_overdue(self._floor.now_ms):
+            self._matcher.expire(order.number)
         if command.cancel and not order.ended and order.ending is not Ending.CANCELLED:
             self._matcher.end(order, Ending.CANCELLED, command.reason)
         update = order.update()
@@ -117,37 +129,18 @@ class Intake:
             return replace(update, status=Status.CANCELLED)
         return update
 
-    def find_open(self, command: commands.FindOpenOrders) -> list[OrderKey]:
-        market = self._listings.name(command.symbol, command.owner) if command.symbol else None
-        return [
-            OrderKey(order.terms.owner, order.terms.order_id)
-            for order in self._state.active_orders(command.owner)
-            if market in (None, order.terms.market)
-            and command.connection in (None, order.connection)
-        ]
+    def find_open(self, command: commands.FindOpenOrders) -> list[OrderKey] | Unfinished:
+        orders = self._state.orders_of(command.owner)
+        return self._search(orders, 0, (command.market, command.connection), [])
 
     def fund_waiting_orders(self) -> None:
-        """Start the waiting orders of accounts that can now pay for them, oldest first."""
-        floor, richer = self._floor, self._state.ledger.richer
+        """Of the accounts that have more to spend."""
+        richer = self._state.ledger.richer
         while self.unfunded and richer:
             account = next(iter(richer))
             del richer[account]
-            for order in self._still_unfunded(account):
-                terms = order.terms
-                draft = replace(order, unfunded=False, rank=int(terms.kind is not Kind.STOP))
-                room = self._policy.room(account, terms.market, terms.side)
-                if floor.router.is_frozen(terms.market, account) or (
-                    room is not None and room <= 0
-                ):
-                    continue
-                route, objection, unfunded = self._try(draft)
-                if unfunded:
-                    continue
-                if objection is not None:
-                    self._matcher.end(order, Ending.REJECTED, objection)
-                    continue
-                floor.emit(events.OrderFunded(floor.now_ms, order.number, floor.new_id()))
-                self._matcher.start(order, route)
+            if account in self.unfunded:
+                self._floor.chores.do(("funds", account), partial(self._fund, account))
         richer.clear()
 
     def restore_unfunded(self, order: Order) -> None:
@@ -157,6 +150,49 @@ class Intake:
         # and would only be rejected by the empty book.
         if hold and self._policy.affords(terms.owner, paying_asset(terms.market, terms.side), hold):
             self._state.ledger.richer[terms.owner] = None
+
+    def _search(
+        self,
+        orders: list[Order],
+        start: int,
+        wanted: tuple[str | None, int | None],
+        found: list[OrderKey],
+    ) -> list[OrderKey] | Unfinished:
+        (market, connection), stop = wanted, start + EFFORT_PER_STEP // GLANCE
+        found += [
+            OrderKey(order.terms.owner, order.terms.order_id)
+            for order in orders[start:stop]
+            if order.active
+            and market in (None, order.terms.market)
+            and connection in (None, order.connection)
+        ]
+        self._floor.effort.spent += GLANCE * (min(stop, len(orders)) - start)
+        if stop >= len(orders):
+            return found
+        return Unfinished(partial(self._search, orders, stop, wanted, found))
+
+    def _fund(self, account: str) -> Iterator[None]:
+        """Start those of its waiting orders that it can now pay for, oldest first."""
+        floor = self._floor
+        for order in self._still_unfunded(account):
+            if floor.effort.is_spent:
+                yield
+            terms = order.terms
+            floor.effort.spent += PLAN
+            room = self._policy.room(account, terms.market, terms.side)
+            waits = order.unfunded and order.active and not order.is_overdue(floor.now_ms)
+            frozen = floor.router.is_frozen(terms.market, account)
+            if not waits or frozen or (room is not None and room <= 0):
+                continue
+            draft = replace(order, unfunded=False, rank=int(terms.kind is not Kind.STOP))
+            route, objection, unfunded = self._try(draft)
+            if unfunded:
+                continue
+            if objection is not None:
+                self._matcher.end(order, Ending.REJECTED, objection)
+                continue
+            floor.emit(events.OrderFunded(floor.now_ms, order.number, floor.new_id()))
+            self._matcher.start(order, route)
 
     def _still_unfunded(self, account: str) -> list[Order]:
         orders = [each for each in self.unfunded.pop(account, ()) if each.unfunded and each.active]
@@ -175,7 +211,7 @@ class Intake:
         if strange and not listings.is_alias(asked.market, asked.owner):
             raise Refusal(
                 Code.INVALID_FIELD,
-                f"currency must be {' or '.join(assets(name))}, not {quoted(asked.currency)}",
+                f"currency must be {' or '.join(assets(name))}, not {quoted(str(asked.currency))}",
             )
         listings.open(name, asked.owner)
         return slim(replace(asked, market=name))
@@ -197,9 +233,16 @@ class Intake:
         if draft.rank and (funded or preview):
             market = floor.market_of(terms)
             route = floor.router.plan(
-                market, draft, terms.qty, terms.bound, floor.now_ms, preview=preview
+                market,
+                draft,
+                terms.qty,
+                terms.bound,
+                floor.now_ms,
+                preview=preview,
+                first_only=terms.post_only and not preview,
             )
-        if route.short_of_funds or not funded:
+        if not funded or (route.short_of_funds and len(route.steps) < FUNDED_PIECES):
+            floor.effort.spent += PIECE * len(route.steps)
             return route, self._policy.shortfall(terms.owner), True
         if terms.post_only and (route.steps or route.reaches_own_order):
             return route, "postOnly: the order could trade on arrival", False

@@ -44,6 +44,10 @@ class Ledger:
     def unheld(self, account: str, asset: str) -> Value:
         return self.total(account, asset) - self.held[account].get(asset, 0)
 
+    def debt(self, account: str) -> Balance | None:
+        """One of the account's balances that is below zero, if any is."""
+        return next((each for each in self.balances[account].values() if each.total < 0), None)
+
     def volume(self, account: str, asset: str, now_ms: int) -> Value:
         """Traded today and on the 29 days before, in markets quoted in this asset."""
         balance, first = self.balances[account].get(asset), now_ms // DAY_MS - VOLUME_DAYS + 1

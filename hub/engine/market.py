@@ -1,13 +1,16 @@
 """One market's working parts: the merged ladders, makers' books, resting orders and stops."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 from sortedcontainers import SortedDict, SortedList
 
 from hub.aggregator.ladder import Ladder
 from hub.aggregator.quotes import Quotes
 from hub.amounts import Amount
+from hub.engine.mark import Mark
 from hub.engine.model import BUY, SELL, Order, Side
+from hub.limits import STOPS_PER_LOOK
 
 _LONG_QUEUE = 256
 
@@ -36,6 +39,12 @@ class Resting:
         else:
             prices = self.queues.irange(minimum=price, inclusive=(False, True))
         return next(prices, None)
+
+    def prices(self, best: Amount | None, worst: Amount | None) -> Iterator[Amount]:
+        """Those with a queue, from the one through the other."""
+        if self._side is BUY:
+            return self.queues.irange(worst, best, reverse=True)
+        return self.queues.irange(best, worst)
 
     def show(self, order: Order, price: Amount, *, hidden: bool) -> None:
         """Bring the queue and the ladder in step with the order."""
@@ -105,7 +114,8 @@ class Stops:
 
     def set_off_by(self, owner: str, price: Amount) -> list[int]:
         past = (self._sign * price + 1, 0)
-        return [number for _, number in self.by_owner[owner].irange(maximum=past)]
+        reached = islice(self.by_owner[owner].irange(maximum=past), STOPS_PER_LOOK)
+        return [number for _, number in reached]
 
 
 class Book:
@@ -117,12 +127,22 @@ class Book:
         self.quotes = {side: Quotes(maker, ladder) for side, ladder in market.ladders.items()}
         self.spelling = market.name
         self.connection = 0
+        self.min_qty: Amount = 0
+        self.qty_step: Amount = 0
+        # On the steady clock.
         self.published_ms = 0
         self.has_timer = False
+        # Whether it has reflected legs since that was last stored.
+        self.has_reflected = False
 
     @property
     def live(self) -> bool:
-        return any(quotes.published for quotes in self.quotes.values())
+        return bool(self.quotes[BUY].published or self.quotes[SELL].published)
+
+    def reflected_seq(self, latest: int) -> int:
+        """The last of its maker's legs, up to `latest`, that it needs no longer allow for."""
+        oldest = (quotes.oldest_leg_seq for quotes in self.quotes.values())
+        return min((seq - 1 for seq in oldest if seq is not None), default=latest)
 
 
 class Market:
@@ -139,17 +159,22 @@ class Market:
         self.ladders = {side: Ladder(descending=side is Side.BUY) for side in Side}
         self.resting = {side: Resting(side, None if real else self.ladders[side]) for side in Side}
         self.stops = {side: Stops(side) for side in Side}
+        # Stops that have fired and wait for something to trade with, by number, oldest first.
+        self.fired: dict[int, None] = {}
         self.books: dict[str, Book] = {}
+        self.mark = Mark()
 
     @property
     def has_stops(self) -> bool:
         return bool(self.stops[BUY].by_owner or self.stops[SELL].by_owner)
 
+    @property
+    def mark_price(self) -> Amount | None:
+        """Paper orders go by the reference books while there are any."""
+        if self.real is None or self.mark.is_quoted:
+            return self.mark.price
+        return self.real.mark.price or self.mark.price
+
     def twin(self) -> "Market":
         self.paper = self.paper or Market(self.name, real=self)
         return self.paper
-
-    def book(self, maker: str) -> Book:
-        if maker not in self.books:
-            self.books[maker] = Book(maker, self)
-        return self.books[maker]

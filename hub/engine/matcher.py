@@ -1,23 +1,28 @@
 """Working an order: matching it, resting it, and all that one trade sets off."""
 
-from collections import deque
-from itertools import islice
+from collections import Counter, deque
+from functools import partial
 
 from hub.amounts import Amount
 from hub.engine import events
+from hub.engine.effort import TIMER
 from hub.engine.exits import exit_terms
 from hub.engine.floor import Floor
 from hub.engine.legs import Legs
-from hub.engine.market import Book, Market
-from hub.engine.model import SIDES, Ending, Order, Side
-from hub.engine.routing import Route, Step, paper_levels, retry_ms
-from hub.limits import REPEATED_EXITS
+from hub.engine.market import Market
+from hub.engine.marking import Marking
+from hub.engine.model import BUY, STOP, Ending, Leg, Order
+from hub.engine.offers import Step, paper_levels
+from hub.engine.routing import Route
+from hub.engine.rules import LONGEST_RETRY_PAUSE_MS, RETRY_PAUSE_MS
+from hub.engine.triggers import StopPrices, stops_set_off
+from hub.engine.waking import Waking
+from hub.limits import IDLE_STOPS_PER_LOOK
 
 NO_LIQUIDITY = "no liquidity within the order's bounds"
 SELF_TRADE = "self-trade: the order reached a resting order of its own owner"
-EXIT_LOOP = "cancelled by the hub: exits kept filling it, and each fill armed another"
-# No account has this name.
-_OUTSIDER = ""
+STOPPED_OUT = "cancelled by the hub: its stop-loss has fired"
+BUYS_BACK = "cancelled by the hub: it would trade back what its take-profit trades"
 
 
 class Matcher:
@@ -26,6 +31,8 @@ class Matcher:
         self._state = floor.state
         self._router = floor.router
         self.legs = Legs(floor, self)
+        self.wake = Waking(floor, self._rematch, self.settle)
+        self.marking = Marking(floor, self.mark_moved)
         # What the present step has still to follow up.
         self._to_rematch: deque[Order] = deque()
         self._to_arm: dict[int, Order] = {}
@@ -34,21 +41,36 @@ class Matcher:
 
     def start(self, order: Order, route: Route) -> None:
         """Set an order to work that has just been accepted or funded."""
-        market, terms = self._floor.market_of(order.terms), order.terms
+        floor, terms = self._floor, order.terms
+        market = floor.market_of(terms)
         if order.rank:
-            self._follow(market, order, route)
+            self._follow(market, order, route, terms.bound)
+            others_wait = market.fired or floor.policy.market(market.name).price_band
+            if others_wait and order.active and terms.resting_price:
+                self.wake.order_rested(market, terms.side)
         else:
             self.show(market, order)
-            price = order.awaits_trigger and self._router.best_price(
-                market, terms.owner, terms.side, self._floor.now_ms
-            )
-            if price and terms.side.opposite.accepts(price, terms.trigger):
-                self._trigger(market, order)
+            if order.awaits_trigger:
+                price = StopPrices(floor, market, terms.side).price_for(terms.owner)
+                if price and terms.side.opposite.accepts(price, terms.trigger):
+                    self._trigger(market, order)
         self.settle(market)
+
+    def restore(self, order: Order) -> None:
+        floor, terms = self._floor, order.terms
+        market = floor.market_of(terms)
+        if order.rank and order.free and terms.may_wait and not terms.resting_price:
+            market.fired[order.number] = None
+        self.show(market, order)
+        for maker, failure in (order.failures or {}).items():
+            self._pause(order, maker, passed_ms=max(0, floor.now_ms - failure.time_ms))
 
     def end(self, order: Order, ending: Ending, reason: str) -> None:
         self._floor.emit(events.OrderEnding(self._floor.now_ms, order.number, ending, reason))
         self.show(self._floor.market_of(order.terms), order)
+
+    def expire(self, number: int) -> None:
+        self.end(self._state.orders[number], Ending.EXPIRED, "expired")
 
     def show(self, market: Market, order: Order) -> None:
         """Bring the queue, the stops and the order's timer in step with the order."""
@@ -59,67 +81,57 @@ class Matcher:
             market.resting[terms.side].show(order, price, hidden=hidden)
         if trigger := terms.trigger:
             market.stops[terms.side].show(order, trigger)
+            if not order.active:
+                market.fired.pop(order.number, None)
         if terms.expires_ms is not None:
             if order.active:
-                floor.expiries.set(terms.expires_ms, self._expire, order.number)
+                floor.expiries.set(terms.expires_ms, self.expire, order.number)
             else:
-                floor.expiries.cancel(self._expire, order.number)
+                floor.expiries.cancel(self.expire, order.number)
 
-    def filled(self, order: Order, price: Amount) -> None:
-        """Note a fill, for `settle`."""
+    def filled(self, market: Market, price: Amount, *orders: Order) -> None:
+        """Note a trade, for the mark and for `settle`."""
         self._traded = True
         self._printed.add(price)
-        if order.terms.take_profit or order.terms.stop_loss:
-            self._to_arm[order.number] = order
+        if market.real is None and not market.mark.is_quoted:
+            self.marking.traded(market, price)
+        for order in orders:
+            if order.terms.take_profit or order.terms.stop_loss:
+                self._to_arm[order.number] = order
 
-    def tidy(self, market: Market, order: Order, reason: str = NO_LIQUIDITY) -> None:
-        """Rest what is left of the order, or end it if it cannot rest and has no leg out."""
-        if order.ended or order.out or order.terms.resting_price:
+    def tidy(self, market: Market, order: Order, shortfall: str | None = None) -> None:
+        """Leave what is left of the order to wait, or end it if it cannot and has no leg out."""
+        waits = order.ended or order.terms.resting_price
+        if not (waits or shortfall) and self._waits_as_a_stop(market, order):
+            market.fired[order.number], waits = None, True
+        if waits or order.out:
             self.show(market, order)
         else:
             halted = self._floor.policy.market(market.name).halted
-            self.end(order, Ending.REJECTED, "the market is halted" if halted else reason)
+            reason = "the market is halted" if halted else shortfall or NO_LIQUIDITY
+            self.end(order, Ending.REJECTED, reason)
 
-    def come_back(self, market: Market, order: Order, maker: str, qty: Amount) -> None:
+    def come_back(self, market: Market, order: Order, leg: Leg) -> None:
         """Match again what a leg did not fill."""
         if order.active:
-            self.plan_retry(order, maker)
-            self._match(market, order, qty, order.terms.bound)
+            terms = order.terms
+            self._pause(order, leg.maker)
+            bound = terms.bound if leg.widened else terms.resting_price or terms.bound
+            self._match(market, order, leg.qty - leg.filled, bound)
             # Together with what was resting, it may now meet somebody's minimum.
-            self._match_resting(market, order)
+            self._rematch(market, order)
 
-    def plan_retry(self, order: Order, maker: str) -> None:
-        if order.failures and order.terms.resting_price:
-            due_ms = retry_ms(order.failures[maker])
-            self._floor.retries.set(due_ms, self._retry, (order.number, maker))
-
-    def wake(self, book: Book) -> None:
-        """Let the resting orders that this book reaches trade with it, in their priority."""
-        market, router = book.market, self._router
-        if book.maker in router.routable and market.real is None:
-            for side in SIDES:
-                if market.resting[side].queues and not router.is_frozen(market.name, book.maker):
-                    self._wake_side(book, side)
-
-    def wake_maker(self, maker: str) -> None:
-        for book in self._floor.books(maker):
-            self.wake(book)
-            self.settle(book.market)
+    def mark_moved(self, market: Market, before: Amount | None) -> None:
+        self._floor.touched.add(market.name)
+        self.wake.mark_moved(market, before)
+        self.settle(market, published=True)
 
     def wake_market(self, market: Market) -> None:
         """After a halt or a suspension, trade whatever has come to cross meanwhile."""
-        for side, resting in market.resting.items():
-            price = resting.price_after(None)
-            while price is not None:
-                best = market.ladders[side.opposite].top(1)
-                if not best or not side.accepts(best[0][0], price):
-                    break
-                for number in list(resting.queue(price)):
-                    self._match_resting(market, self._state.orders[number])
-                price = resting.price_after(price)
+        self.wake.market(market)
         self.settle(market, published=True)
 
-    def settle(self, market: Market, *, published: bool = False) -> None:
+    def settle(self, market: Market, published: bool = False) -> None:
         """Carry on until nothing more follows: remainders, exits, stops, and paper orders."""
         if not (published or self._traded or self._to_rematch or market.paper or market.real):
             return
@@ -134,46 +146,41 @@ class Matcher:
 
     def _follow_up(self, market: Market, published: bool) -> bool:
         moved = self._traded = self._traded or published
-        armed: set[int] = set()
-        repeats = 0
+        idle: Counter[str] | None = None
         while self._to_rematch or self._to_arm or self._traded:
             if self._to_rematch:
-                self._match_resting(market, self._to_rematch.popleft())
+                self._rematch(market, self._to_rematch.popleft())
             elif self._to_arm:
-                parent = self._to_arm.pop(next(iter(self._to_arm)))
-                repeats += parent.number in armed
-                # Two orders' exits can pass a speck back and forth until one of them is filled.
-                if repeats > REPEATED_EXITS and parent.number in armed and parent.active:
-                    self.end(parent, Ending.CANCELLED, EXIT_LOOP)
-                armed.add(parent.number)
-                self._arm(market, parent)
+                self._arm(market, self._to_arm.pop(next(iter(self._to_arm))))
             else:
                 self._traded = False
-                for order in self._stops_set_off(market) if market.has_stops else ():
-                    # An exit rests too, so a stop that fired before it may have filled it.
-                    if order.awaits_trigger:
-                        self._trigger(market, order)
+                if market.fired:
+                    self.wake.fired_stops(market)
+                if market.has_stops:
+                    self._fire_stops(market, idle := idle or Counter())
         return moved
 
     # Matching
 
     def _match(self, market: Market, order: Order, qty: Amount, bound: Amount | None) -> None:
         route = self._router.plan(market, order, qty, bound, self._floor.now_ms)
-        self._follow(market, order, route)
+        self._follow(market, order, route, bound)
 
-    def _match_resting(self, market: Market, order: Order) -> None:
-        if order.terms.resting_price and order.active:
-            self._match(market, order, order.free, order.terms.resting_price)
+    def _rematch(self, market: Market, order: Order) -> None:
+        price = order.terms.resting_price
+        if order.active and (price or order.number in market.fired):
+            self._match(market, order, order.free, price or order.terms.bound)
 
-    def _follow(self, market: Market, order: Order, route: Route) -> None:
+    def _follow(self, market: Market, order: Order, route: Route, bound: Amount | None) -> None:
         for step in route.steps:
             self._traded = True
             if market.real is not None:
-                self._paper_fill(order, step.price, step.qty, maker=False)
+                self._paper_fill(market, order, step.price, step.qty, resting=False)
             elif isinstance(step.source, Order):
                 self._cross(market, order, step.source, step)
             else:
-                self.legs.send(market.book(step.source), order, step)
+                widened = order.terms.resting_price not in (None, bound)
+                self.legs.send(market.books[step.source], order, step, widened=widened)
         if route.reaches_own_order:
             self.end(order, Ending.REJECTED, SELF_TRADE)
         elif route.short_of_funds:
@@ -191,105 +198,88 @@ class Matcher:
                 resting_order=resting.number,
                 price=price,
                 qty=qty,
-                taker_fee=order.fees.charge(order.terms.side, price, qty, maker=False),
-                maker_fee=resting.fees.charge(resting.terms.side, price, qty, maker=True),
+                taker_fee=order.fee(price, qty, resting=False),
+                maker_fee=resting.fee(price, qty, resting=True),
             )
         )
-        self.filled(resting, price)
-        self.filled(order, price)
+        self.filled(market, price, resting, order)
         self.show(market, resting)
         if 0 < resting.free < resting.terms.min_qty:
             self._to_rematch.append(resting)
-
-    def _wake_side(self, book: Book, side: Side) -> None:
-        market, policy = book.market, self._floor.policy
-        resting, quotes = market.resting[side], book.quotes[side.opposite]
-        price = resting.price_after(None)
-        if price is None:
-            return
-        own = None if policy.partner(book.maker).self_trade else book.maker
-        # The quotes that the best order reaches, with the best of them last.
-        quoted = [quote for quote in quotes.published if side.accepts(quote, price)]
-        quoted.sort(reverse=side is Side.BUY)
-
-        def reaches(limit: Amount) -> bool:
-            while quoted and not quotes.available(quoted[-1]):
-                quoted.pop()
-            if not quoted or not side.accepts(best := quoted[-1], limit):
-                return False
-            # A maker that buys can afford most at its lowest price.
-            fees = policy.fees_in(market.name, book.maker, self._floor.now_ms)
-            room = policy.room(book.maker, market.name, side.opposite)
-            cheapest, qty = min(best, quoted[0]), quotes.available(best)
-            return policy.affordable_qty(market.name, fees, side.opposite, cheapest, qty, room) > 0
-
-        while price is not None and reaches(price):
-            for number in list(resting.queue(price)):
-                order = self._state.orders[number]
-                if order.free and order.terms.owner != own:
-                    self._match_resting(market, order)
-                    if not reaches(price):
-                        return
-            price = resting.price_after(price)
 
     # Paper orders
 
     def _fill_paper(self, paper: Market, printed: set[Amount]) -> bool:
         """Fill, whole and at its own price, each order that a quote or a trade has reached."""
-        filled = False
+        filled, now_ms = False, self._floor.now_ms
         for side, resting in paper.resting.items():
             if (price := resting.price_after(None)) is None:
                 continue
-            best = next(paper_levels(paper, side.opposite), None)
-            seen = printed | {best[0]} if best else printed
-            while price is not None and any(side.accepts(each, price) for each in seen):
+            band = self._router.band(paper) if paper.mark_price else None
+            low, high = band or (0, None)
+            quoted = (price for price, _ in paper_levels(paper, side.opposite))
+            start = low if side is BUY else high
+            best = next((each for each in quoted if side.opposite.accepts(each, start)), None)
+            seen = {each for each in (*printed, best) if each and low <= each <= (high or each)}
+            reached = (min if side is BUY else max)(seen, default=None)
+            while price is not None and reached and side.accepts(reached, price):
                 for order in [self._state.orders[number] for number in resting.queue(price)]:
-                    if not self._router.is_frozen(paper.name, order.terms.owner):
-                        self._paper_fill(order, price, order.free, maker=True)
+                    frozen = self._router.is_frozen(paper.name, order.terms.owner)
+                    if not (frozen or order.is_overdue(now_ms)):
+                        self._paper_fill(paper, order, price, order.free, resting=True)
                         self.show(paper, order)
                         filled = True
                 price = resting.price_after(price)
         return filled
 
-    def _paper_fill(self, order: Order, price: Amount, qty: Amount, *, maker: bool) -> None:
-        floor = self._floor
-        fee = order.fees.charge(order.terms.side, price, qty, maker=maker)
+    def _paper_fill(
+        self, paper: Market, order: Order, price: Amount, qty: Amount, *, resting: bool
+    ) -> None:
+        floor, fee = self._floor, order.fee(price, qty, resting=resting)
         floor.emit(events.PaperFilled(floor.now_ms, floor.new_id(), order.number, price, qty, fee))
-        self.filled(order, price)
+        self.filled(paper, price, order)
 
     # Stops and exits
 
-    def _stops_set_off(self, market: Market) -> list[Order]:
-        numbers: list[int] = []
-        for side, stops in market.stops.items():
-            for owner in self._stop_owners(market, side) if stops.by_owner else ():
-                price = self._router.best_price(market, owner, side, self._floor.now_ms)
-                if price is not None:
-                    numbers += stops.set_off_by(owner, price)
-        return [self._state.orders[number] for number in sorted(numbers)]
-
-    def _stop_owners(self, market: Market, side: Side) -> set[str]:
-        """Those whose stops may be set off.
-
-        Everyone sees the price that an outsider does, but for one who alone offers at it.
-        """
-        stops = market.stops[side]
-        price = self._router.best_price(market, _OUTSIDER, side, self._floor.now_ms)
-        if price is None:
-            return set()
-        owners = set(stops.owners_reached(price))
-        if market.real is None:
-            level = next(level for at, level in market.ladders[side.opposite] if at == price)
-            offering = [*level.quotes, *islice(level.resting, 1)]
-            owners.update(owner for owner in offering if owner in stops.by_owner)
-        return owners
+    def _fire_stops(self, market: Market, idle: Counter[str]) -> None:
+        """`idle` counts, by owner, those that have fired in this step and traded nothing."""
+        floor = self._floor
+        for order in map(self._state.orders.__getitem__, stops_set_off(floor, market)):
+            if idle[owner := order.terms.owner] >= IDLE_STOPS_PER_LOOK:
+                floor.chores.do_later((market, "stops"), partial(self.settle, market, True))
+            # An exit rests too, so a stop that fired before it may have filled it.
+            elif order.awaits_trigger and not order.is_overdue(floor.now_ms):
+                free = order.free
+                self._trigger(market, order)
+                if order.free == free:
+                    idle[owner] += 1
+                    floor.effort.spent += TIMER
 
     def _trigger(self, market: Market, order: Order) -> None:
         floor, rested_at = self._floor, order.rank and order.terms.resting_price
         floor.emit(events.StopTriggered(floor.now_ms, order.number, floor.new_id()))
         if rested_at:
             market.resting[order.terms.side].show(order, rested_at, hidden=False)
+        if (parent_id := order.terms.parent_id) is not None:
+            # Or it would go on buying at a price that its owner has just paid to get away from.
+            parent = self._state.find_order(order.terms.owner, parent_id)
+            if parent is not None and parent.active:
+                self.end(parent, Ending.CANCELLED, STOPPED_OUT)
         self._match(market, order, order.free, order.terms.bound)
+
+    def _waits_as_a_stop(self, market: Market, order: Order) -> bool:
+        """A stop is protection, which neither a maker's failure nor the mark may take away."""
+        terms = order.terms
+        if not (terms.kind is STOP and terms.may_wait and order.active and order.free):
+            return False
+        if terms.parent_id is not None or order.failures or order.number in market.fired:
+            return True
+        _, worst = self._router.reach(market, terms, terms.bound)
+        if worst is None or worst == terms.bound or not market.mark_price:
+            return False
+        beyond = worst + 1 if terms.side is BUY else worst - 1
+        ladders = (each.ladders[terms.side.opposite] for each in (market, market.real) if each)
+        return any(any(ladder.prices(beyond, terms.bound)) for ladder in ladders)
 
     def _arm(self, market: Market, parent: Order) -> None:
         floor, owner = self._floor, parent.terms.owner
@@ -301,18 +291,31 @@ class Matcher:
             floor.emit(events.OrderRejected(floor.now_ms, number, terms, objection))
             return
         floor.emit(events.OrderAccepted(floor.now_ms, number, terms, fees))
+        profit_at, rests_at = parent.terms.take_profit, parent.terms.resting_price
+        if profit_at and rests_at and parent.active and terms.side.accepts(rests_at, profit_at):
+            self.end(parent, Ending.CANCELLED, BUYS_BACK)
         order = self._state.orders[number]
         self.show(market, order)
-        self._match_resting(market, order)
+        self._rematch(market, order)
         self._traded = True
 
-    # Timers
+    # Returning to a maker
 
-    def _expire(self, number: int) -> None:
-        self.end(self._state.orders[number], Ending.EXPIRED, "expired")
+    def _pause(self, order: Order, maker: str, passed_ms: int = 0) -> None:
+        if order.failures and order.terms.may_wait:
+            pause_ms = RETRY_PAUSE_MS << min(order.failures[maker].count - 1, 16)
+            due_ms = self._floor.steady_ms + min(pause_ms, LONGEST_RETRY_PAUSE_MS) - passed_ms
+            self._router.pauses.setdefault(order.number, {})[maker] = due_ms
+            self._floor.timers.set(due_ms, self._retry, (order.number, maker))
 
     def _retry(self, subject: tuple[int, str]) -> None:
-        if order := self._state.orders.get(subject[0]):
-            market = self._floor.market_of(order.terms)
-            self._match_resting(market, order)
+        floor, pauses, number = self._floor, self._router.pauses, subject[0]
+        still = {
+            maker: due for maker, due in pauses.pop(number, {}).items() if due > floor.steady_ms
+        }
+        if still:
+            pauses[number] = still
+        if order := self._state.orders.get(number):
+            market = floor.market_of(order.terms)
+            self._rematch(market, order)
             self.settle(market)

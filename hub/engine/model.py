@@ -5,7 +5,8 @@ An order's life:
     rejected                     nothing could be done with it
     accepted -> unfunded         it asked to wait for money that its account lacks
              -> waiting          a stop, until it is triggered
-             -> working          part `out` on legs, part `free`; a limit order's free part rests
+             -> working          part `out` on legs, part `free`; a limit order's free part rests,
+                                 and a fired stop's may wait out of sight
              -> ending           cancelled, expired or self-trading, with legs still out
              -> ended            filled, or nothing more can come of it
 
@@ -152,6 +153,14 @@ class Terms(Struct, frozen=True, gc=False, omit_defaults=True):
         return self.price if self.kind is LIMIT else self.limit_price
 
     @property
+    def may_wait(self) -> bool:
+        """Can it outlive a failed leg, and so return to that maker?"""
+        if self.kind is STOP and not self.limit_price:
+            # With exits of its own it could go on buying back what they sell.
+            return not (self.immediate or self.take_profit or self.stop_loss)
+        return self.resting_price is not None
+
+    @property
     def bound(self) -> Amount | None:
         """The worst price that the order may ever trade at, or None for any price."""
         price = self.limit_price or self.price
@@ -249,6 +258,14 @@ class Order(Struct, gc=False, omit_defaults=True):
             return NEW
         return Status.CANCELLED if self.ending is Ending.EXPIRED else Status.REJECTED
 
+    def fee(self, price: Amount, qty: Amount, *, resting: bool) -> Value:
+        terms = self.terms
+        return self.fees.charge(terms.side, price, qty, maker=resting or terms.post_only)
+
+    def is_overdue(self, now_ms: int) -> bool:
+        """Of very many orders that expire at once, some are ended a little later."""
+        return (expires_ms := self.terms.expires_ms) is not None and expires_ms <= now_ms
+
     def update(self) -> "Update":
         terms, status, ended = self.terms, self.status, self.ended
         return Update(
@@ -309,10 +326,12 @@ class Leg(Struct, gc=False, omit_defaults=True):
     notional: Value = 0
     last_fill: Fill | None = None
     claims: tuple[Claim, ...] = ()
-    breaks: tuple[Claim, ...] = ()
+    break_ids: tuple[int, ...] = ()
     outcome: Outcome | None = None
     ended_ms: int = 0
     fees: Fees = NO_FEES
+    # Routed as its order arrived, and so within a deviation that the order no longer has at rest.
+    widened: bool = False
 
     @property
     def hold(self) -> Value:

@@ -157,6 +157,8 @@ class Ticker(Struct, frozen=True, gc=False):
 class Resolution(StrEnum):
     BOOKED = "booked"
     DISMISSED = "dismissed"
+    # By the hub itself, when the maker's later word covers the same quantity.
+    SUPERSEDED = "superseded"
 
 
 class Break(Struct, frozen=True, gc=False, omit_defaults=True):

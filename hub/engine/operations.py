@@ -2,7 +2,7 @@
 
 from typing import assert_never
 
-from hub.amounts import ONE
+from hub.amounts import ONE, Value, format_value
 from hub.engine import commands, events
 from hub.engine.books import Books
 from hub.engine.floor import Floor
@@ -67,6 +67,9 @@ class Operations:
                 transfer = self._state.withdrawals.get(command.transfer_id)
                 if transfer is None:
                     raise Refusal(Code.NOT_FOUND, f"no withdrawal {command.transfer_id} is pending")
+                if command.approved:
+                    # Its own amount is held already.
+                    self._check_withdrawal(transfer.payment, 0)
                 floor.emit(
                     events.WithdrawalDecided(floor.now_ms, command.transfer_id, command.approved)
                 )
@@ -103,13 +106,18 @@ class Operations:
         policy.refresh()
         floor.router.refresh()
         self._books.review()
+        for market in list(floor.markets.values()):
+            before = market.mark.price
+            self._matcher.marking.review(market)
+            self._matcher.wake.mark_moved(market, before)
+            self._matcher.settle(market, published=market.mark.price != before)
         # Someone who can no longer cancel an order must not go on trading through it.
         for owner in +self._state.open_orders:
             if not policy.partner(owner).taker:
                 for order in self._state.active_orders(owner):
                     self._matcher.end(order, Ending.CANCELLED, "the partner may no longer trade")
         for maker in sorted(floor.router.routable):
-            self._matcher.wake_maker(maker)
+            self._matcher.wake.maker(maker)
 
     def _account(self, name: str) -> Account:
         if not self._policy.exists(name) or account_kind(name) is AccountKind.HUB:
@@ -126,33 +134,41 @@ class Operations:
         self.check_payment(payment)
         floor.emit(events.TransferRecorded(floor.now_ms, floor.new_id(), payment))
         if payment.kind.incoming and policy.partner(account).maker:
-            self._matcher.wake_maker(account)
+            self._matcher.wake.maker(account)
         return self._state.transfers[payment.key]
 
     def check_payment(self, payment: Payment) -> None:
         account = payment.account
-        suspended = self._account(account).suspended
+        self._account(account)
         if account_kind(account) not in _PAYERS[payment.kind]:
             kind = payment.kind.partition("_")[0]
             raise Refusal(Code.INVALID_FIELD, f"a {account_kind(account)} account has no {kind}s")
         if payment.kind is TransferKind.WITHDRAWAL:
-            if suspended:
-                raise Refusal(Code.FORBIDDEN, "the account is suspended")
-            pending = sum(
-                each.payment.account == account for each in self._state.withdrawals.values()
-            )
-            if pending >= PENDING_WITHDRAWALS:
+            if self._state.pending_withdrawals[account] >= PENDING_WITHDRAWALS:
                 reason = f"at most {PENDING_WITHDRAWALS} withdrawals may be pending"
                 raise Refusal(Code.LIMIT_EXCEEDED, reason)
+            self._check_withdrawal(payment, payment.amount * ONE)
+        elif not payment.kind.incoming:
+            self._check_owned(payment, payment.amount * ONE)
         owned = self._state.ledger.balances.get(account, {})
         if is_paper(account) and payment.asset not in owned and len(owned) >= PAPER_ASSETS:
             reason = f"a paper account with {PAPER_ASSETS} assets cannot deposit another"
             raise Refusal(Code.LIMIT_EXCEEDED, reason)
-        if not payment.kind.incoming:
-            # Credit is for trading. Only money that the account really has can leave.
-            value = payment.amount * ONE
-            if value > self._state.ledger.unheld(account, payment.asset):
-                raise Refusal(Code.INSUFFICIENT_FUNDS, "Insufficient Balance")
+
+    def _check_withdrawal(self, payment: Payment, value: Value) -> None:
+        if payment.account in self._policy.suspended:
+            raise Refusal(Code.FORBIDDEN, "the account is suspended")
+        self._check_owned(payment, value)
+        # What was bought on credit is not the account's own until it is paid for.
+        if debt := self._state.ledger.debt(payment.account):
+            owed = f"{format_value(-debt.total)} {debt.asset}"
+            reason = f"the account owes {owed}, and can withdraw nothing until that is settled"
+            raise Refusal(Code.INSUFFICIENT_FUNDS, reason)
+
+    def _check_owned(self, payment: Payment, value: Value) -> None:
+        """Credit is for trading. Only money that the account really has can leave."""
+        if value > self._state.ledger.unheld(payment.account, payment.asset):
+            raise Refusal(Code.INSUFFICIENT_FUNDS, "Insufficient Balance")
 
     def _suspend(self, account: Account, *, suspended: bool) -> None:
         floor = self._floor
@@ -176,6 +192,7 @@ class Operations:
         floor.emit(events.MarketSet(floor.now_ms, name, settings))
         self._policy.refresh()
         floor.router.refresh()
+        self._matcher.marking.review(floor.market(name))
         if not after.halted:
             self._matcher.wake_market(floor.market(name))
             self._look_for_funds()
@@ -188,6 +205,8 @@ class Operations:
         floor, found = self._floor, self._state.breaks.get(command.break_id)
         if found is None:
             raise Refusal(Code.NOT_FOUND, f"there is no break {command.break_id}")
+        if command.resolution is Resolution.SUPERSEDED:
+            raise Refusal(Code.INVALID_FIELD, "a break can only be booked or dismissed")
         if found.resolution is command.resolution:
             return found
         if found.resolution is not None:
@@ -196,6 +215,9 @@ class Operations:
         asset = paying_asset(found.market, side)
         cost = NO_FEES.cost(side, found.claim.price, found.claim.qty)
         booking = command.resolution is Resolution.BOOKED
+        if booking and not found.claim.qty:
+            reason = "the break adds no quantity to a fill that is booked, so can only be dismissed"
+            raise Refusal(Code.CONFLICT, reason)
         if booking and not self._policy.affords(found.maker, asset, cost):
             reason = f"booking it would take {found.maker} past its credit in {asset}"
             raise Refusal(Code.INSUFFICIENT_FUNDS, reason)
@@ -211,3 +233,5 @@ class Operations:
             if leg.outcome is None:
                 self._matcher.legs.expire(leg.leg_id)
         self._floor.emit(events.HistoryCleared(self._floor.now_ms))
+        for market in self._floor.markets.values():
+            self._matcher.marking.start_again(market)

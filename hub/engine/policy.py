@@ -54,6 +54,9 @@ class Policy:
         most = limits.open_orders_per_trader
         return min(most, PAPER_ORDERS) if is_paper(account) else most
 
+    def leg_timeout_ms(self, maker: str) -> int:
+        return self.partner(maker).leg_timeout_ms or self.rules.leg_timeout_ms
+
     def may_publish(self, maker: str) -> bool:
         return self.partner(maker).maker and maker not in self.suspended
 

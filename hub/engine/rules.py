@@ -7,8 +7,8 @@ from enum import StrEnum
 from msgspec import Struct
 from msgspec.structs import asdict, replace
 
-from hub.amounts import Amount, format_amount
-from hub.engine.model import NO_FEES, Fees, Terms
+from hub.amounts import ONE, Amount, format_amount
+from hub.engine.model import MARKET, NO_FEES, Fees, Terms
 from hub.limits import Limits
 
 # A resting order leaves a maker that failed it alone for this long, doubling with each failure.
@@ -16,6 +16,8 @@ RETRY_PAUSE_MS = 250
 LONGEST_RETRY_PAUSE_MS = 30_000
 # After a restart, an open leg's timeout starts when its maker reconnects, or after this long.
 RECONNECT_GRACE_MS = 30_000
+# How far from the mark a price is believed, in a market with no band.
+DEFAULT_DISTANCE: Amount = ONE // 10
 
 
 class Execution(StrEnum):
@@ -57,6 +59,10 @@ class MarketRules(Struct, frozen=True, omit_defaults=True):
     halted: bool | None = None
     mark_source: MarkSource | None = None
 
+    @property
+    def distance(self) -> Amount:
+        return self.price_band or DEFAULT_DISTANCE
+
     def updated(self, changes: "MarketRules") -> "MarketRules":
         return replace(self, **{k: v for k, v in asdict(changes).items() if v is not None})
 
@@ -66,8 +72,9 @@ class MarketRules(Struct, frozen=True, omit_defaults=True):
             return "the market is halted"
         if not (self.price_tick or self.qty_step or self.min_qty or self.max_qty):
             return None
+        price_is_used = terms.kind is not MARKET or terms.deviation
         for name, amount, unit, size in (
-            ("price", terms.price, "tick", self.price_tick),
+            ("price", terms.price if price_is_used else None, "tick", self.price_tick),
             ("limitPrice", terms.limit_price, "tick", self.price_tick),
             ("takeProfit", terms.take_profit, "tick", self.price_tick),
             ("stopLoss", terms.stop_loss, "tick", self.price_tick),

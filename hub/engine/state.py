@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from itertools import chain
+from operator import attrgetter
 from typing import Any
 
 from msgspec.structs import replace
@@ -38,6 +39,8 @@ class State:
         self.counters = {counters.partner: replace(counters) for counters in snapshot.counters}
         self.accounts: dict[str, Account] = {each.name: each for each in snapshot.accounts}
         self.tickers: dict[str, Ticker] = {each.market: each for each in snapshot.tickers}
+        self.marks = dict(snapshot.marks)
+        self.reflected = dict(snapshot.reflected)
         self.ledger = Ledger()
         for balance in snapshot.balances:
             self.ledger.balances[balance.account][balance.asset] = balance
@@ -46,6 +49,7 @@ class State:
         self.transfers: dict[str, Transfer] = {}
         self.breaks: dict[int, Break] = {}
         self.withdrawals: dict[int, Transfer] = {}
+        self.pending_withdrawals: Counter[str] = Counter()
         self.open_orders: Counter[str] = Counter()
         self.min_qty_orders: Counter[str] = Counter()
         self.open_order_count = 0
@@ -53,7 +57,8 @@ class State:
         self.changes = Changes()
         self._by_id: dict[str, dict[str, Order]] = defaultdict(dict)
         open_legs = [leg for leg in snapshot.legs if leg.outcome is None]
-        records: Iterable[Record] = chain(snapshot.orders, open_legs, snapshot.withdrawals)
+        orders = sorted(snapshot.orders, key=attrgetter("number"))
+        records: Iterable[Record] = chain(orders, open_legs, snapshot.breaks, snapshot.withdrawals)
         for record in records:
             self.recall(record)
 
@@ -71,10 +76,12 @@ class State:
     def find_order(self, owner: str, order_id: str) -> Order | None:
         return self._by_id[owner].get(order_id)
 
+    def orders_of(self, owner: str | None) -> list[Order]:
+        """All that are in memory. The open ones among them stand oldest first."""
+        return list((self._by_id[owner] if owner else self.orders).values())
+
     def active_orders(self, owner: str | None = None) -> list[Order]:
-        """Oldest first."""
-        orders: Iterable[Order] = (self._by_id[owner] if owner else self.orders).values()
-        return sorted((order for order in orders if order.active), key=lambda order: order.number)
+        return [order for order in self.orders_of(owner) if order.active]
 
     def counters_of(self, partner: str) -> Counters:
         return self.counters.get(partner) or Counters(partner)
@@ -93,6 +100,7 @@ class State:
                 self.transfers[payment.key] = record
                 if record.status is TransferStatus.PENDING:
                     self.withdrawals[record.transfer_id] = record
+                    self.pending_withdrawals[payment.account] += 1
                     self.ledger.hold(payment.account, payment.asset, payment.amount * ONE)
             case Break():
                 self.breaks.setdefault(record.break_id, record)

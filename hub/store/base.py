@@ -53,11 +53,16 @@ class BaseStore(ABC):
         self._known.start_again()
         position, snapshot = self.read(snapshots.whole)
         for counters in snapshot.counters:
-            after = max(counters.delivered_seq, counters.leg_seq - ENDED_LEGS_PER_BOOK)
+            maker, delivered = counters.partner, counters.delivered_seq
+            reflected = {key[1]: seq for key, seq in snapshot.reflected.items() if key[0] == maker}
+            after = max(
+                min([delivered, *reflected.values()]), counters.leg_seq - ENDED_LEGS_PER_BOOK
+            )
             snapshot.legs += [
-                message.leg
-                for message in self.leg_messages(counters.partner, after, counters.leg_seq)
-                if message.leg.outcome is not None and message.seq == message.leg.seq
+                leg
+                for message in self.leg_messages(maker, after, counters.leg_seq)
+                if (leg := message.leg).outcome is not None
+                and message.seq == leg.seq > reflected.get(leg.market, delivered)
             ]
         return position, snapshot
 

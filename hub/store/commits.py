@@ -92,6 +92,8 @@ def rows_of(commit: Commit) -> Rows:
     add_keyed(schema.counters, changes.counters)
     add_keyed(schema.accounts, changes.accounts)
     add_keyed(schema.tickers, changes.tickers)
+    add_keyed(schema.marks, changes.marks)
+    add(schema.reflections, changes.reflections.values(), changes.reflections)
     add(schema.balances, changes.balances.values(), changes.balances)
     add(schema.candles, changes.candles.values(), changes.candles)
     add(

@@ -58,7 +58,7 @@ def orders_of_leg(connection: Connection, leg_id: int) -> list[Order]:
 
 
 def leg_breaks(connection: Connection, leg: Leg) -> list[Break]:
-    if not leg.breaks:
+    if not leg.break_ids:
         return []
     # Breaks are too rare for an index. The text is only a first sieve.
     table = schema.breaks.c

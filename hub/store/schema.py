@@ -15,7 +15,7 @@ from sqlalchemy import (
     text,
 )
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 # SQLite makes a column the row ID, and so spares an index, only if it is spelled INTEGER.
 _ID = BigInteger().with_variant(Integer(), "sqlite")
@@ -56,6 +56,8 @@ counters = _records("counters", _text("partner", key=True))
 accounts = _records("accounts", _text("name", key=True))
 balances = _records("balances", _text("account", key=True), _text("asset", key=True))
 tickers = _records("tickers", _text("market", key=True))
+marks = _records("marks", _text("market", key=True))
+reflections = _records("reflections", _text("maker", key=True), _text("market", key=True))
 candles = _records(
     "candles",
     _text("market", key=True),
@@ -128,7 +130,7 @@ DERIVED = tuple(table for table in metadata.tables.values() if table is not jour
 # Rows of these are replaced; rows of the others are only ever added.
 CHANGING = frozenset(DERIVED) - {markets, fills, reports, leg_messages, trades, audit}
 # What a sandbox forgets when it is cleared.
-CLEARED = (orders, fills, trades, candles, tickers)
+CLEARED = (orders, fills, trades, candles, tickers, marks)
 
 # Personal data and keys. These stay out of the journal, so that they can be erased.
 

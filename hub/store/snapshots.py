@@ -7,12 +7,12 @@ from msgspec.structs import replace
 from sqlalchemy import Connection, Table, func, select
 
 from hub.engine.changes import Snapshot
-from hub.engine.events import MarketOpened, MarketSet
+from hub.engine.events import LegsReflected, MarketOpened, MarketSet, MarkMoved
 from hub.engine.ledger import imbalance
 from hub.engine.model import NO_FEES, Counters, Leg, Order
 from hub.engine.money import Account, Balance, Ticker, Transfer
 from hub.engine.slim import slim
-from hub.store import schema
+from hub.store import schema, tables
 from hub.store.records import Damaged, Head, unseal
 
 T = TypeVar("T")
@@ -51,6 +51,7 @@ def without_orders(connection: Connection, stated: Head) -> Snapshot:
     def every(table: Table, kind: type[T]) -> list[T]:
         return list(_every(connection, table, kind))
 
+    legs, reflections = every(schema.legs, Leg), every(schema.reflections, LegsReflected)
     return Snapshot(
         last_id=stated.last_id,
         markets={event.market: event.opened_by for event in every(schema.markets, MarketOpened)},
@@ -59,7 +60,10 @@ def without_orders(connection: Connection, stated: Head) -> Snapshot:
         accounts=every(schema.accounts, Account),
         balances=every(schema.balances, Balance),
         tickers=every(schema.tickers, Ticker),
-        legs=every(schema.legs, Leg),
+        marks={event.market: event.price for event in every(schema.marks, MarkMoved)},
+        reflected={(event.maker, event.market): event.seq for event in reflections},
+        legs=legs,
+        breaks=tables.breaks_of(connection, legs),
         withdrawals=every(schema.transfers, Transfer),
     )
 

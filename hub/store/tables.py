@@ -19,7 +19,7 @@ from hub.engine.changes import BreakKey, Key, LegKey, OrderKey, Record, Transfer
 from hub.engine.model import Leg, Order
 from hub.engine.money import Break, Transfer
 from hub.store import schema
-from hub.store.records import Rows, unseal
+from hub.store.records import Damaged, Rows, unseal
 
 T = TypeVar("T")
 
@@ -45,7 +45,7 @@ def write(connection: Connection, rows: Rows) -> None:
 
 
 def find(connection: Connection, keys: Iterable[Key]) -> list[Record]:
-    """Those of the records that exist."""
+    """Those of the records that exist, and the breaks of the legs among them."""
     order_ids: dict[str, list[str]] = defaultdict(list)
     others: dict[type[Record], list[int | str]] = defaultdict(list)
     for key in keys:
@@ -63,6 +63,16 @@ def find(connection: Connection, keys: Iterable[Key]) -> list[Record]:
         found += unseal(_split(connection.scalar(_ORDERS, {"owner": owner, "keys": ids})), Order)
     for kind, values in others.items():
         found += unseal(_split(connection.scalar(_OTHERS[kind], {"keys": values})), kind)
+    return [*found, *breaks_of(connection, [each for each in found if isinstance(each, Leg)])]
+
+
+def breaks_of(connection: Connection, legs: Iterable[Leg]) -> list[Break]:
+    ids, found = [number for leg in legs for number in leg.break_ids], list[Break]()
+    for start in range(0, len(ids), _ROWS_PER_STATEMENT):
+        some = {"keys": ids[start : start + _ROWS_PER_STATEMENT]}
+        found += unseal(_split(connection.scalar(_OTHERS[Break], some)), Break)
+    if len(found) != len(ids):
+        raise Damaged("breaks of a leg are missing")
     return found
 
 

@@ -11,6 +11,7 @@ from hub.engine import model, money
 from hub.engine.engine import Engine
 from hub.engine.events import OperatorActed
 from hub.engine.model import Side, assets
+from hub.engine.rules import MarkSource
 from hub.errors import Code
 
 T = TypeVar("T")
@@ -60,6 +61,8 @@ class Market(TypedDict):
     bestBid: str | None
     bestAsk: str | None
     lastPrice: str | None
+    mark: str | None
+    markSource: MarkSource
 
 
 def market(engine: Engine, name: str) -> Market:
@@ -79,6 +82,8 @@ def market(engine: Engine, name: str) -> Market:
         "bestBid": optional(best.get(Side.BUY)),
         "bestAsk": optional(best.get(Side.SELL)),
         "lastPrice": optional(ticker.candles[0].close if ticker else None),
+        "mark": optional(engine.mark(name)),
+        "markSource": rules.mark_source or MarkSource.MAKERS,
     }
 
 

@@ -166,7 +166,7 @@ def _no_worse(side, price, limit):
 
 def _as_sent(leg):
     changing = dict.fromkeys(
-        ["expires_ms", "filled", "notional", "last_fill", "claims", "breaks", "outcome"]
+        ["expires_ms", "filled", "notional", "last_fill", "claims", "break_ids", "outcome"]
     )
     return leg if leg.firm else replace(leg, ended_ms=0, **changing)
 

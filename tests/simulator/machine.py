@@ -91,12 +91,14 @@ class Machine:
             yield "idle"
 
     def _release(self, group):
-        changes = group.changes
+        changes, sent = group.changes, self.sequencer.address(group, self.now_ms)
         self.report_seq.update({name: len(each) for name, each in changes.reports.items()})
         self.leg_seq.update({name: len(each) for name, each in changes.leg_messages.items()})
         for listener in self.listeners:
             listener(changes)
         self.sequencer.release(group)
+        if sent:
+            self.run(sent)
 
 
 def picture(engine):
@@ -130,4 +132,6 @@ def picture(engine):
         "accounts": {name: encode(each) for name, each in state.accounts.items()},
         "market rules": dict(state.market_rules),
         "tickers": dict(state.tickers),
+        "marks": dict(state.marks),
+        "reflections": dict(state.reflected),
     }

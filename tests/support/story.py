@@ -389,10 +389,16 @@ class Story:
             accounts=list(state.accounts.values()),
             balances=[each for owned in state.ledger.balances.values() for each in owned.values()],
             tickers=list(state.tickers.values()),
+            marks=state.marks,
+            reflected=state.reflected,
             withdrawals=list(state.withdrawals.values()),
             counters=list(state.counters.values()),
             orders=[order for order in state.orders.values() if not order.ended],
-            legs=[leg for leg in state.legs.values() if leg.outcome is None],
+            legs=[
+                leg
+                for leg in state.legs.values()
+                if leg.outcome is None or leg.seq > state.reflected[leg.maker, leg.market]
+            ],
         )
         self._engine = Engine(self._rules, snapshot, self.now_ms)
         for kind in (state.orders, state.legs, state.transfers, state.breaks):

@@ -14,7 +14,7 @@ from hub.engine.market import Book
 from hub.engine.model import Outcome
 from hub.engine.rules import Execution
 from hub.errors import Code, Refusal, quoted
-from hub.service import Service, now_ms
+from hub.service import Service, steady_ms
 from hub.web.access import Operator
 from hub.web.api.routing import api_router
 from hub.web.operator.ladders import book_state
@@ -111,7 +111,7 @@ def _legs(legs: Sequence[EndedLeg]) -> Legs:
 
 
 def _books(service: Service, books: list[Book]) -> Books:
-    time_ms = now_ms()
+    time_ms = steady_ms()
     ages_ms = [max(0, time_ms - book.published_ms) for book in books if book.live]
     states = Counter(book_state(service, book, time_ms) for book in books)
     return {
@@ -139,7 +139,7 @@ def _routing(engine: Engine, name: str) -> Routing:
         return "never"
     if name in engine.router.routable:
         return "routable"
-    return "paused" if name in engine.router.benched else "disconnected"
+    return "paused" if name in engine.router.reliability.paused else "disconnected"
 
 
 def _partner(service: Service, name: str, books: list[Book]) -> Partner:

@@ -1,0 +1,95 @@
+"""A market's mark: the price that the hub believes, which no one quote or order can set."""
+
+from collections import deque
+from dataclasses import dataclass
+
+from hub.amounts import ONE, Amount
+from hub.engine.rules import DEFAULT_DISTANCE
+from hub.limits import MARK_TRADES
+
+
+def around(price: Amount, distance: Amount) -> tuple[Amount, Amount]:
+    """The lowest and the highest price within that fraction of it."""
+    reach = price * distance // ONE
+    return max(0, price - reach), price + reach
+
+
+def is_near(price: Amount, centre: Amount, distance: Amount) -> bool:
+    return abs(price - centre) * ONE <= centre * distance
+
+
+def mid_of(bid: Amount | None, ask: Amount | None, distance: Amount) -> Amount | None:
+    """None for a quote that says nothing of the price: one-sided, crossed or very wide."""
+    if bid is None or ask is None or bid > ask:
+        return None
+    mid = (bid + ask) // 2
+    return mid if is_near(bid, mid, max(distance, DEFAULT_DISTANCE)) else None
+
+
+@dataclass(slots=True)
+class Jump:
+    """A mid that is far from the mark."""
+
+    price: Amount
+    has_stood: bool = False
+
+
+class Mark:
+    """With nothing to go by, it stays where it was."""
+
+    def __init__(self) -> None:
+        self.price: Amount | None = None
+        # Of this market's own books, by maker.
+        self.mids: dict[str, Amount] = {}
+        self.jumps: dict[str, Jump] = {}
+        self.is_quoted = False
+        # While it is not: the prices traded since the first of these, which were all near that.
+        self.trades: deque[Amount] = deque(maxlen=MARK_TRADES)
+        self.first_trade: Amount = 0
+        self._is_backed = False
+
+    def follow(self, mids: dict[str, Amount], distance: Amount) -> list[str]:
+        """Go to the median of those that can be believed. Returns the makers of new jumps."""
+        self.is_quoted = bool(mids)
+        believed, jumped = sorted(mids.values()), []
+        low, high = around(self.price or 0, distance)
+        if self.price and believed and not low <= believed[0] <= believed[-1] <= high:
+            far = {maker: mid for maker, mid in mids.items() if not low <= mid <= high}
+            jumped = self._note_jumps(far, distance, is_alone=len(far) == len(mids))
+            believed = sorted(
+                mid
+                for maker, mid in mids.items()
+                if maker not in far or self.jumps[maker].has_stood or _agreed(maker, mids, distance)
+            )
+        elif self.jumps:
+            self.jumps = {}
+        self._is_backed = bool(believed)
+        if believed:
+            self.price = self.median(believed, distance)
+        return jumped
+
+    def median(self, prices: list[Amount], distance: Amount) -> Amount:
+        """Of sorted prices. Halfway between two far apart is a price that nobody has named."""
+        low, high = prices[(len(prices) - 1) // 2], prices[len(prices) // 2]
+        if is_near(low, middle := (low + high) // 2, distance):
+            return middle
+        return min(low, high, key=lambda price: abs(price - (self.price or 0)))
+
+    def _note_jumps(self, far: dict[str, Amount], distance: Amount, *, is_alone: bool) -> list[str]:
+        # A price that has stood only while it was outvoted must stand again, or losing the
+        # other maker's connection would hand it the mark.
+        before = {} if is_alone and self._is_backed else self.jumps
+        self.jumps = {
+            maker: before[maker]
+            for maker, mid in far.items()
+            if maker in before and is_near(mid, before[maker].price, distance)
+        }
+        jumped = [maker for maker in far if maker not in self.jumps]
+        self.jumps |= {maker: Jump(far[maker]) for maker in jumped}
+        return jumped
+
+
+def _agreed(maker: str, mids: dict[str, Amount], distance: Amount) -> bool:
+    own = mids[maker]
+    others = (mid for other, mid in mids.items() if other != maker)
+    return any(is_near(max(own, mid), min(own, mid), distance) for mid in others)

@@ -1,0 +1,116 @@
+"""Keeping each market's mark in step with its books and trades, and with the time."""
+
+from collections.abc import Callable
+
+from hub.amounts import Amount
+from hub.engine.events import MarkMoved
+from hub.engine.floor import Floor
+from hub.engine.mark import Mark, is_near, mid_of
+from hub.engine.market import Book, Market
+from hub.engine.model import BUY, SELL
+from hub.engine.rules import MarkSource
+
+# The mark is stored once it is this much of the distance from what a restart would begin with.
+_STORED_WITHIN = 4
+
+
+class Marking:
+    """`on_moved` hears of a move that time has brought, with the mark as it was before."""
+
+    def __init__(self, floor: Floor, on_moved: Callable[[Market, Amount | None], None]) -> None:
+        self._floor = floor
+        self._policy = floor.policy
+        self._on_moved = on_moved
+
+    def quoted(self, book: Book) -> None:
+        """The book has been published or withdrawn."""
+        market, rules = book.market, self._policy.market(book.market.name)
+        mids = market.mark.mids
+        mid = mid_of(book.quotes[BUY].best, book.quotes[SELL].best, rules.distance)
+        if mid == mids.get(book.maker):
+            return
+        if mid is None:
+            del mids[book.maker]
+        else:
+            mids[book.maker] = mid
+        self._follow_quotes(market)
+        if market.real and rules.mark_source is MarkSource.REFERENCE:
+            self._follow_quotes(market.real)
+
+    def traded(self, market: Market, price: Amount) -> None:
+        """For a market that nobody quotes on both sides."""
+        floor, mark = self._floor, market.mark
+        if mark.price is None:
+            mark.price = price
+            self._store(market)
+            return
+        distance = self._policy.market(market.name).distance
+        if not (mark.trades and is_near(price, mark.first_trade, distance)):
+            mark.trades.clear()
+            mark.first_trade = price
+            due_ms = floor.steady_ms + self._policy.rules.mark_delay_ms
+            floor.timers.set(due_ms, self._follow_trades, market)
+        mark.trades.append(price)
+
+    def review(self, market: Market) -> None:
+        """The market's rules may have changed."""
+        distance = self._policy.market(market.name).distance
+        for each in filter(None, (market.paper, market)):
+            each.mark.mids = {
+                maker: mid
+                for maker, book in each.books.items()
+                if (mid := mid_of(book.quotes[BUY].best, book.quotes[SELL].best, distance))
+            }
+            self._follow_quotes(each)
+
+    def start_again(self, market: Market) -> None:
+        for each in filter(None, (market.paper, market)):
+            each.mark = Mark()
+        self.review(market)
+
+    def _follow_quotes(self, market: Market) -> None:
+        floor, mark, rules = self._floor, market.mark, self._policy.market(market.name)
+        mids = mark.mids
+        if market.paper and rules.mark_source is MarkSource.REFERENCE:
+            mids = market.paper.mark.mids or mids
+        for maker in mark.follow(mids, rules.distance):
+            due_ms = floor.steady_ms + self._policy.rules.mark_delay_ms
+            floor.deadlines.set(maker, due_ms, self._believe, (market, maker))
+        if mids:
+            mark.trades.clear()
+            self._store(market)
+
+    def _believe(self, source: tuple[Market, str]) -> None:
+        market, maker = source
+        if jump := market.mark.jumps.get(maker):
+            before, jump.has_stood = market.mark.price, True
+            self._follow_quotes(market)
+            if market.mark.price != before:
+                self._on_moved(market, before)
+
+    def _follow_trades(self, market: Market) -> None:
+        mark, distance = market.mark, self._policy.market(market.name).distance
+        if not (mark.trades and (before := mark.price)):
+            return
+        price, last = mark.median(sorted(mark.trades), distance), mark.trades[-1]
+        mark.trades.clear()
+        # A speck that is sold to a stub bid is a trade too, so a leap needs a book around it.
+        if before <= 2 * price <= 4 * before or _is_quoted_near(market, price, distance):
+            mark.price = price
+            self._store(market)
+        if last != price:
+            self.traded(market, last)
+        if mark.price != before:
+            self._on_moved(market, before)
+
+    def _store(self, market: Market) -> None:
+        if market.real is None and (price := market.mark.price):
+            floor, distance = self._floor, self._policy.market(market.name).distance
+            stored = floor.state.marks.get(market.name)
+            if stored is None or not is_near(price, stored, distance // _STORED_WITHIN):
+                floor.emit(MarkMoved(floor.now_ms, market.name, price))
+
+
+def _is_quoted_near(market: Market, price: Amount, distance: Amount) -> bool:
+    best = (market.ladders[side].best_price() for side in (BUY, SELL))
+    return all(each is not None and is_near(each, price, distance) for each in best)

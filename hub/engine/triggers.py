@@ -1,0 +1,136 @@
+"""The price that a stop goes by, and so which stops are set off. Looking changes nothing."""
+
+from functools import cached_property
+from itertools import islice
+
+from hub.amounts import Amount
+from hub.engine.floor import Floor
+from hub.engine.market import Market
+from hub.engine.model import BUY, Side
+from hub.engine.offers import Capacity, paper_levels
+from hub.limits import PASSED_ORDERS
+
+# No account has this name.
+_OUTSIDER = ""
+
+
+def stops_set_off(floor: Floor, market: Market) -> list[int]:
+    """Their orders' numbers, oldest first."""
+    numbers: list[int] = []
+    for side, stops in market.stops.items():
+        if stops.by_owner:
+            for owner, price in StopPrices(floor, market, side).reached():
+                numbers += stops.set_off_by(owner, price)
+    return sorted(numbers)
+
+
+class StopPrices:
+    """For the stops on one side of a market, as it stands at one moment.
+
+    An owner's price is the best near the mark that it can trade, unless a better quote that it
+    cannot trade holds the stop back.
+    """
+
+    def __init__(self, floor: Floor, market: Market, side: Side) -> None:
+        self._floor, self._router, self._market, self._side = floor, floor.router, market, side
+        low, high = floor.router.believed(market) or (None, None)
+        self._best, self._worst = (low, high) if side is BUY else (high, low)
+        self._better = min if side is BUY else max
+
+    def price_for(self, owner: str) -> Amount | None:
+        if self._router.is_frozen(self._market.name, owner):
+            return None
+        if self._market.real is not None:
+            return self._paper_price()
+        own, router = self._router.own(owner), self._router
+        quoted = [price for maker, price in self._funded.items() if router.serves(maker, owner)]
+        price = self._better(quoted, default=None)
+        price = self._resting_price(own, price or self._worst) or price
+        holding = (price for maker, price in self._uncrossed.items() if maker != own)
+        return price and self._better([price, *holding])
+
+    def reached(self) -> list[tuple[str, Amount]]:
+        """The owners whose stops may be set off, each with its price."""
+        market, stops = self._market, self._market.stops[self._side]
+        if self._router.is_frozen(market.name, _OUTSIDER):
+            return []
+        if (price := self._plain_price() or self.price_for(_OUTSIDER)) is None:
+            return []
+        # Everyone sees what an outsider does, but for those who offer or who have a maker left out.
+        apart: set[str] = set()
+        if market.real is None:
+            level = market.ladders[self._side.opposite].level(price)
+            offering = islice(level.resting, 1) if level else ()
+            left_out = self._router.reliability.left_out
+            apart = stops.by_owner.keys() & {*market.books, *offering, *left_out}
+        suspended = self._floor.policy.suspended
+        owners = [each for each in stops.owners_reached(price) if each not in suspended]
+        prices = [(owner, price) for owner in owners if owner not in apart]
+        return prices + [(owner, own) for owner in apart if (own := self.price_for(owner))]
+
+    def _plain_price(self) -> Amount | None:
+        """The usual case, for little work: an outsider can trade the best price there is."""
+        market, other = self._market, self._side.opposite
+        price, level = next(iter(market.ladders[other]), (0, None))
+        if market.real is not None or level is None or not self._is_believed(price):
+            return None
+        routable = self._router.routable
+        usable = (
+            self._capacity(maker, other).piece(price, qty)
+            for maker, qty in level.quotes.items()
+            if maker in routable
+        )
+        return price if level.resting or any(usable) else None
+
+    def _is_believed(self, price: Amount) -> bool:
+        side = self._side
+        return side.accepts(price, self._worst) and side.opposite.accepts(price, self._best)
+
+    def _paper_price(self) -> Amount | None:
+        other = self._side.opposite
+        prices = (price for price, _ in paper_levels(self._market, other))
+        price = next((price for price in prices if other.accepts(price, self._best)), None)
+        return price if price and self._is_believed(price) else None
+
+    def _resting_price(self, own: str | None, worst: Amount | None) -> Amount | None:
+        other = self._side.opposite
+        ladder = self._market.ladders[other]
+        for price in islice(self._market.resting[other].prices(self._best, worst), PASSED_ORDERS):
+            level = ladder.level(price)
+            if level and any(owner != own for owner in level.resting):
+                return price
+            self._floor.effort.spent += 1
+        return None
+
+    @cached_property
+    def _funded(self) -> dict[str, Amount]:
+        return self._best_quotes(self._side.opposite, funded=True)
+
+    @cached_property
+    def _uncrossed(self) -> dict[str, Amount]:
+        """A quote that another has crossed is taken to be out of date."""
+        shown, against = (
+            self._best_quotes(side, funded=False) for side in (self._side.opposite, self._side)
+        )
+        return {
+            maker: price
+            for maker, price in shown.items()
+            if all(self._side.accepts(other, price) for other in against.values())
+        }
+
+    def _best_quotes(self, side: Side, *, funded: bool) -> dict[str, Amount]:
+        """By maker: its best price near the mark, on that side, that has enough left for a leg."""
+        ends = (self._worst, self._best) if side is self._side else (self._best, self._worst)
+        best = {}
+        for maker in (maker for maker, book in self._market.books.items() if book.live):
+            capacity = self._capacity(maker, side)
+            for price in capacity.prices(*ends, funded=funded):
+                qty = capacity.quotes.available(price)
+                if capacity.piece(price, qty) if funded else capacity.sized(qty):
+                    best[maker] = price
+                    break
+                self._floor.effort.spent += 1
+        return best
+
+    def _capacity(self, maker: str, side: Side) -> Capacity:
+        return Capacity(self._floor.policy, self._market.books[maker], side, self._floor.now_ms)
