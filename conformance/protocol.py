@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
@@ -47,7 +48,7 @@ def channel_of(path: str) -> str:
 
 def bare_symbol(symbol: object) -> str:
     """What all of a symbol's spellings have in common."""
-    return re.sub(r"[/_\s-]", "", str(symbol).upper())
+    return re.sub(r"[/_\s-]", "", unicodedata.normalize("NFKC", str(symbol).upper()))
 
 
 def encode(value: object) -> str:

@@ -1,6 +1,7 @@
 """The hub under test, and the partners that the tester may act as."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, field
 from enum import StrEnum
 from urllib.parse import urlsplit
@@ -67,5 +68,16 @@ class Target:
 
 
 def check_symbol(symbol: str) -> None:
-    if not re.fullmatch(r"([A-Z0-9][A-Z0-9.]{0,19})/(?!\1$)[A-Z0-9][A-Z0-9.]{0,19}", symbol):
+    base, _, quote = symbol.partition("/")
+    if not (_is_asset(base) and _is_asset(quote) and base != quote):
         raise CannotRun(f"write the market as BASE/QUOTE, such as BTC/USDT, not {symbol!r}")
+
+
+def _is_asset(name: str) -> bool:
+    """Letters and digits of any script, with their marks, in the form that a hub gives back."""
+    return (
+        name[:1].isalnum()
+        and len(name) <= 20
+        and name == unicodedata.normalize("NFKC", name.upper())
+        and all(each == "." or unicodedata.category(each)[0] in "LMN" for each in name)
+    )

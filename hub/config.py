@@ -27,11 +27,12 @@ from pydantic import (
 )
 
 from hub.amounts import ONE, Amount, format_amount, parse_amount
+from hub.engine.asset_names import asset_name
 from hub.engine.model import Fees
 from hub.engine.rules import Execution, MarketRules, MarkSource, PartnerRules, Rules, Tier
-from hub.engine.symbols import asset_name, resolve
+from hub.engine.symbols import alias_key, pair_name, resolve
 from hub.errors import HubError, Refusal, quoted
-from hub.limits import Limits
+from hub.limits import SYMBOL_CHARS, Limits
 
 PARTNER_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 
@@ -59,6 +60,28 @@ def _by_asset(table: dict[str, Amount]) -> dict[str, Amount]:
     if len(named) < len(table):
         raise ValueError("lists an asset twice")
     return named
+
+
+def _aliases(table: dict[str, object]) -> dict[str, str]:
+    aliases: dict[str, str] = {}
+    for spelling, market in table.items():
+        shown = quoted(spelling)
+        if not (0 < len(spelling.strip()) <= SYMBOL_CHARS and spelling.isprintable()):
+            raise ValueError(f"has {shown}, which must be 1 to {SYMBOL_CHARS} printable characters")
+        if isinstance(market, dict):
+            raise ValueError(f"has a table under {shown}; put an alias that has a dot in quotes")
+        if not (isinstance(market, str) and (name := pair_name(market))):
+            raise ValueError(f'must give the market of {shown} as BASE/QUOTE, such as "BTC/USD"')
+        if (earlier := aliases.setdefault(alias_key(spelling), name)) != name:
+            raise ValueError(
+                f"gives {shown} both {earlier} and {name}; letter case and the choice of "
+                "separator do not tell aliases apart"
+            )
+    for name in aliases.values():
+        # A name that the hub has resolved must mean the same when it is resolved again.
+        if aliases.get(name, name) != name:
+            raise ValueError(f"has {name} both as a market and as an alias of {aliases[name]}")
+    return aliases
 
 
 def _no_boolean(value: object) -> object:
@@ -127,6 +150,7 @@ Money = Annotated[Amount, PlainValidator(_amount)]
 Size = Annotated[Money, AfterValidator(_above_zero)]
 Rate = Annotated[Money, AfterValidator(fee_rate)]
 ByAsset = Annotated[dict[str, Money], AfterValidator(_by_asset)]
+Aliases = Annotated[dict[str, Any], AfterValidator(_aliases)]
 Whole = Annotated[int, BeforeValidator(_no_boolean)]
 Count = Annotated[Whole, AfterValidator(_above_zero)]
 Port = Annotated[Whole, Field(ge=0, le=65535)]
@@ -240,6 +264,7 @@ class Partner(_Table):
     credit: ByAsset | None = None
     fees: Rates | None = None
     leg_timeout_ms: Duration | None = None
+    symbols: Aliases | None = None
 
 
 class Portal(_Table):
@@ -340,6 +365,7 @@ class Config(_Table):
                     credit=partner.credit,
                     fees=partner.fees.fees() if partner.fees else None,
                     leg_timeout_ms=partner.leg_timeout_ms,
+                    symbols=partner.symbols or {},
                 )
                 for name, partner in self.partners.items()
             },

@@ -196,3 +196,34 @@ def test_a_mistake_about_money_is_named(load, clean, typed, cause):
     with pytest.raises(HubError) as error:
         load(MONEY.replace(clean, typed, 1))
     assert cause in str(error.value)
+
+
+def test_aliases_are_read_whatever_their_case_and_audited(load):
+    loaded = load(CLEAN + 'symbols = { "tDOGE:USD" = "doge-usd", xbt_usd = "BTC/USD" }')
+    aliases = {"TDOGE:USD": "DOGE/USD", "XBT/USD": "BTC/USD"}
+    assert loaded.rules().partners["acme"].symbols == aliases
+    assert "symbols={TDOGE:USD=DOGE/USD, XBT/USD=BTC/USD}" in loaded.summary()["partners.acme"]
+    assert "symbols" not in load(CLEAN).summary()["partners.acme"]
+
+
+@pytest.mark.parametrize(
+    ("symbols", "cause"),
+    [
+        ('"tBTCUSD"', "must be a table"),
+        ('{ a = "BTCUSD" }', "must give the market of 'a' as BASE/QUOTE"),
+        ("{ a = 1 }", "must give the market of 'a' as BASE/QUOTE"),
+        ('{ " " = "A/B" }', "has ' ', which must be 1 to 41 printable"),
+        ('{ BTC.P = "A/B" }', "has a table under 'BTC'; put an alias that has a dot in quotes"),
+        ('{ tA = "A/B", TA = "C/D" }', "gives 'TA' both A/B and C/D"),
+        ('{ x = "A/B", a-b = "C/D" }', "has A/B both as a market and as an alias of C/D"),
+    ],
+)
+def test_a_bad_alias_is_explained(load, symbols, cause):
+    with pytest.raises(HubError, match=f"partners.acme.symbols {cause}"):
+        load(f"{CLEAN}symbols = {symbols}")
+
+
+def test_markets_and_credit_may_be_in_any_script(load):
+    loaded = load(CLEAN + 'credit = { "бит" = 2 }\n[markets."比特币-usdt"]')
+    assert loaded.partners["acme"].credit == {"БИТ": 2 * ONE}
+    assert list(loaded.markets) == ["BTC/USDT", "比特币/USDT"]

@@ -15,7 +15,10 @@ from hub.errors import Refusal
 from hub.limits import BOOK_BYTES, BOOKS_IN_FLIGHT_BYTES, SYMBOL_CHARS
 
 # Finds the symbol even in a message that is broken, or that was refused unread.
-_SYMBOL = re.compile(rb'"symbol"\s{0,64}:\s{0,64}("[^"]{1,%d}")' % (2 * SYMBOL_CHARS), re.I)
+# A character takes up to 12 bytes, as two \u escapes.
+_SYMBOL = re.compile(
+    rb'"symbol"\s{0,64}:\s{0,64}("(?:[^"\\]|\\.){1,%d}+")' % (12 * SYMBOL_CHARS), re.I
+)
 # A maker's connections share one memory, and so its ceiling. It goes with the last of them.
 _snapshots: WeakValueDictionary[Partner, Snapshots] = WeakValueDictionary()
 
@@ -80,7 +83,8 @@ def _symbol(members: dict[str, object], data: bytes) -> str | None:
             return symbol if len(symbol) <= SYMBOL_CHARS else None
     with suppress(ValueError):
         if found := _SYMBOL.search(data):
-            return str(json.loads(found[1])).strip()
+            text = str(json.loads(found[1])).strip()
+            return text if len(text) <= SYMBOL_CHARS and text.isprintable() else None
     return None
 
 

@@ -12,7 +12,14 @@ import typer
 
 from hub import auth, network
 from hub.amounts import format_amount, parse_amount
-from hub.cli.judging import HtmlPath, JunitPath, exit_if_it_cannot_run, judge, throwaway_hub
+from hub.cli.judging import (
+    HtmlPath,
+    JunitPath,
+    exit_if_it_cannot_run,
+    judge,
+    market_name,
+    throwaway_hub,
+)
 from hub.config import PARTNER_NAME, Server, Trading
 from hub.errors import HubError, quoted
 from hub.sandbox import well_known_key
@@ -77,9 +84,8 @@ def certify(
     from conformance.certify.maker import MakerExaminer
     from conformance.certify.taker import TakerExaminer
     from conformance.reports.terminal import Terminal
-    from conformance.target import check_symbol
 
-    terminal, market = Terminal(), symbol.strip().upper()
+    terminal = Terminal()
     seconds = timeout or (_SECONDS_WITH_COMMAND if command else _SECONDS_BY_HAND)
 
     async def job(stop: asyncio.Event) -> "Run":
@@ -89,7 +95,7 @@ def certify(
             return await _examine(examiner, host, port, command, seconds, terminal, stop)
 
     with exit_if_it_cannot_run():
-        check_symbol(market)
+        market = market_name(symbol)
         mid = _price(price)
         if not PARTNER_NAME.fullmatch(partner) or partner == _COUNTERPARTY:
             raise HubError(f"--partner {quoted(partner)} is not a name that a partner may have")

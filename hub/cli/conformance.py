@@ -12,7 +12,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hub import auth
-from hub.cli.judging import HtmlPath, JunitPath, exit_if_it_cannot_run, judge, throwaway_hub
+from hub.cli.judging import (
+    HtmlPath,
+    JunitPath,
+    exit_if_it_cannot_run,
+    judge,
+    market_name,
+    throwaway_hub,
+)
 from hub.errors import HubError
 
 if TYPE_CHECKING:
@@ -93,7 +100,6 @@ def conformance(
     from conformance.target import MADE_UP_SYMBOLS, Target
 
     terminal, remote = Terminal(), None
-    symbols = tuple(each.strip().upper() for each in symbol or MADE_UP_SYMBOLS)
 
     async def job(stop: asyncio.Event) -> "Run":
         if remote is not None:
@@ -108,6 +114,7 @@ def conformance(
         if list_cases:
             terminal.list_rules((case.rule, case.needs) for case in cases)
             return
+        symbols = tuple(map(market_name, symbol or MADE_UP_SYMBOLS))
         if len(symbols) > 2:
             raise HubError("--symbol may be given at most twice")
         if url is not None:

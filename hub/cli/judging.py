@@ -13,7 +13,8 @@ import typer
 from hub import auth, logs
 from hub.cli.common import run
 from hub.config import Config
-from hub.errors import HubError
+from hub.engine.symbols import resolve
+from hub.errors import HubError, Refusal, quoted
 
 if TYPE_CHECKING:
     from conformance.reports.terminal import Terminal
@@ -36,6 +37,16 @@ def throwaway_hub(
     tables = {name: {"key_sha256": auth.digest(keys[name]), **partners[name]} for name in partners}
     settings = {"server": {"port": 0, "web_port": 0}, "trading": trading, "partners": tables}
     return running(Config.model_validate(settings), throwaway=True)
+
+
+def market_name(symbol: str) -> str:
+    """The hub's name for the market given as `--symbol`."""
+    if "/" not in symbol:
+        raise HubError(f"write the market as BASE/QUOTE, such as BTC/USDT, not {quoted(symbol)}")
+    try:
+        return resolve(symbol, lambda _: False)
+    except Refusal as refusal:
+        raise HubError(f"--{refusal.reason}") from None
 
 
 @contextmanager

@@ -4,7 +4,7 @@ from collections import Counter
 
 from hub.engine.events import MarketOpened
 from hub.engine.floor import Floor
-from hub.engine.symbols import readings, resolve
+from hub.engine.symbols import alias_key, readings, resolve
 from hub.errors import Code, Refusal
 
 
@@ -20,18 +20,19 @@ class Listings:
 
     def name(self, symbol: str, partner: str | None = None) -> str:
         """The market that the symbol means, whether or not it is open."""
-        return resolve(symbol, self._is_open)
+        return self._aliased(symbol, partner) or resolve(symbol, self._is_open)
 
     def readings(self, symbol: str, partner: str) -> list[str]:
         """Every market that the partner could mean by it."""
-        return readings(symbol)
+        name = self._aliased(symbol, partner)
+        return [name] if name else readings(symbol)
 
     def could_mean(self, symbol: str, partner: str, market: str) -> bool:
-        """A spelling that was plain when an order first came may be ambiguous by now."""
-        return resolve(symbol, market.__eq__) == market
+        """A spelling that was plain when an order came may be ambiguous, or an alias, by now."""
+        return market == self._aliased(symbol, partner) or market in readings(symbol)
 
     def is_alias(self, symbol: str, partner: str) -> bool:
-        return symbol in self._floor.policy.partner(partner).symbols
+        return self._aliased(symbol, partner) is not None
 
     def existing(self, symbol: str, partner: str | None = None) -> str:
         name = self.name(symbol, partner)
@@ -54,6 +55,12 @@ class Listings:
                 raise Refusal(Code.LIMIT_EXCEEDED, reason)
         self._opened_by[partner] += 1
         floor.emit(MarketOpened(floor.now_ms, name, partner))
+
+    def _aliased(self, symbol: str, partner: str | None) -> str | None:
+        rules = self._floor.policy.rules.partners.get(partner or "")
+        if rules is None or not rules.symbols:
+            return None
+        return rules.symbols.get(symbol) or rules.symbols.get(alias_key(symbol))
 
     def _is_open(self, name: str) -> bool:
         policy = self._floor.policy

@@ -17,9 +17,9 @@ from hub.channels import fields
 from hub.channels.decode import decode
 from hub.channels.inbound import Message, NewOrder, wire_names
 from hub.config import fee_rate
+from hub.engine.asset_names import asset_name
 from hub.engine.model import Kind, Side
 from hub.engine.money import AccountKind, Resolution, TransferKind
-from hub.engine.symbols import asset_name
 from hub.errors import Code, Refusal, quoted
 from hub.limits import REQUEST_BYTES
 

@@ -73,6 +73,7 @@ URL = "ws://127.0.0.1:1"
         ([URL, "--firm", "tom=SECRET", "--confirm", "tom"], "only one of"),
         ([URL, "--taker", "tom=SECRET", "--self-trade", "ann"], "must name a partner"),
         ([URL, "--taker", "tom=SECRET", "--symbol", "BTCUSDT"], "BASE/QUOTE"),
+        (["--symbol", "\u0412TC/USDT"], "must not mix Cyrillic and Latin"),
         (["ws://tom:SECRET@127.0.0.1:1", "--taker", "tom=SECRET"], "with no secrets"),
         (["127.0.0.1:1", "--taker", "tom=SECRET"], "must be ws://"),
     ],
@@ -82,3 +83,8 @@ def test_a_bad_command_is_explained_and_shows_no_key(arguments, complaint):
     assert result.exit_code == 2
     assert complaint in result.stderr
     assert "SECRET" not in result.output
+
+
+def test_the_market_may_be_in_any_script():
+    result = invoke("--symbol", "सिक्का/рубль", "--only", "E2.6")
+    assert result.exit_code == 0, result.output

@@ -149,7 +149,7 @@ async def list_orders(
         limit + 1,
         owner=caller.account if caller.operator else caller.owner,
         order_id=order_id,
-        market=caller.service.engine.listings.name(symbol) if symbol else None,
+        market=caller.service.engine.listings.name(symbol, caller.account) if symbol else None,
         only_open=only_open,
     )
     return views.page(orders, limit, views.order, lambda order: order.number)
@@ -163,7 +163,7 @@ async def cancel_all(caller: Anyone, request: Request, symbol: str | None = None
 
 
 async def cancel_many(caller: Caller, owner: str | None, symbol: str | None) -> Cancelled:
-    market = None if symbol is None else caller.service.engine.listings.name(symbol)
+    market = None if symbol is None else caller.service.engine.listings.name(symbol, owner)
     await caller.act("cancel all", account=owner, market=market)
     return {
         "cancelled": await caller.service.cancel_all(FindOpenOrders(owner, market), _why(caller))

@@ -79,7 +79,7 @@ async def get_plain_book(
     caller: AnyoneOrSandbox, pair: Annotated[str, Query(alias="currencyPair")] = "BTCUSD"
 ) -> Response:
     engine = caller.service.engine
-    name = engine.listings.existing(pair)
+    name = engine.listings.existing(pair, caller.account)
     buys, sells = (
         [PlainLevel(price=_number(p), quantity=_number(q)) for p, q in caller.levels(name, side, 0)]
         for side in (Side.BUY, Side.SELL)
