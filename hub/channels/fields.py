@@ -13,14 +13,14 @@ from pydantic import PlainValidator, WithJsonSchema
 
 from hub.amounts import ONE, WHOLE_DIGITS, Amount, parse_amount
 from hub.channels.decode import Number, fold
+from hub.channels.long_levels import check_member_order
+from hub.channels.times import parse_time_ms
+from hub.engine.asset_names import capitals
 from hub.errors import Code, Refusal
 from hub.limits import ID_CHARS, LEVELS_PER_SIDE, SYMBOL_CHARS
 
 E = TypeVar("E", bound=IntEnum)
 
-# As seconds this is the year 5138, and as milliseconds 1973.
-_FIRST_MILLISECONDS = 10**11
-_LAST_MILLISECONDS = 10**14
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _LEVEL_KEYS = {"price": "price", "qty": "qty"}
 
@@ -84,22 +84,6 @@ def flag(value: object) -> bool:
     raise ValueError("must be true or false")
 
 
-def time_ms(value: object) -> int | None:
-    try:
-        time = amount(value)
-    except ValueError:
-        raise ValueError("must be a Unix time, in seconds or milliseconds") from None
-    if not time:
-        return None
-    return (time if time >= _FIRST_MILLISECONDS * ONE else time * 1000) // ONE
-
-
-def deadline_ms(value: object) -> int | None:
-    if (time := time_ms(value)) and time >= _LAST_MILLISECONDS:
-        raise ValueError("is too far ahead; give a Unix time in seconds or milliseconds")
-    return time
-
-
 def levels(side: str) -> Callable[[object], dict[Amount, Amount] | None]:
     def read(value: object) -> dict[Amount, Amount] | None:
         if not isinstance(value, list):
@@ -113,6 +97,7 @@ def levels(side: str) -> Callable[[object], dict[Amount, Amount] | None]:
             price, qty = _level(level, side, index)
             if qty:
                 book[price] = book.get(price, 0) + qty
+        check_member_order(value)
         return book
 
     return read
@@ -126,7 +111,7 @@ def _level(level: object, side: str, index: int) -> tuple[Amount, Amount]:
             if key not in level:
                 raise Refusal(Code.MISSING_FIELD, f"missing property {key}")
         level = [level["price"], level["qty"]]
-    if not isinstance(level, list) or len(level) != 2:
+    if not isinstance(level, list) or len(level) < 2:
         reason = f'{side}[{index}] must be {{"price", "qty"}} or [price, qty]'
         raise Refusal(Code.INVALID_FIELD, reason)
     field = "price"
@@ -169,12 +154,21 @@ _LEVEL = {
             "properties": {"price": _AMOUNT, "qty": _AMOUNT},
             "required": ["price", "qty"],
         },
-        {"type": "array", "items": _AMOUNT, "minItems": 2, "maxItems": 2},
+        {
+            "type": "array",
+            "items": [_AMOUNT, _AMOUNT],
+            "minItems": 2,
+            "description": "The price, the quantity, and then anything. A side that could be read "
+            "as [price, count, amount] or [order ID, price, amount] is refused.",
+        },
     ]
 }
 _SIDE = _schema("array", items=_LEVEL, maxItems=LEVELS_PER_SIDE)
 NUMBER = _schema("number", "string", minimum=0)
 _NAME = _schema("string", maxLength=SYMBOL_CHARS)
+TIME_FORMS = "ISO 8601 with a zone, or Unix seconds, milliseconds, microseconds or nanoseconds."
+_TIME = _schema("number", "string", minimum=0, description=TIME_FORMS)
+UNUSED = WithJsonSchema({"description": "Not used. It may hold anything."})
 
 Positive = Annotated[
     Amount, PlainValidator(positive), _schema("number", "string", exclusiveMinimum=0)
@@ -184,11 +178,12 @@ Whole = Annotated[int, PlainValidator(whole), _schema("integer", "string", minim
 Id = Annotated[str, PlainValidator(identifier), _schema("string", "integer", maxLength=ID_CHARS)]
 Symbol = Annotated[str, PlainValidator(name), _NAME]
 Asset = Annotated[
-    str | None, PlainValidator(lambda v: None if is_zero(v) else name(v).upper()), _NAME
+    str | None, PlainValidator(lambda v: None if is_zero(v) else capitals(name(v))), _NAME
 ]
 Flag = Annotated[bool, PlainValidator(flag), _schema("boolean")]
-Time = Annotated[int | None, PlainValidator(time_ms), NUMBER]
-Deadline = Annotated[int | None, PlainValidator(deadline_ms), NUMBER]
+Deadline = Annotated[int | None, PlainValidator(lambda v: parse_time_ms(v) or None), _TIME]
+# Named in the schema, and not an unknown key to REST, but never read.
+Unused = Annotated[None, UNUSED]
 TimeInForce = Annotated[str, PlainValidator(_time_in_force), _schema("string", enum=["GTC", "IOC"])]
 Asks = Annotated[dict[Amount, Amount] | None, PlainValidator(levels("asks")), _SIDE]
 Bids = Annotated[dict[Amount, Amount] | None, PlainValidator(levels("bids")), _SIDE]

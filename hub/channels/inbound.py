@@ -1,5 +1,6 @@
 """The messages that partners send, and the commands that they become."""
 
+from contextlib import suppress
 from enum import IntEnum
 from functools import cache
 from typing import Annotated, Any, Self
@@ -27,7 +28,7 @@ class Message(BaseModel):
     @classmethod
     def read(cls, members: dict[str, Any]) -> Self:
         try:
-            return cls.model_validate(fold(members, wire_names(cls)))
+            return cls.model_validate(fold(members, _used_names(cls)))
         except ValidationError as invalid:
             error = invalid.errors(include_url=False, include_input=False)[0]
             name = str(error["loc"][0])
@@ -42,6 +43,17 @@ def wire_names(message: type[Message]) -> dict[str, str]:
     return {name.lower(): name for name in names}
 
 
+@cache
+def _used_names(message: type[Message]) -> dict[str, str]:
+    known = message.model_fields.values()
+    unused = {field.alias for field in known if fields.UNUSED in field.metadata}
+    return {key: name for key, name in wire_names(message).items() if name not in unused}
+
+
+def _without(members: dict[str, Any], name: str) -> dict[str, Any]:
+    return {key: value for key, value in members.items() if key.strip().lower() != name.lower()}
+
+
 def missing(name: str) -> Refusal:
     return Refusal(Code.MISSING_FIELD, f"missing property {name}")
 
@@ -53,12 +65,21 @@ class Book(Message):
     asks: fields.Asks = None
     bids: fields.Bids = None
     last_leg_seq: fields.Whole | None = Field(None, alias="lastLegSeq")
+    min_qty: fields.OptionalAmount = Field(None, alias="minQty")
+    qty_step: fields.OptionalAmount = Field(None, alias="qtyStep")
 
     def command(self, maker: str, connection: int) -> commands.PublishBook:
         if self.asks is None and self.bids is None:
             raise missing("asks")
         return commands.PublishBook(
-            maker, self.symbol, self.asks or {}, self.bids or {}, connection, self.last_leg_seq
+            maker,
+            self.symbol,
+            self.asks or {},
+            self.bids or {},
+            connection,
+            self.last_leg_seq,
+            min_qty=self.min_qty or 0,
+            qty_step=self.qty_step or 0,
         )
 
 
@@ -85,7 +106,7 @@ class NewOrder(Message):
     limit_price: fields.OptionalAmount = Field(None, alias="limitPrice")
     deviation: fields.OptionalAmount = Field(None, alias="priceDeviation")
     min_qty: fields.OptionalAmount = Field(None, alias="minQty")
-    time_ms: fields.Time = Field(None, alias="timeStamp")
+    time_stamp: fields.Unused = Field(None, alias="timeStamp")
     currency: fields.Asset = None
     time_in_force: fields.TimeInForce = Field("GTC", alias="timeInForce")
     expires_ms: fields.Deadline = Field(None, alias="expireTime")
@@ -93,6 +114,30 @@ class NewOrder(Message):
     take_profit: fields.OptionalAmount = Field(None, alias="takeProfit")
     stop_loss: fields.OptionalAmount = Field(None, alias="stopLoss")
     wait_for_funds: fields.Flag = Field(False, alias="suspendIfUnfunded")
+
+    @classmethod
+    def read(cls, members: dict[str, Any]) -> Self:
+        """A market order's `price` and `priceDeviation` are used only together, as its bound.
+
+        One that stands alone is passed over if it cannot be read. Exits use the price too.
+        """
+        try:
+            return super().read(members)
+        except Refusal as refusal:
+            name = refusal.reason.partition(" ")[0]
+            if name in ("price", "priceDeviation"):
+                with suppress(Refusal):
+                    order = super().read(_without(members, name))
+                    if not order._would_use(name):
+                        return order
+            raise
+
+    def _would_use(self, name: str) -> bool:
+        if self.kind is not Kind.MARKET:
+            return True
+        if name == "price":
+            return bool(self.deviation or self.take_profit or self.stop_loss)
+        return self.price is not None
 
     def terms(self, owner: str) -> Terms:
         immediate = self.time_in_force == "IOC"
@@ -144,7 +189,7 @@ class UpdateRequest(Message):
     order_id: fields.Id = Field(alias="orderID")
     type: Annotated[UpdateType, fields.code(UpdateType)] = Field(alias="updateType")
     request_id: fields.Id | None = Field(None, alias="requestID")
-    time_ms: fields.Time = Field(None, alias="requestTime")
+    request_time: fields.Unused = Field(None, alias="requestTime")
     fills: fields.Flag = False
 
     def command(self, owner: str) -> commands.AskOrder:

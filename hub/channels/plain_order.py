@@ -47,9 +47,10 @@ def plain_terms(data: bytes, owner: str) -> Terms | None:
         qty, price = _amount(order.order_qty), _amount(order.price) if order.price else None
         deviation = _amount(order.price_deviation) if order.price_deviation else 0
         min_qty = _amount(order.min_qty) if order.min_qty else 0
-        if order.time_stamp:
-            _amount(order.time_stamp)
     except (DecodeError, ValueError, RecursionError):
+        return None
+    # Only the model's reader measures how deep a value is nested.
+    if order.time_stamp and memoryview(order.time_stamp)[0] in b"[{":
         return None
     priced = price or (price is None and kind is MARKET)
     if not (qty and priced) or len(order_id) > ID_CHARS or " " in order_id or " " in symbol:

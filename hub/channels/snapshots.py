@@ -26,7 +26,7 @@ from hub.limits import (
 # Checks that the whole is JSON, but builds nothing below the top.
 _outline = json.Decoder(dict[str, Raw]).decode
 _NAMES = wire_names(Book)
-_SYMBOL = re.compile(rb'"([\w./-]{1,%d})"' % SYMBOL_CHARS)
+_SYMBOL = re.compile(rb'"([!-~]{1,%d})"' % SYMBOL_CHARS)
 _SEQ = re.compile(rb"\d{1,18}")
 # Either plain digits that are within the limits, or any other number; bare, or in quotes.
 _NUMBER = rb"(?:(\d{1,%d}+(?:\.\d{1,%d}+)?+)|([\d.eE+-]++))" % (WHOLE_DIGITS, PLACES)
@@ -99,7 +99,7 @@ class Snapshots:
         """What the plain reader would make of the message, or None if it has to be asked."""
         check_size(data, BOOK_BYTES)
         try:
-            symbol, asks_text, bids_text, last_leg_seq = _members(data)
+            symbol, asks_text, bids_text, last_leg_seq, min_qty, qty_step = _members(data)
             asks, bids = sides = self._take(symbol)
             levels = asks.read(asks_text), bids.read(bids_text)
         except (ValueError, RecursionError):
@@ -108,7 +108,7 @@ class Snapshots:
         self.size_bytes += asks.size_bytes + bids.size_bytes
         while self.size_bytes > SNAPSHOT_MEMORY_BYTES:
             self._take(next(iter(self._sides)))
-        return PublishBook(maker, symbol, *levels, connection, last_leg_seq)
+        return PublishBook(maker, symbol, *levels, connection, last_leg_seq, min_qty, qty_step)
 
     def _take(self, symbol: str) -> tuple[_Side, _Side]:
         sides = self._sides.pop(symbol, None)
@@ -118,8 +118,8 @@ class Snapshots:
         return sides
 
 
-def _members(data: bytes) -> tuple[str, bytes, bytes, int | None]:
-    """The symbol, the text of each side, and `lastLegSeq`."""
+def _members(data: bytes) -> tuple[str, bytes, bytes, int | None, Amount, Amount]:
+    """The symbol, the text of each side, `lastLegSeq`, `minQty` and `qtyStep`."""
     # The outline does not check what a string holds.
     if not is_simple(data):
         raise ValueError("escapes, or more than ASCII")
@@ -128,18 +128,28 @@ def _members(data: bytes) -> tuple[str, bytes, bytes, int | None]:
         raise ValueError("too many keys")
     symbol, seq = members.pop("symbol", None), members.pop("lastLegSeq", None)
     asks, bids = members.pop("asks", None), members.pop("bids", None)
+    min_qty = qty_step = 0
     if members:
         known = {"symbol": symbol, "asks": asks, "bids": bids, "lastLegSeq": seq}
-        symbol, asks, bids, seq = _with_other_keys(known, members).values()
+        known |= {"minQty": None, "qtyStep": None}
+        symbol, asks, bids, seq, least, step = _with_other_keys(known, members).values()
+        min_qty, qty_step = _size(least), _size(step)
     found = symbol and _SYMBOL.fullmatch(symbol)
     if not found or not (asks or bids) or (seq and not _SEQ.fullmatch(seq)):
         raise ValueError("a member is missing or unusual")
     last_leg_seq = int(bytes(seq)) if seq else None
-    return str(found[1], "ascii"), bytes(asks or b"[]"), bytes(bids or b"[]"), last_leg_seq
+    asks_text, bids_text = bytes(asks or b"[]"), bytes(bids or b"[]")
+    return str(found[1], "ascii"), asks_text, bids_text, last_leg_seq, min_qty, qty_step
+
+
+def _size(written: Raw | None) -> Amount:
+    if written is None or bytes(written) in (b"null", b'""'):
+        return 0
+    return parse_amount(str(written, "ascii").strip('"'))
 
 
 def _with_other_keys(known: dict[str, Raw | None], others: dict[str, Raw]) -> dict[str, Raw | None]:
-    """Take in the keys that are only spelled differently, and pass over those that are unknown."""
+    """Take in the rarer keys and those spelled differently, and pass over the unknown ones."""
     for key, raw in others.items():
         if (name := _NAMES.get(key.strip().lower())) is None:
             if memoryview(raw)[0] in b"[{":

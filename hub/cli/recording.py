@@ -11,6 +11,8 @@ from decimal import Decimal
 from pathlib import Path
 from typing import IO, Any
 
+from hub.channels.decode import Number
+from hub.channels.long_levels import check_member_order
 from hub.client import Level
 from hub.client.amounts import amount
 from hub.errors import HubError
@@ -20,7 +22,7 @@ _OTHER_ARCHIVES = (b"PK\x03\x04", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
 # Besides white space: the frame of a JSON array, and the marks that joined files leave behind.
 _BETWEEN = re.compile(r"[\s,\[\]\ufeff\x1a\x1e]*")
 # Numbers stay text, so that none passes through a float.
-_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+_DECODER = json.JSONDecoder(parse_float=Number, parse_int=Number, parse_constant=Number)
 
 
 @dataclass(frozen=True, slots=True)
@@ -133,8 +135,12 @@ def _levels(side: str, levels: object) -> list[Level]:
         if isinstance(level, dict):
             members = _folded(level)
             level = [members.get("price"), members.get("qty")]
-        if not isinstance(level, list) or len(level) != 2:
+        if not isinstance(level, list) or len(level) < 2:
             raise ValueError(f'{side}[{index}] must be {{"price", "qty"}} or [price, qty]')
         price = _number(f"{side}[{index}].price", level[0])
         read.append(Level(price, _number(f"{side}[{index}].qty", level[1], zero=True)))
+    try:
+        check_member_order(levels)
+    except ValueError as error:
+        raise ValueError(f"{side} {error}") from None
     return read

@@ -12,7 +12,7 @@ MEMORY_CAP_BYTES = 400 * 1024**2
 # Every channel finds all that it requires here, and reads one of the places marked X.
 TEMPLATE = (
     b'{"symbol":"BTC/USDT","asks":[[X,1]],"subscriptionType":1,"depth":X,"orderID":"1",'
-    b'"orderSide":1,"orderType":1,"orderQty":X,"requestTime":X,"updateType":1}'
+    b'"orderSide":1,"orderType":1,"orderQty":X,"fills":X,"updateType":1}'
 )
 HOSTILE = [
     (TEMPLATE.replace(b"X", b'"1e999999999"'), "invalid_field", ""),

@@ -9,7 +9,7 @@ from hub.channels.plain_order import plain_terms
 
 USUAL = {
     "orderID": ["a-1", 7, Number("12")],
-    "symbol": ["BTC/USDT", "btcusdt"],
+    "symbol": ["BTC/USDT", "btcusdt", "tDOGE:USD"],
     "orderSide": [1, 2],
     "orderType": [1, 2, 3],
     "orderQty": ["0.5", 2, Number("1.5e-3")],
@@ -17,7 +17,7 @@ USUAL = {
     "priceDeviation": ["0.0002", 0, "0"],
     "minQty": [Number("0.1"), 0],
     "currency": ["USDT", "btc"],
-    "timeStamp": [1797825600, "0"],
+    "timeStamp": [1797825600, "0", "2026-12-24T11:00:00.123Z"],
     "timeInForce": ["GTC", "IOC"],
 }
 ODD = [None, "", " ", " 1", "1 ", "1", "0", 0, -1, 4, True, False, [], {}, "ioc", "a\n", "a\0b"]
@@ -34,8 +34,11 @@ ODD += [
     Number("1e400"),
     10**130,
     ["1"],
+    Number("[" * 17 + "]" * 17),
+    Number('"a\tb"'),
+    Number("01"),
 ]
-OTHER_KEYS = ["orderid", "updateType", "postOnly", "limitPrice", "expireTime", "note"]
+OTHER_KEYS = ["orderid", "TIMESTAMP", "updateType", "postOnly", "limitPrice", "expireTime", "note"]
 
 
 def written(members, random):

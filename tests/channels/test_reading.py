@@ -75,7 +75,7 @@ def test_amounts_are_exact(text, units, quote):
 def test_a_bad_amount_is_refused_by_its_fields_name(text):
     for kind, message, field in [
         *((NewOrder, order(price=1) | {name: "X"}, name) for name in ("orderQty", "price")),
-        *((NewOrder, order(**{name: "X"}), name) for name in ("minQty", "priceDeviation")),
+        *((NewOrder, order(price=1, **{name: "X"}), name) for name in ("minQty", "priceDeviation")),
         (Book, {"symbol": SYMBOL, "asks": [[1, 1], ["X", 1]]}, "asks[1].price"),
         (Book, {"symbol": SYMBOL, "bids": [{"price": 1, "qty": "X"}]}, "bids[0].qty"),
         (ExecutionReport, {"orderId": 1, "status": 3, "fillQty": "X"}, "fillQty"),
@@ -147,12 +147,6 @@ def test_a_blank_optional_field_is_absent(blank):
         ExecutionReport, {"orderId": 1, "status": 3, "fillQty": blank, "fillPrice": blank}
     )
     assert (report.fill_qty, report.fill_price) == (None, None)
-
-
-@pytest.mark.parametrize("time", [1603365742, 1603365742000, "1603365742", 1603365742.0004])
-def test_a_time_is_in_seconds_or_milliseconds(time):
-    parsed = read(NewOrder, order(timeStamp=time, expireTime=time))
-    assert (parsed.time_ms, parsed.expires_ms) == (1603365742000, 1603365742000)
 
 
 @pytest.mark.parametrize("value", [-1, 1.5, "all", 1e20])

@@ -7,6 +7,7 @@ from random import Random
 
 import pytest
 
+from hub.amounts import ONE
 from hub.channels import snapshots as module
 from hub.channels.decode import decode
 from hub.channels.inbound import Book
@@ -68,11 +69,12 @@ def drifting_books(random):
             side = sides[random.choice(["asks", "bids"])]
             at = random.randint(0, len(side))
             side[at : at + random.choice([0, 0, 1, 2])] = random.choice([[], [level()], side[:1]])
-            members = [("symbol", random.choice(['"A/B"'] * 5 + ['"a-b"', '" A/B"']))]
+            members = [("symbol", random.choice(['"A/B"'] * 5 + ['"a-b"', '" A/B"', '"tA:B"']))]
             members += [(key, f"[{comma.join(each)} ]") for key, each in sides.items()]
             members = [member for member in members if random.random() < 0.95]
             while random.random() < 0.3:
                 key = random.choice([*KEYS, *["lastLegSeq", "ASKS", " bids", "Symbol", "t"] * 4])
+                key = random.choice([key] * 9 + ["minQty", "qtyStep", "MINQTY"])
                 value = random.choice(VALUES + NUMBERS + NEARLY_NUMBERS)
                 members.insert(random.randint(0, len(members)), (key, value))
             yield ("{" + comma.join(f'"{key}": {value}' for key, value in members) + "}").encode()
@@ -82,7 +84,7 @@ def drifting_books(random):
 def test_whatever_is_read_quickly_is_what_the_plain_reader_gives(seed):
     random, snapshots, tally, kept = Random(seed), Snapshots(), Counter(), []
     books = drifting_books(random)
-    for _ in range(3000):
+    for _ in range(3500):
         data = next(books)
         if (chance := random.random()) < 0.15:
             data = mutate_bytes(data, random)
@@ -144,6 +146,32 @@ def test_too_many_values_are_refused_unread():
     data = json.dumps({"symbol": "A/B", "asks": [], "note": "," * VALUES_PER_MESSAGE}).encode()
     with pytest.raises(Refusal, match="more than 500000 values"):
         quick(Snapshots(), data)
+
+
+@pytest.mark.parametrize(
+    ("more", "sizes"),
+    [
+        ({"minQty": "0.5", "qtyStep": 0.25}, (ONE // 2, ONE // 4)),
+        ({"QTYSTEP": 2}, (0, 2 * ONE)),
+        *[({"minQty": none, "qtyStep": none}, (0, 0)) for none in (None, "", 0, "0.00")],
+    ],
+)
+def test_both_readers_carry_a_makers_own_sizes(more, sizes):
+    snapshots, book = Snapshots(), {"symbol": "tDOGE:USD", "asks": [[1, 1]]}
+    for message, expected in ((book | more, sizes), (book, (0, 0))):
+        data = json.dumps(message).encode()
+        command = quick(snapshots, data)
+        assert command == plain(data)
+        assert (command.min_qty, command.qty_step) == expected
+
+
+@pytest.mark.parametrize("name", ["minQty", "qtyStep"])
+@pytest.mark.parametrize("value", [-1, "1,5", True, [1]])
+def test_a_bad_size_is_refused_by_name(name, value):
+    data = json.dumps({"symbol": "A/B", "asks": [], name: value}).encode()
+    assert quick(Snapshots(), data) is None
+    with pytest.raises(Refusal, match=f"^{name} must"):
+        plain(data)
 
 
 def test_only_new_levels_are_parsed(monkeypatch):

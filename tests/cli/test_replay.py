@@ -168,3 +168,11 @@ async def test_the_pace_follows_the_times_in_the_file(sandbox, saved, monkeypatc
     times = [start_ms, start_ms + 8000, 0, 2000]
     await play(sandbox.url, saved("".join(json.dumps(book | {"t": t}) for t in times)), speed=4)
     assert clock.now == pytest.approx(2.5)
+
+
+def test_a_recorded_level_may_have_more_members_unless_they_put_it_in_doubt(saved):
+    line = '{"exchange":"ann","symbol":"A/B","asks":[%s]}'
+    (state,) = states(saved(line % '["101","2",3],["102","1",1790000000]'))
+    assert state.asks == [(101, 2), (102, 1)]
+    with pytest.raises(HubError, match="line 1: asks is ambiguous"):
+        list(states(saved(line % "[101,2,3]")))

@@ -1,10 +1,14 @@
 """Market data. In a path, write the symbol as BTC-USD."""
 
+import re
 from typing import Annotated, Literal
 
 from fastapi import Query
 
+from hub.channels.fields import TIME_FORMS
+from hub.channels.times import parse_time_ms
 from hub.engine.model import Side
+from hub.errors import Code, Refusal
 from hub.store import history
 from hub.web import views
 from hub.web.access import Onlooker
@@ -15,6 +19,8 @@ router = api_router("/api/markets", "markets")
 
 Interval = Literal["1m", "5m", "15m", "1h", "4h", "1d"]
 _UNIT_MS = {"m": 60_000, "h": 3_600_000, "d": 86_400_000}
+# The + of a time zone arrives as a space, unless the caller thought to escape it.
+_LOST_PLUS = re.compile(r"(.{13,}) (\d\d(?::?\d\d)?)")
 
 # What is read from the engine may not be on disk yet, so each such route waits before it answers.
 
@@ -30,7 +36,7 @@ async def list_markets(caller: Onlooker) -> list[views.Market]:
 @router.get("/{symbol}")
 async def get_market(caller: Onlooker, symbol: str) -> views.Market:
     engine = caller.service.engine
-    market = views.market(engine, engine.listings.existing(symbol))
+    market = views.market(engine, engine.listings.existing(symbol, caller.account))
     await caller.service.committed()
     return market
 
@@ -39,7 +45,7 @@ async def get_market(caller: Onlooker, symbol: str) -> views.Market:
 async def get_book(caller: Onlooker, symbol: str, depth: Limit = 50) -> views.Book:
     """The merged book. A paper account sees the reference books in it too."""
     engine = caller.service.engine
-    name = engine.listings.existing(symbol)
+    name = engine.listings.existing(symbol, caller.account)
     asks, bids = caller.levels(name, Side.SELL, depth), caller.levels(name, Side.BUY, depth)
     await caller.service.committed()
     return {"symbol": name, "asks": views.levels(asks), "bids": views.levels(bids)}
@@ -49,7 +55,7 @@ async def get_book(caller: Onlooker, symbol: str, depth: Limit = 50) -> views.Bo
 async def list_trades(
     caller: Onlooker, symbol: str, before: Before = None, limit: Limit = 100
 ) -> views.Page[views.Trade]:
-    name = caller.service.engine.listings.existing(symbol)
+    name = caller.service.engine.listings.existing(symbol, caller.account)
     trades = await caller.service.read(history.market_trades, before, limit + 1, name)
     return views.page(trades, limit, views.trade, lambda trade: trade.execution_id)
 
@@ -59,11 +65,20 @@ async def list_candles(
     caller: Onlooker,
     symbol: str,
     interval: Interval = "1m",
-    before: Annotated[int | None, Query(ge=0, le=10**14, description="Unix ms.")] = None,
+    before: Annotated[str | None, Query(description=TIME_FORMS)] = None,
     limit: Limit = 200,
 ) -> list[views.Candle]:
     """Oldest first, in UTC. An interval with no trade has no candle."""
-    name = caller.service.engine.listings.existing(symbol)
+    name = caller.service.engine.listings.existing(symbol, caller.account)
     span_ms = int(interval[:-1]) * _UNIT_MS[interval[-1]]
-    candles = await caller.service.read(history.candles, before, limit, name, span_ms)
+    before_ms = None if before is None else _time_ms(before)
+    candles = await caller.service.read(history.candles, before_ms, limit, name, span_ms)
     return [views.candle(candle) for candle in candles]
+
+
+def _time_ms(before: str) -> int:
+    lost = _LOST_PLUS.fullmatch(before)
+    try:
+        return parse_time_ms(f"{lost[1]}+{lost[2]}" if lost else before)
+    except ValueError as error:
+        raise Refusal(Code.INVALID_FIELD, f"before {error}") from None
