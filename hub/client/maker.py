@@ -121,15 +121,20 @@ class Maker:
         *,
         asks: Iterable[tuple[Number, Number]],
         bids: Iterable[tuple[Number, Number]],
+        min_qty: Number | None = None,
+        qty_step: Number | None = None,
     ) -> None:
         """Replace the book with these (price, qty) levels; two empty sides withdraw it.
 
-        It is taken to reflect every leg whose handler has returned. While the connection is down,
-        this returns at once.
+        No leg from this book is smaller than `min_qty`, and each is a multiple of `qty_step`.
+        The book is taken to reflect every leg whose handler has returned. While the connection is
+        down, this returns at once.
         """
         if self._failure is None:
             last_leg_seq = self._cursor.handled if self._handler else None
-            await self._publisher.publish(identifier("symbol", symbol), asks, bids, last_leg_seq)
+            await self._publisher.publish(
+                identifier("symbol", symbol), asks, bids, last_leg_seq, min_qty, qty_step
+            )
         self._raise_trouble()
 
     async def wait(self) -> None:

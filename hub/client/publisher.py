@@ -21,6 +21,8 @@ class _Published:
     asks: list[Level]
     bids: list[Level]
     last_leg_seq: int | None
+    min_qty: Decimal | None
+    qty_step: Decimal | None
     time: float
 
 
@@ -42,9 +44,16 @@ class Publisher:
         asks: Iterable[tuple[Number, Number]],
         bids: Iterable[tuple[Number, Number]],
         last_leg_seq: int | None,
+        min_qty: Number | None,
+        qty_step: Number | None,
     ) -> None:
         book = _Published(
-            levels("asks", asks), levels("bids", bids), last_leg_seq, time.monotonic()
+            levels("asks", asks),
+            levels("bids", bids),
+            last_leg_seq,
+            _size("min_qty", min_qty),
+            _size("qty_step", qty_step),
+            time.monotonic(),
         )
         # Oldest first, so that of two spellings of one market the later still wins.
         self._books.pop(symbol, None)
@@ -52,7 +61,11 @@ class Publisher:
         self._deferred.discard(symbol)
         if legs := self._later_legs.get(symbol):
             legs[:] = [leg for leg in legs if leg.seq > (last_leg_seq or 0)]
-        await self.channel.send(wire.publication(symbol, book.asks, book.bids, last_leg_seq))
+        await self.channel.send(
+            wire.publication(
+                symbol, book.asks, book.bids, last_leg_seq, book.min_qty, book.qty_step
+            )
+        )
 
     def note(self, leg: Leg) -> None:
         self._later_legs.setdefault(leg.symbol, []).append(leg)
@@ -85,7 +98,9 @@ class Publisher:
             asks = _less(book.asks, [leg for leg in legs if leg.side is Side.BUY])
             bids = _less(book.bids, [leg for leg in legs if leg.side is Side.SELL])
             last_leg_seq = legs[-1].seq if legs else book.last_leg_seq
-            await self.channel.send(wire.publication(symbol, asks, bids, last_leg_seq))
+            await self.channel.send(
+                wire.publication(symbol, asks, bids, last_leg_seq, book.min_qty, book.qty_step)
+            )
 
 
 def levels(side: str, pairs: Iterable[tuple[Number, Number]]) -> list[Level]:
@@ -97,6 +112,10 @@ def levels(side: str, pairs: Iterable[tuple[Number, Number]]) -> list[Level]:
         price = amount(f"{side}[{index}].price", pair[0])
         checked.append(Level(price, amount(f"{side}[{index}].qty", pair[1], zero=True)))
     return checked
+
+
+def _size(name: str, value: Number | None) -> Decimal | None:
+    return None if value is None else amount(name, value, zero=True)
 
 
 def _less(side: list[Level], legs: list[Leg]) -> list[Level]:

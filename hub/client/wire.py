@@ -61,13 +61,25 @@ def subject(error: Refused) -> str:
 
 
 def publication(
-    symbol: str, asks: Iterable[Level], bids: Iterable[Level], last_leg_seq: int | None
+    symbol: str,
+    asks: Iterable[Level],
+    bids: Iterable[Level],
+    last_leg_seq: int | None,
+    min_qty: Decimal | None = None,
+    qty_step: Decimal | None = None,
 ) -> str:
     def side(levels: Iterable[Level]) -> list[Message]:
         return [{"price": price, "qty": qty} for price, qty in levels]
 
     return _encode(
-        {"symbol": symbol, "asks": side(asks), "bids": side(bids), "lastLegSeq": last_leg_seq}
+        {
+            "symbol": symbol,
+            "asks": side(asks),
+            "bids": side(bids),
+            "lastLegSeq": last_leg_seq,
+            "minQty": min_qty,
+            "qtyStep": qty_step,
+        }
     )
 
 

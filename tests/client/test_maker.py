@@ -5,6 +5,8 @@ from decimal import Decimal
 
 import pytest
 
+from hub.amounts import ONE
+from hub.channels.snapshots import Snapshots
 from hub.client import ClientError, ConnectionFailed, Refused, Side, Status, reporter
 from tests.client.partners import Desk, maker, quote, shows, taker
 from tests.client.proxy import proxied
@@ -238,3 +240,32 @@ async def test_a_book_over_the_rate_limit_is_sent_again(start_hub):
         for price in range(1, 31):
             await ann.publish(SYMBOL, asks=[(price, 1)], bids=[])
         await shows(hub, [(30, 1)])
+
+
+async def test_a_maker_s_own_sizes_go_with_its_book_and_again_after_a_cut(hub, proxy, monkeypatch):
+    sizes, publish = [], Snapshots.command
+
+    def note(*arguments):
+        command = publish(*arguments)
+        sizes.append((command.min_qty, command.qty_step))
+        return command
+
+    monkeypatch.setattr(Snapshots, "command", note)
+    async with maker(proxy) as ann:
+        with pytest.raises(TypeError, match="qty_step"):
+            await ann.publish(SYMBOL, asks=[(100, 5)], bids=[], qty_step=0.25)
+        await ann.publish(SYMBOL, asks=[(100, 5)], bids=[], min_qty=1, qty_step="0.25")
+        await eventually(lambda: sizes)
+        proxy.cut()
+        await eventually(lambda: sizes[1:])
+    assert sizes == [(ONE, ONE // 4)] * 2
+
+
+async def test_a_ticker_in_another_script_is_traded(hub):
+    symbol, desk = "币安人生/USDT", Desk()
+    async with maker(hub, desk) as ann, taker(hub) as tom:
+        await ann.publish(symbol, asks=[(100, 5)], bids=[])
+        await eventually(hub.server.service.engine.books)
+        await tom.market(symbol, Side.BUY, 2, order_id="1")
+        assert (await tom.wait("1")).filled_qty == 2
+    assert [leg.symbol for leg in desk.legs] == [symbol]
