@@ -1,12 +1,14 @@
 import re
 import time
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
 from conformance import shapes
 from conformance.case import Section
 from conformance.expect import DECIMAL_TEXT, NUMBER, TEXT, expect, require
 from conformance.parties import ConfirmMaker, Maker, Taker
-from conformance.protocol import BOOK_GET, BUY, FILLED, NEW, SELL, UPDATES, encode
+from conformance.protocol import BOOK_GET, BUY, FILLED, NEW, REJECTED, SELL, UPDATES, encode
+from conformance.results import Skip
 
 case = Section("E2", "Reading and writing messages")
 
@@ -161,3 +163,56 @@ async def long_echo(taker: Taker) -> None:
     """An envelope repeats the message as it was sent, cut at 64 KiB."""
     text = "x" * 70_000
     expect(await taker.orders.ask(text), originalMessage=text[: 64 * 1024], code=TEXT)
+
+
+@case(13, "A field that is not used may hold anything")
+async def unused_fields(maker: Maker, taker: Taker) -> None:
+    """`timeStamp` and `requestTime` never get a message refused. Nor does `price` on a market
+    order that has no `priceDeviation`."""
+    for value in ("2026-12-24T11:00:00.123Z", "now", -1, {"seconds": 1}):
+        order_id = await taker.buy("1@100", timeStamp=value)
+        expect(await taker.status(order_id, requestTime=value), status=NEW)
+    await maker.publish("1@101")
+    order_id = await taker.buy("1", price="MARKET")
+    await maker.fill("1@101")
+    await taker.finds(order_id, status=FILLED)
+
+
+@case(14, "A time may be ISO 8601, or in any usual unit")
+async def times(taker: Taker) -> None:
+    """`expireTime` may be ISO 8601 with a zone, or a Unix time in seconds, milliseconds,
+    microseconds or nanoseconds. Without a zone it is refused."""
+    now = datetime.now(UTC).replace(microsecond=0)
+    for days, status in ((1, NEW), (-1, REJECTED)):
+        when = now + timedelta(days=days)
+        numbers = [int(when.timestamp()) * 1000**power for power in range(4)]
+        for value in (when.isoformat(), *numbers):
+            await taker.finds(await taker.buy("1@100", expireTime=value), status=status)
+    order = taker.order(BUY, "1@100", expireTime="2100-01-01T00:00:00")
+    reason, answer = await taker.orders.refuses(order)
+    require("expireTime" in reason, "the reason to name expireTime", reason, answer)
+    taker.order_ids.pop()
+
+
+@case(15, "A joined symbol is not guessed into another market")
+async def prefixed_symbols(taker: Taker) -> None:
+    """tBTCUSD could be BTC/USD with a prefix, or TBTC/USD. Unless the partner has an alias for it,
+    it is refused as ambiguous."""
+    for symbol in ("tBTCUSD", "tETHEUR"):
+        _, answer = await taker.feed.refuses(taker.subscription(symbol=symbol))
+        expect(answer, code="ambiguous_symbol")
+
+
+@case(16, "A ticker may be in any script")
+async def scripts(maker: Maker, taker: Taker) -> None:
+    """An asset's name is letters and digits of any script. One that mixes Latin letters with their
+    Cyrillic or Greek look-alikes, or holds an invisible character, is refused."""
+    for twin in ("\N{CYRILLIC CAPITAL LETTER VE}TC/USDT", "BTC\N{ZERO WIDTH SPACE}/USDT"):
+        _, answer = await taker.feed.refuses(taker.subscription(symbol=twin))
+        expect(answer, code="invalid_field")
+    symbol = "测试币/TESTQUOTE"
+    if (await taker.feed.ask(taker.subscription(symbol=symbol))).get("code") == "unknown_market":
+        raise Skip("it needs a hub on which naming a market opens it")
+    await maker.publish("2@100", symbol=symbol)
+    joined = symbol.replace("/", "").lower()
+    expect(await taker.sees("2@100", symbol=joined), symbol=joined)

@@ -110,3 +110,22 @@ async def reference(maker: ReferenceMaker, taker: Taker) -> None:
     await maker.publish("1@100")
     await taker.sees()
     await taker.finds(await taker.buy("1"), status=REJECTED)
+
+
+@case(11, "A level may have more members")
+async def long_levels(maker: Maker, taker: Taker) -> None:
+    """What follows a level's price and quantity, such as a time, a count or an ID, is passed
+    over."""
+    extras: list[list[object]] = [[1790000000], ["0", "4"], [3], ["a-17"]]
+    for qty, more in enumerate(extras, 1):
+        await maker.books.tell(maker.book() | {"asks": [["101", str(qty), *more]]})
+        await taker.sees(f"{qty}@101")
+
+
+@case(12, "A level whose quantity is in doubt is refused")
+async def ambiguous_levels(maker: Maker, taker: Taker) -> None:
+    """A side that could be [price, count, amount] or [order ID, price, amount] is refused."""
+    for level in ([101, 3, "0.5"], [101, 3, -2], [34753002978, "101.5", "0.5"]):
+        reason, answer = await maker.books.refuses(maker.book() | {"asks": [level]})
+        require("asks" in reason, "the reason to name asks", reason, answer)
+    await taker.sees()
