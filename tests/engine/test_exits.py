@@ -5,9 +5,7 @@ from decimal import Decimal
 
 import pytest
 
-from hub.engine.matcher import EXIT_LOOP
 from hub.errors import Code
-from hub.limits import REPEATED_EXITS
 from tests.support.story import (
     CANCELLED,
     FILLED,
@@ -166,24 +164,56 @@ def test_the_stop_may_go_to_a_maker_that_once_failed_the_profit(story):
     assert exit_.fills == [(90, 2)]
 
 
-def exits_that_fill_each_other(story, qty):
-    """The first order's stop sells to the second, whose take-profit sells to the first."""
-    first = story.buy(qty, 100, by="tom", stop_loss=99)
-    second = story.buy(qty, 98, by="uma", take_profit=100)
-    story.account(TRADER, BTC=1)
-    story.sell(1, 100, by=TRADER)
-    return first, second
+def test_a_fired_stop_loss_cancels_the_rest_of_its_parent(story):
+    first = story.buy(5, 100, by="tom", stop_loss=99)
+    second = story.buy(5, 98, by="uma", take_profit=100)
+    story.sell("0.001", 100, by=story.account(TRADER, BTC=1))
+    assert first.standing == ended(CANCELLED, "0.001")
+    assert first.reason == "cancelled by the hub: its stop-loss has fired"
+    assert [each.fills for each in first.exits] == [[(98, Decimal("0.001"))]]
+    assert second.standing == working(PARTLY_FILLED, "0.001")
+    assert story.asks() == [(100, Decimal("0.001"))]
 
 
-def test_exits_that_fill_each_other_run_their_course(story):
-    first, second = exits_that_fill_each_other(story, 50)
-    assert (first.standing, second.standing) == (ended(FILLED, 50), ended(FILLED, 50))
+@pytest.mark.parametrize(("limit", "is_open"), [(101, True), (102, False), (103, False)])
+def test_a_parent_does_not_rest_where_it_would_buy_back_its_take_profit(story, limit, is_open):
+    story.maker("fay", asks={100: 1})
+    parent = story.buy(5, limit, stop=100, take_profit=102)
+    assert (parent.standing.filled, parent.standing.open) == (1, is_open)
+    assert story.asks() == [(102, 1)]
 
 
-def test_a_loop_of_exits_is_cut_short_and_every_fill_has_its_exit(story):
-    first, second = exits_that_fill_each_other(story, 10 * REPEATED_EXITS)
-    fills = REPEATED_EXITS // 2 + 2
-    assert (first.standing, first.reason) == (ended(CANCELLED, fills), EXIT_LOOP)
-    assert (second.standing, second.reason) == (ended(CANCELLED, fills), EXIT_LOOP)
-    assert (len(first.exits), len(second.exits)) == (fills, fills)
-    assert (story.bids(), story.asks()) == ([], [(100, 1)])
+@pytest.mark.parametrize("take_profit", [None, 110])
+def test_a_stop_loss_whose_leg_is_rejected_waits_and_tries_again(story, take_profit):
+    story.maker("fay", asks={100: 2})
+    (exit_,) = story.buy(2, take_profit=take_profit, stop_loss=95).exits
+    story.legs()
+    story.maker("ann", bids={94: 2})
+    for pause_ms in (250, 500):
+        story.leg().reject()
+        story.publish("ann", bids={94: 2})
+        story.wait(pause_ms - 1)
+        assert (exit_.standing, story.legs()) == (working(NEW), [])
+        story.wait(1)
+    story.leg().fill()
+    assert exit_.fills == [(94, 2)]
+
+
+@pytest.mark.parametrize("comes", ["book", "order", "restart", "resume"])
+def test_a_fired_stop_loss_takes_whatever_comes_next(story, comes):
+    story.maker("fay", asks={100: 2})
+    (exit_,) = story.buy(2, stop_loss=95).exits
+    story.maker("gus", bids={94: 1})
+    assert exit_.standing == working(PARTLY_FILLED, 1)
+    if comes == "restart":
+        story.restart()
+    if comes == "resume":
+        story.set_market(halted=True)
+    if comes == "order":
+        story.buy(1, 96, by="uma")
+    else:
+        story.maker("gus", bids={96: 1})
+    if comes == "resume":
+        assert exit_.standing == working(PARTLY_FILLED, 1)
+        story.set_market(halted=False)
+    assert exit_.fills == [(94, 1), (96, 1)]

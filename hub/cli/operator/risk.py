@@ -26,7 +26,7 @@ _RULES = "symbol halted priceTick qtyStep minQty maxQty priceBand sellerFee"
 def markets(desk: Desk) -> None:
     """List the markets, with their rules and prices."""
     found = desk.rest.call("GET", "/markets")
-    desk.show(found, f"{_RULES} bestBid bestAsk lastPrice", "No markets.")
+    desk.show(found, f"{_RULES} bestBid bestAsk lastPrice mark", "No markets.")
 
 
 def set_market(
@@ -41,7 +41,7 @@ def set_market(
     min_qty: Annotated[str | None, typer.Option(metavar="N", help="The least order.")] = None,
     max_qty: Annotated[str | None, typer.Option(metavar="N", help="The greatest order.")] = None,
     price_band: Annotated[
-        str | None, typer.Option(metavar="N", help="0.05 is 5% either side of the price.")
+        str | None, typer.Option(metavar="N", help="0.05 is 5% either side of the mark.")
     ] = None,
     seller_fee: Annotated[
         str | None, typer.Option(metavar="quote|base", help="What a seller pays fees in.")

@@ -162,8 +162,7 @@ async def cancel_all(caller: Anyone, request: Request, symbol: str | None = None
     return await cancel_many(caller, caller.owner, symbol)
 
 
-async def cancel_many(caller: Caller, owner: str | None, symbol: str | None) -> Cancelled:
-    market = None if symbol is None else caller.service.engine.listings.name(symbol, owner)
+async def cancel_many(caller: Caller, owner: str | None, market: str | None) -> Cancelled:
     await caller.act("cancel all", account=owner, market=market)
     return {
         "cancelled": await caller.service.cancel_all(FindOpenOrders(owner, market), _why(caller))

@@ -92,6 +92,7 @@ function drawSummary(market) {
       stat("Best bid", market.bestBid, "up"),
       stat("Best ask", market.bestAsk, "down"),
       stat("Last trade", market.lastPrice),
+      stat(market.markSource === "reference" ? "Mark (reference)" : "Mark", market.mark),
     ),
     el(
       "div.row.end",
