@@ -8,6 +8,7 @@ from http import HTTPStatus
 from typing import NamedTuple, TypeVar
 
 from hub.amounts import Amount
+from hub.arrivals import Arrivals
 from hub.diagnostics import Diagnostics
 from hub.engine.commands import AskOrder, Command, FindOpenOrders, Request
 from hub.engine.engine import Answer
@@ -42,6 +43,7 @@ class Backend(ABC):
         self.limits = limits
         self.metrics = metrics
         self.diagnostics = Diagnostics()
+        self.arrivals = Arrivals()
         # Told which markets' ladders have changed, and whether who is routable has.
         self.on_change: list[Callable[[set[str], bool], None]] = []
         self._reports: dict[str, Outbox[Report]] = {}

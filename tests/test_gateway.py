@@ -7,12 +7,16 @@ from contextlib import AsyncExitStack
 import pytest
 
 from hub import network
+from hub.arrivals import monotonic_ms
 from hub.channels.listener import Listener
 from hub.cluster.gateway import Gateway
 from hub.cluster.seat import Seat
 from hub.errors import HubError
+from tests.support.sender import record_commands, sending
 from tests.support.wire import (
     BOOK_GET,
+    BOOK_SET,
+    EXECUTIONS,
     ORDERS,
     PATIENCE_SECONDS,
     SYMBOL,
@@ -37,7 +41,7 @@ async def gateway(hub):
             listener = Listener(backend, lambda name, _digest: partners.get(name))
             port = stack.enter_context(network.listen("127.0.0.1", 0, "port"))
             client = Client(network.url("ws", port, tls=False), None)
-            client.wire, client.backend = wire, backend
+            client.wire, client.backend, client.listener = wire, backend, listener
             for end in (ours, leaders):
                 stack.push_async_callback(asyncio.wait, [end.task])
                 stack.callback(end.close, "done")
@@ -88,6 +92,50 @@ async def test_a_lost_command_or_answer_gets_the_server_error_and_can_be_resent(
     await taker.place(price=100)
     await taker.ended()
     assert (await hub.book())[0] == [(100, 4)]
+
+
+@pytest.mark.parametrize(
+    ("channel", "message"),
+    [(EXECUTIONS, {"orderId": "1", "status": 3}), (BOOK_SET, {"symbol": SYMBOL, "asks": [[1, 1]]})],
+)
+async def test_the_leader_waits_for_what_is_unread_on_a_gateway(gateway, hub, channel, message):
+    node, service = await gateway(), hub.server.service
+    handed = record_commands(service)
+    async with sending(node.url, node.listener, "ann", channel) as sender:
+        sender.link._transport.pause_reading()
+        sender.send(*[message] * 10)
+        due_ms = monotonic_ms()
+        for _ in range(50):
+            assert not service.arrivals.has_caught_up("ann", due_ms)
+            await asyncio.sleep(0)
+        sender.link._transport.resume_reading()
+        await eventually(lambda: service.arrivals.has_caught_up("ann", due_ms))
+        assert len(handed) == 10
+        assert sum(packet.count(b"Probed") for packet in node.wire.carried) == 1
+
+
+async def test_a_frozen_gateway_is_waited_for_only_by_its_partners_and_until_it_is_dropped(
+    gateway, hub
+):
+    node, arrivals = await gateway(loses_from_leader=True), hub.server.service.arrivals
+    await node.connect("ann", EXECUTIONS)
+    await hub.connect("bob", EXECUTIONS)
+    node.wire.lose, due_ms = lambda packet: True, monotonic_ms()
+    assert arrivals.has_caught_up("bob", due_ms)
+    assert not arrivals.has_caught_up("ann", due_ms)
+    node.wire.near.close("the other node is silent")
+    assert arrivals.has_caught_up("ann", due_ms)
+
+
+async def test_a_reply_follows_reports_that_were_lost_on_their_way_to_a_gateway(gateway):
+    node = await gateway(loses_from_leader=True)
+    node.wire.lose = lambda packet: b'"type":"Reports"' in packet
+    orders = await node.connect("tom", ORDERS + "?since=0")
+    await orders.send(order(price=100))
+    await orders.send({"orderID": "1", "updateType": 2})
+    messages = [await orders.receive() for _ in range(3)]
+    states = [(message.get("seq"), message["update"]["status"]) for message in messages]
+    assert states == [(1, 1), (2, 5), (None, 5)]
 
 
 def filled(hub):

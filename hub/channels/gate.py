@@ -64,7 +64,8 @@ class Gate:
         if amounts not in ("number", "string"):
             raise TurnedAway(HTTPStatus.BAD_REQUEST, "amounts must be number or string")
         renderer = Renderer(strings=amounts == "string")
-        if channel.latest_seq:
+        if channel.latest_seq or channel.takes_commands:
+            # On a gateway, this also tells the leader where the partner's commands may wait.
             await self._service.catch_up(name)
         since = self._since(options.get("since"), channel, name)
         try:

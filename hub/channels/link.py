@@ -25,6 +25,7 @@ from hub.limits import (
     WRITE_BUFFER_BYTES,
     WRITE_PAUSE_BYTES,
 )
+from hub.network import waiting_bytes
 
 _PARSE_BYTES = 4096
 # Handed over between two looks at whether the partner's turn is over.
@@ -44,6 +45,8 @@ class Link(asyncio.Protocol):
         self.address = address
         # Why the hub closed the connection, if it did.
         self.farewell: str | None = None
+        self.received_bytes = 0
+        self.pongs = 0
         self.on_pong: Callable[[bytes], None] = lambda payload: None
         self.on_writable: Callable[[], None] = lambda: None
         self.writable = asyncio.Event()
@@ -59,13 +62,12 @@ class Link(asyncio.Protocol):
         self._frame_rest_bytes = 0
         self._parsed_bytes = 0
         self._reading = True
-        self._heard = False
+        self._handled_bytes = 0
         self._lost = False
         self._request: Request | None = None
         self._fragments = bytearray()
         self._messages: deque[bytes] = deque()
         self._consumer: Callable[[bytes], bool] | None = None
-        self._timer: asyncio.TimerHandle | None = None
 
     @property
     def open(self) -> bool:
@@ -74,6 +76,21 @@ class Link(asyncio.Protocol):
     @property
     def unsent_bytes(self) -> int:
         return 0 if self._lost else self._transport.get_write_buffer_size()
+
+    @property
+    def handled_bytes(self) -> int:
+        """Every whole message within this many of the received bytes has been handed over."""
+        return self._handled_bytes if self._parsable or self._messages else self.received_bytes
+
+    @property
+    def takes_messages(self) -> bool:
+        return self.farewell is None and (self._is_open or bool(self._messages))
+
+    def arrived_bytes(self) -> int:
+        """Those received, and at least as many as wait below this link to be."""
+        if self._lost or self._transport.is_closing():
+            return self.received_bytes
+        return self.received_bytes + waiting_bytes(self._transport)
 
     async def request(self) -> Request | None:
         """The opening HTTP request, or None if there is no valid one."""
@@ -142,22 +159,6 @@ class Link(asyncio.Protocol):
             self.protocol.send_ping(payload)
             self._flush()
 
-    def keep_alive(self, interval_seconds: float, timeout_seconds: float) -> None:
-        """Ping, and drop a peer from which nothing at all is heard in time."""
-
-        def ask() -> None:
-            self._heard = False
-            self.ping()
-            self._set_timer(timeout_seconds, listen)
-
-        def listen() -> None:
-            if self._heard:
-                self._set_timer(max(0, interval_seconds - timeout_seconds), ask)
-            else:
-                self.close(CloseCode.INTERNAL_ERROR, "no answer to a ping")
-
-        self._set_timer(interval_seconds, ask)
-
     def close(self, code: CloseCode, reason: str) -> None:
         """Take no more messages, and tell the peer why."""
         self.farewell = self.farewell or reason
@@ -170,9 +171,12 @@ class Link(asyncio.Protocol):
     async def finish(self) -> None:
         """Let the peer complete the closing handshake, if it will."""
         self.close(CloseCode.NORMAL_CLOSURE, "")
-        self._set_timer(_LINGER_SECONDS, self.abort)
-        while await self._parse_more() or not self._lost:
-            self._messages.clear()
+        lingering = self._loop.call_later(_LINGER_SECONDS, self.abort)
+        try:
+            while await self._parse_more() or not self._lost:
+                self._messages.clear()
+        finally:
+            lingering.cancel()
 
     def abort(self) -> None:
         if not self._lost:
@@ -223,6 +227,8 @@ class Link(asyncio.Protocol):
         return True
 
     def _parse(self) -> None:
+        if not self._messages:
+            self._handled_bytes = self.received_bytes - len(self._unread)
         fed_bytes = self._parsed_bytes
         if self._request is None:
             # A line at a time, so that a frame sent early waits for the handshake's answer.
@@ -276,6 +282,7 @@ class Link(asyncio.Protocol):
         elif not isinstance(event, Frame):
             return
         elif event.opcode is Opcode.PONG:
+            self.pongs += 1
             self.on_pong(bytes(event.data))
         elif event.opcode in (Opcode.TEXT, Opcode.BINARY, Opcode.CONT):
             if event.fin and not self._fragments:
@@ -319,12 +326,6 @@ class Link(asyncio.Protocol):
         self._buffers.held += held - self._held_bytes
         self._held_bytes = held
 
-    def _set_timer(self, seconds: float, action: Callable[[], None]) -> None:
-        if self._timer:
-            self._timer.cancel()
-        if not self._lost:
-            self._timer = self._loop.call_later(seconds, action)
-
     # Called by the event loop
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
@@ -332,7 +333,7 @@ class Link(asyncio.Protocol):
         self._transport.set_write_buffer_limits(WRITE_PAUSE_BYTES)
 
     def data_received(self, data: bytes) -> None:
-        self._heard = True
+        self.received_bytes += len(data)
         self._unread += data
         self._parsable = True
         if self._consumer and self._arrival is not None and not self._arrival.done():
@@ -346,8 +347,6 @@ class Link(asyncio.Protocol):
     def connection_lost(self, exc: Exception | None) -> None:
         self._lost = True
         self._count_held()
-        if self._timer:
-            self._timer.cancel()
         self._wake()
         self.writable.set()
 

@@ -3,8 +3,8 @@
 import asyncio
 import socket
 import ssl
-from collections.abc import Callable
-from contextlib import AbstractAsyncContextManager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractAsyncContextManager, contextmanager, suppress
 from functools import partial
 from http import HTTPStatus
 
@@ -12,7 +12,7 @@ import structlog
 from websockets.frames import CloseCode
 from websockets.http11 import Request
 
-from hub import config
+from hub import config, network
 from hub.backend import Backend
 from hub.channels import (
     asyncapi,
@@ -23,9 +23,11 @@ from hub.channels import (
     taker_order_update,
     taker_orderbook_get,
 )
+from hub.channels.countdown import Countdown
 from hub.channels.fairness import Turn
 from hub.channels.feeds import Feeds
 from hub.channels.gate import Gate, TurnedAway
+from hub.channels.heartbeat import Heartbeat
 from hub.channels.link import Link
 from hub.channels.session import Session
 from hub.diagnostics import Cause, Refused
@@ -111,8 +113,9 @@ class Listener:
         return [each for partner in self._gate.partners.values() for each in partner.sessions]
 
     async def _welcome(self, tls: ssl.SSLContext | None, sock: socket.socket, address: str) -> None:
-        loop = asyncio.get_running_loop()
-        deadline = loop.call_later(self._limits.handshake_timeout_ms / 1000, self._lobby.drop, sock)
+        loop, limits = asyncio.get_running_loop(), self._limits
+        network.keep_alive(sock, limits.ping_interval_ms, limits.ping_timeout_ms)
+        deadline = Countdown(limits.handshake_timeout_ms / 1000, partial(self._lobby.drop, sock))
 
         def leave_lobby() -> None:
             deadline.cancel()
@@ -138,8 +141,6 @@ class Listener:
             session = await self._answer(link, request) if request else None
             if session is not None:
                 on_admitted()
-                limits = self._limits
-                link.keep_alive(limits.ping_interval_ms / 1000, limits.ping_timeout_ms / 1000)
                 await self._run(session)
             else:
                 await link.finish()
@@ -199,6 +200,7 @@ class Listener:
             with (
                 self._service.metrics.connections.labels(**session.labels()).track_inprogress(),
                 diagnostics.connected(partner.name, session.channel.path),
+                self._watching(session),
             ):
                 await session.channel.serve(session)
             if why := link.farewell:
@@ -209,6 +211,19 @@ class Listener:
             await link.finish()
         finally:
             partner.sessions.discard(session)
+
+    @contextmanager
+    def _watching(self, session: Session) -> Iterator[None]:
+        """Keep track of whether the partner is alive, and of what it has sent that is unread."""
+        arrivals, partner = self._service.arrivals, session.partner.name
+        heartbeat = Heartbeat(session.link, self._limits, session.note_silence)
+        if session.channel.takes_commands:
+            arrivals.add(partner, session)
+        try:
+            yield
+        finally:
+            arrivals.remove(partner, session)
+            heartbeat.stop()
 
 
 def _check(session: Session, settings: config.Partner | None) -> None:

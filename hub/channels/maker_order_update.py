@@ -22,4 +22,5 @@ CHANNEL = Channel(
     lambda session: Pipeline(session, _read).serve(),
     maker_error,
     short_path="order/get/update",
+    takes_commands=True,
 )

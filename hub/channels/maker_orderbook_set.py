@@ -43,7 +43,11 @@ async def serve(session: Session) -> None:
             if error is not None:
                 session.link.send(error)
     finally:
-        service.tell(PublisherLeft(maker.name, session.number))
+        _withdraw_books(session)
+
+
+def _withdraw_books(session: Session) -> None:
+    session.service.tell(PublisherLeft(session.partner.name, session.number))
 
 
 class Publisher:
@@ -88,4 +92,11 @@ def _symbol(members: dict[str, object], data: bytes) -> str | None:
     return None
 
 
-CHANNEL = Channel("maker/orderbook/set", "maker", serve, maker_error)
+CHANNEL = Channel(
+    "maker/orderbook/set",
+    "maker",
+    serve,
+    maker_error,
+    takes_commands=True,
+    on_silent=_withdraw_books,
+)

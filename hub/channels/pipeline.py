@@ -10,8 +10,9 @@ from msgspec import Struct
 from hub.channels.decode import decode
 from hub.channels.envelopes import Envelope
 from hub.channels.inbound import UpdateRequest
+from hub.channels.report_stream import ReportStream
 from hub.channels.session import Session
-from hub.engine.commands import Request
+from hub.engine.commands import AskOrder, Request
 from hub.engine.engine import Answer
 from hub.engine.model import Update
 from hub.errors import Refusal
@@ -27,6 +28,9 @@ class Entry(Struct):
     taken: bool = False
     ready: bool = False
     outcome: Answer | Exception = None
+    # Beside pushed reports: the order that is asked about, and the last report to go before.
+    order_id: str | None = None
+    after_seq: int = 0
 
     def members(self) -> dict[str, object]:
         return decode(self.data, REQUEST_BYTES)
@@ -36,9 +40,10 @@ Reader = Callable[[Session, Entry], Request]
 
 
 class Pipeline:
-    def __init__(self, session: Session, read: Reader) -> None:
+    def __init__(self, session: Session, read: Reader, reports: ReportStream | None = None) -> None:
         self._session = session
         self._read = read
+        self._reports = reports
         self._entries: deque[Entry] = deque()
         self._bytes = 0
         # Set while the first entry is ready.
@@ -47,6 +52,7 @@ class Pipeline:
 
     async def serve(self) -> None:
         session = self._session
+        session.is_held_by_partner = self._is_full_behind_a_request
         async with session.alongside(self._answer()):
             while await session.link.deliver(self._submit):
                 await self._fewer_than(REQUESTS_IN_FLIGHT)
@@ -55,6 +61,13 @@ class Pipeline:
 
     def _holds(self, count: int) -> bool:
         return len(self._entries) >= count or self._bytes >= REQUEST_BYTES_IN_FLIGHT
+
+    def _is_full_behind_a_request(self) -> bool:
+        """Its reply may wait for the partner to read reports, or to send the order that it names.
+
+        No expiry may wait for this connection then, or a held request would wait for itself.
+        """
+        return self._holds(REQUESTS_IN_FLIGHT) and self._entries[0].asked is not None
 
     async def _fewer_than(self, count: int) -> None:
         while self._holds(count):
@@ -68,6 +81,9 @@ class Pipeline:
         self._bytes += len(data)
         try:
             request = self._read(session, entry)
+            if self._reports is not None and isinstance(request, AskOrder):
+                entry.order_id = request.order_id
+                self._reports.note_request(request.order_id)
             entry.taken = session.service.enqueue(request, partial(self._settle, entry))
         except Exception as error:
             self._settle(entry, error.with_traceback(None) if isinstance(error, Refusal) else error)
@@ -78,24 +94,22 @@ class Pipeline:
     def _settle(self, entry: Entry, outcome: Answer | Exception) -> None:
         if not entry.ready:
             entry.ready, entry.outcome = True, outcome
+            if self._reports is not None and isinstance(outcome, Update):
+                # An answer is given only once the reports before it are in the outbox.
+                entry.after_seq = self._reports.latest_seq
             if self._entries and self._entries[0] is entry:
                 self._answerable.set()
 
     async def _answer(self) -> None:
-        entries, session = self._entries, self._session
+        entries, reports = self._entries, self._reports
         try:
             while await self._answerable.wait():
-                replies: list[bytes] = []
-                size = answered = 0
-                while entries and (entry := entries[0]).ready and size < WRITE_PAUSE_BYTES:
-                    if entry.outcome is not None:
-                        reply = await self._reply(entry, entry.outcome)
-                        replies.append(reply)
-                        size += len(reply)
-                    answered += entry.taken
-                    self._bytes -= len(entries.popleft().data)
-                session.link.send(*replies)
-                session.unanswered -= answered
+                if reports is None:
+                    await self._send_ready_replies()
+                else:
+                    await reports.sent(entries[0].after_seq)
+                    async with reports.writing:
+                        await self._send_ready_replies()
                 self._room.set()
                 if not (entries and entries[0].ready):
                     self._answerable.clear()
@@ -103,6 +117,24 @@ class Pipeline:
             entries.clear()
             self._bytes = 0
             self._room.set()
+
+    async def _send_ready_replies(self) -> None:
+        entries, session, reports = self._entries, self._session, self._reports
+        replies: list[bytes] = []
+        size = answered = 0
+        while entries and (entry := entries[0]).ready and size < WRITE_PAUSE_BYTES:
+            if entry.order_id is not None and reports is not None:
+                if not reports.has_sent(entry.after_seq):
+                    break
+                entry.outcome = reports.finish_request(entry.order_id, entry.outcome)
+            if entry.outcome is not None:
+                reply = await self._reply(entry, entry.outcome)
+                replies.append(reply)
+                size += len(reply)
+            answered += entry.taken
+            self._bytes -= len(entries.popleft().data)
+        session.link.send(*replies)
+        session.unanswered -= answered
 
     async def _reply(self, entry: Entry, answer: Answer | Exception) -> bytes:
         session, fills = self._session, None

@@ -5,6 +5,7 @@ import secrets
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import count
 from typing import Any
 
@@ -13,7 +14,9 @@ import structlog
 from websockets.frames import CloseCode
 
 from hub import config
+from hub.arrivals import Watermark
 from hub.backend import Backend, LegStart
+from hub.channels.countdown import Countdown
 from hub.channels.envelopes import Envelope
 from hub.channels.fairness import Allowance, Buffers, Turn
 from hub.channels.link import Link
@@ -59,6 +62,10 @@ class Channel:
     latest_seq: Callable[[Backend, str], int] | None = None
     # What must be in place before the partner hears that it is connected.
     prepare: Callable[["Session"], Awaitable[None]] | None = None
+    # Whether books, orders, requests or execution reports come on it.
+    takes_commands: bool = False
+    # What becomes of a partner that has fallen silent, where it is not disconnected for that.
+    on_silent: Callable[["Session"], None] | None = None
 
 
 @dataclass(slots=True, eq=False)
@@ -75,6 +82,8 @@ class Session:
     # Requests that the hub has taken and not yet answered, and how far the stream has been sent.
     unanswered: int = 0
     sent_seq: int | None = None
+    # Whether its next message waits for something that the partner itself has yet to do.
+    is_held_by_partner: Callable[[], bool] = lambda: False
     # Only on maker/order/get.
     leg_start: LegStart = LegStart(0, 0)  # noqa: RUF009
     _refusals: int = 0
@@ -89,6 +98,28 @@ class Session:
     @property
     def limits(self) -> Limits:
         return self.service.limits
+
+    def watermark(self, partner: str) -> Watermark | None:
+        link = self.link
+        mark_bytes = link.arrived_bytes()
+
+        def is_reached() -> bool:
+            nonlocal mark_bytes
+            if link.handled_bytes == link.received_bytes < mark_bytes:
+                # Under TLS the mark was an upper bound, and a lost link may never get to it.
+                mark_bytes = min(mark_bytes, link.arrived_bytes())
+            if link.handled_bytes >= mark_bytes:
+                return True
+            return not link.takes_messages or self.is_held_by_partner()
+
+        return is_reached if link.handled_bytes < mark_bytes else None
+
+    def note_silence(self) -> None:
+        """A ping is unanswered, and nothing else has come. A client may only be sending."""
+        if not self.channel.takes_commands or self.since is not None or self.cancel_on_disconnect:
+            self.link.close(CloseCode.INTERNAL_ERROR, "no answer to a ping")
+        elif self.channel.on_silent:
+            self.channel.on_silent(self)
 
     def error(self, data: bytes, error: Exception, envelope: Envelope | None = None) -> bytes:
         """The envelope for a message that could not be taken."""
@@ -109,14 +140,18 @@ class Session:
     async def send_page(self, messages: list[bytes]) -> None:
         """Send part of a numbered stream, and wait until the partner has taken most of it."""
         self.link.send(*messages)
+        await self.wait_for_reader()
+
+    async def wait_for_reader(self) -> None:
+        """Until the partner has taken most of what was sent, or is closed for not doing so."""
         if not self.link.writable.is_set():
+            reason = "slow reader: reconnect with ?since= and the last seq that you read"
+            close = partial(self.link.close, CloseCode.POLICY_VIOLATION, reason)
+            countdown = Countdown(self.limits.stalled_reader_ms / 1000, close)
             try:
-                await asyncio.wait_for(
-                    self.link.writable.wait(), self.limits.stalled_reader_ms / 1000
-                )
-            except TimeoutError:
-                reason = "slow reader: reconnect with ?since= and the last seq that you read"
-                self.link.close(CloseCode.POLICY_VIOLATION, reason)
+                await self.link.writable.wait()
+            finally:
+                countdown.cancel()
 
     @asynccontextmanager
     async def alongside(self, job: Coroutine[Any, Any, None]) -> AsyncIterator[None]:

@@ -44,4 +44,5 @@ CHANNEL = Channel(
     _serve,
     order_error,
     latest_seq=latest_report,
+    takes_commands=True,
 )

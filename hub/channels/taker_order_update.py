@@ -4,6 +4,7 @@ from hub.backend import Backend
 from hub.channels.envelopes import update_error
 from hub.channels.inbound import UpdateRequest
 from hub.channels.pipeline import Entry, Pipeline, Reader
+from hub.channels.report_stream import ReportStream
 from hub.channels.session import Channel, Session
 from hub.engine.commands import AskOrder
 
@@ -25,23 +26,16 @@ def _read(session: Session, entry: Entry) -> AskOrder:
 
 
 async def serve_taker(session: Session, read: Reader) -> None:
-    async with session.alongside(_push_reports(session)):
+    if session.since is None:
         await Pipeline(session, read).serve()
+    else:
+        reports = ReportStream(session, session.since)
+        async with session.alongside(reports.run()):
+            await Pipeline(session, read, reports).serve()
 
 
 def latest_report(service: Backend, taker: str) -> int:
     return service.reports(taker).latest
-
-
-async def _push_reports(session: Session) -> None:
-    outbox, seq = session.service.reports(session.partner.name), session.since
-    while seq is not None and session.link.open:
-        session.sent_seq = seq
-        reports = await outbox.following(seq)
-        async with session.partner.turn:
-            page = [session.renderer.report(report) for report in reports]
-        await session.send_page(page)
-        seq = reports[-1].seq
 
 
 CHANNEL = Channel(
@@ -51,4 +45,5 @@ CHANNEL = Channel(
     update_error,
     short_path="order/set/update",
     latest_seq=latest_report,
+    takes_commands=True,
 )

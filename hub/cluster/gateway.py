@@ -7,6 +7,7 @@ from itertools import count
 from typing import Any, TypeVar, assert_never
 
 from hub.amounts import Amount
+from hub.arrivals import monotonic_ms
 from hub.backend import Backend, LegStart, ViewKey
 from hub.cluster import messages
 from hub.cluster.messages import Answered, Run, encode
@@ -23,6 +24,7 @@ T = TypeVar("T")
 
 _DRAIN_SECONDS = 1
 _DIAGNOSTICS_SECONDS = 0.5
+_PROBE_RETRY_SECONDS = 0.002
 
 
 class Gateway(Backend):
@@ -181,10 +183,23 @@ class Gateway(Backend):
             case messages.Replaced(maker, connection):
                 if on_replaced := self._unseat_reader(maker, connection):
                     on_replaced()
+            case messages.Probe(partner):
+                self._answer_probe(partner, monotonic_ms())
             case _:
                 assert_never(message)
 
+    def _answer_probe(self, partner: str, asked_ms: int) -> None:
+        if self.arrivals.has_caught_up(partner, asked_ms):
+            self._send(messages.Probed(partner))
+        elif self._leader is not None and self._leader[0].failure is None:
+            loop = asyncio.get_running_loop()
+            loop.call_later(_PROBE_RETRY_SECONDS, self._answer_probe, partner, asked_ms)
+
     def _settle(self, answer: Answered) -> None:
+        if answer.after_report:
+            # Reports travel as hints, so the last ones before this answer may be missing.
+            partner, seq = answer.after_report
+            self.reports(partner).advance(seq)
         refusal = Refusal(*answer.refusal) if answer.refusal else None
         if future := self._pending.pop(answer.call, None):
             results = (refusal, answer.update, answer.orders, answer.market, answer.start)

@@ -76,6 +76,12 @@ class Disconnect(_Message):
     connection: int
 
 
+class Probed(_Message):
+    """All that the partner had sent when the `Probe` came has been forwarded, ahead of this."""
+
+    partner: str
+
+
 class Seen(_Message):
     """For the operator's console: who is connected there now, and what was refused lately."""
 
@@ -93,6 +99,8 @@ class Answered(_Message):
     orders: list[OrderKey] | None = None
     market: str | None = None
     start: LegStart | None = None
+    # With an update: its owner, and the `seq` of the last report that must be pushed before it.
+    after_report: tuple[str, int] | None = None
 
 
 class Levels(_Message):
@@ -104,6 +112,12 @@ class Levels(_Message):
 class Replaced(_Message):
     maker: str
     connection: int
+
+
+class Probe(_Message):
+    """Something of this partner's is about to expire. Has it sent what is still unread?"""
+
+    partner: str
 
 
 class Reports(_Message):
@@ -125,8 +139,8 @@ class Ends(_Message):
     through: int
 
 
-ToLeader: TypeAlias = Run | Watch | Unwatch | CatchUp | Connect | Disconnect | Seen
-ToGateway: TypeAlias = Answered | Levels | Replaced | Reports | Legs | Ends
+ToLeader: TypeAlias = Run | Watch | Unwatch | CatchUp | Connect | Disconnect | Probed | Seen
+ToGateway: TypeAlias = Answered | Levels | Replaced | Probe | Reports | Legs | Ends
 
 read_hello = msgspec.json.Decoder(Hello).decode
 read_from_gateway = msgspec.json.Decoder(ToLeader).decode

@@ -8,6 +8,7 @@ from typing import assert_never
 
 import structlog
 
+from hub.arrivals import Watermark
 from hub.backend import ViewKey
 from hub.cluster import messages
 from hub.cluster.messages import Answered, encode
@@ -34,7 +35,9 @@ class Seat:
         self._publishers: set[tuple[str, int]] = set()
         self._tethered: set[tuple[str, int]] = set()
         self._makers: dict[str, int] = {}
-        self._takers: set[str] = set()
+        # Those that have connected through it to send commands or to read a stream.
+        self._partners: set[str] = set()
+        self._probed: set[str] = set()
         self._connections: dict[str, dict[str, int]] = {}
         # By market: each view, and what was last sent of it.
         self._views: dict[str, dict[ViewKey, bytes]] = {}
@@ -46,6 +49,12 @@ class Seat:
         service.on_change.append(self._changed)
         service.on_release.append(self._released)
         pipe.on_message, pipe.on_broken = self._take, self._leave
+
+    def watermark(self, partner: str) -> Watermark:
+        """The pipe keeps its order, so the probe's answer comes behind the partner's commands."""
+        self._probed.add(partner)
+        self._send(messages.Probe(partner))
+        return lambda: partner not in self._probed
 
     def _take(self, data: bytes) -> None:
         service, message = self._service, messages.read_from_gateway(data)
@@ -63,7 +72,8 @@ class Seat:
                 if not views:
                     self._views.pop(view.market, None)
             case messages.CatchUp(call, partner):
-                self._takers.add(partner)
+                self._partners.add(partner)
+                service.arrivals.add(partner, self)
                 reports, legs = service.reports(partner).latest, service.legs(partner).latest
                 self._send(messages.Ends({partner: reports}, {partner: legs}, self._through))
                 self._send(Answered(call))
@@ -76,6 +86,8 @@ class Seat:
                 if self._makers.get(maker) == connection:
                     del self._makers[maker]
                 service.disconnect_maker(maker, connection)
+            case messages.Probed(partner):
+                self._probed.discard(partner)
             case messages.Seen(connections, refusals):
                 self._count_connections(connections)
                 for name, cause, latest in refusals:
@@ -93,7 +105,7 @@ class Seat:
             case commands.PublishBook():
                 self._publishers.add((command.maker, command.connection))
         if message.request:
-            service.submit(command).add_done_callback(partial(self._answer, call))
+            service.submit(command).add_done_callback(partial(self._answer, call, command))
         elif isinstance(command, commands.OpenMarket):
             self._send(_answered(call, service.run(command)))
         else:
@@ -102,8 +114,11 @@ class Seat:
         if isinstance(command, commands.FindOpenOrders) and command.connection:
             self._start(partial(self._untether, command))
 
-    def _answer(self, call: int, done: asyncio.Future[Answer]) -> None:
-        self._send(_answered(call, done.result()))
+    def _answer(self, call: int, request: commands.Request, done: asyncio.Future[Answer]) -> None:
+        answer = _answered(call, done.result())
+        if answer.update is not None and isinstance(request, commands.AskOrder):
+            answer.after_report = request.owner, self._service.reports(request.owner).latest
+        self._send(answer)
 
     async def _answer_once_committed(self, answer: Answered) -> None:
         await self._service.committed()
@@ -127,7 +142,7 @@ class Seat:
         self._send(messages.Replaced(maker, connection))
 
     def _released(self, changes: Changes) -> None:
-        for partner in self._takers & changes.reports.keys():
+        for partner in self._partners & changes.reports.keys():
             self._pipe.hint(encode(messages.Reports(partner, changes.reports[partner])))
         # Only to the one gateway that has the maker's connection, so no leg is new twice.
         for maker in self._makers.keys() & changes.leg_messages.keys():
@@ -138,7 +153,7 @@ class Seat:
         while True:
             await asyncio.sleep(_ENDS_SECONDS)
             ends = messages.Ends(
-                {partner: service.reports(partner).latest for partner in self._takers},
+                {partner: service.reports(partner).latest for partner in self._partners},
                 {maker: service.legs(maker).latest for maker in self._makers},
                 self._through,
             )
@@ -181,6 +196,8 @@ class Seat:
         self._count_connections({})
         service.on_change.remove(self._changed)
         service.on_release.remove(self._released)
+        for partner in self._partners:
+            service.arrivals.remove(partner, self)
         for maker, connection in self._makers.items():
             service.disconnect_maker(maker, connection)
         for maker, connection in self._publishers:

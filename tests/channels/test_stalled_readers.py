@@ -9,7 +9,8 @@ from websockets.exceptions import ConnectionClosed
 
 from hub.channels import link as links
 from hub.limits import KIB
-from tests.support.raw import handshake, narrow_socket, open_raw
+from tests.support.raw import narrow_socket
+from tests.support.sender import newest_session, record_commands
 from tests.support.wire import (
     BOOK_GET,
     BOOK_SET,
@@ -25,15 +26,11 @@ from tests.support.wire import (
 RESUME = "slow reader: reconnect with ?since= and the last seq that you read"
 
 
-def newest_link(hub):
-    return max(hub.server.listener._sessions(), key=lambda session: session.number).link
-
-
 async def stalled(hub, partner, channel):
     """A connection that reads nothing until `resume`, and the hub's end of it."""
     reader = await hub.connect(partner, channel, sock=narrow_socket(hub.url), max_queue=None)
     reader.connection.transport.pause_reading()
-    link = newest_link(hub)
+    link = newest_session(hub.server.listener).link
     link._transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 32_768)
     return reader, link
 
@@ -126,34 +123,15 @@ async def test_unread_answers_are_bounded(hub, monkeypatch):
     assert await reader.closed() == (1008, "slow reader: too much is waiting to be read")
 
 
-async def test_a_dead_peer_is_found_by_ping(start_hub):
-    hub = await start_hub(limits={"ping_interval_ms": 200, "ping_timeout_ms": 20})
-    reader, writer = await open_raw(hub.url)
-    writer.write(handshake("tom", ORDERS))
-    async with asyncio.timeout(PATIENCE_SECONDS):
-        await reader.readuntil(b"\x03\xf3no answer to a ping")
-    writer.close()
-
-
-async def test_a_dead_makers_book_is_withdrawn(hub):
-    maker = await hub.maker("ann", asks=[[100, 1]])
-    link = newest_link(hub)
-    watcher = await hub.connect("tom", BOOK_GET)
-    assert (await watcher.ask({"symbol": SYMBOL, "subscriptionType": 1}))["book"]["asks"]
-    maker.books.connection.transport.pause_reading()
-    link.keep_alive(0.01, 0.01)
-    assert (await watcher.receive())["book"]["asks"] == []
-
-
-async def test_a_silent_peer_that_answers_pings_is_kept(hub):
-    orders = await hub.connect("tom", ORDERS)
-    link, pongs, timers = newest_link(hub), [], []
-    link.on_pong = pongs.append
-    # The timers are fired by hand, so that a slow machine cannot make an answer late.
-    link._set_timer = lambda seconds, action: timers.append(action)
-    link.keep_alive(20, 20)
-    for pings in (1, 2, 3):
-        timers.pop()()
-        await eventually(lambda pings=pings: len(pongs) == pings)
-        timers.pop()()
-    await orders.quiet()
+async def test_a_reply_that_waits_for_a_stalled_reader_ends_with_its_connection(start_hub):
+    hub = await start_hub(limits={"stalled_reader_ms": 600_000})
+    reader, link = await stalled(hub, "tom", UPDATES + "?since=0")
+    session = newest_session(hub.server.listener)
+    await buy_until(hub, lambda: link.stalled)
+    await (await hub.taker()).place("last", price=1)
+    handed = record_commands(hub.server.service)
+    await reader.send({"orderID": "last", "updateType": 1})
+    await eventually(lambda: handed)
+    reader.connection.transport.abort()
+    await eventually(lambda: session not in session.partner.sessions)
+    assert session.unanswered == 0
