@@ -4,7 +4,7 @@ from conformance.case import Section
 from conformance.cases.extended.connecting import refused
 from conformance.expect import ABSENT, TEXT, expect, require
 from conformance.parties import ConfirmMaker, FirmMaker, Maker, Taker
-from conformance.protocol import CANCELLED, FILLED, LEGS, NEW, PARTLY_FILLED, UPDATES
+from conformance.protocol import CANCEL, CANCELLED, FILLED, LEGS, NEW, PARTLY_FILLED, UPDATES
 from conformance.wire import Socket
 
 case = Section("E9", "Streams and resuming")
@@ -100,3 +100,19 @@ async def redelivered(maker: FirmMaker, taker: Taker) -> None:
     expect(fill, replay=True, status=FILLED, fillQty=Decimal(2), executionId=TEXT)
     await maker.listen(f"?since={seq - 1}")
     expect(await maker.legs.receive("the fill again"), executionId=fill["executionId"])
+
+
+@case(7, "A reply does not overtake earlier reports")
+async def reply_in_order(taker: Taker) -> None:
+    """On a connection with `?since=`, the reply to a status or cancel request comes after every
+    report of what had happened by then."""
+    before = _latest_seq(await taker.connect(UPDATES + "?since=latest"))
+    order_id = await taker.buy("1@100")
+    reports = await taker.connect(f"{UPDATES}?since={before}")
+    request = taker.request(order_id, CANCEL)
+    await reports.send(request)
+    for seq, status in ((before + 1, NEW), (before + 2, CANCELLED)):
+        state = {"orderId": order_id, "status": status}
+        expect(await reports.receive("a report"), seq=seq, update=state)
+    reply = await reports.receive("the reply")
+    expect(reply, requestID=request["requestID"], seq=ABSENT, update={"status": CANCELLED})
