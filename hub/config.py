@@ -329,7 +329,7 @@ class Config(_Table):
         named: dict[str, Market] = {}
         for symbol, market in markets.items():
             try:
-                name = resolve(symbol.strip(), named.__contains__)
+                name = resolve(symbol.strip(), named.__contains__, trusted=True)
             except Refusal as refusal:
                 raise ValueError(f"has a bad name: {refusal.reason}") from None
             if name in named:

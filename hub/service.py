@@ -12,6 +12,7 @@ import structlog
 from sqlalchemy import Connection
 
 from hub.amounts import Amount
+from hub.arrivals import monotonic_ms
 from hub.backend import Backend, LegStart, ViewKey, promise
 from hub.engine.changes import Changes, Record
 from hub.engine.commands import (
@@ -51,10 +52,6 @@ def now_ms() -> int:
     return time.time_ns() // 1_000_000
 
 
-def steady_ms() -> int:
-    return time.monotonic_ns() // 1_000_000
-
-
 class Recovered(NamedTuple):
     sequencer: Sequencer
     # As stored: the engine may have made reports as it started, which are not yet.
@@ -63,7 +60,7 @@ class Recovered(NamedTuple):
 
 def recover(store: BaseStore, rules: Rules) -> Recovered:
     position, snapshot = store.load()
-    engine = Engine(rules, snapshot, now_ms(), steady_ms())
+    engine = Engine(rules, snapshot, now_ms(), monotonic_ms())
     return Recovered(Sequencer(engine, position), snapshot.counters)
 
 
@@ -92,7 +89,8 @@ class Service(Backend):
         self._timer_ms = 0
         self._guard, self._step = _Guard(self._halt), _Guard(self._halt, self._carry_on)
         self._routing_version = 0
-        super().__init__(rules.limits, Metrics(EngineGauges(self._sequencer, steady_ms)))
+        super().__init__(rules.limits, Metrics(EngineGauges(self._sequencer, monotonic_ms)))
+        self.engine.floor.has_caught_up = self.arrivals.has_caught_up
         # Why the hub has halted, once it has. It never resumes without a restart.
         self.failure: str | None = None
         self.halted = asyncio.Event()
@@ -155,7 +153,7 @@ class Service(Backend):
                 self._sequencer.wait_turn(request, reply)
                 return True
             with self._step:
-                self._sequencer.submit(request, reply, now_ms(), steady_ms())
+                self._sequencer.submit(request, reply, now_ms(), monotonic_ms())
         if not (taken := self.taking):
             reply(self.refusal())
         return taken
@@ -164,7 +162,7 @@ class Service(Backend):
         """Run a command now. Wait for `committed` before telling anyone what came of it."""
         if self.taking:
             with self._step:
-                return self._sequencer.run(command, now_ms(), steady_ms())
+                return self._sequencer.run(command, now_ms(), monotonic_ms())
         return self.refusal()
 
     def is_committed(self) -> bool:
@@ -289,15 +287,15 @@ class Service(Backend):
         if due_ms is not None and (self._timer is None or due_ms < self._timer_ms):
             if self._timer:
                 self._timer.cancel()
-            sleep_ms = min(max(due_ms - steady_ms(), 1), _LONGEST_SLEEP_MS)
-            self._timer_ms = steady_ms() + sleep_ms
+            sleep_ms = min(max(due_ms - monotonic_ms(), 1), _LONGEST_SLEEP_MS)
+            self._timer_ms = monotonic_ms() + sleep_ms
             self._timer = self._loop.call_later(sleep_ms / 1000, self._tick)
 
     def _tick(self) -> None:
         self._timer = None
         if self.taking:
             with self._step:
-                self._sequencer.tick(now_ms(), steady_ms())
+                self._sequencer.tick(now_ms(), monotonic_ms())
 
     async def _learn_ids(self) -> None:
         learn = partial(self._loop.run_in_executor, self._historian, self._store.learn_ids)
@@ -318,7 +316,7 @@ class Service(Backend):
     def _run_batch(self, batch: Batch, found: list[Record]) -> None:
         if self._is_sound():
             with self._step:
-                self._sequencer.run_batch(batch, found, now_ms(), steady_ms())
+                self._sequencer.run_batch(batch, found, now_ms(), monotonic_ms())
                 self._batching = False
 
     def _start_commit(self) -> None:

@@ -59,14 +59,14 @@ def test_what_happens_during_a_commit_makes_one_group(desk):
     assert groups == [1, 3]
 
 
-def test_a_resend_is_known_though_its_order_leaves_memory_during_the_look_up(desk):
+def test_a_resend_is_known_though_its_order_is_stored_during_the_look_up(desk):
     desk.send(buy("1"))
     advance(desk, "look-up", "run")
     again = desk.send(buy("1"))
     advance(desk, "look-up", "fetched")
     advance(desk, "commit", "released")
-    assert desk.engine.state.find_order("tom", "1") is None
     desk.finish()
+    assert desk.engine.state.find_order("tom", "1") is None
     assert (again, desk.leg_seq["fay"]) == ([None], 1)
 
 
@@ -138,7 +138,7 @@ def test_a_slow_look_up_does_not_reopen_a_leg(desk):
     advance(desk, "commit", "released")
 
     desk.finish()
-    assert (real, early[0].code) == ([None], Code.UNKNOWN_LEG)
+    assert (real, early[0].code) == ([None], Code.LATE_FILL)
     assert (desk.filled("1"), desk.engine.state.open_legs) == ("1", 0)
 
 

@@ -65,12 +65,13 @@ def readings(symbol: str) -> list[str]:
     return [name] if name else [reading.name for reading in _cuts(symbol)]
 
 
-def resolve(symbol: str, is_known: Callable[[str], bool]) -> str:
+def resolve(symbol: str, is_known: Callable[[str], bool], *, trusted: bool = False) -> str:
+    """The operator is `trusted` to have no other exchange's prefixes in mind."""
     if name := pair_name(symbol):
         return name
     if not (cuts := _cuts(symbol)):
         raise _unreadable(symbol)
-    if symbol[0] == "t" and symbol[1:].isupper():
+    if not trusted and symbol[0] == "t" and symbol[1:].isupper():
         # Bitfinex's form. That some market is named TBTC/USD says nothing of what tBTCUSD means.
         for reading in _cuts(symbol[1:]):
             if reading.plain or is_known(reading.name):
@@ -84,7 +85,7 @@ def resolve(symbol: str, is_known: Callable[[str], bool]) -> str:
     if len(best) != 1:
         names = " or ".join(reading.name for reading in best)
         raise _ambiguous(symbol, f"it could be {names}" if best else "its quote asset is not clear")
-    if not likely and (doubt := _doubt(symbol, best[0])):
+    if not (likely or trusted) and (doubt := _doubt(symbol, best[0])):
         raise _ambiguous(symbol, doubt)
     return best[0].name
 

@@ -5,6 +5,7 @@ from itertools import islice
 
 from hub.amounts import Amount
 from hub.engine.floor import Floor
+from hub.engine.mark import is_near
 from hub.engine.market import Market
 from hub.engine.model import BUY, Side
 from hub.engine.offers import Capacity, paper_levels
@@ -46,8 +47,14 @@ class StopPrices:
         quoted = [price for maker, price in self._funded.items() if router.serves(maker, owner)]
         price = self._better(quoted, default=None)
         price = self._resting_price(own, price or self._worst) or price
-        holding = (price for maker, price in self._uncrossed.items() if maker != own)
-        return price and self._better([price, *holding])
+        if price is None:
+            return None
+        holding = [quote for maker, quote in self._uncrossed.items() if maker != own]
+        if self._worst is None:
+            # With no mark, only a quote that shows the price to be far off holds a stop back.
+            distance = self._floor.policy.market(self._market.name).distance
+            holding = [quote for quote in holding if not is_near(price, quote, distance)]
+        return self._better([price, *holding])
 
     def reached(self) -> list[tuple[str, Amount]]:
         """The owners whose stops may be set off, each with its price."""

@@ -33,7 +33,7 @@ class Caller:
     # For the audit log; None for an account that acts for itself.
     actor: str | None = None
     operator: bool = False
-    needs_kyc: bool = False
+    kyc_required: bool = False
 
     @property
     def owner(self) -> str:
@@ -44,8 +44,12 @@ class Caller:
 
     async def check_kyc(self) -> None:
         """Before real money is traded or withdrawn, whether by a page or with a key."""
-        real = account_kind(self.owner) is AccountKind.TRADER
-        if self.needs_kyc and real and await self.service.read(kyc.is_unverified, self.owner):
+        if self.kyc_required and self.actor is None:
+            await self.check_kyc_of(self.owner)
+
+    async def check_kyc_of(self, account: str) -> None:
+        real = account_kind(account) is AccountKind.TRADER
+        if self.kyc_required and real and await self.service.read(kyc.is_unverified, account):
             raise Refusal(Code.FORBIDDEN, "real trading and withdrawals need approved KYC")
 
     def levels(self, market: str, side: Side, depth: int) -> list[tuple[Amount, Amount]]:
@@ -120,11 +124,12 @@ class Access:
     def _operator(self, digest: str, account: str | None) -> Caller:
         if account and not self.service.engine.policy.exists(account):
             raise Refusal(Code.NOT_FOUND, f"there is no account {quoted(account)}")
-        return Caller(self.service, account or None, f"operator {digest[:8]}", operator=True)
+        actor, required = f"operator {digest[:8]}", self.config().portal.require_kyc
+        return Caller(self.service, account or None, actor, operator=True, kyc_required=required)
 
     def _itself(self, request: Request, account: str) -> Caller:
         self._spend(account, cancel=request.method == "DELETE")
-        return Caller(self.service, account, needs_kyc=self.config().portal.require_kyc)
+        return Caller(self.service, account, kyc_required=self.config().portal.require_kyc)
 
     async def _holder(self, digest: str) -> str | None:
         partners = self.config().partners.items()

@@ -96,11 +96,11 @@ def test_a_settlement_lets_a_makers_standing_book_trade_again(story):
     assert order.standing == ended(FILLED, 3)
 
 
-def test_a_quote_that_its_maker_cannot_pay_for_neither_fires_nor_masks_a_stop(story):
+def test_a_quote_that_its_maker_cannot_pay_for_fires_no_stop(story):
     story.set_partner("gus", credit={})
     stop = story.sell(1, stop=95)
     story.maker("gus", bids={90: 5})
     assert stop.standing == working(NEW)
     story.publish("gus", bids={100: 5})
-    story.maker("fay", bids={80: 5})
-    assert stop.fills == [(80, 1)]
+    story.maker("fay", bids={90: 5})
+    assert stop.fills == [(90, 1)]

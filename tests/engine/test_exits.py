@@ -67,9 +67,10 @@ def test_the_stop_takes_what_remains_out_of_the_book_and_sells_it(story, restart
         story.restart()
     story.maker("fay", bids={"90.01": 5})
     assert story.asks() == [(110, 1.5)]
-    story.publish("fay", bids={90: 1, 80: 5})
-    assert exit_.fills == [(110, 0.5), (90, 1), (80, 0.5)]
-    assert (story.asks(), story.totals(TRADER), story.held(TRADER)) == ([], {"USDT": "185"}, {})
+    story.publish("fay", asks={91: 1}, bids={90: 1, 85: 5})
+    assert exit_.fills == [(110, 0.5), (90, 1), (85, 0.5)]
+    assert (story.asks(), story.held(TRADER)) == ([(91, 1)], {})
+    assert story.totals(TRADER) == {"USDT": "187.5"}
 
 
 def test_the_stop_leaves_alone_what_is_out_on_a_leg_for_the_profit(story):
@@ -79,9 +80,9 @@ def test_the_stop_leaves_alone_what_is_out_on_a_leg_for_the_profit(story):
     story.maker("fay", bids={90: 5})
     story.restart()
     assert (exit_.fills, story.held(TRADER)) == ([(90, 0.5)], {"BTC": "1.5"})
-    story.maker("fay", bids={85: 5})
+    story.maker("fay", bids={91: 5})
     leg.fill(1)
-    assert exit_.fills == [(90, 0.5), (110, 1), (85, 0.5)]
+    assert exit_.fills == [(90, 0.5), (110, 1), (91, 0.5)]
 
 
 def test_either_may_come_alone():
@@ -94,14 +95,8 @@ def test_either_may_come_alone():
 
 
 def test_a_stop_that_is_already_reached_fires_as_it_is_armed(story):
-    story.maker("fay", bids={85: 5})
-    assert bought(story).fills == [(85, 2)]
-
-
-def test_it_fires_once(story):
-    exit_ = bought(story)
-    story.maker("fay", bids={90: "0.5"})
-    assert (exit_.standing, story.held(TRADER)) == (ended(PARTLY_FILLED, "0.5"), {})
+    story.maker("fay", bids={94: 5})
+    assert bought(story, stop_loss=95).fills == [(94, 2)]
 
 
 def test_cancelling_the_parent_leaves_its_exits(story):
@@ -110,11 +105,11 @@ def test_cancelling_the_parent_leaves_its_exits(story):
     assert (story.asks(), story.bids()) == ([(110, 1)], [])
 
 
-def test_the_stop_passes_over_what_rests_of_its_parent(story):
+def test_the_stop_passes_over_its_owners_other_orders(story):
     story.sell(1, 100, by="uma")
-    parent = story.buy(3, 100, stop_loss=90)
+    parent, other = story.buy(1, 100, stop_loss=90), story.buy(2, 99)
     story.maker("fay", bids={90: 5})
-    assert (parent.exits[0].fills, parent.standing) == ([(90, 1)], working(PARTLY_FILLED, 1))
+    assert (parent.exits[0].fills, other.standing) == ([(90, 1)], working(NEW))
 
 
 def test_an_exit_is_cut_to_leave_a_fee_in_the_base():
@@ -130,7 +125,8 @@ def test_buying_back_at_a_loss_spends_no_more_than_there_is(story):
     story.maker("fay", bids={100: 1})
     (exit_,) = story.sell(1, by=TRADER, take_profit=90, stop_loss=110).exits
     assert (story.bids(), story.held(TRADER)) == ([(90, 1)], {"USDT": "90"})
-    story.publish("fay", asks={125: 5})
+    story.publish("fay", asks={125: 5}, bids={124: 5})
+    story.wait(5_000)
     assert (exit_.standing, story.totals(TRADER)) == (ended(PARTLY_FILLED, "0.8"), {"BTC": "0.8"})
 
 

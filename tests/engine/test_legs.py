@@ -178,8 +178,17 @@ def test_the_part_of_a_market_order_that_found_nothing_is_not_routed_later(story
     assert order.standing == ended(PARTLY_FILLED, 2)
 
 
-@pytest.mark.parametrize("terms", [{}, {"limit": 200, "immediate": True}, {"stop": 1}])
-def test_an_order_that_cannot_rest_never_returns_to_a_maker_that_failed_it(story, terms):
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {},
+        {"limit": 200, "immediate": True},
+        {"stop": 1, "immediate": True},
+        {"stop": 2, "stop_loss": 1},
+        {"stop": 1, "take_profit": 200},
+    ],
+)
+def test_an_order_that_cannot_wait_never_returns_to_a_maker_that_failed_it(story, terms):
     story.maker("ann", asks={100: 9, 102: 9})
     story.maker("bob", asks={101: 9})
     order = story.buy(1, **terms)

@@ -4,7 +4,7 @@ from random import Random
 
 from hub.engine.market import Resting, Stops
 from hub.engine.model import Kind, Order, Side, Terms
-from hub.engine.timers import Timers
+from hub.engine.timers import NEVER, Timers
 
 
 def order(number, owner="tom", side=Side.BUY, kind=Kind.LIMIT, price=100):
@@ -53,4 +53,4 @@ def test_the_next_time_is_always_the_earliest():
             twin.pop(subject, None)
             timers.cancel(twin.pop, subject)
         timers.run_due(now_ms)
-        assert timers.next_ms == min(twin.values(), default=None)
+        assert timers.next_ms == min(twin.values(), default=NEVER)

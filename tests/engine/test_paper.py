@@ -79,7 +79,7 @@ def test_it_cannot_spend_more_than_its_play_money(story):
 
 
 @pytest.mark.parametrize("maker", ["ref", "fay"])
-@pytest.mark.parametrize(("bid", "fill"), [(115, (110, 2)), (85, (85, 2))])
+@pytest.mark.parametrize(("bid", "fill"), [(115, (110, 2)), (90, (90, 2))])
 def test_exits_work_as_for_real_accounts(story, maker, bid, fill):
     story.maker(maker, asks={100: 5}, bids={99: 5})
     (exit_,) = story.buy(2, by=PAPER, take_profit=110, stop_loss=90).exits

@@ -37,8 +37,8 @@ def test_an_order_that_breaks_a_rule_is_rejected(story, qty, order, reason):
 
 def test_makers_books_are_not_bound(story):
     story.set_market(price_tick=1, qty_step=1, min_qty=1)
-    story.maker("fay", asks={"100.25": "0.5"})
-    assert story.buy(1).fills == [(100.25, 0.5)]
+    story.maker("fay", asks={"100.25": "1.5"})
+    assert (story.asks(), story.buy(1).fills) == ([(100.25, 1.5)], [(100.25, 1)])
 
 
 def test_the_operator_overrides_the_config_key_by_key_and_zero_removes_a_rule():
@@ -145,7 +145,7 @@ def test_cancel_all_finds_orders_by_account_market_and_connection(story):
     story.buy(1, 100, order_id="d").cancel()
     assert story.open_orders() == ["a", "b", "c"]
     assert story.open_orders("tom") == ["a", "b"]
-    assert story.open_orders(symbol="btc-usdt") == ["a", "c"]
+    assert story.open_orders(symbol=SYMBOL) == ["a", "c"]
     assert story.open_orders("tom", connection=7) == ["a"]
 
 

@@ -54,7 +54,7 @@ def test_a_stop_limit_rests_behind_the_orders_that_came_before_it_fired(story):
 
 def test_a_stop_looks_only_at_prices_that_its_owner_can_trade(story):
     story.maker("fay", asks={90: 1})
-    story.publish("ann", asks={91: 1})
+    story.publish("ann", asks={101: 1})
     story.maker("ref", asks={92: 1})
     story.maker("gus", asks={110: 1})
     others = story.buy(1, stop=105)

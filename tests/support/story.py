@@ -21,7 +21,7 @@ from hub.engine.engine import Engine
 from hub.engine.ledger import imbalance
 from hub.engine.model import Fees, Kind, Side, Status, Terms
 from hub.engine.money import Payment, Resolution, TransferKind
-from hub.engine.rules import Execution, MarketRules, PartnerRules, Rules, Tier
+from hub.engine.rules import Execution, MarketRules, MarkSource, PartnerRules, Rules, Tier
 from hub.errors import Refusal
 
 SYMBOL = "BTC/USDT"
@@ -59,7 +59,10 @@ def rates(maker, taker):
 
 
 def _amounts(table):
-    return {key: size if isinstance(size, bool) else amount(size) for key, size in table.items()}
+    return {
+        key: size if isinstance(size, bool | MarkSource) else amount(size)
+        for key, size in table.items()
+    }
 
 
 @contextmanager
@@ -146,9 +149,12 @@ class Leg(tuple):
         leg.min_qty = decimal(sent.min_qty)
         return leg
 
-    def report(self, status, qty=None, price=None, execution=None, by=None):
+    def report(self, status, qty=None, price=None, execution=None, by=None, **figures):
+        """The figures are other fields of the command, such as `exec_qty`."""
         report = (Status(status), execution, amount(qty), amount(price))
-        self._story._run(commands.ReportExecution(by or self.maker, self.leg_id, *report))
+        self._story._run(
+            commands.ReportExecution(by or self.maker, self.leg_id, *report, **_amounts(figures))
+        )
 
     def fill(self, qty=None, price=None, execution=None):
         """The last fill: by default all that remains."""
@@ -192,9 +198,14 @@ class Story:
         self.connect(name)
         self.publish(name, asks, bids, **more)
 
-    def publish(self, maker, asks=None, bids=None, symbol=SYMBOL, connection=1, last_leg_seq=None):
+    def publish(
+        self, maker, asks=None, bids=None, symbol=SYMBOL, connection=1, last_leg_seq=None, **sizes
+    ):
+        """The sizes are the book's `min_qty` and `qty_step`."""
         sides = [{amount(p): amount(q) for p, q in (side or {}).items()} for side in (asks, bids)]
-        self._run(commands.PublishBook(maker, symbol, *sides, connection, last_leg_seq))
+        self._run(
+            commands.PublishBook(maker, symbol, *sides, connection, last_leg_seq, **_amounts(sizes))
+        )
 
     def refuse_book(self, maker, symbol=SYMBOL):
         self._run(commands.BookRefused(maker, symbol))
@@ -295,6 +306,10 @@ class Story:
     def last_price(self, symbol=SYMBOL):
         ticker = self._engine.state.tickers.get(symbol)
         return ticker and decimal(ticker.candles[0].close)
+
+    def mark(self, symbol=SYMBOL):
+        mark = self._engine.mark(symbol)
+        return mark and decimal(mark)
 
     # Money
 

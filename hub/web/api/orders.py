@@ -159,7 +159,8 @@ async def list_orders(
 async def cancel_all(caller: Anyone, request: Request, symbol: str | None = None) -> Cancelled:
     """Cancels the account's open orders, in one market or in all."""
     await bodies.read_nothing(request)
-    return await cancel_many(caller, caller.owner, symbol)
+    market = None if symbol is None else caller.service.engine.listings.name(symbol, caller.owner)
+    return await cancel_many(caller, caller.owner, market)
 
 
 async def cancel_many(caller: Caller, owner: str | None, market: str | None) -> Cancelled:

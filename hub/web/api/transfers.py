@@ -120,6 +120,8 @@ async def decide_withdrawal(
     caller: Operator, transfer_id: HubId, decision: Literal["approve", "refuse"]
 ) -> views.Transfer:
     command = DecideWithdrawal(transfer_id, approved=decision == "approve")
+    if command.approved and (pending := caller.service.engine.state.withdrawals.get(transfer_id)):
+        await caller.check_kyc_of(pending.payment.account)
     transfer = await caller.act(f"withdrawal {decision}d", command, withdrawal=transfer_id)
     assert isinstance(transfer, Transfer)
     where = await caller.service.read(directory.destinations_of, [transfer.payment.key])

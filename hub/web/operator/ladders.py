@@ -7,9 +7,10 @@ from typing_extensions import TypedDict
 
 from hub.aggregator.ladder import Level
 from hub.amounts import Amount, format_amount
+from hub.arrivals import monotonic_ms
 from hub.engine.market import Book
 from hub.engine.model import Side
-from hub.service import Service, steady_ms
+from hub.service import Service
 from hub.web import views
 from hub.web.access import Operator
 from hub.web.api.routing import api_router
@@ -71,7 +72,7 @@ def _books(service: Service, name: str) -> list[Book]:
 
 
 def _summary(service: Service, name: str) -> Summary:
-    engine, time_ms = service.engine, steady_ms()
+    engine, time_ms = service.engine, monotonic_ms()
     bids, asks = engine.levels(name, Side.BUY, 1), engine.levels(name, Side.SELL, 1)
     states = {book_state(service, book, time_ms) for book in _books(service, name)}
     return {
@@ -127,7 +128,7 @@ async def get_ladder(caller: Operator, symbol: str, depth: Limit = 50) -> Ladder
     ladder: Ladder = {
         **_summary(service, name),
         "makers": [partner for partner, rules in partners.items() if rules.maker],
-        "books": [_book(service, book, steady_ms()) for book in books],
+        "books": [_book(service, book, monotonic_ms()) for book in books],
         "asks": _side(service, name, Side.SELL, depth),
         "bids": _side(service, name, Side.BUY, depth),
     }

@@ -8,13 +8,14 @@ from typing import Literal
 from typing_extensions import TypedDict
 
 from hub.amounts import format_amount, format_value
+from hub.arrivals import monotonic_ms
 from hub.diagnostics import EndedLeg, Refused
 from hub.engine.engine import Engine
 from hub.engine.market import Book
 from hub.engine.model import Outcome
 from hub.engine.rules import Execution
 from hub.errors import Code, Refusal, quoted
-from hub.service import Service, steady_ms
+from hub.service import Service
 from hub.web.access import Operator
 from hub.web.api.routing import api_router
 from hub.web.operator.ladders import book_state
@@ -111,7 +112,7 @@ def _legs(legs: Sequence[EndedLeg]) -> Legs:
 
 
 def _books(service: Service, books: list[Book]) -> Books:
-    time_ms = steady_ms()
+    time_ms = monotonic_ms()
     ages_ms = [max(0, time_ms - book.published_ms) for book in books if book.live]
     states = Counter(book_state(service, book, time_ms) for book in books)
     return {
