@@ -146,7 +146,7 @@ class Engine:
                 self._matcher.legs.maker_connected(command.maker)
                 self.router.connected.add(command.maker)
                 self.router.refresh()
-                self._matcher.wake.maker(command.maker)
+                self._matcher.wake.maker(command.maker, has_returned=True)
             case commands.MakerDisconnected():
                 self.router.connected.discard(command.maker)
                 self.router.refresh()

@@ -140,7 +140,7 @@ class Intake:
             account = next(iter(richer))
             del richer[account]
             if account in self.unfunded:
-                self._floor.chores.do(("funds", account), partial(self._fund, account))
+                self._floor.chores.do(account, partial(self._fund, account))
         richer.clear()
 
     def restore_unfunded(self, order: Order) -> None:

@@ -168,7 +168,7 @@ class Legs:
     def _readmit(self, left_out: tuple[str, str | None]) -> None:
         self._floor.router.reliability.readmit(*left_out)
         self._floor.router.refresh()
-        self._matcher.wake.maker(left_out[0])
+        self._matcher.wake.maker(left_out[0], has_returned=True)
 
 
 def _subtract(quotes: Quotes, leg: Leg) -> None:

@@ -35,9 +35,9 @@ class Waking:
             if reached and not router.is_frozen(market.name, book.maker):
                 self._do((book, side), market, partial(self._against_book, book, side))
 
-    def maker(self, maker: str) -> None:
-        """Each of its books, and the stops that those may set off."""
-        self._floor.chores.do(("maker", maker), partial(self._each_book, maker))
+    def maker(self, maker: str, *, has_returned: bool = False) -> None:
+        """Each of its books. If it has just become routable, those may set off stops too."""
+        self._floor.chores.do((maker, has_returned), partial(self._each_book, maker, has_returned))
 
     def market(self, market: Market) -> None:
         """Whatever has come to cross."""
@@ -69,13 +69,14 @@ class Waking:
     def _do(self, key: object, market: Market, job: Callable[[], Iterator[None]]) -> None:
         self._floor.chores.do(key, job, partial(self._settle, market, False))
 
-    def _each_book(self, maker: str) -> Iterator[None]:
+    def _each_book(self, maker: str, has_returned: bool) -> Iterator[None]:
         for book in self._floor.books(maker):
             self._effort.spent += GLANCE
             if book.live:
                 self._effort.spent += PLAN
                 self.book(book)
-                self._settle(book.market, True)
+                self.fired_stops(book.market)
+                self._settle(book.market, has_returned)
             if self._effort.is_spent:
                 yield
 
