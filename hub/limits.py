@@ -101,7 +101,7 @@ HELD_UNREAD_WAIT_MS = 1_000
 PAPER_ORDERS = 500
 PAPER_LEVELS = 100
 PAPER_ASSETS = 100
-# Quotes and resting orders that one preview looks at.
+# Pieces in one preview.
 PREVIEW_OFFERS = 1_000
 API_KEYS_PER_ACCOUNT = 20
 # Between two nodes: one packet, those sent and not yet acknowledged, and what waits behind them.

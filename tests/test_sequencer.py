@@ -2,10 +2,20 @@
 
 import pytest
 
-from hub.engine.commands import AskOrder, PublishBook, ReportExecution
+from hub.engine.commands import (
+    AskOrder,
+    FindOpenOrders,
+    MakerConnected,
+    PreviewOrder,
+    PublishBook,
+    ReportExecution,
+    ResolveBreak,
+)
 from hub.engine.model import Side, Status
+from hub.engine.money import Resolution
 from hub.errors import Code, Refusal
 from hub.limits import HOLD_MS, REQUESTS_PER_TURN
+from hub.store import history
 from hub.store.store import Store
 from tests.store.desk import MARKET, Desk, amount, order
 
@@ -158,3 +168,91 @@ def test_a_slow_look_up_does_not_reopen_an_exit(desk):
     desk.finish()
     assert desk.status(exit_id).status is Status.FILLED
     assert not any(desk.engine.state.ledger.held["tom"].values())
+
+
+# A maker's time, and work that trades nothing
+
+
+@pytest.mark.parametrize(("sync_ms", "stated_ms"), [(100, 1_900), (101, 2_000), (2_500, 2_000)])
+def test_a_makers_time_starts_when_its_leg_has_been_stored(desk, sync_ms, stated_ms):
+    desk.publish("ann", asks=[(99, 1)])
+    heard = []
+    desk.listeners.append(lambda changes: heard.extend(changes.leg_messages.get("ann", ())))
+    desk.send(buy("1"))
+    advance(desk, "look-up", "run")
+    advance(desk, "commit", "taken")
+    desk.wait(sync_ms)
+    desk.finish()
+    assert heard[0].leg.expires_ms == desk.last_leg().expires_ms == desk.now_ms + stated_ms
+    desk.pass_time(1_999)
+    assert (len(heard), desk.leg_seq["fay"]) == (1, 0)
+    desk.pass_time(1)
+    assert (len(heard), desk.leg_seq["fay"]) == (2, 1)
+
+
+def test_so_does_it_after_a_restart(desk):
+    desk.publish("ann", asks=[(99, 1)])
+    desk.buy("1", 1)
+    desk.restart()
+    desk.run(MakerConnected("ann"))
+    desk.wait(60_000)
+    desk.finish()
+    desk.pass_time(1_999)
+    assert desk.status("1").open
+    desk.pass_time(1)
+    assert not desk.status("1").open
+
+
+def test_a_held_request_waits_for_an_order_that_is_still_unread(desk):
+    desk.engine.floor.has_caught_up = lambda partner, due_ms: False
+    early, never = (desk.send(AskOrder("tom", order_id, cancel=True)) for order_id in "12")
+    desk.finish()
+    desk.pass_time(5_000)
+    desk.pass_time(999)
+    desk.buy("1", 1, 90)
+    assert (early[0].status, never) == (Status.CANCELLED, [])
+    desk.pass_time(5)
+    assert never[0].code is Code.UNKNOWN_ORDER
+
+
+def test_a_partner_that_wastes_work_rests_while_others_go_on(desk):
+    desk.publish("ann", asks=[(f"{tenths}e-1", 1) for tenths in range(1, 601)])
+    preview = PreviewOrder(order("tom", "p", Side.BUY, 600).terms)
+    wasteful = [desk.send(preview) for _ in range(5)]
+    desk.finish()
+    assert list(map(len, wasteful)) == [1, 1, 0, 0, 0]
+    assert desk.sell("other", 1, 800) is None
+    later = desk.send(AskOrder("tom", "none"))
+    desk.pass_time(30)
+    assert list(map(len, wasteful)) == [1, 1, 0, 0, 0]
+    desk.pass_time(10)
+    assert (list(map(len, wasteful)), later) == ([1, 1, 1, 1, 0], [])
+
+
+def test_a_long_search_takes_several_turns(desk, monkeypatch):
+    monkeypatch.setattr("hub.engine.intake.EFFORT_PER_STEP", 2)
+    for number in range(5):
+        desk.buy(str(number), 1, 90)
+    found, behind = desk.send(FindOpenOrders("tom")), desk.send(AskOrder("tom", "0"))
+    desk.finish()
+    desk.pass_time(1)
+    assert found == behind == []
+    desk.pass_time(1)
+    assert ([key.order_id for key in found[0]], len(behind)) == (list("01234"), 1)
+
+
+def test_a_slow_look_up_does_not_reopen_a_break(desk):
+    desk.publish("ann", asks=[(99, 1)])
+    desk.buy("1", 1)
+    leg = desk.last_leg()
+    desk.pass_time(2_000)
+    desk.report(leg, Status.FILLED, "a", 1)
+    (found,) = desk.store.read(history.breaks, None, 9, only_open=True)
+    desk.send(ResolveBreak(found.break_id, Resolution.BOOKED))
+    advance(desk, "look-up", "run")
+    again = desk.send(ReportExecution("ann", leg.leg_id, Status.FILLED, "a", amount(1), amount(98)))
+    advance(desk, "look-up", "fetched")
+    advance(desk, "commit", "released")
+    desk.finish()
+    assert again[0].code is Code.CONFLICTING_FILL
+    assert (desk.engine.state.legs, desk.engine.state.breaks) == ({}, {})

@@ -36,6 +36,7 @@ class Quotes:
         self._ladder = ladder
         self.published: dict[Amount, Amount] = {}
         self.best: Amount | None = None
+        self._unswept: list[Amount] = []
         # Made when first asked for, since most books are replaced before anything searches them.
         self._in_order: _InOrder | None = None
         # Legs that the book does not reflect, by sequence number, and what each price loses.
@@ -60,6 +61,8 @@ class Quotes:
 
         They are kept, not copied, so nobody may change them afterwards.
         """
+        if self._unswept:
+            self.sweep(len(self._unswept))
         if not (self._open or self._ended or self._taken):
             self._replace(levels)
             return
@@ -78,7 +81,18 @@ class Quotes:
             self._show(price)
 
     def withdraw(self) -> None:
-        self._replace({})
+        """Nothing is on offer from now on, but the ladder shows it until it has been swept."""
+        if self.published:
+            self._unswept = list(self.published)
+            self.published, self.best, self._in_order = {}, None, None
+
+    def sweep(self, most: int) -> int:
+        """Take up to so many withdrawn prices off the ladder. Returns how many there were."""
+        prices = self._unswept[-most:]
+        del self._unswept[-most:]
+        for price in prices:
+            self._ladder.remove_quote(self._maker, price)
+        return len(prices)
 
     def available(self, price: Amount) -> Amount:
         return max(0, self.published.get(price, 0) - self._taken.get(price, 0))

@@ -1,6 +1,10 @@
 """Makers' books coming and going."""
 
+from collections.abc import Iterator
+from functools import partial
+
 from hub.engine.commands import PublishBook
+from hub.engine.effort import LEVEL
 from hub.engine.events import LegsReflected
 from hub.engine.floor import Floor
 from hub.engine.listings import Listings
@@ -11,6 +15,7 @@ from hub.engine.rules import Execution
 
 # How far a book reflects its legs is stored this much later, so that books cost few commits.
 _REFLECTION_PAUSE_MS = 1_000
+_LEVELS_PER_SWEEP = 1_000
 
 
 class Books:
@@ -94,10 +99,22 @@ class Books:
             self._withdraw(book)
 
     def _withdraw(self, book: Book) -> None:
-        self._floor.touched.add(book.market.name)
+        if book.live:
+            for quotes in book.quotes.values():
+                quotes.withdraw()
+            self._matcher.marking.quoted(book)
+            self._floor.chores.do(book, partial(self._sweep, book))
+
+    def _sweep(self, book: Book) -> Iterator[None]:
+        floor = self._floor
         for quotes in book.quotes.values():
-            quotes.withdraw()
-        self._matcher.marking.quoted(book)
+            while True:
+                if floor.effort.is_spent:
+                    yield
+                if not (swept := quotes.sweep(_LEVELS_PER_SWEEP)):
+                    break
+                floor.touched.add(book.market.name)
+                floor.effort.spent += LEVEL * swept
 
     def _store_reflection(self, book: Book) -> None:
         floor, maker, market = self._floor, book.maker, book.market.name

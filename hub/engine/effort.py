@@ -8,6 +8,7 @@ from hub.limits import EFFORT_PER_STEP, REST_FACTOR
 # What each thing costs, in units of about a microsecond. They are counted and not timed, so that
 # the same commands always give the same events.
 GLANCE = 1
+LEVEL = 2
 PLAN = 20
 PIECE = 10
 TIMER = 40

@@ -69,16 +69,20 @@ class Engine:
             floor.run_timers()
         if richer:
             intake.fund_waiting_orders()
-        floor.effort.spent = 0
+        floor.effort.spent, had_chores = 0, bool(floor.chores.pending)
         answer: Answer
         try:
             answer = self._dispatch(command)
         except Refusal as refusal:
             answer = refusal.with_traceback(None)
-        if timers_last:
-            floor.run_timers()
         if richer:
             intake.fund_waiting_orders()
+        if floor.chores.pending and not had_chores:
+            floor.rest(floor.effort.spent)
+        if timers_last:
+            floor.run_timers()
+            if richer:
+                intake.fund_waiting_orders()
         return answer
 
     def time_legs_from_sending(self) -> None:

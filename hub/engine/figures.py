@@ -103,12 +103,13 @@ def _price(
     leg: Leg, report: ReportExecution, counted: Counted, least: Amount, most: Amount
 ) -> Amount:
     price, average = report.price or report.order_price or leg.price, report.average_price
-    if not average:
+    if not average or counted.booked or counted.refused:
+        # With a break on the leg, there is no telling which fills the average is of.
         return price
     if not (counted.filled or report.price):
         return average
-    if not least or least != most or counted.booked or counted.refused:
-        # Then there is no telling which fills the average is of.
+    if not least or least != most:
+        # Nor is there here, but one that is worse than the leg's price shows that some fill was.
         return price if report.price or leg.side.accepts(average, price) else average
     total = counted.filled + least
     if abs(average * total - counted.notional - price * least) <= _last_place(average) * total:

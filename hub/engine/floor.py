@@ -38,7 +38,6 @@ class Floor:
         self.timers = Timers()
         self.book_deadlines = Deadlines(self._lapses, self.is_heard, UNREAD_WAIT_MS)
         self.deadlines = Deadlines(self.timers, self.is_heard, UNREAD_WAIT_MS)
-        # After a slice of timers and chores that took all of a step's effort.
         self._rested_ms = 0
 
     @property
@@ -56,6 +55,7 @@ class Floor:
         """Take off the market what has run out, so that nothing can trade with it."""
         self.now_ms, self.steady_ms = now_ms, steady_ms
         if self._lapses.next_ms <= steady_ms:
+            self.effort.spent = 0
             self._lapses.run_due(steady_ms)
         if self.expiries.next_ms <= now_ms and self._rested_ms <= steady_ms:
             self.effort.spent = 0
@@ -64,7 +64,7 @@ class Floor:
             if self.effort.is_spent:
                 spent = self.effort.spent
                 self.run_timers()
-                self._rested_ms = max(self._rested_ms, steady_ms + rest_ms(spent))
+                self.rest(spent)
 
     def run_timers(self) -> None:
         effort, steady_ms = self.effort, self.steady_ms
@@ -78,7 +78,11 @@ class Floor:
         effort.spent = 0
         self.chores.resume()
         if self.chores.pending or self.timers.next_ms <= steady_ms:
-            self._rested_ms = steady_ms + rest_ms(spent + effort.spent)
+            self.rest(spent + effort.spent)
+
+    def rest(self, spent: int) -> None:
+        """Leave timers and chores alone for a while, after that much effort."""
+        self._rested_ms = max(self._rested_ms, self.steady_ms + rest_ms(spent))
 
     def emit(self, event: Event) -> None:
         effects.apply(self.state, event)

@@ -111,7 +111,6 @@ class Intake:
             )
             for step in route.steps
         ]
-        self._floor.effort.spent += PIECE * len(pieces)
         routed = sum(draft.fees.cost(terms.side, piece.price, piece.qty) for piece in pieces)
         return Preview(terms, draft.fees, pieces, draft.hold or routed, objection)
 

@@ -61,6 +61,9 @@ class Capacity:
 
     def piece(self, price: Amount, qty: Amount) -> Amount:
         """The same, within the maker's credit."""
+        if not self.quotes.published:
+            # It has been withdrawn, and is still being swept from the ladder.
+            return 0
         if self.room is not None:
             qty = self._policy.affordable_qty(
                 self._market, self._fees, self._side, price, qty, self.room

@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from hub.aggregator.ladder import Level
 from hub.amounts import Amount
-from hub.engine.effort import PLAN, Effort
+from hub.engine.effort import PIECE, PLAN, Effort
 from hub.engine.mark import around
 from hub.engine.market import Market
 from hub.engine.model import BUY, STOP, Order, Terms
@@ -132,6 +132,7 @@ class Router:
         most = 1 if first_only else PREVIEW_OFFERS + 1 if preview else -1
         route = self._take(market, order, walk, own, most)
         self._effort.spent += walk.passed if route.steps else walk.passed + PLAN
+        self._effort.spent += PIECE * len(route.steps) if preview else 0
         if preview and len(route.steps) > PREVIEW_OFFERS:
             reason = f"the order reaches more than {PREVIEW_OFFERS} offers, too many to preview"
             raise Refusal(Code.LIMIT_EXCEEDED, reason)

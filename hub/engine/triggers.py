@@ -61,12 +61,14 @@ class StopPrices:
         market, stops = self._market, self._market.stops[self._side]
         if self._router.is_frozen(market.name, _OUTSIDER):
             return []
-        if (price := self._plain_price() or self.price_for(_OUTSIDER)) is None:
+        plain = self._plain_price()
+        if (price := plain or self.price_for(_OUTSIDER)) is None:
             return []
         # Everyone sees what an outsider does, but for those who offer or who have a maker left out.
         apart: set[str] = set()
         if market.real is None:
-            level = market.ladders[self._side.opposite].level(price)
+            resting_at = plain or self._resting_price(None, self._worst) or price
+            level = market.ladders[self._side.opposite].level(resting_at)
             offering = islice(level.resting, 1) if level else ()
             left_out = self._router.reliability.left_out
             apart = stops.by_owner.keys() & {*market.books, *offering, *left_out}

@@ -128,3 +128,13 @@ def test_trading_with_oneself_pays_both_fees_and_earns_no_tier():
         story.sell(1, 10_000, by="sam")
         story.buy(1, by="sam")
     assert story.totals("sam") == {"USDT": "-60"}
+
+
+@pytest.mark.parametrize("maker", ["fay", "ann"])
+def test_a_post_only_order_never_pays_the_taker_rate(maker):
+    story = Story(fees=("0.001", "0.002"))
+    story.buy(1, 100, post_only=True)
+    story.maker(maker, asks={100: 1})
+    story.leg().fill()
+    assert story.totals("tom") == {"BTC": "1", "USDT": "-100.1"}
+    assert story.totals("hub:fees") == {"USDT": "0.2"}

@@ -281,3 +281,18 @@ def test_a_fill_ends_a_run_of_failures():
         story.buy(1)
         story.leg().report(status)
     assert story.asks(executable_by="tom") == [(100, 6)]
+
+
+@pytest.mark.parametrize("restart", [False, True])
+@pytest.mark.parametrize(("on_arrival", "fills"), [(True, [(105, 1)]), (False, [])])
+def test_a_deviation_is_for_an_orders_arrival(story, on_arrival, fills, restart):
+    if on_arrival:
+        story.maker("ann", asks={100: 1})
+    order = story.buy(1, 100, deviation=5)
+    story.maker("ann", asks={100: 1})
+    leg = story.leg()
+    if restart:
+        story.restart()
+    story.maker("fay", asks={105: 1})
+    leg.reject()
+    assert order.fills == fills

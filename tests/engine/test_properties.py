@@ -77,9 +77,10 @@ def test_the_engine_does_what_its_twin_does(seed):
                 leg, twin_leg = chance.choice(open_legs)
                 status = chance.choice((FILLED, FILLED, PARTLY_FILLED, REJECTED, CANCELLED))
                 qty = chance.randint(1, twin_leg.qty - twin_leg.filled)
+                if status == REJECTED or (status == CANCELLED and chance.random() < 0.5):
+                    qty = None
                 price = twin_leg.price + chance.choice((0, -1 if twin_leg.order.side == BUY else 1))
                 leg.report(status, qty, price, str(step))
-                qty = qty if status in (FILLED, PARTLY_FILLED) else 0
                 twin.report(twin_leg, qty, price, closes=status != PARTLY_FILLED)
             case "cancel" if open_orders:
                 ticket, order = chance.choice(open_orders)

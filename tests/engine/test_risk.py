@@ -239,3 +239,10 @@ def test_a_stop_that_was_reached_meanwhile_fires_on_resuming(story, owner, halt)
     assert stop.fills == []
     freeze(False)
     assert stop.fills == [(90, 1)]
+
+
+@pytest.mark.parametrize(("deviation", "status"), [(0, FILLED), (1, REJECTED)])
+def test_a_market_orders_price_keeps_to_the_tick_only_if_it_is_used(story, deviation, status):
+    story.set_market(price_tick=1)
+    story.maker("fay", asks={100: 1})
+    assert story.buy(1, price="100.5", deviation=deviation).standing.status == status

@@ -109,3 +109,35 @@ def test_a_partner_that_has_left_can_still_settle(story):
     story.transfer("settlement_in", "tom", "USDT", 100)
     story.transfer("settlement_out", "tom", "BTC", 1)
     assert story.totals("tom") == {}
+
+
+def test_nothing_can_be_withdrawn_while_anything_is_owed(story):
+    story.maker("fay", asks={100: 10})
+    story.buy(10)
+    with refused("insufficient_funds", "owes 1000 USDT"):
+        story.withdraw("tom", "BTC", 10)
+    story.transfer("settlement_out", "tom", "BTC", 1)
+    story.transfer("settlement_in", "tom", "USDT", 1_000)
+    story.decide(story.withdraw("tom", "BTC", 9), approved=True)
+    assert story.totals("tom") == {}
+
+
+@pytest.mark.parametrize(
+    ("meanwhile", "code"),
+    [
+        (lambda story: story.suspend("tom"), "forbidden"),
+        (lambda story: story.buy(1), "insufficient_funds"),
+        (lambda story: story.sell("0.1"), "insufficient_funds"),
+    ],
+    ids=["suspended", "in debt", "sold on credit"],
+)
+def test_a_withdrawal_is_checked_again_at_approval(story, meanwhile, code):
+    story.maker("fay", asks={101: 10}, bids={100: 10})
+    story.deposit("tom", "BTC", 1)
+    withdrawal = story.withdraw("tom", "BTC", 1)
+    meanwhile(story)
+    with refused(code):
+        story.decide(withdrawal, approved=True)
+    assert story.held("tom") == {"BTC": "1"}
+    story.decide(withdrawal, approved=False)
+    assert story.held("tom") == {}

@@ -1,7 +1,7 @@
 """The trading rules, slowly: flat lists, everything searched and added up afresh, no timers.
 
 It shares no code with the engine, and has the same verbs as a Story. It knows one market, whole
-numbers, and a clock that moves in steps of STEP_MS.
+numbers that are all near the mark, and a clock that moves in steps of STEP_MS.
 """
 
 from collections import Counter
@@ -43,6 +43,8 @@ class Order:
     # The status that it ends with once its legs have, unless it has a fill to show.
     fate: int | None = None
     cancelled: bool = False
+    # A stop that has fired, and waits since a leg of it failed.
+    waiting: bool = False
 
     @property
     def filled(self):
@@ -59,6 +61,10 @@ class Order:
     @property
     def may_rest(self):
         return self.limit is not None and not self.immediate
+
+    @property
+    def may_return(self):
+        return (self.limit or self.stop) is not None and not self.immediate
 
     @property
     def resting(self):
@@ -88,6 +94,7 @@ class Leg:
     price: int
     qty: int
     sent_ms: int
+    bound: int | None
     filled: int = 0
     open: bool = True
     # Whether it is taken off its maker's book, and when it ended short.
@@ -115,6 +122,8 @@ class Twin:
         self._places = count()
         self._look_at_stops = False
         self._remainders = []
+        self._has_mark = False
+        self._waiting = []
 
     # What can be seen
 
@@ -153,6 +162,9 @@ class Twin:
     def connect(self, maker):
         self.connected.add(maker)
         self._offer_book(maker)
+        if any(quote.maker == maker for quote in self.quotes):
+            self._offer_to_waiting()
+            self._look_at_stops = True
         self._settle()
 
     def disconnect(self, maker):
@@ -167,8 +179,9 @@ class Twin:
         self.quotes += [Quote(maker, *where, qty) for where, qty in wanted.items()]
         self.published_ms[maker] = self.now_ms
         for leg in self.legs:
-            if leg.maker == maker:
+            if leg.maker == maker and (asks or bids):
                 leg.subtracted = leg.open
+        self._has_mark |= bool(asks and bids and max(bids) <= min(asks))
         self._look_at_stops = bool(asks or bids)
         self._offer_book(maker)
         self._settle()
@@ -184,6 +197,8 @@ class Twin:
             order.fate = 2
         elif not order.stop or self._is_set_off(order):
             self._start(order)
+            if order.may_rest and not order.stop and order.standing[2] and not order.fate:
+                self._offer_to_waiting()
         self._settle()
         return order
 
@@ -218,7 +233,7 @@ class Twin:
         rested = [
             order
             for order in self.orders
-            if order.may_rest
+            if order.may_return
             and order.standing[2]
             and any(self._pause_ends_ms(order, leg.maker) == now_ms for leg in order.legs)
         ]
@@ -233,12 +248,18 @@ class Twin:
     def _retry(self, order):
         if order.resting:
             self._match(order, order.free, order.limit)
+        elif order.waiting and not order.fate:
+            self._match(order, order.free, order.bound)
+
+    def _offer_to_waiting(self):
+        for order in list(self._waiting):
+            self._retry(order)
 
     def _match(self, order, qty, bound):
         while qty and (found := self._next_piece(order, qty, bound)):
             price, piece, source = found
             if isinstance(source, Quote):
-                leg = Leg(order, source.maker, price, piece, self.now_ms)
+                leg = Leg(order, source.maker, price, piece, self.now_ms, bound)
                 self.legs.append(leg)
                 order.legs.append(leg)
                 if source.maker in FIRM:
@@ -246,6 +267,7 @@ class Twin:
             elif self._can_trade(order.by, source):
                 order.fills.append((price, piece))
                 source.fills.append((price, piece))
+                self._has_mark = True
                 if 0 < source.free < source.min_qty:
                     self._remainders.append(source)
             else:
@@ -272,7 +294,7 @@ class Twin:
         times = [x.failed_ms for x in order.legs if x.maker == maker and x.failed_ms is not None]
         if not times:
             return -1
-        if not order.may_rest:
+        if not order.may_return:
             return float("inf")
         return max(times) + min(250 * 2 ** (len(times) - 1), 30_000)
 
@@ -280,16 +302,20 @@ class Twin:
         leg.filled += qty
         leg.open = leg.filled < leg.qty
         leg.order.fills.append((price, qty))
-        self._look_at_stops = True
+        self._look_at_stops = self._has_mark = True
 
     def _fail(self, leg):
         leg.open, leg.failed_ms = False, self.now_ms
         if not leg.order.fate:
-            self._match(leg.order, leg.qty - leg.filled, leg.order.bound)
+            self._match(leg.order, leg.qty - leg.filled, leg.bound)
             self._retry(leg.order)
 
     def _end_if_spent(self, order):
-        if not order.may_rest and not order.out:
+        failed = any(leg.failed_ms is not None for leg in order.legs)
+        if failed and order.may_return and order.free and not (order.may_rest or order.waiting):
+            order.waiting = True
+            self._waiting.append(order)
+        if not (order.may_rest or order.waiting or order.out):
             order.fate = order.fate or 2
 
     def _offer_book(self, maker):
@@ -307,7 +333,20 @@ class Twin:
 
     def _is_set_off(self, order):
         levels = self.levels(order.side, order.by)
-        return bool(levels) and within(order.side, order.stop, levels[0][0])
+        prices = [price for price, _ in levels[:1]]
+        if prices and self._has_mark:
+            prices += self._uncrossed_quotes(order)
+        return bool(prices) and all(within(order.side, order.stop, price) for price in prices)
+
+    def _uncrossed_quotes(self, order):
+        """Each other maker's best price against the order."""
+        other = BUY + SELL - order.side
+        against = [price for price, _, q in self.offers(other) if isinstance(q, Quote)]
+        best = {}
+        for price, _, quote in self.offers(order.side):
+            if isinstance(quote, Quote) and (quote.maker != order.by or order.by in SELF_TRADERS):
+                best.setdefault(quote.maker, price)
+        return [p for p in best.values() if all(within(order.side, each, p) for each in against)]
 
     def _settle(self):
         while self._remainders or self._look_at_stops:
@@ -315,6 +354,7 @@ class Twin:
                 self._retry(self._remainders.pop(0))
                 continue
             self._look_at_stops = False
+            self._offer_to_waiting()
             waiting = [order for order in self.orders if order.place is None and not order.fate]
             for order in list(filter(self._is_set_off, waiting)):
                 self._start(order)

@@ -75,6 +75,7 @@ EVENTS_ADDED = {
         *("OrderFunded", "ExitArmed", "PaperFilled", "BreakResolved", "AccountSet", "MarketSet"),
         *("TransferRecorded", "WithdrawalDecided", "OperatorActed", "HistoryCleared"),
     },
+    4: {"LegsReflected", "MarkMoved"},
 }
 
 

@@ -93,6 +93,8 @@ async def test_a_list_of_fills_that_does_not_add_up_is_not_sent(folder, start_hu
 
 async def test_one_makers_leg_is_not_replayed_to_another(folder, start_hub):
     sql(folder, "UPDATE leg_messages SET leg_id = (SELECT min(leg_id) FROM legs) WHERE seq = 1")
+    # Or the start would read these legs, and find the damage first.
+    sql(folder, "DELETE FROM reflections")
     hub = await start_hub(server={"data_dir": folder})
     legs = await hub.connect("ann", wire.LEGS + "?since=0")
     assert (await legs.closed())[0] == 1011

@@ -5,7 +5,9 @@ from sqlalchemy import event
 
 from hub.engine.commands import ConfirmDelivery
 from hub.engine.model import Kind, Outcome, Side, Status
+from hub.engine.money import Resolution
 from hub.errors import Code
+from hub.store import history
 from tests.store.desk import MARKET, amount, order
 
 
@@ -140,7 +142,8 @@ def test_a_restart_does_no_more_work_for_a_longer_history(desk):
             desk.send(order("tom", str(number), Side.BUY, 1))
         desk.finish()
         desk.run(ConfirmDelivery("fay", desk.leg_seq["fay"]))
-        desk.finish()
+        desk.publish("fay", asks=[(100, 10_000)])
+        desk.pass_time(1_000)
 
     def instructions_to_restart():
         steps = []
@@ -159,3 +162,38 @@ def test_a_restart_does_no_more_work_for_a_longer_history(desk):
     trade(range(10, 1_000))
     assert 0 < instructions_to_restart() < 1.5 * short
     assert len(desk.engine.state.orders) == 1
+
+
+@pytest.mark.parametrize(("reflected", "left"), [(0, 1), (1, 3), (2, 5)])
+def test_a_book_still_loses_the_legs_that_it_had_not_reflected(desk, reflected, left):
+    desk.publish("fay", asks=[(100, 5)], last_leg_seq=0)
+    desk.buy("first", 2)
+    desk.buy("second", 2)
+    desk.run(ConfirmDelivery("fay", 2))
+    desk.publish("fay", asks=[(100, 5)], last_leg_seq=reflected)
+    desk.pass_time(1_000)
+    desk.restart()
+    desk.publish("fay", asks=[(101, 5)], last_leg_seq=0)
+    assert desk.engine.levels(MARKET, Side.SELL, 0) == [(amount(101), amount(left))]
+
+
+@pytest.mark.parametrize("ends", [False, True])
+def test_a_legs_breaks_come_back_with_it(desk, ends):
+    desk.publish("ann", asks=[(100, 5)])
+    desk.buy("order", 2)
+    leg = desk.last_leg()
+    assert desk.report(leg, Status.FILLED, "a", 2, 101).code is Code.WORSE_PRICE
+    if ends:
+        desk.pass_time(2_000)
+    desk.restart()
+    desk.report(leg, Status.FILLED, "a", 2, 100)
+    found = desk.store.read(history.breaks, None, 9, only_open=False)
+    assert [each.resolution for each in found] == [None] * ends + [Resolution.SUPERSEDED]
+    assert (desk.engine.state.legs, desk.engine.state.breaks) == ({}, {})
+
+
+def test_the_mark_comes_back_near_where_it_was(desk):
+    for bid in (99, 101, 102, 103):
+        desk.publish("fay", asks=[(bid + 2, 1)], bids=[(bid, 1)])
+    desk.restart()
+    assert desk.engine.mark(MARKET) == amount(103)

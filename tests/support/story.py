@@ -5,7 +5,7 @@ come out as Decimals. A level or a fill is (price, qty), and a leg is (maker, pr
 """
 
 from collections import defaultdict
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from copy import deepcopy
 from dataclasses import replace
 from decimal import Decimal
@@ -156,6 +156,10 @@ class Leg(tuple):
             commands.ReportExecution(by or self.maker, self.leg_id, *report, **_amounts(figures))
         )
 
+    def report_anyhow(self, *args, **more):
+        with suppress(Refusal):
+            self.report(*args, **more)
+
     def fill(self, qty=None, price=None, execution=None):
         """The last fill: by default all that remains."""
         self.report(FILLED, qty, price, execution)
@@ -176,7 +180,9 @@ class Story:
     def __init__(self, markets=None, fees=(0, 0), tiers=(), **trading):
         markets = {name: MarketRules(**_amounts(each)) for name, each in (markets or {}).items()}
         tiers = tuple(Tier(_amounts(volume), rates(*pair)) for volume, *pair in tiers)
-        self.now_ms = START_MS
+        self.now_ms, self.steady_ms = START_MS, 1_000
+        # The partners whose messages are still in their sockets.
+        self.unread = set()
         # The code of each break that was stored.
         self.breaks = []
         # All that would be in the journal.
@@ -185,7 +191,7 @@ class Story:
         self.reports = defaultdict(list)
         self.expiry_notices = defaultdict(list)
         self._rules = Rules(PARTNERS, markets, rates(*fees), tiers, **trading)
-        self._engine = Engine(self._rules, Snapshot(), self.now_ms)
+        self._start(Snapshot())
         self._order_ids = map(str, count(1))
         self._fills = defaultdict(list)
         self._new_legs = []
@@ -290,6 +296,11 @@ class Story:
             **flags,
         )
 
+    @property
+    def effort(self):
+        """What the last command spent on trading nothing."""
+        return self._engine.floor.effort.spent
+
     def ticket(self, owner, order_id):
         return Ticket(self, owner, order_id)
 
@@ -360,6 +371,11 @@ class Story:
     def set_fees(self, account, *pair):
         self.operate(commands.SetFees(account, rates(*pair) if pair else None))
 
+    def open_breaks(self):
+        """Each as (code, qty)."""
+        found = self._engine.state.breaks.values()
+        return [(each.code, decimal(each.claim.qty)) for each in found if each.resolution is None]
+
     def resolve_break(self, index, resolution):
         found = [each for each in self.events if isinstance(each, events.BreakRecorded)][index]
         self.operate(commands.ResolveBreak(found.break_id, Resolution(resolution)))
@@ -367,10 +383,10 @@ class Story:
     def clear(self):
         self._run(commands.ClearHistory())
 
-    def set_partner(self, name, credit=None, fees=None, while_down=False):
+    def set_partner(self, name, credit=None, fees=None, while_down=False, **more):
         """Change the config, perhaps during a restart."""
         credit, fees = None if credit is None else _amounts(credit), fees and rates(*fees)
-        changed = {name: replace(PARTNERS[name], credit=credit, fees=fees)}
+        changed = {name: replace(PARTNERS[name], credit=credit, fees=fees, **more)}
         self._rules = replace(self._rules, partners=self._rules.partners | changed)
         if while_down:
             self.restart()
@@ -379,14 +395,20 @@ class Story:
 
     def wait(self, ms):
         """Let time pass, ticking whenever the engine asks for it and at no other time."""
-        until_ms = self.now_ms + ms
+        until_ms = self.steady_ms + ms
         while (due_ms := self._engine.next_due_ms) is not None and due_ms <= until_ms:
-            self.stall(max(0, due_ms - self.now_ms))
-        self.now_ms = until_ms
+            self.stall(max(0, due_ms - self.steady_ms))
+        self.now_ms += until_ms - self.steady_ms
+        self.steady_ms = until_ms
 
     def stall(self, ms):
         """Let time pass with one tick at the end, as on a machine that was too busy."""
         self.now_ms += ms
+        self.steady_ms += ms
+        self._run(commands.Tick())
+
+    def set_clock(self, by_ms):
+        self.now_ms += by_ms
         self._run(commands.Tick())
 
     def remove_partner(self, name):
@@ -415,17 +437,21 @@ class Story:
                 if leg.outcome is None or leg.seq > state.reflected[leg.maker, leg.market]
             ],
         )
-        self._engine = Engine(self._rules, snapshot, self.now_ms)
+        self._start(snapshot)
         for kind in (state.orders, state.legs, state.transfers, state.breaks):
             for record in kind.values():
                 self._engine.state.recall(record)
+
+    def _start(self, snapshot):
+        self._engine = Engine(self._rules, snapshot, self.now_ms, self.steady_ms)
+        self._engine.floor.has_caught_up = lambda partner, due_ms: partner not in self.unread
 
     def _levels(self, side, symbol=SYMBOL, depth=0, executable_by=None):
         levels = self._engine.levels(symbol, side, depth, executable_by)
         return [(decimal(price), decimal(qty)) for price, qty in levels]
 
     def _run(self, command):
-        answer = self._engine.handle(command, self.now_ms)
+        answer = self._engine.handle(command, self.now_ms, self.steady_ms)
         changes = self._engine.state.take_changes()
         self.events += changes.events
         if changes.balances:

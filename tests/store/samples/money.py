@@ -70,6 +70,8 @@ def trade(desk):
     _, dismissed, booked = desk.store.read(history.breaks, None, 3, only_open=True)
     operate(desk, commands.ResolveBreak(booked.break_id, Resolution.BOOKED))
     operate(desk, commands.ResolveBreak(dismissed.break_id, Resolution.DISMISSED))
+    for qty in ("0.5", "0.25"):
+        desk.report(leg, Status.PARTLY_FILLED, "restated", qty)
     pay(desk, "settlement_in", "cat", "ETH", 1, "settled-1")
     pay(desk, "settlement_out", "cat", "USD", 18, "settled-2")
 

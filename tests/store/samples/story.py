@@ -25,6 +25,9 @@ def trade(desk):
     desk.buy("firm", "0.5", 100, deviation=1, immediate=True)
     desk.run(commands.ConfirmDelivery("fay", 1))
 
+    # The first trade has left the mark at next to nothing.
+    desk.publish("ann", asks=[(102, 10)], bids=[(101, 1)])
+    desk.pass_time(5_000)
     desk.publish("ann", asks=[(102, 10)])
     desk.buy("confirmed", 3, 102, min_qty=1)
     desk.report(desk.last_leg(), Status.PARTLY_FILLED, "a", 1, "101.5")

@@ -1,0 +1,362 @@
+"""However a maker words its report: a leg of 10 at 100, with a firm maker behind at 101."""
+
+from contextlib import nullcontext
+from decimal import Decimal
+
+import pytest
+
+from hub.engine import events
+from tests.support.story import (
+    CANCELLED,
+    FILLED,
+    NEW,
+    PARTLY_FILLED,
+    REJECTED,
+    SYMBOL,
+    Story,
+    decimal,
+    ended,
+    refused,
+    working,
+)
+
+DISAGREE = "inconsistent_report"
+
+
+@pytest.fixture
+def order(story):
+    story.maker("ann", asks={100: 10})
+    story.maker("fay", asks={101: 99})
+    return story.buy(10)
+
+
+@pytest.fixture
+def leg(story, order):
+    return story.leg()
+
+
+def from_ann(story):
+    claims = [each.claim for each in story.events if isinstance(each, events.LegFilled)]
+    return [(decimal(claim.price), decimal(claim.qty)) for claim in claims]
+
+
+def booked(story):
+    return sum(qty for _, qty in from_ann(story))
+
+
+def test_a_cancel_with_a_fill_books_it_and_the_rest_is_routed_again(story, order, leg):
+    leg.report(CANCELLED, 4, execution="e1")
+    assert (order.fills, order.average, story.breaks) == ([(100, 4), (101, 6)], "100.6", [])
+
+
+@pytest.mark.parametrize(
+    ("status", "figures", "qty", "left_over"),
+    [
+        (FILLED, {}, 10, 0),
+        (
+            FILLED,
+            dict.fromkeys(["qty", "price", "exec_qty", "missing_qty", "average_price"], 0),
+            10,
+            0,
+        ),
+        (FILLED, {"qty": 0, "execution": "0"}, 10, 0),
+        (FILLED, {"filled_qty": 0, "order_qty": 10, "order_price": 100}, 10, 0),
+        (FILLED, {"execution": "a", "price": 100}, 10, 0),
+        (FILLED, {"qty": 0, "price": 100}, 0, 0),
+        (FILLED, {"qty": 0, "average_price": 100, "execution": "a"}, 0, 0),
+        (FILLED, {"qty": 0, "execution": "a"}, 0, 10),
+        (FILLED, {"exec_qty": 0, "price": 100}, 0, 10),
+        (FILLED, {"exec_qty": 0, "average_price": 100}, 0, 10),
+        (FILLED, {"exec_qty": "9.5", "missing_qty": "0.5"}, "9.5", 0),
+        (FILLED, {"qty": 0, "exec_qty": "9.5"}, "9.5", 0),
+        (FILLED, {"filled_qty": 3}, 3, 0),
+        (FILLED, {"missing_qty": 3}, 7, 0),
+        (FILLED, {"missing_qty": 10}, 0, 0),
+        (FILLED, {"missing_qty": 11}, 0, 0),
+        (FILLED, {"order_qty": 4}, 4, 0),
+        (FILLED, {"order_qty": 11}, 10, 0),
+        (FILLED, {"order_qty": 4, "missing_qty": 1}, 3, 0),
+        (FILLED, {"qty": 4, "missing_qty": 0, "exec_qty": 0}, 4, 0),
+        (FILLED, {"qty": 10, "order_qty": 4}, 4, 6),
+        (FILLED, {"qty": 10, "exec_qty": "9.5"}, "9.5", "0.5"),
+        (FILLED, {"qty": 4, "exec_qty": 10}, 4, 6),
+        (FILLED, {"qty": 11, "exec_qty": 10}, 10, 1),
+        (FILLED, {"exec_qty": 10, "missing_qty": 2, "filled_qty": 9}, 8, 2),
+        (FILLED, {"exec_qty": "10.000000000000002"}, 10, 0),
+        (FILLED, {"qty": 3, "exec_qty": "2.9999999999999996"}, 3, 0),
+        (FILLED, {"qty": 3, "exec_qty": "2.99999999999"}, "2.99999999999", "0.00000000001"),
+        (CANCELLED, {}, 0, 0),
+        (CANCELLED, {"qty": 0, "price": 100, "order_qty": 4}, 0, 0),
+        (CANCELLED, {"qty": 4}, 4, 0),
+        (CANCELLED, {"exec_qty": 4, "missing_qty": 6}, 4, 0),
+        (CANCELLED, {"qty": 10, "execution": "a"}, 10, 0),
+        (REJECTED, {"missing_qty": 10}, 0, 0),
+        (REJECTED, {"qty": 4, "execution": "a"}, 4, 0),
+        (REJECTED, {"qty": 4}, 0, 4),
+        (REJECTED, {"qty": 10, "execution": "a"}, 0, 10),
+    ],
+)
+def test_the_smallest_reading_is_booked_and_the_rest_is_a_break(
+    story, order, leg, status, figures, qty, left_over
+):
+    with refused(DISAGREE) if left_over else nullcontext():
+        leg.report(status, **figures)
+    assert (booked(story), order.standing) == (Decimal(qty), ended(FILLED, 10))
+    assert story.open_breaks() == ([(DISAGREE, Decimal(left_over))] if left_over else [])
+
+
+@pytest.mark.parametrize(
+    ("status", "figures", "qty", "left_over"),
+    [
+        (FILLED, {}, 10, 0),
+        (FILLED, {"exec_qty": 9}, 9, 0),
+        (FILLED, {"exec_qty": 4}, 4, 0),
+        (FILLED, {"order_qty": 6}, 10, 0),
+        (FILLED, {"order_qty": 5}, 5, 4),
+        (FILLED, {"order_qty": 7}, 7, 3),
+        (FILLED, {"execution": "b", "qty": 6, "exec_qty": 9}, 9, 1),
+        (FILLED, {"execution": "b", "qty": 3, "exec_qty": 3}, 4, 3),
+        (FILLED, {"execution": "a", "qty": 4}, 4, 0),
+        (CANCELLED, {"execution": "a"}, 4, 0),
+        (CANCELLED, {"execution": "a", "qty": 4, "exec_qty": 4}, 4, 0),
+        (CANCELLED, {"execution": "a", "qty": 4, "exec_qty": 6}, 4, 2),
+        (CANCELLED, {"execution": "b", "qty": 4}, 8, 0),
+        (CANCELLED, {"execution": "b", "exec_qty": 4}, 4, 0),
+        (CANCELLED, {"qty": 4, "exec_qty": 4}, 4, 0),
+        (CANCELLED, {"qty": 4, "exec_qty": 8}, 8, 0),
+        (CANCELLED, {"qty": 3}, 7, 0),
+        (CANCELLED, {"qty": 4}, 4, 4),
+        (CANCELLED, {"qty": 7}, 7, 4),
+    ],
+)
+def test_after_a_fill_of_four(story, order, leg, status, figures, qty, left_over):
+    leg.fill_part(4, "a")
+    with refused(DISAGREE) if left_over else nullcontext():
+        leg.report(status, **figures)
+    assert (booked(story), order.standing) == (qty, ended(FILLED, 10))
+    assert story.open_breaks() == ([(DISAGREE, left_over)] if left_over else [])
+
+
+@pytest.mark.parametrize("earlier", [0, 4])
+@pytest.mark.parametrize(
+    ("status", "figures"),
+    [
+        (FILLED, {"qty": 6, "exec_qty": "5.5"}),
+        (FILLED, {"qty": 6, "exec_qty": "5.5", "execution": "b"}),
+        (FILLED, {"exec_qty": "9.5"}),
+        (FILLED, {"qty": 0, "price": 100}),
+        (FILLED, {"qty": 0, "execution": "b"}),
+        (PARTLY_FILLED, {"qty": 1, "exec_qty": 8, "execution": "b"}),
+        (CANCELLED, {"qty": 3}),
+        (CANCELLED, {"qty": 4}),
+        (CANCELLED, {"qty": 7}),
+        (CANCELLED, {"qty": 3, "execution": "b"}),
+        (REJECTED, {"qty": 3}),
+    ],
+)
+@pytest.mark.parametrize("resolution", [None, "booked", "dismissed"])
+def test_a_report_that_is_sent_again_changes_nothing(
+    story, leg, earlier, status, figures, resolution
+):
+    if earlier:
+        leg.fill_part(earlier, "a")
+    leg.report_anyhow(status, **figures)
+    if resolution and story.breaks:
+        story.resolve_break(-1, resolution)
+    before = list(story.events)
+    leg.report_anyhow(status, **figures)
+    assert story.events == before
+
+
+def test_an_acknowledgement_with_a_quantity_is_a_break_until_a_fill_covers_it(story, order, leg):
+    with refused(DISAGREE, "0 of the leg is booked, and 4 more"):
+        leg.report(NEW, 4)
+    assert (order.standing, story.open_breaks()) == (working(NEW), [(DISAGREE, 4)])
+    leg.fill_part(3, "a")
+    assert story.open_breaks() == [(DISAGREE, 1)]
+    leg.fill()
+    assert (booked(story), story.open_breaks()) == (10, [])
+
+
+def test_reports_that_overtake_each_other_add_up(story, leg):
+    with refused(DISAGREE):
+        leg.report(PARTLY_FILLED, 3, execution="b", exec_qty=7)
+    leg.report(PARTLY_FILLED, 4, execution="a", exec_qty=4)
+    leg.report(PARTLY_FILLED, 3, execution="b", exec_qty=7)
+    leg.report(CANCELLED, execution="a", exec_qty=7)
+    assert (from_ann(story), story.open_breaks()) == ([(100, 3), (100, 4)], [])
+
+
+def test_a_closing_total_is_the_makers_last_word(story, leg):
+    with refused(DISAGREE):
+        leg.report(PARTLY_FILLED, 5, execution="a", exec_qty=4)
+    with refused("worse_price"):
+        leg.fill_part(1, "b", price=102)
+    leg.report(CANCELLED, exec_qty=4)
+    assert (booked(story), story.open_breaks()) == (4, [])
+
+
+@pytest.mark.parametrize("figures", [{"qty": 3}, {}])
+@pytest.mark.parametrize("resolution", [None, "booked", "dismissed"])
+def test_a_total_that_counts_a_refused_fill_does_not_book_it(story, leg, figures, resolution):
+    with refused("worse_price"):
+        leg.fill_part(4, "a", price=102)
+    if resolution:
+        story.resolve_break(0, resolution)
+    leg.report(FILLED, execution="b", exec_qty=7, **figures)
+    assert booked(story) == 3
+    assert story.open_breaks() == ([] if resolution else [("worse_price", 4)])
+
+
+def test_a_cancel_closes_the_leg_even_if_its_fill_is_refused(story, order, leg):
+    with refused("worse_price"):
+        leg.report(CANCELLED, 4, 102, "a")
+    assert (order.fills, story.open_breaks()) == ([(101, 10)], [("worse_price", 4)])
+
+
+def test_a_late_report_that_disagrees_with_itself_loses_neither_figure(story, leg):
+    story.wait(2_000)
+    with refused("late_fill"):
+        leg.report(CANCELLED, 5, execution="a", exec_qty=4)
+    assert story.open_breaks() == [("late_fill", 4), (DISAGREE, 1)]
+
+
+# Prices
+
+
+@pytest.mark.parametrize(
+    ("figures", "price"),
+    [
+        ({"average_price": "99.5"}, "99.5"),
+        ({"average_price": "99.999"}, "99.999"),
+        ({"order_price": 99}, 99),
+        ({"price": 98, "order_price": 99}, 98),
+        ({"average_price": 98, "order_price": 99}, 98),
+        ({"price": 98, "average_price": 99}, 99),
+        ({"price": 99, "average_price": 98}, 99),
+        ({"price": 99, "average_price": "100.1"}, 99),
+        ({"price": "99.987", "average_price": "99.99"}, "99.987"),
+        ({"price": "99.9871", "average_price": "99.989"}, "99.989"),
+        ({"price": 90}, 90),
+    ],
+)
+def test_the_price_of_a_first_fill(story, leg, figures, price):
+    leg.report(FILLED, **figures)
+    assert from_ann(story) == [(Decimal(price), 10)]
+
+
+@pytest.mark.parametrize(
+    ("figures", "price"),
+    [
+        ({"average_price": 98}, "97.5"),
+        ({"average_price": "99.67"}, 100),
+        ({"average_price": "99.666666666667"}, 100),
+        ({"average_price": 99, "price": 98}, 99),
+    ],
+)
+def test_the_price_of_a_later_fill_follows_from_the_average(story, leg, figures, price):
+    leg.fill_part(3, "a", price=99)
+    leg.report(FILLED, exec_qty=9, **figures)
+    assert from_ann(story) == [(99, 3), (Decimal(price), 6)]
+
+
+@pytest.mark.parametrize(("average", "code", "qty"), [(99, DISAGREE, 8), (102, "worse_price", 3)])
+def test_an_average_of_unknown_fills_counts_only_against_the_maker(story, leg, average, code, qty):
+    leg.fill_part(3, "a")
+    with refused(code):
+        leg.report(FILLED, 6, exec_qty=8, average_price=average)
+    assert (booked(story), {price for price, _ in from_ann(story)}) == (qty, {100})
+
+
+def test_an_average_may_count_a_fill_that_was_refused(story, leg):
+    with refused("worse_price"):
+        leg.fill_part(5, "a", price=102)
+    leg.report(FILLED, 5, execution="b", average_price=101)
+    assert from_ann(story) == [(100, 5)]
+
+
+@pytest.mark.parametrize(
+    ("band", "allowed", "beyond"),
+    [
+        (None, 110, "110.01"),
+        (None, 110, 10_000_000_000),
+        ("0.02", 102, "102.01"),
+        ("0.5", 150, 151),
+    ],
+)
+def test_a_better_price_is_bounded(band, allowed, beyond):
+    story = Story({SYMBOL: {"price_band": band}})
+    story.maker("ann", bids={100: 10})
+    order = story.sell(10)
+    leg = story.leg()
+    with refused("implausible_price", "% from the leg's price, 100"):
+        leg.fill(price=beyond)
+    assert (story.totals("tom"), story.open_breaks()) == ({}, [("implausible_price", 10)])
+    leg.fill(price=allowed)
+    assert (order.fills, story.open_breaks()) == ([(allowed, 10)], [])
+
+
+# No quantity is booked twice
+
+
+@pytest.mark.parametrize(
+    ("wrong", "right", "stays_open"),
+    [
+        (("e1", 10), ("e1", 10), False),
+        (("e1", 10), ("e1", 3), False),
+        ((None, 4), (None, 4), False),
+        ((None, 4), ("e1", 4), False),
+        (("e1", 4), (None, 10), False),
+        ((None, 4), ("e1", 10), False),
+        ((None, 4), ("e1", 5), True),
+        (("e1", 10), ("e2", 10), True),
+    ],
+)
+def test_an_accepted_fill_closes_its_own_break(story, leg, wrong, right, stays_open):
+    with refused("worse_price"):
+        leg.fill(wrong[1], "100.01", wrong[0])
+    leg.fill(right[1], 100, right[0])
+    if stays_open:
+        story.resolve_break(0, "booked")
+    else:
+        with refused("conflict", "already superseded"):
+            story.resolve_break(0, "booked")
+    assert story.totals("ann")["BTC"] == str(-right[1] - wrong[1] * stays_open)
+
+
+@pytest.mark.parametrize(("execution", "still_open"), [("e1", [7]), (None, [6, 7])])
+def test_a_break_gives_way_to_a_later_one_under_its_id(story, leg, execution, still_open):
+    for qty in (6, 7):
+        with refused("worse_price"):
+            leg.fill(qty, 102, execution)
+    assert story.open_breaks() == [("worse_price", qty) for qty in still_open]
+
+
+@pytest.mark.parametrize(("qty", "excess"), [(4, []), (6, [("conflicting_fill", 2)])])
+def test_a_fill_whose_break_is_booked_is_not_booked_again(story, leg, qty, excess):
+    with refused("worse_price"):
+        leg.fill_part(4, "e1", price=102)
+    story.resolve_break(0, "booked")
+    with refused("conflicting_fill", "'e1' was already booked as a break, as 4 at 102"):
+        leg.fill_part(qty, "e1")
+    assert (booked(story), story.open_breaks()) == (0, excess)
+    leg.fill(execution="e2")
+    assert booked(story) == 6
+
+
+def test_a_conflicting_fill_holds_only_what_is_new(story, leg):
+    leg.fill_part(4, "e1")
+    with refused("conflicting_fill"):
+        leg.fill_part(4, "e1", price=99)
+    with refused("conflict", "can only be dismissed"):
+        story.resolve_break(0, "booked")
+    with refused("conflicting_fill"):
+        leg.fill_part(5, "e1")
+    assert story.open_breaks() == [("conflicting_fill", 1)]
+
+
+def test_only_the_hub_supersedes_a_break(story, leg):
+    with refused("overfill"):
+        leg.fill(11)
+    with refused("invalid_field"):
+        story.resolve_break(0, "superseded")

@@ -1,0 +1,185 @@
+"""A maker at 100/101, a stub bid at 1, and a sell stop at 95; or all of that mirrored."""
+
+from decimal import Decimal
+
+import pytest
+
+from tests.support.story import CANCELLED, NEW, PARTLY_FILLED, Story, ended, working
+
+
+class Scene(Story):
+    """Prices are given as for a sell stop, and are turned about 100.5 for a buy."""
+
+    def __init__(self, sells):
+        super().__init__()
+        self.sells = sells
+        self.quote("ann", 100, 101)
+        self.offer(1, qty=9)
+
+    def at(self, price):
+        return price and (Decimal(price) if self.sells else 201 - Decimal(price))
+
+    def quote(self, maker, near=None, far=None, qty=5, connects=True, **more):
+        sides = [{self.at(price): qty} if price else {} for price in (far, near)]
+        publish = self.maker if connects else self.publish
+        publish(maker, *(sides if self.sells else reversed(sides)), **more)
+
+    def offer(self, price, qty=1, by="uma"):
+        return self.place(1 if self.sells else 2, qty, self.at(price), by=by)
+
+    def stop(self, qty=1, limit=None, **more):
+        return self.place(2 if self.sells else 1, qty, self.at(limit), stop=self.at(95), **more)
+
+    def prices(self, order):
+        return [self.at(price) for price, _ in order.fills]
+
+
+@pytest.fixture(params=[True, False], ids=["sell", "buy"])
+def scene(request):
+    return Scene(request.param)
+
+
+def test_it_waits_when_the_maker_publishes_before_it_can_be_routed_to(scene):
+    stop = scene.stop()
+    scene.restart()
+    scene.quote("ann", 100, 101, connects=False)
+    assert stop.standing == working(NEW)
+
+
+def test_it_waits_with_no_maker_at_all(scene):
+    stop = scene.stop()
+    scene.close_publisher("ann")
+    scene.place(2 if scene.sells else 1, "0.001", by="bob")
+    scene.wait(60_000 if scene.sells else 4_999)
+    assert stop.standing == scene.stop().standing == working(NEW)
+
+
+def test_it_waits_when_the_maker_is_left_out_for_its_owner(scene):
+    stop = scene.stop()
+    scene.offer(94)
+    for _ in range(10):
+        scene.place(2 if scene.sells else 1, "0.001", scene.at(100), immediate=True)
+        scene.leg().reject()
+    scene.quote("ann", 100, 101)
+    assert (stop.standing, scene.legs()) == (working(NEW), [])
+
+
+@pytest.mark.parametrize(("ask", "fires"), [(101, False), (100, False), ("99.9", True), (9, False)])
+def test_a_quote_that_cannot_be_traded_holds_it_back_unless_it_is_crossed(scene, ask, fires):
+    stop = scene.stop()
+    scene.disconnect("ann")
+    scene.offer(94)
+    scene.quote("fay", far=ask)
+    assert scene.prices(stop) == [94] * fires
+
+
+@pytest.mark.parametrize(
+    ("holder", "fires"),
+    [
+        ({"near": 96}, False),
+        ({"near": 95}, True),
+        ({"near": 120}, True),
+        ({"near": 96, "min_qty": 6}, True),
+    ],
+)
+def test_which_quotes_hold_it_back(scene, holder, fires):
+    stop = scene.stop()
+    scene.close_publisher("ann")
+    scene.quote("bob", connects=False, **holder)
+    scene.quote("fay", 94)
+    assert scene.prices(stop) == [94] * fires
+
+
+def test_its_owners_own_quote_does_not(scene):
+    own, others = scene.stop(by="ann"), scene.stop()
+    scene.quote("fay", 94)
+    assert (scene.prices(own), others.standing) == ([94], working(NEW))
+
+
+def test_a_price_far_above_the_mark_does_not(scene):
+    stop = scene.stop()
+    scene.close_publisher("ann")
+    scene.quote("gus", 150, qty="0.5")
+    scene.quote("fay", 94)
+    assert scene.prices(stop) == [150, 94]
+
+
+@pytest.mark.parametrize(("other", "fires"), [(94, True), (1, False)])
+def test_with_no_mark_only_a_far_price_is_doubted(story, other, fires):
+    story.publish("ann", bids={100: 1})
+    story.buy(1, other, by="uma")
+    assert story.sell(1, stop=95).fills == [(other, 1)] * fires
+
+
+def test_with_no_mark_it_trades_at_any_price(story):
+    story.maker("fay", bids={94: 1, 1: 1})
+    assert story.sell(2, stop=95).fills == [(94, 1), (1, 1)]
+
+
+def test_a_real_fall_fires_it(scene):
+    stop = scene.stop()
+    scene.quote("fay", 60, 61)
+    assert stop.standing == working(NEW)
+    scene.quote("ann", 59, 60)
+    assert scene.prices(stop) == [60]
+
+
+def test_so_does_a_lone_makers_once_it_has_stood(scene):
+    stop = scene.stop()
+    scene.quote("ann", 60, 61)
+    scene.wait(4_999)
+    assert scene.legs() == []
+    scene.wait(1)
+    scene.leg().fill()
+    assert scene.prices(stop) == [60]
+
+
+def test_so_does_one_that_came_before_its_maker_was_routable(scene):
+    stop = scene.stop()
+    scene.close_publisher("ann")
+    scene.quote("fay", 94, 95, connects=False)
+    scene.connect("fay")
+    assert scene.prices(stop) == [94]
+
+
+@pytest.mark.parametrize(
+    ("terms", "prices", "is_open"),
+    [
+        ({}, [94, "90.45"], True),
+        ({"immediate": True}, [94, "90.45"], False),
+        ({"deviation": 10}, [94, "90.45", 90], False),
+        ({"limit": 90}, [94, "90.45", 90], True),
+    ],
+)
+def test_it_trades_no_further_than_the_mark_allows_unless_it_has_a_bound(
+    scene, terms, prices, is_open
+):
+    stop = scene.stop(5, **terms)
+    for price in (90, "90.45"):
+        scene.offer(price)
+    scene.close_publisher("ann")
+    scene.quote("fay", 94, qty=1)
+    assert (scene.prices(stop), stop.standing.open) == (list(map(Decimal, prices)), is_open)
+
+
+def test_what_the_mark_kept_from_trading_waits_until_it_can(scene):
+    stop = scene.stop(3)
+    scene.close_publisher("ann")
+    scene.quote("fay", 94, qty=1)
+    scene.offer(98)
+    assert stop.standing == working(PARTLY_FILLED, 2)
+    assert stop.cancel() == ended(CANCELLED, 2)
+    assert scene.offer(98).standing == working(NEW)
+
+
+def test_with_nothing_further_down_the_rest_ends(story):
+    story.maker("fay", asks={95: 1}, bids={94: 1})
+    assert story.sell(2, stop=95).standing == ended(PARTLY_FILLED, 1)
+
+
+def test_its_owners_own_order_does_not_fire_it_behind_a_quote_that_cannot_be_traded(scene):
+    stop = scene.stop()
+    scene.disconnect("ann")
+    scene.offer(93, by="tom")
+    scene.quote("ann", 94, 95, connects=False)
+    assert stop.standing == working(NEW)
