@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-cluster test-released lint bench
+.PHONY: demo test test-cluster test-released mutants lint bench
 
 demo: .venv/has-hub
 	$(BIN)/hub demo $(ARGS)
@@ -16,6 +16,9 @@ test-cluster: .venv/has-test-cluster
 # Needs the git history, and Node with `npm ci`. Each release is installed under build/, once.
 test-released: .venv/has-test
 	$(BIN)/pytest --no-skips --timeout 600 --numprocesses 3 --dist loadgroup tests/released $(ARGS)
+
+mutants: .venv/has-mutants
+	$(BIN)/python -m tests.mutants $(ARGS)
 
 bench: .venv/has-bench
 	$(BIN)/python -m benchmarks $(ARGS)

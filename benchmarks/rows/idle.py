@@ -153,11 +153,12 @@ def _searched(hub: _Hub, size: Callable[[int], int]) -> None:
 
 def _stopped(hub: _Hub, size: Callable[[int], int]) -> None:
     for _ in range(size(_ORDERS // 4)):
-        hub.place("taker", BUY, STOP, 2 * ONE, _PRICE, min_qty=2 * ONE)
+        hub.place("taker", BUY, STOP, ONE, _PRICE, limit_price=ONE)
     hub.begin()
     hub.publish(_book(1))
     hub.finish(50_000)
-    check(not hub.engine.state.open_order_count, "a stop did not fire")
+    fired = hub.engine.levels(_MARKET, BUY, 0)
+    check(fired == [(ONE, size(_ORDERS // 4) * ONE)], "a stop did not fire")
 
 
 def _withdrawn(hub: _Hub, size: Callable[[int], int]) -> None:
@@ -200,7 +201,7 @@ _CASES: dict[str, tuple[str, _Case]] = {
     ),
     "expiry": ("200,000 orders expire at once", _expiring),
     "search": ("Finding 200,000 orders to cancel", _searched),
-    "stops": ("50,000 stops fire and find nothing", _stopped),
+    "stops": ("50,000 stop-limits fire and rest", _stopped),
     "withdrawal": ("A maker with 2,000 books of 100 levels drops out", _withdrawn),
     "book": ("A book of 50,000 levels, all at new prices", _replaced),
 }

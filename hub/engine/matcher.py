@@ -243,10 +243,10 @@ class Matcher:
 
     def _fire_stops(self, market: Market, idle: Counter[str]) -> None:
         """`idle` counts, by owner, those that have fired in this step and traded nothing."""
-        floor = self._floor
+        floor, some_wait = self._floor, False
         for order in map(self._state.orders.__getitem__, stops_set_off(floor, market)):
-            if idle[owner := order.terms.owner] >= IDLE_STOPS_PER_LOOK:
-                floor.chores.do_later((market, "stops"), partial(self.settle, market, True))
+            if idle.get(owner := order.terms.owner, 0) >= IDLE_STOPS_PER_LOOK:
+                some_wait = True
             # An exit rests too, so a stop that fired before it may have filled it.
             elif order.awaits_trigger and not order.is_overdue(floor.now_ms):
                 free = order.free
@@ -254,6 +254,8 @@ class Matcher:
                 if order.free == free:
                     idle[owner] += 1
                     floor.effort.spent += TIMER
+        if some_wait:
+            floor.chores.do_later((market, "stops"), partial(self.settle, market, True))
 
     def _trigger(self, market: Market, order: Order) -> None:
         floor, rested_at = self._floor, order.rank and order.terms.resting_price
