@@ -96,8 +96,13 @@ class Operations:
         return None
 
     def configure(self, rules: Rules) -> None:
-        self._policy.rules = rules
+        floor, policy = self._floor, self._policy
+        before, policy.rules = policy.markets, rules
         self.review()
+        for name, market in list(floor.markets.items()):
+            if before.get(name) != policy.markets.get(name):
+                self._matcher.marking.review(market)
+                self._matcher.wake_market(market)
         self._look_for_funds()
 
     def review(self) -> None:
@@ -106,11 +111,6 @@ class Operations:
         policy.refresh()
         floor.router.refresh()
         self._books.review()
-        for market in list(floor.markets.values()):
-            before = market.mark.price
-            self._matcher.marking.review(market)
-            self._matcher.wake.mark_moved(market, before)
-            self._matcher.settle(market, published=market.mark.price != before)
         # Someone who can no longer cancel an order must not go on trading through it.
         for owner in +self._state.open_orders:
             if not policy.partner(owner).taker:

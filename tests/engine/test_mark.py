@@ -305,3 +305,14 @@ def test_what_it_moves_over_trades(banded, side, limit, price, mid):
     assert order.standing == working(NEW)
     banded.publish("fay", asks={mid + 3: 5}, bids={mid - 3: 5})
     assert order.fills == [(price, 1)]
+
+
+def test_a_changed_config_takes_effect_at_once():
+    story = Story({SYMBOL: {"price_band": "0.1"}})
+    quote(story, "ann", 100)
+    quote(story, "ref", 95)
+    order = story.buy(1, 99)
+    story.maker("fay", asks={87: 1})
+    assert order.standing == working(NEW)
+    story.configure_market(price_band="0.1", mark_source=MarkSource.REFERENCE)
+    assert (story.mark(), order.fills) == (95, [(87, 1)])

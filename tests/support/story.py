@@ -393,6 +393,10 @@ class Story:
         else:
             self._run(commands.Configure(self._rules))
 
+    def configure_market(self, **rules):
+        self._rules = replace(self._rules, markets={SYMBOL: MarketRules(**_amounts(rules))})
+        self._run(commands.Configure(self._rules))
+
     def wait(self, ms):
         """Let time pass, ticking whenever the engine asks for it and at no other time."""
         until_ms = self.steady_ms + ms
