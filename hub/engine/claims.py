@@ -37,15 +37,14 @@ class Hearing:
         refusal = None
         if reading.least:
             claim = Claim(self._id, reading.price, reading.least, self._closes)
-            if booked := self._booked_already(claim):
+            if leg.break_ids and (booked := self._booked_already(claim)):
                 return self._conflict(booked.claim, reading, "booked as a break")
             if refusal := self._objection(claim):
                 self._refuse(claim, refusal)
             else:
                 self._fill(leg, claim)
-                self._supersede(self._covered_by(claim))
-        elif not leg.break_ids and not reading.most:
-            return None
+                if leg.break_ids:
+                    self._supersede(self._covered_by(claim))
         kept = counted.unexplained - reading.least
         gap = self._explain(reading, reading.most - reading.least, kept)
         return refusal or gap

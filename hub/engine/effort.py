@@ -47,8 +47,9 @@ class _Chore(NamedTuple):
 class Chores:
     """Jobs that were too long for their step. They take turns, a slice at a time."""
 
-    def __init__(self, effort: Effort) -> None:
+    def __init__(self, effort: Effort, rest: Callable[[int], None]) -> None:
         self._effort = effort
+        self._rest = rest
         self.pending: dict[Hashable, _Chore] = {}
         # Asked for again while pending, and so to be done once more from the start.
         self._again: dict[Hashable, Job] = {}
@@ -67,10 +68,11 @@ class Chores:
         elif key in self.pending:
             self._again[key] = job
         else:
-            self.pending[key] = _Chore(slices, then)
+            self._add(key, _Chore(slices, then))
 
     def do_later(self, key: Hashable, action: Callable[[], None]) -> None:
-        self.pending.setdefault(key, _Chore(iter(()), action))
+        if key not in self.pending:
+            self._add(key, _Chore(iter(()), action))
 
     def resume(self) -> None:
         for key in list(self.pending):
@@ -84,6 +86,11 @@ class Chores:
                 self.pending[key] = _Chore(job(), chore.then)
             if chore.then:
                 chore.then()
+
+    def _add(self, key: Hashable, chore: _Chore) -> None:
+        if not self.pending:
+            self._rest(self._effort.spent)
+        self.pending[key] = chore
 
 
 def _advance(slices: Iterator[None]) -> bool:

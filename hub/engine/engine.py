@@ -63,26 +63,22 @@ class Engine:
     ) -> Answer:
         """Afterwards, `floor.effort` has what the command itself spent on trading nothing."""
         floor, intake, richer = self.floor, self._intake, self.state.ledger.richer
-        floor.set_time(now_ms, steady_ms or now_ms)
-        timers_last = type(command) in _FROM_MAKERS
-        if not timers_last:
+        has_due = floor.set_time(now_ms, steady_ms or now_ms)
+        timers_last = has_due and type(command) in _FROM_MAKERS
+        if has_due and not timers_last:
             floor.run_timers()
         if richer:
             intake.fund_waiting_orders()
-        floor.effort.spent, had_chores = 0, bool(floor.chores.pending)
+        floor.effort.spent = 0
         answer: Answer
         try:
             answer = self._dispatch(command)
         except Refusal as refusal:
             answer = refusal.with_traceback(None)
-        if richer:
-            intake.fund_waiting_orders()
-        if floor.chores.pending and not had_chores:
-            floor.rest(floor.effort.spent)
         if timers_last:
             floor.run_timers()
-            if richer:
-                intake.fund_waiting_orders()
+        if richer:
+            intake.fund_waiting_orders()
         return answer
 
     def time_legs_from_sending(self) -> None:

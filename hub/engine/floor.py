@@ -22,7 +22,7 @@ class Floor:
         self.state = state
         self.policy = Policy(state, rules)
         self.effort = Effort()
-        self.chores = Chores(self.effort)
+        self.chores = Chores(self.effort, self._rest)
         self.router = Router(state, self.policy, self.effort)
         # The time of day is for records and `expireTime`. Durations run on the steady clock,
         # which nobody can set.
@@ -51,8 +51,8 @@ class Floor:
     def is_heard(self, partner: str, due_ms: int) -> bool:
         return self.has_caught_up(partner, due_ms)
 
-    def set_time(self, now_ms: int, steady_ms: int) -> None:
-        """Take off the market what has run out, so that nothing can trade with it."""
+    def set_time(self, now_ms: int, steady_ms: int) -> bool:
+        """Take off the market what has run out. Returns whether there are timers to run."""
         self.now_ms, self.steady_ms = now_ms, steady_ms
         if self._lapses.next_ms <= steady_ms:
             self.effort.spent = 0
@@ -64,13 +64,12 @@ class Floor:
             if self.effort.is_spent:
                 spent = self.effort.spent
                 self.run_timers()
-                self.rest(spent)
+                self._rest(spent)
+        return self.timers.next_ms <= steady_ms or bool(self.chores.pending)
 
     def run_timers(self) -> None:
         effort, steady_ms = self.effort, self.steady_ms
-        if (self.timers.next_ms > steady_ms and not self.chores.pending) or (
-            steady_ms < self._rested_ms
-        ):
+        if steady_ms < self._rested_ms:
             return
         effort.spent = 0
         self.timers.run_due(steady_ms, effort)
@@ -78,9 +77,9 @@ class Floor:
         effort.spent = 0
         self.chores.resume()
         if self.chores.pending or self.timers.next_ms <= steady_ms:
-            self.rest(spent + effort.spent)
+            self._rest(spent + effort.spent)
 
-    def rest(self, spent: int) -> None:
+    def _rest(self, spent: int) -> None:
         """Leave timers and chores alone for a while, after that much effort."""
         self._rested_ms = max(self._rested_ms, self.steady_ms + rest_ms(spent))
 

@@ -232,13 +232,7 @@ class Intake:
         if draft.rank and (funded or preview):
             market = floor.market_of(terms)
             route = floor.router.plan(
-                market,
-                draft,
-                terms.qty,
-                terms.bound,
-                floor.now_ms,
-                preview=preview,
-                first_only=terms.post_only and not preview,
+                market, draft, terms.qty, terms.bound, floor.now_ms, arrives=True, preview=preview
             )
         if not funded or (route.short_of_funds and len(route.steps) < FUNDED_PIECES):
             floor.effort.spent += PIECE * len(route.steps)

@@ -44,8 +44,8 @@ class Matcher:
         floor, terms = self._floor, order.terms
         market = floor.market_of(terms)
         if order.rank:
-            self._follow(market, order, route, terms.bound)
-            others_wait = market.fired or floor.policy.market(market.name).price_band
+            self._follow(market, order, route, terms.deviation > 0)
+            others_wait = market.fired or market.name in floor.policy.banded
             if others_wait and order.active and terms.resting_price:
                 self.wake.order_rested(market, terms.side)
         else:
@@ -101,10 +101,12 @@ class Matcher:
 
     def tidy(self, market: Market, order: Order, shortfall: str | None = None) -> None:
         """Leave what is left of the order to wait, or end it if it cannot and has no leg out."""
-        waits = order.ended or order.terms.resting_price
-        if not (waits or shortfall) and self._waits_as_a_stop(market, order):
-            market.fired[order.number], waits = None, True
-        if waits or order.out:
+        if order.ended or order.terms.resting_price:
+            self.show(market, order)
+        elif not shortfall and self._waits_as_a_stop(market, order):
+            market.fired[order.number] = None
+            self.show(market, order)
+        elif order.out:
             self.show(market, order)
         else:
             halted = self._floor.policy.market(market.name).halted
@@ -164,14 +166,14 @@ class Matcher:
 
     def _match(self, market: Market, order: Order, qty: Amount, bound: Amount | None) -> None:
         route = self._router.plan(market, order, qty, bound, self._floor.now_ms)
-        self._follow(market, order, route, bound)
+        self._follow(market, order, route, order.terms.deviation > 0 and bound == order.terms.bound)
 
     def _rematch(self, market: Market, order: Order) -> None:
         price = order.terms.resting_price
         if order.active and (price or order.number in market.fired):
             self._match(market, order, order.free, price or order.terms.bound)
 
-    def _follow(self, market: Market, order: Order, route: Route, bound: Amount | None) -> None:
+    def _follow(self, market: Market, order: Order, route: Route, widened: bool) -> None:
         for step in route.steps:
             self._traded = True
             if market.real is not None:
@@ -179,7 +181,6 @@ class Matcher:
             elif isinstance(step.source, Order):
                 self._cross(market, order, step.source, step)
             else:
-                widened = order.terms.resting_price not in (None, bound)
                 self.legs.send(market.books[step.source], order, step, widened=widened)
         if route.reaches_own_order:
             self.end(order, Ending.REJECTED, SELF_TRADE)

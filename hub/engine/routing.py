@@ -70,9 +70,9 @@ class Router:
 
     def band(self, market: Market) -> tuple[Amount, Amount] | None:
         """The prices allowed: around the mark, or with none yet, the middle of the book."""
-        fraction = self._policy.market(market.name).price_band
-        if not fraction:
+        if market.name not in self._policy.banded:
             return None
+        fraction = self._policy.market(market.name).distance
         if mark := market.mark_price:
             return around(mark, fraction)
         ladders = (market.real or market).ladders.values()
@@ -106,8 +106,8 @@ class Router:
         bound: Amount | None,
         now_ms: int,
         *,
+        arrives: bool = False,
         preview: bool = False,
-        first_only: bool = False,
     ) -> Route:
         """Route up to `qty` of the order's free quantity, at prices within `bound`."""
         terms, side = order.terms, order.terms.side
@@ -129,11 +129,14 @@ class Router:
             capacity_of=self._capacity,
             now_ms=now_ms,
         )
-        most = 1 if first_only else PREVIEW_OFFERS + 1 if preview else -1
+        # One piece is enough to reject a postOnly order by.
+        most = PREVIEW_OFFERS + 1 if preview else 1 if arrives and terms.post_only else -1
         route = self._take(market, order, walk, own, most)
-        self._effort.spent += walk.passed if route.steps else walk.passed + PLAN
-        self._effort.spent += PIECE * len(route.steps) if preview else 0
-        if preview and len(route.steps) > PREVIEW_OFFERS:
+        self._effort.spent += walk.passed
+        if route.steps and not preview:
+            return route
+        self._effort.spent += PIECE * len(route.steps) or PLAN
+        if len(route.steps) > PREVIEW_OFFERS:
             reason = f"the order reaches more than {PREVIEW_OFFERS} offers, too many to preview"
             raise Refusal(Code.LIMIT_EXCEEDED, reason)
         found = route.steps or route.reaches_own_order
