@@ -95,9 +95,9 @@ class Maker(Party):
     async def publish(self, asks: str = "", bids: str = "", **more: object) -> None:
         await self.books.tell(self.book(asks, bids, **more))
 
-    async def leg(self, level: str = "") -> Message:
+    async def leg(self, level: str = "", extra_seconds: float = 0) -> Message:
         """The next new leg, which must be for `level` if that is given."""
-        leg = await self.legs.until(self._new_leg, "a leg")
+        leg = await self.legs.until(self._new_leg, "a leg", extra_seconds)
         for price, qty in levels(level):
             expect(leg, orderQty=qty, price=price)
         return expect(leg, orderId=TEXT)

@@ -144,3 +144,39 @@ async def unknown(maker: ConfirmMaker, stranger: Maker, taker: Taker) -> None:
         expect(answer, code="unknown_leg")
     await taker.finds(order_id, status=NEW)
     await maker.report(leg)
+
+
+@case(11, "A cancel may carry a fill")
+async def cancel_with_a_fill(maker: ConfirmMaker, backup: Maker, taker: Taker) -> None:
+    """Status 5 with an `executionId` and a `fillQty` books that fill. The rest is routed again."""
+    await maker.publish("5@100")
+    await backup.publish("5@101")
+    order_id = await taker.buy("5")
+    await maker.report(await maker.leg("5@100"), CANCELLED, executionId="e1", fillQty=2)
+    await backup.fill("3@101")
+    await taker.finds(order_id, status=FILLED, avgPrice=Decimal("100.6"))
+
+
+@case(12, "A zero beside a price fills nothing, and a struct's defaults fill all")
+async def zeros(maker: ConfirmMaker, taker: Taker) -> None:
+    """Status 3 with a zero `fillQty` and a `fillPrice` fills nothing. With every execution field
+    zero or empty it fills all that remains."""
+    await maker.publish("5@100")
+    order_id = await taker.buy("2")
+    await maker.report(await maker.leg("2@100"), fillQty="0.00000000", fillPrice="100")
+    await taker.finds(order_id, open=False, filledQty=Decimal(0))
+    order_id = await taker.buy("2")
+    empty = dict.fromkeys(("executionId", "fillPrice", "avgPrice", "settleDate", "currency"), "")
+    zero = dict.fromkeys(("fillQty", "execQty", "missingQty", "transactTime"), 0)
+    await maker.executions.tell(maker.execution(await maker.leg("2@100")) | empty | zero)
+    await taker.finds(order_id, status=FILLED, execQty=Decimal(2))
+
+
+@case(13, "A report may give only totals")
+async def totals(maker: ConfirmMaker, taker: Taker) -> None:
+    """Without a `fillQty`, `execQty` and `missingQty` say how much of the leg has filled."""
+    await maker.publish("5@100")
+    order_id = await taker.buy("5")
+    leg = await maker.leg("5@100")
+    await maker.report(leg, execQty=Decimal("4.5"), missingQty=Decimal("0.5"))
+    await taker.finds(order_id, open=False, filledQty=Decimal("4.5"))

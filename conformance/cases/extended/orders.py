@@ -2,8 +2,9 @@ import time
 from decimal import Decimal
 
 from conformance.case import Section
+from conformance.cases.extended.steps import mark_at_100
 from conformance.expect import TEXT, expect, require
-from conformance.parties import Maker, Taker
+from conformance.parties import ConfirmMaker, Maker, Taker
 from conformance.protocol import (
     BUY,
     CANCEL,
@@ -97,8 +98,9 @@ async def becomes_routable(maker: Maker, taker: Taker) -> None:
 
 @case(8, "A buy stop waits for the ask")
 async def buy_stop(maker: Maker, taker: Taker) -> None:
-    """A buy stop is hidden until the best ask is at or above its price, and is then a market
-    order, once."""
+    """A buy stop is hidden until the best ask is at or above its price and near the mark, and
+    is then a market order, once."""
+    await mark_at_100(maker, taker)
     await maker.publish("5@100")
     order_id = await taker.buy("1@105", orderType=STOP)
     await maker.publish("5@104")
@@ -114,6 +116,7 @@ async def buy_stop(maker: Maker, taker: Taker) -> None:
 async def sell_stop(maker: Maker, taker: Taker) -> None:
     """A sell stop fires when the best bid is at or below its price, bounded by `priceDeviation`
     if that is given. An empty side or a withdrawn book triggers nothing."""
+    await mark_at_100(maker, taker)
     await maker.publish(bids="5@100")
     order_id = await taker.sell("2@95", orderType=STOP, priceDeviation="1")
     await maker.publish()
@@ -127,6 +130,7 @@ async def sell_stop(maker: Maker, taker: Taker) -> None:
 async def stop_cascade(maker: Maker, taker: Taker) -> None:
     """A stop looks at prices on arrival and after each trade. Stops that it sets off fire in the
     same step."""
+    await mark_at_100(maker, taker)
     await maker.publish("1@100 1@101 1@102")
     await taker.buy("1@102", orderType=STOP)
     await taker.buy("1@101", orderType=STOP)
@@ -138,6 +142,7 @@ async def stop_cascade(maker: Maker, taker: Taker) -> None:
 @case(11, "limitPrice makes a stop-limit")
 async def stop_limit(maker: Maker, taker: Taker) -> None:
     """A stop with a `limitPrice` becomes a limit order at that price."""
+    await mark_at_100(maker, taker)
     await maker.publish("5@100")
     await taker.buy("2@105", orderType=STOP, limitPrice="106")
     await maker.publish("1@105 5@107")
@@ -209,3 +214,48 @@ async def one_stream(taker: Taker) -> None:
     await taker.orders.send(order)
     reply = await taker.orders.ask(taker.request(order["orderID"], CANCEL))
     expect(reply, responseType=1, update={"orderId": order["orderID"], "status": CANCELLED})
+
+
+@case(18, "A maker that cannot be routed to still holds a stop back")
+async def held_back(maker: Maker, other: Maker, taker: Taker) -> None:
+    """A maker's live bid above a sell stop holds it back, even while that maker cannot be routed
+    to. The stop fires once that bid has fallen too."""
+    await mark_at_100(maker, taker)
+    await maker.legs.close()
+    await maker.publish("5@101", "5@100")
+    await taker.subscribe(executable=True)
+    await taker.is_sent()
+    order_id = await taker.sell("1@95", orderType=STOP)
+    await other.publish(bids="5@94")
+    await taker.sees("5@101", "5@100 5@94")
+    await taker.finds(order_id, status=NEW, open=True)
+    await maker.publish("5@101", "5@93")
+    await other.fill("1@94")
+    await taker.finds(order_id, status=FILLED)
+
+
+@case(19, "A stub bid does not fire a stop")
+async def stub_bid(maker: Maker, seller: Taker, buyer: Taker) -> None:
+    """A stop fires only on a price near the mark, so not on a bid of 1 that is left when a maker
+    at 100 has gone."""
+    await mark_at_100(maker, seller)
+    await buyer.buy("1@1")
+    order_id = await seller.sell("1@95", orderType=STOP)
+    await maker.publish("5@101")
+    await seller.finds(order_id, status=NEW, open=True)
+    await maker.publish("5@95", "5@94")
+    await maker.fill("1@94")
+
+
+@case(20, "priceDeviation is for an order's arrival only")
+async def deviation_on_arrival(failing: ConfirmMaker, dearer: Maker, taker: Taker) -> None:
+    """Once an order has rested, what a leg fails to fill is matched again at no worse than
+    `price`, whatever its `priceDeviation`."""
+    order_id = await taker.buy("1@100", priceDeviation="5")
+    await dearer.publish("5@105")
+    await failing.publish("1@100")
+    await failing.report(await failing.leg("1@100"), REJECTED)
+    await taker.sees("5@105", "1@100")
+    await failing.publish("1@100")
+    await failing.fill("1@100")
+    await taker.finds(order_id, status=FILLED, avgPrice=Decimal(100))

@@ -1,7 +1,9 @@
+from decimal import Decimal
+
 from conformance.case import Section
 from conformance.expect import require
 from conformance.parties import ConfirmMaker, FirmMaker, Maker, ReferenceMaker, Taker
-from conformance.protocol import BOOK_SET, REJECTED
+from conformance.protocol import BOOK_SET, FILLED, REJECTED
 from conformance.results import Skip
 
 case = Section("E3", "Publishing a book")
@@ -129,3 +131,33 @@ async def ambiguous_levels(maker: Maker, taker: Taker) -> None:
         reason, answer = await maker.books.refuses(maker.book() | {"asks": [level]})
         require("asks" in reason, "the reason to name asks", reason, answer)
     await taker.sees()
+
+
+@case(13, "Unreflected legs stay subtracted when the price moves")
+async def moved_price(maker: FirmMaker, taker: Taker) -> None:
+    """A leg that a book does not reflect comes off its best prices, if its own price is no longer
+    there. That holds after a withdrawn book too."""
+    await maker.publish("1@100")
+    order_id = await taker.buy("3@101")
+    seq = (await maker.leg("1@100"))["seq"]
+    await maker.publish("1@100.01", lastLegSeq=seq - 1)
+    await maker.publish()
+    await maker.publish("1@100.02 2@102", lastLegSeq=seq - 1)
+    await taker.finds(order_id, filledQty=Decimal(1))
+    await taker.sees("2@102", "2@101")
+    await maker.publish("1@100.02", lastLegSeq=seq)
+    await maker.leg("1@100.02")
+
+
+@case(14, "A maker may state its own step and least size")
+async def sizes(maker: Maker, backup: Maker, taker: Taker) -> None:
+    """A leg is cut down to a multiple of its book's `qtyStep`, and is not sent if it is then below
+    that book's `minQty`. The rest goes to the next maker."""
+    await maker.publish("5@100", qtyStep="0.25", minQty="0.5")
+    await backup.publish("5@101")
+    await taker.buy("0.8")
+    await maker.fill("0.75@100")
+    await backup.fill("0.05@101")
+    order_id = await taker.buy("0.4")
+    await backup.fill("0.4@101")
+    await taker.finds(order_id, status=FILLED, avgPrice=Decimal(101))
