@@ -244,3 +244,14 @@ async def test_acting(hub, page):
             "account suspended",
         ]
     )
+
+
+@pytest.mark.parametrize(
+    ("source", "shown"), [("makers", r"Mark\s*100"), ("reference", r"Mark \(reference\)\s*103")]
+)
+async def test_a_market_shows_its_mark(start_hub, page, source, shown):
+    hub = await start_hub(markets={"BTC/USDT": {"mark_source": source}})
+    await hub.maker("fay", asks=[["101", "1"]], bids=[["99", "1"]])
+    await hub.maker("ref", asks=[["104", "1"]], bids=[["102", "1"]])
+    await log_in(page, hub)
+    await expect(page.locator("#summary")).to_contain_text(re.compile(shown))

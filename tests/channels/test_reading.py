@@ -146,7 +146,8 @@ def test_a_blank_optional_field_is_absent(blank):
     report = read(
         ExecutionReport, {"orderId": 1, "status": 3, "fillQty": blank, "fillPrice": blank}
     )
-    assert (report.fill_qty, report.fill_price) == (None, None)
+    # A zero is kept, since beside a price it means that nothing was filled.
+    assert report.fill_qty == report.fill_price == (None if blank in (None, "", " ") else 0)
 
 
 @pytest.mark.parametrize("value", [-1, 1.5, "all", 1e20])

@@ -75,21 +75,44 @@ async def test_the_sample_cancel(hub):
     assert not REPORT.keys() - {"status"} & update.keys()
 
 
-@pytest.mark.parametrize(
-    ("sample", "id_key", "filled"),
-    [
-        (ORDER, "orderID", 200),
-        *[(REPORT | {"status": status}, "orderId", 0) for status in (1, 2, 5)],
-        *[(REPORT | {"status": status}, "orderId", 100) for status in (3, 4)],
-    ],
-)
-async def test_both_readings_of_the_sample_report(hub, sample, id_key, filled):
+async def test_the_sample_shaped_like_an_order_fills_its_leg(hub):
     maker, taker = await hub.maker("ann", asks=[["10000", 200]]), await hub.taker()
     await taker.orders.send(ORDER)
     leg = await maker.legs.receive()
-    await maker.executions.send(sample | {id_key: leg["orderId"]})
+    await maker.executions.send(ORDER | {"orderID": leg["orderId"]})
     await maker.executions.quiet()
-    assert (await taker.status("1235"))["filledQty"] == filled
+    assert (await taker.status("1235"))["filledQty"] == 200
+
+
+@pytest.mark.parametrize("status", [3, 4, 5])
+async def test_the_sample_report_is_the_second_fill_of_a_leg_of_230(hub, status):
+    maker, taker = await hub.maker("ann", asks=[["0.0275", 230]]), await hub.taker()
+    await taker.place(qty=230)
+    leg = await maker.legs.receive()
+    await maker.report(leg, 4, executionId="123455", fillQty=100)
+    await maker.report(leg, **REPORT | {"status": status})
+    update = await taker.status()
+    assert (update["execQty"], update["missingQty"], update["avgPrice"]) == (200, 30, "0.027")
+    assert update["open"] == (status == 4)
+
+
+@pytest.mark.parametrize(
+    ("price", "status", "code", "filled"),
+    [
+        ("0.0265", 1, "inconsistent_report", 0),
+        ("0.0265", 2, "inconsistent_report", 0),
+        ("0.0265", 3, "inconsistent_report", 100),
+        ("0.0265", 4, "inconsistent_report", 100),
+        ("0.0265", 5, "inconsistent_report", 100),
+        ("10000", 3, "implausible_price", 0),
+    ],
+)
+async def test_the_sample_report_on_a_leg_that_it_does_not_fit(hub, price, status, code, filled):
+    maker, taker = await hub.maker("ann", asks=[[price, 200]]), await hub.taker()
+    await taker.orders.send(ORDER)
+    leg = await maker.legs.receive()
+    error = await maker.executions.ask(REPORT | {"orderId": leg["orderId"], "status": status})
+    assert (error["code"], (await taker.status("1235"))["filledQty"]) == (code, filled)
 
 
 @pytest.mark.parametrize("channel", [BOOK_SET, BOOK_GET, ORDERS, UPDATES, EXECUTIONS])

@@ -3,6 +3,7 @@ import io
 import re
 import signal
 from dataclasses import replace
+from decimal import Decimal
 
 import pytest
 from rich.console import Console
@@ -15,6 +16,7 @@ from hub.demo.markets import MARKETS
 from hub.demo.tally import Tally
 from hub.errors import HubError
 from tests.cli.terminal import command
+from tests.support.rest import Api
 from tests.support.wire import eventually
 
 
@@ -59,6 +61,10 @@ def test_no_fills_is_a_failure():
 async def test_more_markets_and_every_size_of_screen():
     async with staging.staged(asyncio.Event()) as stage:
         await eventually(lambda: all(stage.tally.taken(m.symbol).fills for m in stage.markets))
+        operator = Api(stage.hub.web_url, stage.logins.operator_key)
+        for market in await operator.get("/api/markets"):
+            assert abs(Decimal(market["mark"]) / Decimal(market["bestBid"]) - 1) < Decimal("0.01")
+        assert await operator.items("/api/breaks") == []
     assert stage.tally.problem is None
     assert re.search(r"ETH/INR +Fills +ETH +INR", summary(stage))
     for width, height in [(80, 24), (76, 18), (200, 60), (50, 12), (10, 3)]:

@@ -80,7 +80,7 @@ async def test_rules_halts_suspensions_and_cancels(hub, op):
     rules = "--price-tick 0.5 --qty-step 0.1 --min-qty 1 --max-qty 9 --price-band 0.2"
     await op(f"set-market BTC/USDT {rules} --seller-fee base")
     assert rows(await op("markets")) == [
-        [SYMBOL, "no", "0.5", "0.1", "1", "9", "0.2", "base", "-", "-", "-"]
+        [SYMBOL, "no", "0.5", "0.1", "1", "9", "0.2", "base", "-", "-", "-", "-"]
     ]
     assert "greatest, 9" in await refusal("BUY", 10, 5)
     for order_id in (".", "..", "a/b", "c"):

@@ -116,7 +116,9 @@ async def test_a_stop_whose_leg_times_out(start_hub):
     await tom.place("1", 1, "1", "105", orderType=3)
     await tom.status()
     await ann.publish(asks=[["106", "1"]])
-    await tom.ended()
+    await ann.legs.until(lambda message: message["status"] == 5)
+    # It waits to try again.
+    assert (await tom.status())["open"]
     assert (await steps(hub))[:4] == [
         ("received",),
         ("triggered",),
