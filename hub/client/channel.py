@@ -56,6 +56,8 @@ class Channel:
         self._closed = asyncio.Event()
         # The newest `seq` of the partner's stream when the connection was made.
         self.latest_seq = 0
+        # Whether the hub said then that this maker's books bind it.
+        self.firm = False
         self.connections = 0
 
     @property
@@ -71,6 +73,7 @@ class Channel:
             return
         assert socket.response
         self.latest_seq = int(socket.response.headers.get("Latest-Seq", 0))
+        self.firm = socket.response.headers.get("Execution") == "firm"
         self._socket, self._connected_at = socket, time.monotonic()
         self.connections += 1
 

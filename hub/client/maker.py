@@ -131,9 +131,8 @@ class Maker:
         down, this returns at once.
         """
         if self._failure is None:
-            last_leg_seq = self._cursor.handled if self._handler else None
             await self._publisher.publish(
-                identifier("symbol", symbol), asks, bids, last_leg_seq, min_qty, qty_step
+                identifier("symbol", symbol), asks, bids, self._reflected(), min_qty, qty_step
             )
         self._raise_trouble()
 
@@ -150,16 +149,24 @@ class Maker:
             return ""
         return str(min([self._cursor.handled, *(seq - 1 for seq in self._reporter.seqs())]))
 
+    def _reflected(self) -> int | None:
+        """Until it is known which firm fills are owed, a book cannot be said to reflect any."""
+        if not self._handler:
+            return None
+        return 0 if self._legs.firm and self._cursor.since is None else self._cursor.handled
+
     async def _read_legs(self) -> None:
         while (message := await self._legs.receive()) is not None:
+            is_first = self._cursor.since is None
             if not isinstance(message, dict) or not self._cursor.advance(message["seq"]):
                 continue
             if leg := wire.read_leg(message):
-                self._publisher.note(leg)
                 if self._cursor.claim(leg, is_open=message["open"]):
                     self._start(self._handle(leg), among=self._handling)
             elif self._on_expired:
                 self._on_expired(message["orderId"])
+            if is_first:
+                await self._publisher.reflect(message["seq"] - 1)
 
     async def _handle(self, leg: Leg) -> None:
         assert self._handler
@@ -181,8 +188,10 @@ class Maker:
         while self._cursor.since is None:
             connection = self._legs.connections
             await asyncio.sleep(_QUIET_SECONDS)
-            if self._legs.connections == connection and await self._legs.answers():
+            steady = self._legs.connections == connection and await self._legs.answers()
+            if steady and self._cursor.since is None:
                 self._cursor.note_quiet()
+                await self._publisher.reflect(self._cursor.handled)
 
     async def _stop_trading(self) -> None:
         """Books go first, and legs that have arrived are still handled."""

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from hub.client import wire
-from hub.client.amounts import EXACT, Number, amount
+from hub.client.amounts import Number, amount
 from hub.client.channel import Change, Channel
 from hub.client.endpoint import Endpoint
 from hub.client.errors import Refused
-from hub.client.model import Leg, Level, Side
+from hub.client.model import Level
 
 _RETRY_SECONDS = 0.5
 
@@ -34,8 +34,6 @@ class Publisher:
         self._max_age = max_age
         self._on_refused = on_refused
         self._books: dict[str, _Published] = {}
-        # By symbol, the legs that its latest book does not reflect.
-        self._later_legs: dict[str, list[Leg]] = {}
         self._deferred: set[str] = set()
 
     async def publish(
@@ -59,16 +57,7 @@ class Publisher:
         self._books.pop(symbol, None)
         self._books[symbol] = book
         self._deferred.discard(symbol)
-        if legs := self._later_legs.get(symbol):
-            legs[:] = [leg for leg in legs if leg.seq > (last_leg_seq or 0)]
-        await self.channel.send(
-            wire.publication(
-                symbol, book.asks, book.bids, last_leg_seq, book.min_qty, book.qty_step
-            )
-        )
-
-    def note(self, leg: Leg) -> None:
-        self._later_legs.setdefault(leg.symbol, []).append(leg)
+        await self._send(symbol, book)
 
     async def listen(self) -> None:
         while (message := await self.channel.receive()) is not None:
@@ -86,21 +75,34 @@ class Publisher:
             if self._deferred:
                 await self._publish_again([each for each in self._books if each in self._deferred])
 
+    async def reflect(self, seq: int) -> None:
+        """Say of the books that are out that they reflect the legs up to this one after all."""
+        for symbol in list(self._books):
+            book = self._books[symbol]
+            if book.last_leg_seq is not None and book.last_leg_seq < seq:
+                book.last_leg_seq = seq
+                if self._is_fresh(book):
+                    await self._send(symbol, book)
+
     async def _publish_again(self, symbols: list[str]) -> None:
+        """The hub subtracts the legs since, even if it has been restarted."""
         for symbol in symbols:
             self._deferred.discard(symbol)
-            book, legs = self._books[symbol], self._later_legs.get(symbol, [])
-            if time.monotonic() - book.time > self._max_age:
+            if self._is_fresh(book := self._books[symbol]):
+                await self._send(symbol, book)
+            else:
                 # Said outright, since the hub may not know yet that the old connection is dead.
                 await self.channel.send(wire.publication(symbol, [], [], book.last_leg_seq))
-                continue
-            # A restarted hub has forgotten what ended legs took from the book.
-            asks = _less(book.asks, [leg for leg in legs if leg.side is Side.BUY])
-            bids = _less(book.bids, [leg for leg in legs if leg.side is Side.SELL])
-            last_leg_seq = legs[-1].seq if legs else book.last_leg_seq
-            await self.channel.send(
-                wire.publication(symbol, asks, bids, last_leg_seq, book.min_qty, book.qty_step)
+
+    def _is_fresh(self, book: _Published) -> bool:
+        return time.monotonic() - book.time <= self._max_age
+
+    async def _send(self, symbol: str, book: _Published) -> None:
+        await self.channel.send(
+            wire.publication(
+                symbol, book.asks, book.bids, book.last_leg_seq, book.min_qty, book.qty_step
             )
+        )
 
 
 def levels(side: str, pairs: Iterable[tuple[Number, Number]]) -> list[Level]:
@@ -116,12 +118,3 @@ def levels(side: str, pairs: Iterable[tuple[Number, Number]]) -> list[Level]:
 
 def _size(name: str, value: Number | None) -> Decimal | None:
     return None if value is None else amount(name, value, zero=True)
-
-
-def _less(side: list[Level], legs: list[Leg]) -> list[Level]:
-    left: dict[Decimal, Decimal] = {}
-    for price, qty in side:
-        left[price] = EXACT.add(left.get(price, 0), qty)
-    for leg in legs:
-        left[leg.price] = EXACT.subtract(left.get(leg.price, 0), leg.qty)
-    return [Level(price, qty) for price, qty in left.items() if qty > 0]

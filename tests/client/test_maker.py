@@ -7,9 +7,10 @@ import pytest
 
 from hub.amounts import ONE
 from hub.channels.snapshots import Snapshots
-from hub.client import ClientError, ConnectionFailed, Refused, Side, Status, reporter
+from hub.client import ClientError, ConnectionFailed, Refused, Side, Status, reporter, wire
 from tests.client.partners import Desk, maker, quote, shows, taker
 from tests.client.proxy import proxied
+from tests.support.rest import Api
 from tests.support.wire import BOOK_SET, EXECUTIONS, LEGS, SYMBOL, eventually
 
 
@@ -269,3 +270,24 @@ async def test_a_ticker_in_another_script_is_traded(hub):
         await tom.market(symbol, Side.BUY, 2, order_id="1")
         assert (await tom.wait("1")).filled_qty == 2
     assert [leg.symbol for leg in desk.legs] == [symbol]
+
+
+@pytest.mark.parametrize(
+    ("answer", "filled"),
+    [
+        (lambda leg: leg.fill(), 6),
+        (lambda leg: leg.fill(3), 4),
+        (lambda leg: leg.fill(3, "99.5"), 4),
+        (lambda leg: leg.reject(), 1),
+    ],
+)
+async def test_an_answer_to_a_partly_filled_leg_is_no_break_however_often_sent(hub, answer, filled):
+    earlier, tom = await hub.maker("ann", asks=[(100, 6)]), await hub.taker()
+    await tom.place(qty=6)
+    await earlier.report(await earlier.legs.receive(), 4, executionId="first", fillQty=1)
+    async with maker(hub, desk := Desk(answer), resume="0"):
+        assert (await tom.ended())["filledQty"] == filled
+    (leg,) = desk.legs
+    await earlier.executions.send(wire.execution_report(leg, answer(leg)))
+    await earlier.executions.quiet()
+    assert await Api.of(hub).items("/api/breaks") == []

@@ -83,3 +83,18 @@ async def test_a_restarted_hub_is_not_offered_what_was_traded_before(hub_process
         hub.kill()
         await hub.start(same_ports=True)
         await shows(hub, [(100, 3)])
+
+
+async def test_a_book_sent_again_does_not_offer_what_a_leg_took_at_another_price(hub_process):
+    hub, desk = await hub_process.configure().start(), Desk()
+    desk.open.clear()
+    async with maker(hub, desk, "fay") as fay, taker(hub) as tom:
+        await quote(hub, fay, (100, 5))
+        await tom.market(SYMBOL, Side.BUY, 2)
+        await eventually(lambda: desk.legs)
+        await fay.publish(SYMBOL, asks=[(101, 5)], bids=[])
+        await shows(hub, [(101, 3)])
+        hub.kill()
+        await hub.start(same_ports=True)
+        await shows(hub, [(101, 3)])
+        desk.open.set()
