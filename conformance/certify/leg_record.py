@@ -42,14 +42,19 @@ class LegRecord:
         status = amount(report.get("status")) or (FILLED if "orderqty" in report else None)
         was_closed = self.closed_by_maker
         self.closed_by_maker |= status in (REJECTED, FILLED, CANCELLED)
-        if status not in (FILLED, PARTLY_FILLED):
+        execution_id = str(report.get("executionid") or "")
+        stated = amount(report.get("fillqty"))
+        if status not in (FILLED, PARTLY_FILLED) and not (
+            status != NEW and execution_id and stated
+        ):
             return
-        execution_id = str(report.get("executionid", ""))
+        totals = (amount(report.get(name)) for name in ("execqty", "filledqty", "missingqty"))
+        if stated == 0 and amount(report.get("fillprice")) and not any(totals):
+            return
         if execution_id in self.fills:
             self.in_doubt |= not execution_id
             return
         left = Decimal(self.first["orderQty"]) - sum(self.fills.values())
-        stated = amount(report.get("fillqty"))
         earlier = ", ".join(each or "one with no ID" for each in self.fills) or "a rejection"
         self.fills[execution_id] = stated or left
         if was_closed or (stated and left <= 0):

@@ -40,6 +40,7 @@ _NOT_RESENT = (
 _BLAME = {
     "overfill": checks.IN_BOUNDS,
     "worse_price": checks.IN_BOUNDS,
+    "implausible_price": checks.IN_BOUNDS,
     "conflicting_fill": checks.ONCE,
 }
 
@@ -168,10 +169,13 @@ class MakerExaminer(Examiner):
 
     async def _trade(self, side: int, depth: int = 1) -> list[LegRecord]:
         """Sends a market order that makes legs, and waits for it to end."""
-        taker, known = self._taker, len(self._legs)
+        taker, known, whole = self._taker, len(self._legs), False
         while len(self._legs) == known:
             chosen, offered = await self._offered(side)
-            order_id = await taker.place(taker.order(chosen, f"{_size(offered[:depth]):f}"))
+            size = _size(offered[:depth], whole=whole)
+            order_id = await taker.place(taker.order(chosen, f"{size:f}"))
+            # Half a level may be less than the maker's own `minQty`, which no book shows.
+            whole = True
             if (await taker.status(order_id))["status"] != REJECTED:
                 await self.until(lambda: len(self._legs) > known, seconds=5)
             while (await taker.status(order_id))["open"]:
@@ -274,8 +278,8 @@ class MakerExaminer(Examiner):
             self.checklist.settle(_BLAME.get(str(code), checks.READABLE), refusal)
 
 
-def _size(offered: Levels) -> Decimal:
+def _size(offered: Levels, *, whole: bool) -> Decimal:
     """All but the last level, and half of that, in no finer steps than the maker quotes in."""
-    *whole, last = [qty for _, qty in offered]
+    *first, last = [qty for _, qty in offered]
     with localcontext(prec=_DIGITS):
-        return sum(whole, (last / 2).quantize(last, ROUND_DOWN) or last)
+        return sum(first, last if whole else (last / 2).quantize(last, ROUND_DOWN) or last)

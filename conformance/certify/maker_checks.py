@@ -38,7 +38,8 @@ READABLE = Check(
         "M4",
         _LEGS,
         "Reports are valid",
-        "Every report is well formed, and names a leg that the maker was sent.",
+        "Every report is well formed, has figures that agree, and names a leg that the maker was "
+        "sent.",
     ),
     f"a report on {EXECUTIONS}",
     _TRADING,
@@ -59,7 +60,8 @@ IN_BOUNDS = Check(
         "M6",
         _LEGS,
         "Fills keep to the leg's price and size",
-        "No fill is larger than what remains of its leg, or at a worse price than the leg's.",
+        "No fill is larger than what remains of its leg, at a worse price than the leg's, or at "
+        "one that is more than 10% better.",
     ),
     "a fill",
     _TRADING,

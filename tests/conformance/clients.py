@@ -86,6 +86,16 @@ class GoodMaker(PlainMaker):
         return {"orderId": leg["orderId"], "status": 3, **fill}
 
 
+class TakesWholeLevels(GoodMaker):
+    async def publish(self, books):
+        await books.send(json.dumps(BOOK | {"minQty": 40}))
+
+
+class FillsHalfAndCancels(GoodMaker):
+    def fill(self, leg):
+        return super().fill(leg) | {"status": 5, "fillQty": leg["orderQty"] / 2}
+
+
 class ExecutesReplays(GoodMaker):
     async def execute(self, leg):
         return [self.fill(leg)] if leg["status"] == 1 else []

@@ -92,6 +92,11 @@ async def test_a_maker_that_resends_its_reports_has_not_executed_twice():
     assert await examine(clients.GoodMaker()) == {}
 
 
+@pytest.mark.parametrize("program", [clients.TakesWholeLevels, clients.FillsHalfAndCancels])
+async def test_a_maker_may_have_a_least_size_or_report_a_fill_with_its_cancel(program):
+    assert await examine(program()) == {}
+
+
 async def test_a_maker_written_from_the_test_plan_alone_passes_what_can_be_judged():
     results = await examine(clients.PlainMaker(), leg_timeout_ms=2500)
     assert verdicts(results) == {"M8": Verdict.SKIPPED}
@@ -105,6 +110,7 @@ async def test_a_maker_written_from_the_test_plan_alone_passes_what_can_be_judge
         (clients.BooksFirmReplays(), Mode.FIRM, "M9", "to be executed once"),
         (clients.WrongOnce(fillQty=1000), Mode.CONFIRM, "M6", "fillQty"),
         (clients.WrongOnce(fillPrice="1000"), Mode.CONFIRM, "M6", "worse"),
+        (clients.WrongOnce(fillPrice="1"), Mode.CONFIRM, "M6", "more than 10%"),
         (clients.WrongOnce(orderId="123456"), Mode.CONFIRM, "M4", "123456"),
         (clients.SendsABadBook(), Mode.CONFIRM, "M1", "bids"),
     ],
