@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pytest
 
 ROOT = Path(__file__).parents[2]
-RELEASES = ["7f0c472", "d93a74a", "6a33ab9"]
+RELEASES = ["7f0c472", "15a7666", "6a33ab9"]
 
 
 class Release(NamedTuple):
@@ -17,11 +17,12 @@ class Release(NamedTuple):
 
     @property
     def python(self):
-        return self.source / ".venv/bin/python"
+        """Isolated, or a PYTHONPATH that names this checkout would run today's code instead."""
+        return [self.source / ".venv/bin/python", "-I"]
 
     @property
     def hub(self):
-        return [self.source / ".venv/bin/hub"]
+        return [*self.python, self.source / ".venv/bin/hub"]
 
 
 def install(commit):
@@ -32,7 +33,7 @@ def install(commit):
         assert archive.returncode == 0, f"git history lacks {commit}: run `git fetch --unshallow`"
         subprocess.run(["tar", "-x"], cwd=release.source, input=archive.stdout, check=True)
         subprocess.run([sys.executable, "-m", "venv", release.source / ".venv"], check=True)
-        pip = [release.python, "-m", "pip", "install", "--quiet", "--no-compile", release.source]
+        pip = [*release.python, "-m", "pip", "install", "--quiet", "--no-compile", release.source]
         subprocess.run(pip, check=True)
         done.touch()
     return release

@@ -29,7 +29,7 @@ async def test_its_conformance_plan_passes(release, tmp_path):
 @pytest.mark.parametrize("role", ["maker", "taker"])
 def test_its_examples_are_certified(release, role, language, tmp_path):
     program = [
-        release.python if language == "py" else "node",
+        *(release.python if language == "py" else ["node"]),
         release.source / "examples" / f"{role}.{language}",
     ]
     result = run_hub("certify", role, "--leg-timeout-ms", 30_000, "--", *program, cwd=tmp_path)
