@@ -1,25 +1,41 @@
-"""Those who trade. Each does things at random, and remembers what it sent and what it heard.
+"""Actors, and those of them who place orders. Each does things at random.
 
-An actor has `moves` (each with its weight), `hear` for released messages, `restarted` for when
-the hub comes back, and `wind_up` to leave nothing open or in doubt.
+An actor remembers what it sent and what it heard. It has `moves` (each with its weight), `hear`
+for released messages, `restarted` for when the hub comes back, and `wind_up` to leave nothing open
+or in doubt.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 from msgspec.structs import replace
 
 from hub.amounts import ONE
 from hub.engine import commands
 from hub.engine.engine import DISCONNECTED
-from hub.engine.model import Kind, Side, Status, Terms
-from hub.engine.rules import Execution, PartnerRules
+from hub.engine.model import Kind, Side, Terms
+from hub.engine.rules import PartnerRules
+from tests.simulator import wire
 
 MARKETS = ["BTC/USDT"] * 4 + ["ETH/USDT"]
-# Few prices and sizes, so that orders meet and queue.
-PRICES = [price * ONE for price in range(98, 103)]
+STUB = ONE
 LOT = ONE // 10
 
 UNANSWERED = object()
+
+
+class Prices:
+    """Where each market really is, which all actors know."""
+
+    def __init__(self, random):
+        self._random, self._centres = random, dict.fromkeys(MARKETS, 100)
+
+    def around(self, market):
+        """Few, so that orders meet and queue."""
+        return [(self._centres[market] + offset) * ONE for offset in range(-2, 3)]
+
+    def move(self):
+        self._centres[self._random.choice(MARKETS)] = self._random.choice([100, 97, 103, 85, 45])
 
 
 @dataclass(eq=False)
@@ -42,7 +58,7 @@ class Actor:
         # Each message that came a second time, as (the first, the second).
         self.replayed = []
 
-    def send(self, request):
+    def send(self, request, through_socket=False):
         sent = Sent(request, len(self.stream))
         self.sent.append(sent)
 
@@ -50,7 +66,11 @@ class Actor:
             sent.answer, sent.heard_by_answer = answer, len(self.stream)
             sent.answers += 1
 
-        self.machine.submit(request, reply)
+        if through_socket:
+            self.machine.receive(self.name, partial(self.machine.submit, request, reply))
+        else:
+            self.machine.submit(request, reply)
+        return sent
 
     def hear(self, changes):
         """Not every actor has a stream."""
@@ -75,15 +95,15 @@ class Actor:
 class Taker(Actor):
     """A partner, a trader or a paper account. `exits` is where it looks up an exit's terms."""
 
-    def __init__(self, name, machine, random, exits):
+    def __init__(self, name, machine, random, exits, prices):
         super().__init__(name, machine, random)
         self.rules = PartnerRules(maker=False, self_trade=random.random() < 0.3)
         # By ID, with the exits that it has heard of; and the IDs of its own making.
         self.orders = {}
         self._placed = []
-        self._exits = exits
+        self._exits, self._prices = exits, prices
         self._connection = 1
-        self.moves = {self.place: 6, self.resend: 1.5, self.ask: 2, self.reuse_id: 0.3}
+        self.moves = {self.place: 7, self.resend: 1, self.ask: 1.5, self.reuse_id: 0.3}
         self.moves |= {self.preview: 0.3, self.disconnect: 0.2}
 
     def read(self, messages):
@@ -116,6 +136,8 @@ class Taker(Actor):
 
     def place(self):
         terms = self._some_terms()
+        if self.random.random() < 0.15:
+            terms = wire.order(terms, self.random)
         self.orders[terms.order_id] = terms
         self._placed.append(terms.order_id)
         connection = self._connection if self.random.random() < 0.15 else 0
@@ -134,25 +156,28 @@ class Taker(Actor):
 
     def _some_terms(self):
         choice, chance = self.random.choice, self.random.random
-        kind = choice([Kind.MARKET, Kind.LIMIT, Kind.LIMIT, Kind.LIMIT, Kind.STOP])
-        immediate = chance() < 0.1
+        kind = choice([Kind.MARKET, Kind.LIMIT, Kind.LIMIT, Kind.LIMIT, Kind.STOP, Kind.STOP])
+        immediate, market, side = chance() < 0.1, choice(MARKETS), choice([Side.BUY, Side.SELL])
+        prices = self._prices.around(market)
+        if chance() < 0.12:
+            prices = [prices[2] * percent // 100 for percent in (88, 95, 105, 112)] + [STUB]
         return Terms(
             owner=self.name,
             order_id=str(len(self._placed)),
-            market=choice(MARKETS),
-            side=choice([Side.BUY, Side.SELL]),
+            market=market,
+            side=side,
             kind=kind,
             qty=self.random.randint(1, 12) * LOT,
-            price=None if kind is Kind.MARKET and chance() < 0.5 else choice(PRICES),
-            limit_price=choice(PRICES) if kind is Kind.STOP and chance() < 0.6 else None,
-            deviation=choice([0, 0, 0, ONE]),
+            price=None if kind is Kind.MARKET and chance() < 0.5 else choice(prices),
+            limit_price=choice(prices) if kind is Kind.STOP and chance() < 0.3 else None,
+            deviation=choice([0, 0, 0, 0, ONE, 3 * ONE]) if STUB not in prices else 0,
             min_qty=choice([0, 0, 0, 0, 3 * LOT]),
             immediate=immediate,
-            post_only=kind is Kind.LIMIT and not immediate and chance() < 0.1,
+            post_only=kind is Kind.LIMIT and not immediate and chance() < 0.15,
             expires_ms=self.machine.now_ms + choice([5, 500, 5_000]) if chance() < 0.15 else None,
             wait_for_funds=chance() < 0.4,
-            take_profit=choice(PRICES) if chance() < 0.2 else None,
-            stop_loss=choice(PRICES) if chance() < 0.2 else None,
+            take_profit=choice(prices) if chance() < 0.15 else None,
+            stop_loss=choice(prices) if chance() < 0.2 else None,
         )
 
     def resend(self):
@@ -173,130 +198,3 @@ class Taker(Actor):
 
     def _recent(self, order_ids):
         return self.random.choice(order_ids[-self.random.choice([2, 100]) :])
-
-
-class Maker(Actor):
-    def __init__(self, name, machine, random, execution):
-        super().__init__(name, machine, random)
-        self.rules = PartnerRules(execution, taker=False)
-        self.connected = False
-        # The most that it has ever quoted, by market, taker's side and price.
-        self.quoted = {}
-        # By leg, the quantity that it has yet to report on.
-        self._working = {}
-        self.moves = {self.publish: 4, self.vanish: 0.3}
-        if execution is Execution.FIRM:
-            self.moves |= {self.answer_ping: 1}
-        elif execution is Execution.CONFIRM:
-            # One that is seldom given a turn to report is one that stalls.
-            self.moves |= {self.report: random.choice([2, 12, 24]), self.repeat: 3, self.lie: 1}
-
-    @property
-    def legs(self):
-        return {each.leg.leg_id: each.leg for each in self.stream if each.seq == each.leg.seq}
-
-    def fills(self):
-        """Each as (market, side, price, qty)."""
-        legs = self.legs
-        claims = {sent.request for sent in self.sent if sent.request.qty and sent.answer is None}
-        firm = [(leg, leg.price, leg.qty) for leg in legs.values() if leg.firm]
-        for leg, price, qty in firm + [(legs[c.leg_id], c.price, c.qty) for c in claims]:
-            yield leg.market, leg.side.opposite, price, qty
-
-    def read(self, messages):
-        heard = len(self.stream)
-        super().read(messages)
-        for message in self.stream[heard:]:
-            if message.leg.outcome is None:
-                self._working[message.leg.leg_id] = message.leg.qty
-
-    def hear(self, changes):
-        if self.connected:
-            self.read(changes.leg_messages.get(self.name, ()))
-
-    def restarted(self):
-        super().restarted()
-        self.connected = False
-        if self.random.random() < 0.7:
-            self.connect()
-
-    def wind_up(self):
-        self.connect()
-        self.resend_lost()
-
-    def connect(self):
-        """A firm maker relies on the hub to know what it has missed; the others ask for all."""
-        if not self.connected:
-            self.connected = True
-            machine, firm = self.machine, self.rules.execution is Execution.FIRM
-            machine.run(commands.MakerConnected(self.name))
-            after = machine.engine.state.counters_of(self.name).delivered_seq if firm else 0
-            if after < (latest := machine.leg_seq[self.name]):
-                self.read(machine.store.leg_messages(self.name, after, latest))
-
-    def vanish(self):
-        self.connected = False
-        self.machine.run(commands.MakerDisconnected(self.name))
-        if self.random.random() < 0.5:
-            self.machine.run(commands.PublisherLeft(self.name, 0))
-
-    def publish(self):
-        self.connect()
-        random, market = self.random, self.random.choice(MARKETS)
-        asks, bids = (
-            {price: random.randint(1, 8) * LOT for price in random.sample(prices, 2)}
-            for prices in (PRICES[2:], PRICES[:3])
-        )
-        for side, levels in ((Side.BUY, asks), (Side.SELL, bids)):
-            for price, qty in levels.items():
-                key = market, side, price
-                self.quoted[key] = max(qty, self.quoted.get(key, 0))
-        reflected = random.choice([None, len(self.stream)])
-        self.machine.run(commands.PublishBook(self.name, market, asks, bids, 0, reflected))
-
-    def answer_ping(self):
-        if self.connected:
-            self.machine.run(commands.ConfirmDelivery(self.name, len(self.stream)))
-
-    def report(self):
-        """It pays no heed to expiries, so some of these are late."""
-        if not self._working:
-            return
-        leg = self.legs[self.random.choice(list(self._working)[-3:])]
-        status = self.random.choice([*Status, Status.FILLED, *[Status.PARTLY_FILLED] * 3])
-        left = self._working[leg.leg_id]
-        if status in (Status.FILLED, Status.PARTLY_FILLED):
-            qty = self.random.choice([left, min(left, self.random.randint(1, 8) * LOT)])
-            self._working[leg.leg_id] -= qty
-            self._claim(leg, status, qty, worse_by=self.random.choice([0, 0, -LOT]))
-        else:
-            self.send(commands.ReportExecution(self.name, leg.leg_id, status))
-        if status not in (Status.NEW, Status.PARTLY_FILLED) or not self._working[leg.leg_id]:
-            del self._working[leg.leg_id]
-
-    def repeat(self):
-        if self.sent:
-            self.send(self.random.choice(self.sent[-4:]).request)
-
-    def lie(self):
-        if not self.stream:
-            return
-        leg = self.random.choice(self.stream[-3:]).leg
-        claims = [sent.request for sent in self.sent if sent.request.qty]
-        match self.random.choice(["too much", "worse price", "extra", "changed", "guessed leg"]):
-            case "too much":
-                self._claim(leg, Status.FILLED, leg.qty + LOT)
-            case "worse price":
-                self._claim(leg, Status.FILLED, leg.qty, worse_by=3 * ONE)
-            case "extra":
-                self._claim(leg, Status.PARTLY_FILLED, LOT)
-            case "changed" if claims:
-                self.send(replace(claims[-1], qty=claims[-1].qty + LOT))
-            case "guessed leg":
-                leg_id = self.machine.engine.floor.new_id() + self.random.randint(0, 2)
-                self.send(commands.ReportExecution(self.name, leg_id, Status.NEW))
-
-    def _claim(self, leg, status, qty, worse_by=0):
-        price = leg.price + (worse_by if leg.side is Side.BUY else -worse_by)
-        execution_id = str(len(self.sent))
-        self.send(commands.ReportExecution(self.name, leg.leg_id, status, execution_id, qty, price))

@@ -6,12 +6,14 @@ hold or a balance. It works those out, and after each commit the hub's must be t
 
 from collections import Counter
 from dataclasses import dataclass, field
+from math import inf
 
 from hub.amounts import ONE
 from hub.engine import events
 from hub.engine.model import Kind, Side, Terms
 from hub.engine.rules import Execution
-from tests.simulator.checks import limit_of, require
+from tests.simulator.checks import limit_of
+from tests.simulator.promises import require
 
 # Of the ledger's units, 10^-60.
 FEE_UNIT = 10**52
@@ -59,7 +61,10 @@ class Bookkeeper:
         self._orders, self._legs, self._withdrawals = {}, {}, {}
         self._sent_legs, self._accounts, self._markets = {}, {}, {}
         self._breaks, self._filled_without_exit = {}, Counter()
+        self._resolutions, self._rates_of_orders, self._held_by = {}, {}, {}
         self._disconnected = []
+        # By leg.
+        self.filled = Counter()
         # What an account can look up about an exit.
         self.exits = {}
 
@@ -69,7 +74,7 @@ class Bookkeeper:
     def committed(self, changes, hub):
         """`hub` is the picture of the engine as of this commit."""
         for event in changes.events:
-            self._note(event)
+            self.note(event)
         require(all(each.ending for each in self._disconnected), "a restart is a disconnect")
         self._disconnected = []
         sums = Counter()
@@ -90,11 +95,34 @@ class Bookkeeper:
             elif not account.startswith("hub:"):
                 require(free >= 0, "no trader is below zero", account, asset, free)
 
-    def _note(self, event):
+    def room(self, account, market, side):
+        """What the account can still spend on that side."""
+        partner, asset = self._rules.partners.get(account), market.split("/")[side is Side.BUY]
+        if partner and partner.credit is None:
+            return inf
+        if account not in self._held_by:
+            self._held_by[account] = self._held(account)
+        credit = partner.credit.get(asset, 0) * ONE if partner else 0
+        return self.totals[account, asset] - self._held_by[account][account, asset] + credit
+
+    def rates_of_order(self, number):
+        return self._rates_of_orders[number]
+
+    def breaks_by_resolution(self, leg_id):
+        """The quantities; under None, that of the open ones."""
+        quantities = Counter()
+        for each in self._breaks.values():
+            if each.leg_id == leg_id:
+                quantities[self._resolutions.get(each.break_id)] += each.claim.qty
+        return quantities
+
+    def note(self, event):
+        self._held_by = {}
         match event:
             case events.OrderAccepted(terms=terms):
-                rates, tied = self._rates(terms.owner, terms.market), bool(event.connection)
+                rates, tied = self.rates(terms.owner, terms.market), bool(event.connection)
                 self._orders[event.order] = OpenOrder(terms, rates, event.unfunded, tied, terms.qty)
+                self._rates_of_orders[event.order] = rates
                 self._note_exit(terms)
             case events.OrderRejected():
                 self._note_exit(event.terms)
@@ -120,20 +148,18 @@ class Bookkeeper:
                 self._orders[leg.order].legs.remove(leg)
                 self._close_if_done(leg.order)
             case events.BreakRecorded():
-                self._breaks[event.break_id] = self._sent_legs[event.leg_id], event.claim
-            case events.BreakResolved(resolution="booked"):
-                leg, claim = self._breaks.pop(event.break_id)
-                side = leg.makers_side
-                for account, way in ((leg.maker, side), ("hub:house", side.opposite)):
-                    self._exchange(account, leg.market, way, claim.price, claim.qty)
-                self._volume[leg.maker] += claim.price * claim.qty
+                self._breaks[event.break_id] = event
+            case events.BreakResolved():
+                self._resolve(event)
             case events.TransferRecorded(payment=payment) if payment.kind == "withdrawal":
+                self._may_withdraw(payment.account)
                 self._withdrawals[event.transfer_id] = payment
             case events.TransferRecorded():
                 self._pay(event.payment)
             case events.WithdrawalDecided():
                 payment = self._withdrawals.pop(event.transfer_id)
                 if event.approved:
+                    self._may_withdraw(payment.account)
                     self._pay(payment)
             case events.AccountSet():
                 self._accounts[event.account] = event
@@ -141,6 +167,24 @@ class Bookkeeper:
                 self._markets[event.market] = event.rules
             case events.HistoryCleared():
                 require(not self._orders and not self._legs, "clearing leaves nothing open")
+
+    def _resolve(self, event):
+        require(event.break_id not in self._resolutions, "a break is resolved once", event)
+        self._resolutions[event.break_id] = event.resolution
+        self._tally[f"breaks {event.resolution}"] += 1
+        if event.resolution == "booked":
+            recorded = self._breaks[event.break_id]
+            leg, claim = self._sent_legs[recorded.leg_id], recorded.claim
+            side = leg.makers_side
+            for account, way in ((leg.maker, side), ("hub:house", side.opposite)):
+                self._exchange(account, leg.market, way, claim.price, claim.qty)
+            self._volume[leg.maker] += claim.price * claim.qty
+
+    def _may_withdraw(self, account):
+        owed = [key for key, total in self.totals.items() if key[0] == account and total < 0]
+        require(not owed, "no withdrawal while anything is owed", owed)
+        settings = self._accounts.get(account)
+        require(not (settings and settings.suspended), "no withdrawal while suspended", account)
 
     def _note_exit(self, terms):
         if terms.parent_id is not None:
@@ -182,7 +226,7 @@ class Bookkeeper:
         require(real, "paper and real never mix", event)
         maker = self._accounts.get(event.maker)
         require(not (maker and maker.suspended), "a suspended account does not trade", event)
-        rates = self._rates(event.maker, market)
+        rates = self.rates(event.maker, market)
         leg = OpenLeg(event.order, event.maker, market, side, event.price, event.qty, rates)
         self._legs[event.leg_id] = self._sent_legs[event.leg_id] = leg
         order.legs.append(leg)
@@ -192,6 +236,7 @@ class Bookkeeper:
     def _fill_leg(self, leg_id, price, qty):
         leg = self._legs[leg_id]
         leg.left -= qty
+        self.filled[leg_id] += qty
         if not leg.left:
             self._orders[leg.order].legs.remove(self._legs.pop(leg_id))
         self._trade(leg.maker, leg.market, leg.makers_side, leg.rates, price, qty, maker=True)
@@ -201,6 +246,7 @@ class Bookkeeper:
         order = self._orders[number]
         terms = order.terms
         order.left -= qty
+        maker = maker or terms.post_only
         self._filled_without_exit[terms.owner, terms.order_id] += qty
         self._trade(terms.owner, terms.market, terms.side, order.rates, price, qty, maker=maker)
         self._close_if_done(number)
@@ -230,7 +276,7 @@ class Bookkeeper:
         world = "hub:paper" if is_play(payment.account) else "hub:outside"
         self.totals[world, payment.asset] -= value
 
-    def _rates(self, account, market):
+    def rates(self, account, market):
         """Every market here is quoted in USDT, and a run is far shorter than 30 days."""
         rules, settings = self._rules, self._accounts.get(account)
         partner = rules.partners.get(account)
@@ -241,25 +287,32 @@ class Bookkeeper:
         in_base = self._markets[market].seller_fee_in_base if market in self._markets else None
         return Rates(min(f.maker for f in choices), min(f.taker for f in choices), bool(in_base))
 
-    def _held(self):
+    def _held(self, only=None):
         held = Counter()
 
         def hold(account, market, side, rates, qty, cost):
-            base, quote = market.split("/")
-            asset, value = (quote, cost) if side is Side.BUY else (base, qty * ONE)
-            rate = max(rates.maker, rates.taker) if side is Side.BUY or rates.in_base else 0
-            held[account, asset] += -(-value * (ONE + rate) // ONE)
+            asset = market.split("/")[side is Side.BUY]
+            held[account, asset] += cost_with_fee(rates, side, qty, cost)
 
         for order in self._orders.values():
-            if not order.unfunded:
+            if not order.unfunded and only in (None, order.terms.owner):
                 terms = order.terms
                 qty = sum(leg.left for leg in order.legs) if order.ending else order.left
                 hold(terms.owner, terms.market, terms.side, order.rates, qty, _cost(order, qty))
         for leg in self._legs.values():
-            hold(leg.maker, leg.market, leg.makers_side, leg.rates, leg.left, leg.left * leg.price)
+            if only in (None, leg.maker):
+                cost = leg.left * leg.price
+                hold(leg.maker, leg.market, leg.makers_side, leg.rates, leg.left, cost)
         for payment in self._withdrawals.values():
             held[payment.account, payment.asset] += payment.amount * ONE
         return held
+
+
+def cost_with_fee(rates, side, qty, cost):
+    """What is held for a trade, in the asset that pays for it. With no `rates`, without a fee."""
+    value = cost if side is Side.BUY else qty * ONE
+    rate = max(rates.maker, rates.taker) if rates and (side is Side.BUY or rates.in_base) else 0
+    return -(-value * (ONE + rate) // ONE)
 
 
 def exchanged(account, market, side, price, qty):

@@ -8,15 +8,7 @@ from hub.engine.commands import AskOrder, PlaceOrder
 from hub.engine.model import Kind, Side
 from hub.errors import Code, Refusal
 from tests.simulator.actors import UNANSWERED
-
-
-class Violation(Exception):
-    pass
-
-
-def require(condition, promise, *evidence):
-    if not condition:
-        raise Violation(f"{promise}: {evidence}")
+from tests.simulator.promises import require
 
 
 # After each step
@@ -107,12 +99,32 @@ def both_sides_agree(world):
         require(not reported - possible, promise, "no maker has", reported - possible)
 
 
+def reports_mean_what_the_maker_said(world):
+    books = world.bookkeeper
+    for ticket in (ticket for maker in world.makers for ticket in maker.tickets.values()):
+        said, filled = ticket.statements, books.filled[ticket.leg.leg_id]
+        breaks = books.breaks_by_resolution(ticket.leg.leg_id)
+        evidence = ticket.leg, said, filled, breaks
+        least, most = _by_execution(said, max, "least"), _by_execution(said, max, "most")
+        require(filled <= least, "no more is booked than the smallest figure", *evidence)
+        bookable = filled + breaks[None] + breaks["booked"]
+        require(bookable <= most, "no quantity can be booked twice", *evidence)
+        if all(each.is_answered for each in said):
+            covered = bookable + breaks["dismissed"] >= _by_execution(said, min, "most")
+            require(covered, "no quantity is dropped in silence", *evidence)
+        for each in said:
+            code = getattr(each.sendings[0].answer, "code", None)
+            taken = not each.is_sound or code in (None, Code.LATE_FILL)
+            require(taken, "a sound report is booked", code, each, *evidence)
+
+
 EACH_STEP = [
     streams_are_whole,
     nothing_released_is_lost,
     orders_fill_as_asked,
     answers_match_reports,
     legs_follow_quotes,
+    reports_mean_what_the_maker_said,
     both_sides_agree,
 ]
 
@@ -204,20 +216,23 @@ def _fills_heard(world):
 
 def _claims(maker):
     """The fills that the hub has accepted from a maker, and those that it has not answered."""
-    legs, promise = maker.legs, "a maker's fills fit its leg"
-    claims = [sent for sent in maker.sent if sent.request.qty]
-    accepted = {sent.request for sent in claims if sent.answer is None}
-    # One that was refused for want of credit may pass when it is sent again.
-    in_doubt = {sent.request for sent in claims if sent.answer is UNANSWERED} - accepted
-    filled = Counter()
-    for claim in accepted:
-        leg = legs[claim.leg_id]
-        filled[leg.leg_id] += claim.qty
-        require(filled[leg.leg_id] <= leg.qty, promise, leg, claim)
-        require(_no_worse(leg.side, claim.price, leg.price), promise, leg, claim)
-    ids = {claim.maker_execution_id for claim in accepted}
-    require(len(ids) == len(accepted), "an execution ID is one fill", accepted)
-    return (
-        [(legs[claim.leg_id].order, claim.price, claim.qty) for claim in kind]
-        for kind in (accepted, in_doubt)
-    )
+    accepted, in_doubt = [], []
+    for ticket in maker.tickets.values():
+        leg, fills = ticket.leg, ticket.accepted()
+        require(sum(each.least for each in fills) <= leg.qty, "a maker's fills fit its leg", fills)
+        names = {each.execution for each in fills}
+        require(len(names) == len(fills), "an execution ID is one fill", fills)
+        accepted += [(leg.order, each.price, each.least) for each in fills]
+        # One that was refused for want of credit may pass when it is sent again.
+        doubtful = (each for each in ticket.statements if each.is_in_doubt and each not in fills)
+        in_doubt += [(leg.order, each.price, each.least) for each in doubtful]
+    return accepted, in_doubt
+
+
+def _by_execution(statements, pick, figure):
+    """The sum over the fills, with `pick` choosing among the statements about each."""
+    figures = defaultdict(list)
+    for each in statements:
+        if each.most:
+            figures[each.execution].append(getattr(each, figure))
+    return sum(map(pick, figures.values()))

@@ -14,8 +14,8 @@ from hub.engine import commands
 from hub.engine.rules import Execution, Rules, Tier
 from hub.store import audit
 from hub.store.store import Store
-from tests.simulator import checks
-from tests.simulator.actors import Maker, Taker
+from tests.simulator import checks, crowd
+from tests.simulator.actors import Prices, Taker
 from tests.simulator.bookkeeper import Bookkeeper
 from tests.simulator.machine import Machine, picture
 from tests.simulator.office import (
@@ -24,15 +24,28 @@ from tests.simulator.office import (
     balances_are_what_the_actors_saw,
     some_credit,
     some_fees,
+    with_some_config,
 )
+from tests.simulator.makers import Maker
+from tests.simulator.referee import Referee
+from tests.simulator.taps import tapped
 
-STEPS = 250
+STEPS = 300
 START_MS = 1_700_000_000_000
 # The audit makes a database of its own, which takes as long as the rest of a seed.
-AUDIT_EVERY = 10
+AUDIT_EVERY = 20
 # These seeds go on as a sandbox, which is cleared now and then.
-SANDBOX_EVERY = 4
+SANDBOX_EVERY = 8
+# These seeds end with a crowd, which takes as long as several seeds.
+CROWD_EVERY = 50
 PREFUNDED = ("trader:1", "trader:2", "paper:1")
+# Bob places orders too.
+MAKERS = {
+    "ann": Execution.CONFIRM,
+    "bob": Execution.CONFIRM,
+    "fay": Execution.FIRM,
+    "ref": Execution.REFERENCE,
+}
 
 
 class World:
@@ -45,27 +58,26 @@ class World:
             partners,
             fees=some_fees(random),
             tiers=tuple(Tier({"USDT": least * ONE}, some_fees(random)) for least in (50, 200)),
-            book_ttl_ms=random.choice([1_000, 60_000]),
-            leg_timeout_ms=random.choice([200, 2_000]),
-            maker_failure_limit=3,
-            maker_pause_ms=500,
         )
         machine = self.machine = Machine(store, rules, START_MS)
+        # So that the two clocks never agree.
+        machine.set_clock(START_MS // 100)
         self.bookkeeper = Bookkeeper(rules, self.tally)
-        machine.auditors.append(self.bookkeeper.committed)
-        exits = self.bookkeeper.exits
-        self.takers = [Taker(name, machine, random, exits) for name in ("tom", "uma", *PREFUNDED)]
+        exits, prices = self.bookkeeper.exits, Prices(random)
+        names = ("tom", "bob", *PREFUNDED)
+        self.takers = [Taker(name, machine, random, exits, prices) for name in names]
         self.makers = [
-            Maker("ann", machine, random, Execution.CONFIRM),
-            Maker("bob", machine, random, Execution.CONFIRM),
-            Maker("fay", machine, random, Execution.FIRM),
-            Maker("ref", machine, random, Execution.REFERENCE),
+            Maker(name, machine, random, execution, prices, self.tally)
+            for name, execution in MAKERS.items()
         ]
         trading = [*self.takers, *self.makers]
         for actor in trading:
             if actor.name not in PREFUNDED:
                 fees = some_fees(random) if random.random() < 0.2 else None
-                partners[actor.name] = replace(actor.rules, credit=some_credit(random), fees=fees)
+                own = replace(actor.rules, credit=some_credit(random), fees=fees)
+                partners[actor.name] = replace(own, taker=actor.name in names)
+        self.referee = Referee(machine, self.tally)
+        machine.auditors += [self.bookkeeper.committed, self.referee.committed]
         accounts = [actor.name for actor in trading]
         self.operator = Operator(machine, random, accounts)
         self.cashier = Cashier(machine, random, [*accounts, *PREFUNDED])
@@ -77,18 +89,36 @@ class World:
             partial(machine.advance, "look-up"): random.choice([12, 40, 80]),
             self._advance_commit: random.choice([12, 40, 80]),
             self._pass_time: 6,
-            self._crash: random.choice([0.3, 1, 2.5]),
+            self._crash: random.choice([0.2, 0.6, 2]),
+            self._stall_disk: 0.7,
+            self._pause_process: 1,
+            self._step_clock: 0.5,
+            prices.move: random.choice([0, 0.5, 2]),
         }
         for actor in self.actors:
             self._moves |= actor.moves
         # Rehearsing a restart after a commit is slow, so only some seeds do it after each one.
-        self._rehearsal_odds = random.choice([0.05] * 7 + [1])
+        self._rehearsal_odds = random.choice([0.02] * 29 + [1])
         self._checked = None
+        self.is_refereed = True
 
     def run(self, steps):
+        with tapped(self.machine, self.referee):
+            self._trade(steps)
+        for check in checks.AT_THE_END:
+            check(self)
+        balances_are_what_the_actors_saw(self)
+        checks.recovered_equals_live(self.machine.recovered(), picture(self.machine.engine))
+
+    def _trade(self, steps):
+        self.operator.configure()
         for account in PREFUNDED:
             self.machine.run(commands.OpenAccount(account))
             self.cashier.fund(account)
+        for maker in self.makers:
+            if self.random.random() < 0.8:
+                maker.connect()
+                maker.publish()
         self.machine.finish()
         for move in self.random.choices(list(self._moves), self._moves.values(), k=steps):
             move()
@@ -101,13 +131,10 @@ class World:
             self.machine.finish()
             self.machine.wait(60_000)
             self.machine.finish()
-        for check in checks.AT_THE_END:
-            check(self)
-        balances_are_what_the_actors_saw(self)
-        checks.recovered_equals_live(self.machine.recovered(), picture(self.machine.engine))
 
     def run_as_sandbox(self, steps):
         """Clearing frees IDs and forgets orders, so only money and recovery are checked here."""
+        self.is_refereed = False
         moves = self._moves | {self.operator.clear: 4}
         for move in self.random.choices(list(moves), moves.values(), k=steps):
             move()
@@ -133,7 +160,37 @@ class World:
             checks.recovered_equals_live(self.machine.recovered(), self.machine.committed)
 
     def _pass_time(self):
-        self.machine.wait(self.random.choice([1, 1, 20, 100, 300, 2_000]))
+        duration_ms = self.random.choice([1, 1, 20, 100, 300, 2_000])
+        self.random.choice([self.machine.idle, self.machine.wait])(duration_ms)
+        if self.is_refereed:
+            self.referee.check_nothing_is_overdue()
+
+    def _stall_disk(self):
+        """Time passes in the middle of a commit."""
+        self.machine.advance("look-up")
+        if self.machine.advance("commit") in ("taken", "committed"):
+            self.machine.idle(2_500)
+            self.tally["disk stalls"] += 1
+
+    def _pause_process(self):
+        """Makers go on talking, and the hub wakes to its timers before it reads its sockets."""
+        machine, random = self.machine, self.random
+        machine.is_paused = True
+        for _ in range(random.randint(1, 5)):
+            maker = random.choice(self.makers)
+            random.choice([maker.publish, maker.report, maker.report])()
+            machine.now_ms += random.choice([0, 10, 150])
+        machine.is_paused = False
+        machine.wait(random.choice([300, 2_200]))
+        while behind := [partner for partner, unread in machine.unread.items() if unread]:
+            machine.read_next(random.choice(behind))
+            machine.idle(random.choice([0, 0, 7]))
+        self.tally["process pauses"] += 1
+
+    def _step_clock(self):
+        by_ms = self.random.choice([-3_600_000, -700, 700, 3_600_000])
+        self.machine.set_clock(by_ms)
+        self.tally[f"clock steps {'back' if by_ms < 0 else 'forward'}"] += 1
 
     def _crash(self):
         machine = self.machine
@@ -143,12 +200,15 @@ class World:
         elif machine.sequencer.uncommitted:
             self.tally["crashes before a commit"] += 1
         # The clock may come back behind where it was.
-        machine.now_ms += self.random.choice([-50, 0, 10, 1_000, 40_000])
+        machine.now_ms += self.random.choice([0, 10, 1_000, 40_000])
+        machine.set_clock(self.random.choice([-50, 0]))
         machine.restart()
         cancelled_some = machine.sequencer.uncommitted
         recovered = machine.recovered() if cancelled_some else picture(machine.engine)
         checks.recovered_equals_live(recovered, machine.committed)
         self.bookkeeper.restarted()
+        if self.is_refereed:
+            self.referee.restarted()
         for actor in self.actors:
             actor.restarted()
 
@@ -179,6 +239,8 @@ def simulator():
                 if seed % AUDIT_EVERY == 0:
                     audit.verify(store.path.parent)
                     world.tally["audits"] += 1
+                if seed % CROWD_EVERY == CROWD_EVERY - 1:
+                    world.tally.update(crowd.run(seed // CROWD_EVERY))
             except Exception as error:
                 again = f"python -m tests.simulator --first {seed} --seeds 1 --steps {steps}"
                 error.add_note(f"To see this again: {again}")

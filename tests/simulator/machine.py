@@ -1,18 +1,29 @@
 """The hub under test. This stands in for the service, and lets the driver own its timing."""
 
-from collections import Counter
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable
+from typing import NamedTuple
 
 import msgspec
 
+from hub.engine.commands import Configure
 from hub.engine.engine import Engine
 from hub.sequencer import Sequencer
+
+
+class Unread(NamedTuple):
+    """A message in a partner's socket."""
+
+    arrived_ms: int
+    deliver: Callable[[], None]
 
 
 class Machine:
     def __init__(self, store, rules, now_ms):
         self.store = store
         self.rules = rules
-        self.now_ms = now_ms
+        # The time of day, and how far that has been set from the steady clock.
+        self.now_ms, self._set_by_ms = now_ms, 0
         # Called with each group's changes as they are released, before its answers are.
         self.listeners = []
         # Called with each group's changes and the state that they led to, once they are on disk.
@@ -21,11 +32,23 @@ class Machine:
         # The live state as it was when the last committed group was taken.
         self.committed = picture(self.engine)
 
+    @property
+    def steady_ms(self):
+        return self.now_ms - self._set_by_ms
+
+    def set_clock(self, by_ms):
+        """Step the time of day, while no time passes."""
+        self.now_ms += by_ms
+        self._set_by_ms += by_ms
+
     def restart(self):
         """A crash loses all but what was committed, whether or not that had been released."""
         position, snapshot = self.store.load()
-        self.engine = Engine(self.rules, snapshot, self.now_ms)
+        self.engine = Engine(self.rules, snapshot, self.now_ms, self.steady_ms)
+        self.engine.floor.has_caught_up = self._has_caught_up
         self.sequencer = Sequencer(self.engine, position)
+        # While the process is paused, messages gather in the sockets, by partner.
+        self.is_paused, self.unread, self._last_read_ms = False, defaultdict(deque), {}
         # How far each partner's streams have been released.
         self.report_seq = Counter({each.partner: each.report_seq for each in snapshot.counters})
         self.leg_seq = Counter({each.partner: each.leg_seq for each in snapshot.counters})
@@ -33,16 +56,42 @@ class Machine:
         self.stage = dict.fromkeys(self._jobs, "idle")
 
     def submit(self, request, reply):
-        self.sequencer.submit(request, reply, self.now_ms)
+        self.sequencer.submit(request, reply, self.now_ms, self.steady_ms)
 
     def run(self, command):
-        return self.sequencer.run(command, self.now_ms)
+        return self.sequencer.run(command, self.now_ms, self.steady_ms)
+
+    def configure(self, rules):
+        self.rules = rules
+        self.run(Configure(rules))
+
+    def receive(self, partner, deliver):
+        if self.is_paused or self.unread[partner]:
+            self.unread[partner].append(Unread(self.steady_ms, deliver))
+        else:
+            deliver()
+
+    def read_next(self, partner):
+        self._last_read_ms[partner] = self.steady_ms
+        self.unread[partner].popleft().deliver()
+
+    def was_behind(self, partner, within_ms):
+        last_ms = self._last_read_ms.get(partner)
+        return bool(self.unread[partner] or (last_ms and self.steady_ms - last_ms < within_ms))
 
     def wait(self, duration_ms):
+        """With one tick at the end, as on a machine that is busy."""
         self.now_ms += duration_ms
         due_ms = self.sequencer.next_due_ms
-        if due_ms is not None and due_ms <= self.now_ms:
-            self.sequencer.tick(self.now_ms)
+        if due_ms is not None and due_ms <= self.steady_ms:
+            self.sequencer.tick(self.now_ms, self.steady_ms)
+
+    def idle(self, duration_ms):
+        """With a tick whenever the sequencer asks for one."""
+        until_ms = self.steady_ms + duration_ms
+        while (due_ms := self.sequencer.next_due_ms) is not None and due_ms <= until_ms:
+            self.wait(max(0, due_ms - self.steady_ms))
+        self.now_ms += until_ms - self.steady_ms
 
     def advance(self, job):
         """Take one step of a slow job, and say which."""
@@ -59,10 +108,13 @@ class Machine:
         connections = [order.connection for order in snapshot.orders]
         for order in snapshot.orders:
             order.connection = 0
-        engine = Engine(self.rules, snapshot, self.now_ms)
+        engine = Engine(self.rules, snapshot, self.now_ms, self.steady_ms)
         for order, connection in zip(snapshot.orders, connections, strict=True):
             order.connection = connection
         return picture(engine)
+
+    def _has_caught_up(self, partner, due_ms):
+        return not self.unread[partner] or self.unread[partner][0].arrived_ms > due_ms
 
     def _look_ups(self):
         while self.store.learn_ids():
@@ -72,7 +124,7 @@ class Machine:
                 yield "taken"
                 found = self.store.find(batch.wanted) if self.store.may_hold(batch.wanted) else []
                 yield "fetched"
-                self.sequencer.run_batch(batch, found, self.now_ms)
+                self.sequencer.run_batch(batch, found, self.now_ms, self.steady_ms)
                 yield "run"
             yield "idle"
 

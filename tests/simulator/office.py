@@ -1,20 +1,22 @@
 """The actors that do not trade: the operator, and whoever sends money in and out."""
 
 from collections import Counter
+from dataclasses import replace
 
 from hub.amounts import ONE
 from hub.engine import commands, events
 from hub.engine.model import Fees
 from hub.engine.money import Break, Payment, Resolution, Transfer, TransferKind
-from hub.engine.rules import MarketRules
+from hub.engine.rules import MarketRules, MarkSource
 from tests.simulator.actors import LOT, MARKETS, Actor
 from tests.simulator.bookkeeper import exchanged, paid_in
-from tests.simulator.checks import require
+from tests.simulator.promises import require
 
 # About what one order costs.
 SUMS = {"USDT": 60 * ONE, "BTC": 6 * LOT, "ETH": 6 * LOT}
 # With enough digits that fees have to be rounded.
 RATES = [0, ONE // 1_000, ONE // 70, ONE // 3]
+BANDS = [None, 0, ONE // 70, ONE // 20, ONE // 5]
 
 
 def some_fees(random):
@@ -24,6 +26,35 @@ def some_fees(random):
 def some_credit(random):
     limits = {asset: random.choice([1, 3, 8]) * size for asset, size in SUMS.items()}
     return random.choice([None, limits, limits, {"USDT": limits["USDT"]}])
+
+
+def with_some_config(rules, random):
+    """Other times, bands and sizes. Credit and fees stay as they are."""
+    choice = random.choice
+    markets = {
+        name: MarketRules(
+            qty_step=choice([None, None, LOT // 100]),
+            min_qty=choice([None, None, LOT]),
+            price_band=choice([None, *BANDS]),
+            mark_source=choice([None, None, None, MarkSource.REFERENCE]),
+        )
+        for name in dict.fromkeys(MARKETS)
+        if random.random() < 0.7
+    }
+    partners = {
+        name: replace(each, leg_timeout_ms=choice([None, None, 100, 5_000]))
+        for name, each in rules.partners.items()
+    }
+    return replace(
+        rules,
+        partners=partners,
+        markets=markets,
+        book_ttl_ms=choice([1_500, 60_000, 60_000]),
+        leg_timeout_ms=choice([200, 2_000, 2_000]),
+        mark_delay_ms=choice([300, 1_000, 5_000]),
+        maker_failure_limit=choice([2, 3]),
+        maker_pause_ms=choice([500, 3_000]),
+    )
 
 
 class Cashier(Actor):
@@ -70,16 +101,18 @@ class Operator(Actor):
         super().__init__("operator", machine, random)
         self._accounts = accounts
         self._withdrawals, self._breaks, self._to_undo = [], [], []
+        self._withdrawers = []
         self.moves = {self.decide: 1.5, self.resolve: 1.5, self.set_rules: 1, self.undo: 3}
-        self.moves[self.freeze] = random.choice([0.2, 1])
+        self.moves |= {self.freeze: random.choice([0.2, 1]), self.configure: 0.7}
 
     def act(self, operation):
         self.send(commands.Audited(self.name, type(operation).__name__, {}, operation))
 
     def hear(self, changes):
         self._breaks += [e.break_id for e in changes.events if isinstance(e, events.BreakRecorded)]
-        transfers = changes.transfers.values()
-        self._withdrawals += [each.transfer_id for each in transfers if each.status == "pending"]
+        pending = [each for each in changes.transfers.values() if each.status == "pending"]
+        self._withdrawals += [each.transfer_id for each in pending]
+        self._withdrawers += [each.payment.account for each in pending]
 
     def wind_up(self):
         for sent in [sent for sent in self.sent if sent.lost]:
@@ -103,18 +136,22 @@ class Operator(Actor):
             self.act(commands.SetFees(choice(self._accounts), fees))
         else:
             rules = MarketRules(
-                price_band=choice([None, 0, ONE // 70]),
+                price_band=choice([None, None, *BANDS]),
+                mark_source=choice([None, None, None, *MarkSource]),
                 qty_step=choice([None, 0, LOT]),
                 seller_fee_in_base=choice([None, False, True, True]),
             )
             self.act(commands.SetMarket(choice(MARKETS), rules))
+
+    def configure(self):
+        self.machine.configure(with_some_config(self.machine.rules, self.random))
 
     def freeze(self):
         if self.random.random() < 0.4:
             market = self.random.choice(MARKETS)
             do, undo = (commands.SetMarket(market, MarketRules(halted=on)) for on in (True, False))
         else:
-            account = self.random.choice(self._accounts)
+            account = self.random.choice(self._accounts + self._withdrawers[-1:] * 4)
             do, undo = (commands.SuspendAccount(account, on) for on in (True, False))
         self.act(do)
         self._to_undo.append(undo)

@@ -1,0 +1,105 @@
+"""Was the hub allowed to do that? Each function is asked before the model is told of the event."""
+
+from hub.engine import events
+from hub.engine.model import Kind
+from tests.simulator.model.mark import near
+from tests.simulator.model.routing import Sweep, is_within, least_leg, leg_step, priority_of
+from tests.simulator.model.venue import BUY, Order
+from tests.simulator.promises import require
+
+SHORT_OF_MONEY = ("insufficient credit", "Insufficient Balance")
+
+
+def check_piece(venue, sweep, event):
+    """A match or a leg, as the next piece of this sweep."""
+    order, price, qty = sweep.order, event.price, event.qty
+    objection = sweep.objection_to(price)
+    require(not objection, objection, event, sweep, sweep.mark)
+    require(sweep.least <= qty <= sweep.qty, "a piece fits its order", event, sweep)
+    check = _check_match if isinstance(event, events.OrdersMatched) else _check_leg
+    priority = check(venue, sweep, event)
+    for first in sweep.offers()[:1]:
+        require(priority[0] <= first.priority[0], "the best price goes first", event, first, order)
+        require(priority <= first.priority, "at one price the oldest goes first", event, first)
+        whole = priority < first.priority or qty >= first.qty
+        cut_short = not whole and sweep.can_pay(price, first.qty)
+        require(not cut_short, "a piece is as large as it can be", event, first)
+
+
+def _check_match(venue, sweep, event):
+    terms, other = sweep.order.terms, venue.orders[event.resting_order]
+    rests = other in venue.resting(terms.market, terms.side.opposite)
+    require(rests and other.rests_at == event.price, "a fill is at the resting price", event, other)
+    least = min(other.terms.min_qty, other.free)
+    require(least <= event.qty <= other.free, "a piece fits its order", event, other)
+    require(not venue.is_own(terms.owner, other.terms.owner), "no self-trade", event)
+    return priority_of(terms.side, event.price, rank=other.rank)
+
+
+def _check_leg(venue, sweep, event):
+    terms = sweep.order.terms
+    book = venue.book(event.maker, terms.market)
+    require(book.is_real, "paper and real never mix", event)
+    quote = book.quotes[terms.side.opposite].get(event.price)
+    require(quote and event.qty <= quote.left, "a leg is within what its quote has left", event)
+    sized = event.qty >= least_leg(venue, book) and not event.qty % leg_step(venue, book)
+    require(sized, "a leg keeps to the step and the least size", event, book)
+    require(sweep.may_go_to(event.maker), "no leg to a maker that is left out", event, sweep)
+    require(event.widened == sweep.is_widened, "the deviation is only for arrival", event, sweep)
+    return priority_of(terms.side, event.price, since=quote.since)
+
+
+def check_first_in_queue(venue, order, event):
+    """A new book has reached this order, so it must be of no use to any that stands ahead."""
+    side = order.terms.side
+
+    def place(each):
+        return priority_of(side.opposite, each.rests_at, rank=each.rank)
+
+    for other in venue.resting(order.terms.market, side):
+        if place(other) < place(order):
+            offer = Sweep.at_rest(venue, other).next_offer(since_last_tried=True)
+            passed = offer and offer.source == event.maker
+            require(not passed, "a new book goes to resting orders in turn", event, other)
+
+
+def check_verdict(venue, event):
+    """On a new order, as far as the book and the mark decide it."""
+    terms, reason = event.terms, getattr(event, "reason", "")
+    sweep = Sweep.on_arrival(venue, Order(event.order, terms, event.order, False, terms.qty))
+    if terms.kind is Kind.LIMIT and sweep.has_band and sweep.mark:
+        inside = near(terms.price, sweep.mark, sweep.distance)
+        right = not inside if "price band" in reason else inside or reason
+        require(right, "a limit order is rejected just beyond the band", event, sweep.mark)
+    if reason.startswith("no liquidity"):
+        offers = [] if sweep.has_band and not sweep.mark else sweep.offers()
+        require(not offers, "an order takes all that it can", event, offers)
+    elif reason.startswith("postOnly"):
+        require(sweep.offers(), "postOnly is rejected only if it could trade", event)
+    elif terms.post_only and not reason and not event.unfunded:
+        require(not sweep.next_offer(), "postOnly does not trade on arrival", event)
+
+
+def check_ending(venue, order, event):
+    terms = order.terms
+    if event.ending == "expired":
+        require(terms.expires_ms <= venue.now_ms, "no order expires early", event, order)
+    if event.ending != "rejected" or order.unfunded or event.reason.startswith("self-trade"):
+        return
+    require(not order.rests_at, "the rest of a limit order rests", event, order)
+    pays_as_it_goes = terms.side is BUY and order.limit is None
+    if order.may_wait_as_stop and not (pays_as_it_goes and event.reason in SHORT_OF_MONEY):
+        sweep = Sweep.on_arrival(venue, order)
+        kept_from = [
+            price
+            for price in venue.prices(terms.market, terms.side.opposite)
+            if is_within(terms.side, price, order.limit) and sweep.objection_to(price)
+            if not is_within(terms.side, price, sweep.mark)
+        ]
+        require(not (order.must_wait_as_stop or kept_from), "a fired stop waits", event, order)
+
+
+def check_fill_price(venue, leg, claim):
+    side, distance = leg.order.terms.side, venue.distance(leg.market)
+    plausible = is_within(side, claim.price, leg.price) and near(claim.price, leg.price, distance)
+    require(plausible, "a fill is at the leg's price or plausibly better", leg, claim)

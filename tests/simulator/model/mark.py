@@ -1,0 +1,91 @@
+"""One market's mark, from docs/mark.md."""
+
+from dataclasses import dataclass
+
+from hub.amounts import ONE
+
+TENTH = ONE // 10
+
+
+def near(price, centre, distance):
+    return centre * (ONE - distance) <= price * ONE <= centre * (ONE + distance)
+
+
+def mid_of(bids, asks, distance):
+    if not (bids and asks) or max(bids) > min(asks):
+        return None
+    mid = (max(bids) + min(asks)) // 2
+    return mid if near(max(bids), mid, distance) or near(max(bids), mid, TENTH) else None
+
+
+@dataclass
+class Jump:
+    began_at: int
+    due_ms: int
+    has_stood: bool = False
+
+
+class Mark:
+    def __init__(self, price):
+        self.price = price
+        # By maker: the mids that it goes by, and the jumps among those.
+        self.mids, self.jumps = {}, {}
+        self.window, self.window_ends_ms = [], None
+        self._believed = []
+
+    def follow_mids(self, mids, distance, due_ms):
+        """A jump that begins now has stood at `due_ms`."""
+        self.mids = mids
+        far = {
+            maker: mid
+            for maker, mid in mids.items()
+            if self.price and not near(mid, self.price, distance)
+        }
+        lost_support = self._believed and far == mids
+        earlier, self.jumps = {} if lost_support else self.jumps, {}
+        for maker, mid in far.items():
+            goes_on = maker in earlier and near(mid, earlier[maker].began_at, distance)
+            self.jumps[maker] = earlier[maker] if goes_on else Jump(mid, due_ms)
+
+        def is_agreed(maker):
+            pairs = (sorted([mids[maker], mids[other]]) for other in mids if other != maker)
+            return any(near(higher, lower, distance) for lower, higher in pairs)
+
+        self._believed = [
+            mid
+            for maker, mid in mids.items()
+            if maker not in far or is_agreed(maker) or self.jumps[maker].has_stood
+        ]
+        if self._believed:
+            self.price = self._median(self._believed, distance)
+        if mids:
+            self.window = []
+
+    def count_trade(self, price, distance, due_ms):
+        if self.mids:
+            return
+        if self.price is None:
+            self.price = price
+        elif self.window and near(price, self.window[0], distance):
+            self.window.append(price)
+        else:
+            self.window, self.window_ends_ms = [price], due_ms
+
+    def end_window(self, best_bid, best_ask, distance, due_ms):
+        median, last = self._median(self.window, distance), self.window[-1]
+        leaps = 2 * median < self.price or median > 2 * self.price
+        if not leaps or all(each and near(each, median, distance) for each in (best_bid, best_ask)):
+            self.price = median
+        self.window = []
+        if last != median:
+            self.count_trade(last, distance, due_ms)
+
+    def _median(self, prices, distance):
+        middle = sorted(prices)
+        while len(middle) > 2:
+            middle = middle[1:-1]
+        lower, higher = middle[0], middle[-1]
+        halfway = (lower + higher) // 2
+        if near(lower, halfway, distance):
+            return halfway
+        return higher if self.price and self.price > halfway else lower

@@ -1,0 +1,154 @@
+"""What an order could trade with, best first. From docs/protocol.md and docs/mark.md."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from math import inf, lcm
+from typing import NamedTuple
+
+from hub.amounts import ONE
+from hub.engine.model import Kind
+from tests.simulator.bookkeeper import cost_with_fee
+from tests.simulator.model.mark import near
+from tests.simulator.model.venue import BUY, Order
+
+# What a quantity that is cut to fit somebody's money is a multiple of, if the market has no step.
+SMALLEST_STEP = ONE // 10**8
+
+
+class Offer(NamedTuple):
+    """They sort by priority."""
+
+    priority: tuple
+    price: int
+    qty: int
+    # A resting order, or a maker's name.
+    source: object
+
+
+def is_within(side, price, limit):
+    return limit is None or (price <= limit if side is BUY else price >= limit)
+
+
+def priority_of(side, price, *, rank=None, since=None):
+    """As an order on `side` sees a resting order's `rank`, or a quote's `since`."""
+    return price if side is BUY else -price, rank is None, since if rank is None else rank
+
+
+def leg_step(venue, book):
+    return lcm(venue.rule(book.market, "qty_step") or 1, book.qty_step or 1)
+
+
+def least_leg(venue, book):
+    return max(venue.rule(book.market, "min_qty") or 1, book.min_qty)
+
+
+def largest_leg(venue, book, side, price, qty, room=inf):
+    """Within `qty`, for a maker on `side` that has `room` to spend. It may be none."""
+    if room != inf:
+        rates = venue.money.rates(book.maker, book.market)
+        if cost_with_fee(rates, side, qty, qty * price) > room:
+            step = venue.rule(book.market, "qty_step") or SMALLEST_STEP
+            qty = min(qty, room // cost_with_fee(rates, side, step, step * price) * step)
+    qty = qty // leg_step(venue, book) * leg_step(venue, book)
+    return qty if qty >= least_leg(venue, book) else 0
+
+
+@dataclass(eq=False)
+class Sweep:
+    """One pass of some of an order's quantity through a market, by the mark as the pass began."""
+
+    venue: object = field(repr=False)
+    order: Order
+    qty: int
+    limit: int | None
+    # By account: what the pass has set aside for fees, and so may not count on spending.
+    set_aside: Counter = field(default_factory=Counter)
+
+    def __post_init__(self):
+        market = self.order.terms.market
+        self.mark, self.distance = self.venue.mark(market).price, self.venue.distance(market)
+        self.has_band = bool(self.venue.rule(market, "price_band"))
+
+    @classmethod
+    def on_arrival(cls, venue, order):
+        return cls(venue, order, order.free, order.limit)
+
+    @classmethod
+    def at_rest(cls, venue, order):
+        return cls(venue, order, order.free, order.rests_at or order.limit)
+
+    @property
+    def is_widened(self):
+        return self.order.rests_at is not None and self.limit != self.order.rests_at
+
+    @property
+    def least(self):
+        return min(self.order.terms.min_qty, self.order.free)
+
+    def objection_to(self, price):
+        """The promise that trading at this price would break, if any."""
+        terms = self.order.terms
+        if not is_within(terms.side, price, self.limit):
+            widened = is_within(terms.side, price, self.order.limit)
+            return "the deviation is only for arrival" if widened else "no trade outside a limit"
+        if self.mark is None or near(price, self.mark, self.distance):
+            return None
+        if self.has_band:
+            return "nothing trades beyond the band"
+        unbounded_stop = terms.kind is Kind.STOP and self.limit is None
+        if unbounded_stop and not is_within(terms.side, price, self.mark):
+            return "a stop trades only near the mark"
+        return None
+
+    def may_go_to(self, maker):
+        order = self.order
+        may_return = (order.rests_at or order.may_wait_as_stop) and maker not in order.pauses
+        serves = self.venue.serves(maker, order.terms.owner)
+        return serves and (maker not in order.failures or may_return)
+
+    def room(self, account, side):
+        room = self.venue.money.room(account, self.order.terms.market, side)
+        return room if room == inf else room - self.set_aside[account]
+
+    def can_pay(self, price, qty):
+        """Only a buy with no worst price pays as it goes."""
+        order = self.order
+        if order.terms.side is not BUY or order.limit is not None:
+            return True
+        rates = self.venue.money.rates_of_order(order.number)
+        return cost_with_fee(rates, BUY, qty, qty * price) <= self.room(order.terms.owner, BUY)
+
+    def offers(self, *, since_last_tried=False):
+        """With `since_last_tried`, makers count only on credit that they have had all along."""
+        venue, terms, side = self.venue, self.order.terms, self.order.terms.side
+        if not self.qty or self.order.ending or venue.is_frozen(terms.market, terms.owner):
+            return []
+        found, other_side = [], side.opposite
+        for other in venue.resting(terms.market, other_side):
+            price, qty = other.rests_at, min(self.qty, other.free)
+            fits = qty >= max(self.least, min(other.terms.min_qty, other.free))
+            skipped = self.order.is_exit and venue.is_own(terms.owner, other.terms.owner)
+            if fits and not skipped and not self.objection_to(price):
+                found.append(Offer(priority_of(side, price, rank=other.rank), price, qty, other))
+        for book in venue.real_books(terms.market):
+            for price, quote in book.quotes[other_side].items():
+                if not quote.left or self.objection_to(price) or not self.may_go_to(book.maker):
+                    continue
+                room = self.room(book.maker, other_side)
+                if since_last_tried:
+                    room = min(room, book.poorest[other_side])
+                qty = largest_leg(venue, book, other_side, price, min(self.qty, quote.left), room)
+                if qty and qty >= self.least:
+                    priority = priority_of(side, price, since=quote.since)
+                    found.append(Offer(priority, price, qty, book.maker))
+        return sorted(found)
+
+    def next_offer(self, **options):
+        """The one that it surely has to take, if any."""
+        if self.has_band and self.mark is None:
+            return None
+        offer = next(iter(self.offers(**options)), None)
+        if offer is None or not self.can_pay(offer.price, offer.qty):
+            return None
+        owner = offer.source.terms.owner if isinstance(offer.source, Order) else None
+        return None if self.venue.is_own(self.order.terms.owner, owner) else offer

@@ -1,0 +1,54 @@
+"""Which stops are reached, from docs/mark.md. The names are for a sell stop."""
+
+from math import inf
+
+from tests.simulator.model.mark import near
+from tests.simulator.model.routing import is_within, largest_leg
+from tests.simulator.model.venue import BUY
+
+
+def reached_stops(venue, market):
+    """Oldest first."""
+    orders = (order for order in venue.orders.values() if order.terms.market == market)
+    return [order for order in orders if order.trigger and is_reached(venue, order)]
+
+
+def is_reached(venue, order):
+    owner, market, side = order.terms.owner, order.terms.market, order.terms.side
+    if venue.is_frozen(market, owner):
+        return False
+    mark, distance = venue.mark(market).price, venue.distance(market)
+    books = venue.real_books(market)
+
+    def is_near(price):
+        return mark is None or near(price, mark, distance)
+
+    def best_of(book, makers_side, room=inf):
+        for price, quote in book.quotes[makers_side].items():
+            if is_near(price) and largest_leg(venue, book, makers_side, price, quote.left, room):
+                return [price]
+        return []
+
+    def is_short_of_trigger(price):
+        return price < order.trigger if side is BUY else price > order.trigger
+
+    bids = [
+        other.rests_at
+        for other in venue.resting(market, side.opposite)
+        if is_near(other.rests_at) and not venue.is_own(owner, other.terms.owner)
+    ]
+    for book in books:
+        if book.is_live and venue.serves(book.maker, owner):
+            room = venue.money.room(book.maker, market, side.opposite)
+            bids += best_of(book, side.opposite, room)
+    if not bids or is_short_of_trigger(best := min(bids) if side is BUY else max(bids)):
+        return False
+    asks = [price for book in books for price in best_of(book, side)]
+    others = (book for book in books if not venue.is_own(owner, book.maker))
+    return not any(
+        is_short_of_trigger(bid)
+        and all(is_within(side, ask, bid) for ask in asks)
+        and (mark is not None or not near(best, bid, distance))
+        for book in others
+        for bid in best_of(book, side.opposite)
+    )

@@ -1,0 +1,393 @@
+"""Holds the hub to the model: nothing that it does is illegal, and nothing is left undone.
+
+A command has *stages*: each timer that falls due, the command itself, and each order that then
+gets its funds. All that a stage sets off must be done before the next begins.
+"""
+
+from hub.engine import commands, events
+from hub.engine.model import Side
+from tests.simulator import legality
+from tests.simulator.bookkeeper import cost_with_fee, is_play
+from tests.simulator.model.mark import near
+from tests.simulator.model.routing import Sweep
+from tests.simulator.model.stops import is_reached, reached_stops
+from tests.simulator.model.venue import BUY, SELL, Venue
+from tests.simulator.promises import Violation, require
+from tests.simulator.wire import MARKETS_BY_SPELLING
+
+MARKETS = sorted(set(MARKETS_BY_SPELLING.values()))
+# How soon after a maker's messages have been read its deadlines must be looked at again.
+CATCHING_UP_MS = 10
+_PIECES = (events.OrdersMatched, events.LegSent)
+
+
+class Referee:
+    def __init__(self, machine, tally):
+        self._machine, self._tally = machine, tally
+        self._journal = []
+        self.restarted()
+
+    def committed(self, changes, hub):
+        self._journal += changes.events
+
+    def restarted(self):
+        machine = self._machine
+        journal = self._journal + machine.engine.state.changes.events
+        self._venue = Venue(machine.rules, journal, machine.now_ms, machine.steady_ms)
+        self._sweep = self._command = None
+        # In this stage: the stops that are set off and have yet to fire, the markets whose stops
+        # must be looked at, and the stop-losses that have fired.
+        self._set_off, self._to_look_at, self._stopped_out = [], set(), []
+        self._has_changed = True
+
+    # Commands
+
+    def begin(self, command):
+        self._venue.now_ms, self._venue.steady_ms = self._machine.now_ms, self._machine.steady_ms
+
+    def take(self, command):
+        self._end_stage()
+        venue, self._command = self._venue, command
+        match command:
+            case commands.PublishBook() if command.symbol in MARKETS_BY_SPELLING:
+                if command.maker not in venue.suspended:
+                    self._publish(command)
+            case commands.PublisherLeft():
+                for book in self._books_of(command.maker):
+                    venue.withdraw(book)
+            case commands.MakerConnected():
+                venue.connected.add(command.maker)
+                self._maker_returned(command.maker)
+                for leg in venue.legs.values():
+                    if leg.maker == command.maker and leg.is_from_before_restart:
+                        leg.due_ms, leg.is_from_before_restart = None, False
+            case commands.MakerDisconnected():
+                venue.connected.discard(command.maker)
+            case commands.LegsSent():
+                for leg in filter(None, map(venue.legs.get, command.leg_ids)):
+                    leg.due_ms = venue.steady_ms + venue.leg_timeout_ms(leg.maker)
+                return
+            case commands.Configure():
+                venue.rules = command.rules
+                for market in MARKETS:
+                    venue.follow_rules(market)
+            case _:
+                return
+        self._has_changed = True
+
+    def end(self, command):
+        self._end_stage()
+        venue, engine = self._venue, self._machine.engine
+        for order in venue.orders.values():
+            expires_ms = None if order.ending else order.terms.expires_ms
+            require(not expires_ms or expires_ms > venue.now_ms, "an order expires on time", order)
+        # New rules take effect on the timers from the next command.
+        if not isinstance(command, commands.Configure):
+            self.check_nothing_is_overdue()
+        if self._has_changed:
+            for market in MARKETS:
+                self._check_mark(market, engine.mark(market))
+                self._check_merged_book(market, engine)
+            self._has_changed = bool(engine.floor.chores.pending)
+            if not self._has_changed:
+                self._check_nothing_could_trade()
+
+    def _publish(self, command):
+        venue = self._venue
+        book = venue.book(command.maker, MARKETS_BY_SPELLING[command.symbol])
+        venue.publish(book, command)
+        self._try_afresh(book)
+        if book.is_real and book.is_live:
+            self._to_look_at.add(book.market)
+        self._tally["books with legs still subtracted"] += bool(book.unreflected)
+
+    def _books_of(self, maker):
+        return [book for book in self._venue.books.values() if book.maker == maker]
+
+    def _maker_returned(self, maker):
+        for book in self._books_of(maker):
+            if book.is_real and book.is_live:
+                self._to_look_at.add(book.market)
+
+    def _try_afresh(self, book):
+        book.poorest = {s: self._venue.money.room(book.maker, book.market, s) for s in Side}
+
+    # What time brings
+
+    def book_lapsed(self, maker, market):
+        self._has_changed = True
+        book = self._venue.book(maker, market)
+        self._require_due(book.published_ms + self._venue.rules.book_ttl_ms, "a book", maker)
+        self._venue.withdraw(book)
+        self._tally["books that lapsed"] += 1
+
+    def jump_stood(self, market, maker):
+        self._end_stage()
+        mark = self._venue.mark(market)
+        if jump := mark.jumps.get(maker):
+            self._require_due(jump.due_ms, "a jump", maker)
+            before, jump.has_stood = mark.price, True
+            self._venue.follow_mids(market)
+            self._time_moved_mark(market, before, "marks moved by a jump that stood")
+
+    def window_ended(self, market):
+        self._end_stage()
+        venue, mark = self._venue, self._venue.mark(market)
+        if mark.window:
+            self._require_due(mark.window_ends_ms, "a window of trades")
+            bid, ask = venue.prices(market, BUY), venue.prices(market, SELL)
+            before, best = mark.price, (max(bid, default=None), min(ask, default=None))
+            mark.end_window(*best, venue.distance(market), venue.mark_due_ms)
+            self._time_moved_mark(market, before, "marks moved by trades")
+
+    def readmitted(self, maker, account):
+        self._end_stage()
+        left_out, self._has_changed = self._venue.failures.left_out, True
+        require((maker, account) in left_out, "a maker is left out only as it deserves", maker)
+        self._require_due(left_out.pop((maker, account)), "leaving a maker out")
+        self._maker_returned(maker)
+        self._tally[f"makers left out for {'one account' if account else 'everyone'}"] += 1
+
+    def pause_ended(self, number):
+        self._end_stage()
+        if order := self._venue.orders.get(number):
+            now_ms, self._has_changed = self._venue.steady_ms, True
+            order.pauses = {maker: due for maker, due in order.pauses.items() if due > now_ms}
+
+    def check_nothing_is_overdue(self):
+        venue, machine = self._venue, self._machine
+        dues = [(leg.due_ms, leg.maker, leg) for leg in venue.legs.values()]
+        ttl_ms = venue.rules.book_ttl_ms
+        dues += [(b.published_ms + ttl_ms, b.maker, b) for b in venue.books.values() if b.is_live]
+        dues += [(due_ms, None, key) for key, due_ms in venue.failures.left_out.items()]
+        for order in venue.orders.values():
+            if order.pauses and not order.ending:
+                dues.append((min(order.pauses.values()), None, order))
+        for mark in map(venue.mark, MARKETS):
+            dues += [(j.due_ms, maker, j) for maker, j in mark.jumps.items() if not j.has_stood]
+            dues += [(mark.window_ends_ms, None, mark.window)] if mark.window else []
+        for due_ms, maker, what in dues:
+            if due_ms is not None and due_ms <= machine.steady_ms:
+                excused = machine.was_behind(maker, within_ms=CATCHING_UP_MS)
+                require(excused, "nothing outlasts its time", what, machine.steady_ms)
+                self._tally["deadlines that waited for a socket"] += 1
+
+    def _require_due(self, due_ms, what, maker=None):
+        now_ms = self._venue.steady_ms
+        require(due_ms is not None and due_ms <= now_ms, "nothing ends early", what, due_ms, now_ms)
+        unread = [each for each in self._machine.unread[maker] if each.arrived_ms <= due_ms]
+        require(not unread, "what came in time is read first", what, maker)
+
+    def _time_moved_mark(self, market, before, how):
+        self._has_changed = True
+        if self._venue.mark(market).price != before:
+            self._to_look_at.add(market)
+            self._tally[how] += 1
+
+    # Events
+
+    def hear(self, event):
+        venue, self._has_changed = self._venue, True
+        order = venue.orders.get(getattr(event, "order", None))
+        leg = venue.legs.get(getattr(event, "leg_id", None))
+        self._judge(event, order, leg)
+        venue.record(event)
+        self._follow(event, order or venue.orders.get(getattr(event, "order", None)), leg)
+        set_aside = self._sweep.set_aside if self._sweep else {}
+        for book in venue.books.values():
+            if book.is_live and venue.rules.partners[book.maker].credit is not None:
+                for side, poorest in book.poorest.items():
+                    room = venue.money.room(book.maker, book.market, side)
+                    book.poorest[side] = min(poorest, room - set_aside.get(book.maker, 0))
+
+    def _judge(self, event, order, leg):
+        venue = self._venue
+        if isinstance(event, _PIECES):
+            require(order, "paper and real never mix", event)
+            self._judge_piece(order, event)
+            return
+        if isinstance(event, events.LegsReflected):
+            legs = venue.book(event.maker, event.market).unreflected
+            forgotten = [each for each in legs if each.seq <= event.seq]
+            require(not forgotten, "unreflected legs outlive a restart", event, forgotten)
+            return
+        # A stop-loss's parent is cancelled between its firing and its first piece.
+        if isinstance(event, events.MarkMoved) or self._is_stopped_out(event, order):
+            return
+        self._end_sweep()
+        match event:
+            case events.OrderAccepted(terms=terms) | events.OrderRejected(terms=terms):
+                if not is_play(terms.owner) and terms.parent_id is None:
+                    legality.check_verdict(venue, event)
+            case events.OrderFunded():
+                self._end_stage()
+            case events.OrderEnding() if order:
+                legality.check_ending(venue, order, event)
+            case events.StopTriggered() if order:
+                self._judge_firing(order)
+            case events.LegFilled():
+                legality.check_fill_price(venue, leg, event.claim)
+            case events.LegEnded(outcome="expired"):
+                self._end_stage()
+                self._require_due(leg.due_ms, "a leg", leg.maker)
+
+    def _is_stopped_out(self, event, order):
+        ends = isinstance(event, events.OrderEnding) and order is not None
+        return ends and (order.terms.owner, order.terms.order_id) in self._stopped_out
+
+    def _judge_piece(self, order, event):
+        """It belongs to the sweep that is under way, or else begins one for an order at rest."""
+        venue, sweep = self._venue, self._sweep
+        may_wait = order.rank and not order.ending and (order.rests_at or order.may_wait_as_stop)
+        if sweep and sweep.order is order and sweep.qty:
+            try:
+                legality.check_piece(venue, sweep, event)
+                return
+            except Violation:
+                if not may_wait or sweep.next_offer():
+                    raise
+        self._end_sweep()
+        require(may_wait, "only an order that rests or waits trades later", event, order)
+        self._sweep = Sweep.at_rest(venue, order)
+        legality.check_piece(venue, self._sweep, event)
+        self._tally["trades by stops that had waited"] += not order.rests_at
+        publisher = self._command.maker if isinstance(self._command, commands.PublishBook) else ""
+        if order.rests_at and publisher == getattr(event, "maker", None):
+            legality.check_first_in_queue(venue, order, event)
+
+    def _judge_firing(self, order):
+        venue, market = self._venue, order.terms.market
+        self._set_off = [each for each in self._set_off if each.trigger]
+        if not self._set_off:
+            self._set_off = reached_stops(venue, market)
+        evidence = order, venue.mark(market).price
+        require(order in self._set_off, "a stop fires only when it is reached", *evidence)
+        require(order is self._set_off.pop(0), "stops fire oldest first", *evidence)
+        gone = isinstance(self._command, commands.PublisherLeft | commands.MakerDisconnected)
+        require(self._to_look_at or not gone, "a lost connection sets off no stop", order)
+
+    def _follow(self, event, order, leg):
+        venue = self._venue
+        match event:
+            case events.OrderAccepted() | events.OrderFunded() if order and not order.is_exit:
+                if order.rank:
+                    self._sweep = Sweep.on_arrival(venue, order)
+                elif order.trigger and is_reached(venue, order):
+                    self._set_off = [order]
+            case events.StopTriggered() if order:
+                self._sweep = Sweep.on_arrival(venue, order)
+                if order.is_exit:
+                    self._stopped_out.append((order.terms.owner, order.terms.parent_id))
+            case events.OrdersMatched() | events.LegSent():
+                self._follow_piece(order, event)
+            case events.LegFilled():
+                self._traded(leg.market, event.claim.price)
+                if not leg.is_open:
+                    self._count_leg(leg)
+            case events.LegEnded():
+                self._count_leg(leg)
+                order = leg.order
+                venue.pause(order, leg.maker)
+                limit = order.limit if leg.widened else order.rests_at or order.limit
+                self._sweep = Sweep(venue, order, leg.qty - leg.filled, limit)
+            case events.TransferRecorded(payment=payment):
+                if payment.kind in ("deposit", "settlement_in"):
+                    for book in self._books_of(payment.account):
+                        self._try_afresh(book)
+            case events.MarketSet():
+                venue.follow_rules(event.market)
+                self._to_look_at.add(event.market)
+            case events.AccountSet() if self._is_suspension():
+                for book in self._books_of(event.account) if event.suspended else ():
+                    venue.withdraw(book)
+                for market in MARKETS:
+                    venue.follow_rules(market)
+
+    def _is_suspension(self):
+        return isinstance(getattr(self._command, "operation", None), commands.SuspendAccount)
+
+    def _follow_piece(self, order, event):
+        venue, sweep, terms = self._venue, self._sweep, order.terms
+        sweep.qty -= event.qty
+        payers = [(terms.owner, terms.side, venue.money.rates_of_order(order.number))]
+        self._to_look_at = {terms.market}
+        if isinstance(event, events.LegSent):
+            venue.take_from_book()
+            rates = venue.money.rates(event.maker, terms.market)
+            payers.append((event.maker, terms.side.opposite, rates))
+        if event.execution_id is not None:
+            self._traded(terms.market, event.price)
+            for account, side, rates in payers:
+                sizes = side, event.qty, event.qty * event.price
+                fee = cost_with_fee(rates, *sizes) - cost_with_fee(None, *sizes)
+                sweep.set_aside[account] += fee
+
+    def _traded(self, market, price):
+        venue = self._venue
+        venue.mark(market).count_trade(price, venue.distance(market), venue.mark_due_ms)
+        # Stops elsewhere may have been looked at already, when makers had other credit.
+        self._to_look_at = {market}
+
+    def _count_leg(self, leg):
+        venue, rules = self._venue, self._venue.rules
+        venue.failures.count(leg, rules.maker_failure_limit, venue.steady_ms + rules.maker_pause_ms)
+
+    # Nothing is left undone
+
+    def _end_sweep(self):
+        sweep, self._sweep = self._sweep, None
+        if sweep:
+            offer = sweep.next_offer()
+            require(not offer, "an order takes all that it can", sweep, offer)
+
+    def _end_stage(self):
+        self._end_sweep()
+        venue, self._command = self._venue, None
+        if not (self._set_off or self._to_look_at or self._stopped_out):
+            return
+        unfired = [order for order in self._set_off if order.trigger]
+        for market in self._to_look_at:
+            unfired += reached_stops(venue, market)
+        require(not unfired, "a stop that is reached fires", unfired)
+        for order in venue.orders.values():
+            stopped_out = (order.terms.owner, order.terms.order_id) in self._stopped_out
+            require(order.ending or not stopped_out, "a fired stop-loss cancels its parent", order)
+            self._tally["stops that the mark or a quote held back"] += self._is_held_back(order)
+        self._set_off, self._to_look_at, self._stopped_out = [], set(), []
+
+    def _is_held_back(self, order):
+        if not order.trigger or order.terms.side is BUY:
+            return False
+        return any(bid <= order.trigger for bid in self._venue.prices(order.terms.market, BUY))
+
+    def _check_nothing_could_trade(self):
+        venue = self._venue
+        for order in venue.orders.values():
+            if not (order.rank and order.free) or order.ending:
+                continue
+            if not (order.rests_at or order.out):
+                require(order.may_wait_as_stop, "the rest of a market order ends", order)
+                order.has_waited = True
+            if order.rests_at or order.must_wait_as_stop:
+                offer = Sweep.at_rest(venue, order).next_offer(since_last_tried=True)
+                require(not offer, "no order waits that could trade", order, offer)
+
+    def _check_mark(self, market, hubs):
+        venue = self._venue
+        ours, stored = venue.mark(market).price, venue.stored_marks.get(market)
+        require(hubs == ours, "the mark is as the docs say", market, hubs, ours)
+        close = not ours or (stored and near(ours, stored, venue.distance(market) // 4))
+        require(close, "a restart would begin near the mark", market, ours, stored)
+
+    def _check_merged_book(self, market, engine):
+        venue = self._venue
+        for side in (BUY, SELL):
+            offers = [(order.rests_at, order.free) for order in venue.resting(market, side)]
+            for book in venue.real_books(market):
+                offers += [(price, each.left) for price, each in book.quotes[side].items()]
+            ours = {}
+            for price, qty in offers:
+                if qty:
+                    ours[price] = ours.get(price, 0) + qty
+            hubs = dict(engine.levels(market, side, 0))
+            require(hubs == ours, "the merged book shows what is left", market, side, hubs, ours)

@@ -1,0 +1,80 @@
+"""Where the referee listens to the engine.
+
+It hears each command and each event. Five things that time brings make no event, so it hears of
+those too: the engine chooses the order of what is due at once, and the referee judges the rest.
+"""
+
+from contextlib import ExitStack, contextmanager
+from unittest.mock import patch
+
+from hub.engine.books import Books
+from hub.engine.engine import Engine
+from hub.engine.floor import Floor
+from hub.engine.legs import Legs
+from hub.engine.marking import Marking
+from hub.engine.matcher import Matcher
+
+
+@contextmanager
+def tapped(machine, referee):
+    def handle(run, engine, command, *clocks):
+        referee.begin(command)
+        answer = run(engine, command, *clocks)
+        referee.end(command)
+        return answer
+
+    def dispatch(run, engine, command):
+        referee.take(command)
+        return run(engine, command)
+
+    def emit(run, floor, event):
+        referee.hear(event)
+        run(floor, event)
+
+    def lapse(run, books, book):
+        was_live = book.live
+        run(books, book)
+        if was_live and not book.live:
+            referee.book_lapsed(book.maker, book.market.name)
+
+    def believe(run, marking, source):
+        if source[0].real is None:
+            referee.jump_stood(source[0].name, source[1])
+        run(marking, source)
+
+    def end_window(run, marking, market):
+        referee.window_ended(market.name)
+        run(marking, market)
+
+    def readmit(run, legs, left_out):
+        referee.readmitted(*left_out)
+        run(legs, left_out)
+
+    def retry(run, matcher, subject):
+        referee.pause_ended(subject[0])
+        run(matcher, subject)
+
+    def only_live(tap, run):
+        """Not for an engine that is starting, or that only rehearses a restart."""
+
+        def method(part, *arguments):
+            floor = part if isinstance(part, Floor) else getattr(part, "_floor", None) or part.floor
+            if floor is machine.engine.floor:
+                return tap(run, part, *arguments)
+            return run(part, *arguments)
+
+        return method
+
+    with ExitStack() as stack:
+        for owner, name, tap in (
+            (Engine, "handle", handle),
+            (Engine, "_dispatch", dispatch),
+            (Floor, "emit", emit),
+            (Books, "_lapse", lapse),
+            (Marking, "_believe", believe),
+            (Marking, "_follow_trades", end_window),
+            (Legs, "_readmit", readmit),
+            (Matcher, "_retry", retry),
+        ):
+            stack.enter_context(patch.object(owner, name, only_live(tap, getattr(owner, name))))
+        yield
