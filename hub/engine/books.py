@@ -58,7 +58,9 @@ class Books:
         if moved and market is real:
             matcher.wake.mark_moved(real, before)
         matcher.settle(market, published=bool(command.asks or command.bids))
-        if moved and market is not real:
+        if moved and not book.live:
+            matcher.wake.market_later(real)
+        elif moved and market is not real:
             matcher.mark_moved(real, before)
 
     def refused(self, maker: str, symbol: str) -> None:
@@ -80,7 +82,7 @@ class Books:
             in_place = self._policy.quotes_for_real(book.maker) == (book.market.real is None)
             if not (in_place and self._policy.may_publish(book.maker)):
                 self._withdraw(book)
-            elif book.live:
+            elif book.has_timer:
                 self._check_age(book)
 
     def _check_age(self, book: Book) -> None:
@@ -102,7 +104,11 @@ class Books:
         if book.live:
             for quotes in book.quotes.values():
                 quotes.withdraw()
+            real = book.market.real or book.market
+            before = real.mark.price
             self._matcher.marking.quoted(book)
+            if real.mark.price != before:
+                self._matcher.wake.market_later(real)
             self._floor.chores.do(book, partial(self._sweep, book))
 
     def _sweep(self, book: Book) -> Iterator[None]:

@@ -45,9 +45,7 @@ class Matcher:
         market = floor.market_of(terms)
         if order.rank:
             self._follow(market, order, route, terms.deviation > 0)
-            others_wait = market.fired or market.name in floor.policy.banded
-            if others_wait and order.active and terms.resting_price:
-                self.wake.order_rested(market, terms.side)
+            self._offer_to_waiting(market, order)
         else:
             self.show(market, order)
             if order.awaits_trigger:
@@ -122,6 +120,7 @@ class Matcher:
             self._match(market, order, leg.qty - leg.filled, bound)
             # Together with what was resting, it may now meet somebody's minimum.
             self._rematch(market, order)
+            self._offer_to_waiting(market, order)
 
     def mark_moved(self, market: Market, before: Amount | None) -> None:
         self._floor.touched.add(market.name)
@@ -172,6 +171,12 @@ class Matcher:
         price = order.terms.resting_price
         if order.active and (price or order.number in market.fired):
             self._match(market, order, order.free, price or order.terms.bound)
+
+    def _offer_to_waiting(self, market: Market, order: Order) -> None:
+        """It could not take a fired stop, or an order beyond the band, but those can take it."""
+        others_wait = market.fired or market.name in self._floor.policy.banded
+        if others_wait and order.active and order.terms.resting_price:
+            self.wake.order_rested(market, order.terms.side)
 
     def _follow(self, market: Market, order: Order, route: Route, widened: bool) -> None:
         for step in route.steps:
@@ -269,6 +274,7 @@ class Matcher:
             if parent is not None and parent.active:
                 self.end(parent, Ending.CANCELLED, STOPPED_OUT)
         self._match(market, order, order.free, order.terms.bound)
+        self._offer_to_waiting(market, order)
 
     def _waits_as_a_stop(self, market: Market, order: Order) -> bool:
         """A stop is protection, which neither a maker's failure nor the mark may take away."""
@@ -300,6 +306,7 @@ class Matcher:
         order = self._state.orders[number]
         self.show(market, order)
         self._rematch(market, order)
+        self._offer_to_waiting(market, order)
         self._traded = True
 
     # Returning to a maker

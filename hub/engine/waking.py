@@ -53,6 +53,14 @@ class Waking:
         if before is None or any(_has_between(market, *sorted(each)) for each in edges):
             self.market(market)
 
+    def market_later(self, market: Market) -> None:
+        """For when its mark or its band has moved, at a moment at which nothing may trade."""
+        bid, ask = (market.resting[side].price_after(None) for side in SIDES)
+        best_bid, best_ask = (market.ladders[side].best_price() for side in SIDES)
+        crossed = (bid and best_ask and bid >= best_ask) or (ask and best_bid and ask <= best_bid)
+        if crossed or market.fired:
+            self._floor.chores.do_later((market, "moved"), partial(self._everything, market))
+
     def order_rested(self, market: Market, side: Side) -> None:
         """It could not take an order that rests beyond the band, but that one can take it."""
         other = side.opposite
@@ -68,6 +76,11 @@ class Waking:
 
     def _do(self, key: object, market: Market, job: Callable[[], Iterator[None]]) -> None:
         self._floor.chores.do(key, job, partial(self._settle, market, False))
+
+    def _everything(self, market: Market) -> None:
+        self.market(market)
+        self.fired_stops(market)
+        self._settle(market, False)
 
     def _each_book(self, maker: str, has_returned: bool) -> Iterator[None]:
         for book in self._floor.books(maker):

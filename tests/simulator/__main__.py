@@ -1,5 +1,6 @@
 """A long run: `python -m tests.simulator --seeds 10000`. It stops at the first failure."""
 
+import gc
 import time
 from argparse import ArgumentParser
 from collections import Counter
@@ -14,6 +15,9 @@ options = parser.parse_args()
 
 tally = Counter()
 with simulator() as simulate:
+    # Or the collector would walk all the imported modules again and again.
+    gc.freeze()
+    gc.set_threshold(20_000)
     for seed in range(options.first, options.first + options.seeds):
         tally += simulate(seed, options.steps)
 for name, count in sorted(tally.items()):

@@ -309,9 +309,9 @@ class Bookkeeper:
 
 
 def cost_with_fee(rates, side, qty, cost):
-    """What is held for a trade, in the asset that pays for it. With no `rates`, without a fee."""
+    """What is held for a trade, in the asset that pays for it."""
     value = cost if side is Side.BUY else qty * ONE
-    rate = max(rates.maker, rates.taker) if rates and (side is Side.BUY or rates.in_base) else 0
+    rate = max(rates.maker, rates.taker) if side is Side.BUY or rates.in_base else 0
     return -(-value * (ONE + rate) // ONE)
 
 

@@ -10,7 +10,6 @@ from hub.errors import Code, Refusal
 from tests.simulator.actors import UNANSWERED
 from tests.simulator.promises import require
 
-
 # After each step
 
 

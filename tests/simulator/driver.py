@@ -18,15 +18,14 @@ from tests.simulator import checks, crowd
 from tests.simulator.actors import Prices, Taker
 from tests.simulator.bookkeeper import Bookkeeper
 from tests.simulator.machine import Machine, picture
+from tests.simulator.makers import Maker
 from tests.simulator.office import (
     Cashier,
     Operator,
     balances_are_what_the_actors_saw,
     some_credit,
     some_fees,
-    with_some_config,
 )
-from tests.simulator.makers import Maker
 from tests.simulator.referee import Referee
 from tests.simulator.taps import tapped
 

@@ -15,6 +15,7 @@ def check_piece(venue, sweep, event):
     order, price, qty = sweep.order, event.price, event.qty
     objection = sweep.objection_to(price)
     require(not objection, objection, event, sweep, sweep.mark)
+    require(not venue.is_overdue(order), "an order expires on time", event, order)
     require(sweep.least <= qty <= sweep.qty, "a piece fits its order", event, sweep)
     check = _check_match if isinstance(event, events.OrdersMatched) else _check_leg
     priority = check(venue, sweep, event)
@@ -32,6 +33,7 @@ def _check_match(venue, sweep, event):
     require(rests and other.rests_at == event.price, "a fill is at the resting price", event, other)
     least = min(other.terms.min_qty, other.free)
     require(least <= event.qty <= other.free, "a piece fits its order", event, other)
+    require(not venue.is_overdue(other), "an order expires on time", event, other)
     require(not venue.is_own(terms.owner, other.terms.owner), "no self-trade", event)
     return priority_of(terms.side, event.price, rank=other.rank)
 
@@ -83,7 +85,7 @@ def check_verdict(venue, event):
 def check_ending(venue, order, event):
     terms = order.terms
     if event.ending == "expired":
-        require(terms.expires_ms <= venue.now_ms, "no order expires early", event, order)
+        require(venue.is_overdue(order), "no order expires early", event, order)
     if event.ending != "rejected" or order.unfunded or event.reason.startswith("self-trade"):
         return
     require(not order.rests_at, "the rest of a limit order rests", event, order)

@@ -7,7 +7,7 @@ gets its funds. All that a stage sets off must be done before the next begins.
 from hub.engine import commands, events
 from hub.engine.model import Side
 from tests.simulator import legality
-from tests.simulator.bookkeeper import cost_with_fee, is_play
+from tests.simulator.bookkeeper import is_play
 from tests.simulator.model.mark import near
 from tests.simulator.model.routing import Sweep
 from tests.simulator.model.stops import is_reached, reached_stops
@@ -18,6 +18,9 @@ from tests.simulator.wire import MARKETS_BY_SPELLING
 MARKETS = sorted(set(MARKETS_BY_SPELLING.values()))
 # How soon after a maker's messages have been read its deadlines must be looked at again.
 CATCHING_UP_MS = 10
+# How long timers may wait after the engine has put off some work.
+RESTING_MS = 10
+_AFFECTING_ALL = (events.MarketSet, events.AccountSet, events.TransferRecorded)
 _PIECES = (events.OrdersMatched, events.LegSent)
 
 
@@ -38,7 +41,9 @@ class Referee:
         # In this stage: the stops that are set off and have yet to fire, the markets whose stops
         # must be looked at, and the stop-losses that have fired.
         self._set_off, self._to_look_at, self._stopped_out = [], set(), []
-        self._has_changed = True
+        # The markets that have changed since they were last checked, and their marks then.
+        self._changed, self._marks_before = set(MARKETS), {}
+        self._busy_until_ms = machine.steady_ms + RESTING_MS
 
     # Commands
 
@@ -52,6 +57,7 @@ class Referee:
             case commands.PublishBook() if command.symbol in MARKETS_BY_SPELLING:
                 if command.maker not in venue.suspended:
                     self._publish(command)
+                return
             case commands.PublisherLeft():
                 for book in self._books_of(command.maker):
                     venue.withdraw(book)
@@ -73,30 +79,32 @@ class Referee:
                     venue.follow_rules(market)
             case _:
                 return
-        self._has_changed = True
+        self._changed = set(MARKETS)
 
     def end(self, command):
         self._end_stage()
         venue, engine = self._venue, self._machine.engine
-        for order in venue.orders.values():
-            expires_ms = None if order.ending else order.terms.expires_ms
-            require(not expires_ms or expires_ms > venue.now_ms, "an order expires on time", order)
+        if has_chores := bool(engine.floor.chores.pending):
+            self._busy_until_ms = venue.steady_ms + RESTING_MS
+        if venue.steady_ms > self._busy_until_ms:
+            overdue = [o for o in venue.orders.values() if venue.is_overdue(o) and not o.ending]
+            require(not overdue, "an order expires on time", overdue)
         # New rules take effect on the timers from the next command.
         if not isinstance(command, commands.Configure):
             self.check_nothing_is_overdue()
-        if self._has_changed:
-            for market in MARKETS:
-                self._check_mark(market, engine.mark(market))
-                self._check_merged_book(market, engine)
-            self._has_changed = bool(engine.floor.chores.pending)
-            if not self._has_changed:
-                self._check_nothing_could_trade()
+        for market in sorted(self._changed):
+            self._check_mark(market, engine.mark(market))
+            self._check_merged_book(market, engine)
+            if not has_chores:
+                self._check_nothing_could_trade(market)
+                self._changed.remove(market)
 
     def _publish(self, command):
         venue = self._venue
         book = venue.book(command.maker, MARKETS_BY_SPELLING[command.symbol])
         venue.publish(book, command)
         self._try_afresh(book)
+        self._changed.add(book.market)
         if book.is_real and book.is_live:
             self._to_look_at.add(book.market)
         self._tally["books with legs still subtracted"] += bool(book.unreflected)
@@ -115,7 +123,7 @@ class Referee:
     # What time brings
 
     def book_lapsed(self, maker, market):
-        self._has_changed = True
+        self._changed.add(market)
         book = self._venue.book(maker, market)
         self._require_due(book.published_ms + self._venue.rules.book_ttl_ms, "a book", maker)
         self._venue.withdraw(book)
@@ -142,7 +150,7 @@ class Referee:
 
     def readmitted(self, maker, account):
         self._end_stage()
-        left_out, self._has_changed = self._venue.failures.left_out, True
+        left_out, self._changed = self._venue.failures.left_out, set(MARKETS)
         require((maker, account) in left_out, "a maker is left out only as it deserves", maker)
         self._require_due(left_out.pop((maker, account)), "leaving a maker out")
         self._maker_returned(maker)
@@ -151,11 +159,14 @@ class Referee:
     def pause_ended(self, number):
         self._end_stage()
         if order := self._venue.orders.get(number):
-            now_ms, self._has_changed = self._venue.steady_ms, True
+            now_ms = self._venue.steady_ms
+            self._changed.add(order.terms.market)
             order.pauses = {maker: due for maker, due in order.pauses.items() if due > now_ms}
 
     def check_nothing_is_overdue(self):
         venue, machine = self._venue, self._machine
+        if machine.steady_ms <= self._busy_until_ms:
+            return
         dues = [(leg.due_ms, leg.maker, leg) for leg in venue.legs.values()]
         ttl_ms = venue.rules.book_ttl_ms
         dues += [(b.published_ms + ttl_ms, b.maker, b) for b in venue.books.values() if b.is_live]
@@ -179,7 +190,7 @@ class Referee:
         require(not unread, "what came in time is read first", what, maker)
 
     def _time_moved_mark(self, market, before, how):
-        self._has_changed = True
+        self._changed.add(market)
         if self._venue.mark(market).price != before:
             self._to_look_at.add(market)
             self._tally[how] += 1
@@ -187,24 +198,36 @@ class Referee:
     # Events
 
     def hear(self, event):
-        venue, self._has_changed = self._venue, True
+        venue = self._venue
         order = venue.orders.get(getattr(event, "order", None))
         leg = venue.legs.get(getattr(event, "leg_id", None))
         self._judge(event, order, leg)
         venue.record(event)
-        self._follow(event, order or venue.orders.get(getattr(event, "order", None)), leg)
-        set_aside = self._sweep.set_aside if self._sweep else {}
+        order = leg.order if leg else order or venue.orders.get(getattr(event, "order", None))
+        self._follow(event, order, leg)
+        if order:
+            self._changed.add(order.terms.market)
+        elif isinstance(event, _AFFECTING_ALL):
+            self._changed = set(MARKETS)
+        if order or isinstance(event, events.TransferRecorded | events.BreakResolved):
+            self._note_makers_credit()
+
+    def _note_makers_credit(self):
+        venue, counted_on = self._venue, self._sweep.rooms if self._sweep else {}
         for book in venue.books.values():
-            if book.is_live and venue.rules.partners[book.maker].credit is not None:
+            if book.is_real and venue.rules.partners[book.maker].credit is not None:
                 for side, poorest in book.poorest.items():
                     room = venue.money.room(book.maker, book.market, side)
-                    book.poorest[side] = min(poorest, room - set_aside.get(book.maker, 0))
+                    book.poorest[side] = min(
+                        poorest, room, counted_on.get((book.maker, side), room)
+                    )
 
     def _judge(self, event, order, leg):
         venue = self._venue
         if isinstance(event, _PIECES):
             require(order, "paper and real never mix", event)
             self._judge_piece(order, event)
+            self._sweep.take(event.price, event.qty, getattr(event, "maker", None))
             return
         if isinstance(event, events.LegsReflected):
             legs = venue.book(event.maker, event.market).unreflected
@@ -286,7 +309,6 @@ class Referee:
                     self._count_leg(leg)
             case events.LegEnded():
                 self._count_leg(leg)
-                order = leg.order
                 venue.pause(order, leg.maker)
                 limit = order.limit if leg.widened else order.rests_at or order.limit
                 self._sweep = Sweep(venue, order, leg.qty - leg.filled, limit)
@@ -307,20 +329,11 @@ class Referee:
         return isinstance(getattr(self._command, "operation", None), commands.SuspendAccount)
 
     def _follow_piece(self, order, event):
-        venue, sweep, terms = self._venue, self._sweep, order.terms
-        sweep.qty -= event.qty
-        payers = [(terms.owner, terms.side, venue.money.rates_of_order(order.number))]
-        self._to_look_at = {terms.market}
+        self._to_look_at = {order.terms.market}
         if isinstance(event, events.LegSent):
-            venue.take_from_book()
-            rates = venue.money.rates(event.maker, terms.market)
-            payers.append((event.maker, terms.side.opposite, rates))
+            self._venue.take_from_book()
         if event.execution_id is not None:
-            self._traded(terms.market, event.price)
-            for account, side, rates in payers:
-                sizes = side, event.qty, event.qty * event.price
-                fee = cost_with_fee(rates, *sizes) - cost_with_fee(None, *sizes)
-                sweep.set_aside[account] += fee
+            self._traded(order.terms.market, event.price)
 
     def _traded(self, market, price):
         venue = self._venue
@@ -360,10 +373,10 @@ class Referee:
             return False
         return any(bid <= order.trigger for bid in self._venue.prices(order.terms.market, BUY))
 
-    def _check_nothing_could_trade(self):
+    def _check_nothing_could_trade(self, market):
         venue = self._venue
         for order in venue.orders.values():
-            if not (order.rank and order.free) or order.ending:
+            if order.terms.market != market or not (order.rank and order.free) or order.ending:
                 continue
             if not (order.rests_at or order.out):
                 require(order.may_wait_as_stop, "the rest of a market order ends", order)
@@ -376,8 +389,12 @@ class Referee:
         venue = self._venue
         ours, stored = venue.mark(market).price, venue.stored_marks.get(market)
         require(hubs == ours, "the mark is as the docs say", market, hubs, ours)
-        close = not ours or (stored and near(ours, stored, venue.distance(market) // 4))
-        require(close, "a restart would begin near the mark", market, ours, stored)
+        distance = venue.distance(market)
+        mark_before, distance_before = self._marks_before.get(market, (None, distance))
+        self._marks_before[market] = ours, distance
+        if ours != mark_before and distance == distance_before:
+            close = stored and near(ours, stored, distance // 4)
+            require(close, "a restart would begin near the mark", market, ours, stored)
 
     def _check_merged_book(self, market, engine):
         venue = self._venue

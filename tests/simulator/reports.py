@@ -128,7 +128,10 @@ class Ticket:
 
     def lie(self):
         # The hub cannot tell which fill a report with no ID was about, or a muddled one.
-        if any(each.most and each.report.qty != each.most for each in self.statements[-1:]):
+        if any(
+            each.most and not each.report.qty == each.least == each.most
+            for each in self.statements[-1:]
+        ):
             return
         earlier = [each for each in self.statements if each.report.qty == each.least == each.most]
         cases = [(FILLED, self._new_id(), self.leg.qty + LOT), (PARTLY_FILLED, self._new_id(), LOT)]

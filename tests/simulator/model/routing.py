@@ -1,6 +1,5 @@
 """What an order could trade with, best first. From docs/protocol.md and docs/mark.md."""
 
-from collections import Counter
 from dataclasses import dataclass, field
 from math import inf, lcm
 from typing import NamedTuple
@@ -61,8 +60,9 @@ class Sweep:
     order: Order
     qty: int
     limit: int | None
-    # By account: what the pass has set aside for fees, and so may not count on spending.
-    set_aside: Counter = field(default_factory=Counter)
+    # By account, from its first piece: what is left to spend. It counts on nothing that its own
+    # pieces free, such as the part of a hold that a fee turns out not to need.
+    rooms: dict = field(default_factory=dict)
 
     def __post_init__(self):
         market = self.order.terms.market
@@ -107,8 +107,23 @@ class Sweep:
         return serves and (maker not in order.failures or may_return)
 
     def room(self, account, side):
-        room = self.venue.money.room(account, self.order.terms.market, side)
-        return room if room == inf else room - self.set_aside[account]
+        if (account, side) in self.rooms:
+            return self.rooms[account, side]
+        return self.venue.money.room(account, self.order.terms.market, side)
+
+    def take(self, price, qty, maker):
+        """Before the venue records it. `maker` is None for a match."""
+        terms, money = self.order.terms, self.venue.money
+        other_side = terms.side.opposite
+        makers = [(book.maker, other_side) for book in self.venue.real_books(terms.market)]
+        self.rooms = {key: self.room(*key) for key in [(terms.owner, terms.side), *makers]}
+        payers = {(terms.owner, terms.side): money.rates_of_order(self.order.number)}
+        if maker:
+            payers[maker, other_side] = money.rates(maker, terms.market)
+        for (account, side), rates in payers.items():
+            if self.rooms[account, side] != inf:
+                self.rooms[account, side] -= cost_with_fee(rates, side, qty, qty * price)
+        self.qty -= qty
 
     def can_pay(self, price, qty):
         """Only a buy with no worst price pays as it goes."""
@@ -121,17 +136,20 @@ class Sweep:
     def offers(self, *, since_last_tried=False):
         """With `since_last_tried`, makers count only on credit that they have had all along."""
         venue, terms, side = self.venue, self.order.terms, self.order.terms.side
-        if not self.qty or self.order.ending or venue.is_frozen(terms.market, terms.owner):
+        is_over = self.order.ending or venue.is_overdue(self.order)
+        if not self.qty or is_over or venue.is_frozen(terms.market, terms.owner):
             return []
         found, other_side = [], side.opposite
         for other in venue.resting(terms.market, other_side):
             price, qty = other.rests_at, min(self.qty, other.free)
             fits = qty >= max(self.least, min(other.terms.min_qty, other.free))
             skipped = self.order.is_exit and venue.is_own(terms.owner, other.terms.owner)
-            if fits and not skipped and not self.objection_to(price):
+            if fits and not (skipped or venue.is_overdue(other) or self.objection_to(price)):
                 found.append(Offer(priority_of(side, price, rank=other.rank), price, qty, other))
         for book in venue.real_books(terms.market):
             for price, quote in book.quotes[other_side].items():
+                if not is_within(side, price, self.limit):
+                    break
                 if not quote.left or self.objection_to(price) or not self.may_go_to(book.maker):
                     continue
                 room = self.room(book.maker, other_side)

@@ -15,7 +15,7 @@ def reached_stops(venue, market):
 
 def is_reached(venue, order):
     owner, market, side = order.terms.owner, order.terms.market, order.terms.side
-    if venue.is_frozen(market, owner):
+    if venue.is_frozen(market, owner) or venue.is_overdue(order):
         return False
     mark, distance = venue.mark(market).price, venue.distance(market)
     books = venue.real_books(market)

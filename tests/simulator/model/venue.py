@@ -6,6 +6,7 @@
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from itertools import count
+from math import inf
 
 from msgspec.structs import replace
 
@@ -156,6 +157,9 @@ class Venue:
 
     def is_frozen(self, market, account):
         return self.rule(market, "halted") or account in self.suspended
+
+    def is_overdue(self, order):
+        return (order.terms.expires_ms or inf) <= self.now_ms
 
     def is_own(self, owner, other):
         """Must `owner` keep from trading with `other`?"""
