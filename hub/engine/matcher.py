@@ -44,7 +44,7 @@ class Matcher:
         floor, terms = self._floor, order.terms
         market = floor.market_of(terms)
         if order.rank:
-            self._follow(market, order, route, terms.deviation > 0)
+            self._follow(market, order, route, terms.bound)
             self._offer_to_waiting(market, order)
         else:
             self.show(market, order)
@@ -165,7 +165,7 @@ class Matcher:
 
     def _match(self, market: Market, order: Order, qty: Amount, bound: Amount | None) -> None:
         route = self._router.plan(market, order, qty, bound, self._floor.now_ms)
-        self._follow(market, order, route, order.terms.deviation > 0 and bound == order.terms.bound)
+        self._follow(market, order, route, bound)
 
     def _rematch(self, market: Market, order: Order) -> None:
         price = order.terms.resting_price
@@ -178,7 +178,7 @@ class Matcher:
         if others_wait and order.active and order.terms.resting_price:
             self.wake.order_rested(market, order.terms.side)
 
-    def _follow(self, market: Market, order: Order, route: Route, widened: bool) -> None:
+    def _follow(self, market: Market, order: Order, route: Route, bound: Amount | None) -> None:
         for step in route.steps:
             self._traded = True
             if market.real is not None:
@@ -186,6 +186,7 @@ class Matcher:
             elif isinstance(step.source, Order):
                 self._cross(market, order, step.source, step)
             else:
+                widened = order.terms.resting_price not in (None, bound)
                 self.legs.send(market.books[step.source], order, step, widened=widened)
         if route.reaches_own_order:
             self.end(order, Ending.REJECTED, SELF_TRADE)
