@@ -99,11 +99,9 @@ class World:
         # Rehearsing a restart after a commit is slow, so only some seeds do it after each one.
         self._rehearsal_odds = random.choice([0.02] * 29 + [1])
         self._checked = None
-        self.is_refereed = True
 
     def run(self, steps):
-        with tapped(self.machine, self.referee):
-            self._trade(steps)
+        self._trade(steps)
         for check in checks.AT_THE_END:
             check(self)
         balances_are_what_the_actors_saw(self)
@@ -133,7 +131,7 @@ class World:
 
     def run_as_sandbox(self, steps):
         """Clearing frees IDs and forgets orders, so only money and recovery are checked here."""
-        self.is_refereed = False
+        self.referee.is_watching = False
         moves = self._moves | {self.operator.clear: 4}
         for move in self.random.choices(list(moves), moves.values(), k=steps):
             move()
@@ -161,7 +159,7 @@ class World:
     def _pass_time(self):
         duration_ms = self.random.choice([1, 1, 20, 100, 300, 2_000])
         self.random.choice([self.machine.idle, self.machine.wait])(duration_ms)
-        if self.is_refereed:
+        if self.referee.is_watching:
             self.referee.check_nothing_is_overdue()
 
     def _stall_disk(self):
@@ -206,7 +204,7 @@ class World:
         recovered = machine.recovered() if cancelled_some else picture(machine.engine)
         checks.recovered_equals_live(recovered, machine.committed)
         self.bookkeeper.restarted()
-        if self.is_refereed:
+        if self.referee.is_watching:
             self.referee.restarted()
         for actor in self.actors:
             actor.restarted()
@@ -232,9 +230,10 @@ def simulator():
             template.backup(database)
             try:
                 world = World(seed, store)
-                world.run(steps)
-                if seed % SANDBOX_EVERY == 0:
-                    world.run_as_sandbox(steps // 3)
+                with tapped(world.machine, world.referee):
+                    world.run(steps)
+                    if seed % SANDBOX_EVERY == 0:
+                        world.run_as_sandbox(steps // 3)
                 if seed % AUDIT_EVERY == 0:
                     audit.verify(store.path.parent)
                     world.tally["audits"] += 1

@@ -5,6 +5,7 @@ Each takes a function that sets an attribute for the length of one test.
 
 from contextlib import nullcontext
 from functools import cache, partial
+from types import SimpleNamespace
 
 from msgspec.structs import replace
 
@@ -364,6 +365,39 @@ def taking_a_mid_from_a_very_wide_book(patch):
     patch(marking, "mid_of", lambda bid, ask, distance: mark.mid_of(bid, ask, ONE))
 
 
+@breaks("the mark is as the docs say")
+def taking_a_mid_from_a_one_sided_book(patch):
+    def from_either_side(bid, ask, distance):
+        return mark.mid_of(bid or ask, ask or bid, distance)
+
+    patch(marking, "mid_of", from_either_side)
+
+
+@breaks("nothing outlasts its time")
+def never_believing_a_real_fall(patch):
+    follow = mark.Mark.follow
+
+    def timing_no_jump(*arguments):
+        list(follow(*arguments))
+        return []
+
+    patch(mark.Mark, "follow", timing_no_jump)
+
+
+@breaks("the mark is as the docs say")
+def letting_each_trade_set_the_mark(patch):
+    def at_once(marking, market, price):
+        market.mark.price = price
+        marking._store(market)
+
+    patch(marking.Marking, "traded", at_once)
+
+
+@breaks("the mark is as the docs say")
+def ignoring_the_reference_books(patch):
+    patch(marking, "MarkSource", SimpleNamespace(REFERENCE=object()))
+
+
 # Delays
 
 
@@ -531,7 +565,7 @@ def guessing_at_a_joined_symbol(patch):
     patch(listings, "resolve", partial(symbols.resolve, trusted=True))
 
 
-@breaks("ordinary input is taken")
+@breaks("the merged book shows what is left")
 def ignoring_a_partners_aliases(patch):
     patch(listings.Listings, "_aliased", lambda *_: None)
 

@@ -28,6 +28,7 @@ class Referee:
     def __init__(self, machine, tally):
         self._machine, self._tally = machine, tally
         self._journal = []
+        self.is_watching = True
         self.restarted()
 
     def committed(self, changes, hub):

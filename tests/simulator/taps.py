@@ -17,6 +17,8 @@ from hub.engine.matcher import Matcher
 
 @contextmanager
 def tapped(machine, referee):
+    """For the whole of an engine's life, since its timers keep the methods that they were given."""
+
     def handle(run, engine, command, *clocks):
         referee.begin(command)
         answer = run(engine, command, *clocks)
@@ -59,7 +61,7 @@ def tapped(machine, referee):
 
         def method(part, *arguments):
             floor = part if isinstance(part, Floor) else getattr(part, "_floor", None) or part.floor
-            if floor is machine.engine.floor:
+            if referee.is_watching and floor is machine.engine.floor:
                 return tap(run, part, *arguments)
             return run(part, *arguments)
 
