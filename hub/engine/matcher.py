@@ -250,19 +250,22 @@ class Matcher:
 
     def _fire_stops(self, market: Market, idle: Counter[str]) -> None:
         """`idle` counts, by owner, those that have fired in this step and traded nothing."""
-        floor, some_wait = self._floor, False
+        floor, some_wait, some_fired = self._floor, False, False
         for order in map(self._state.orders.__getitem__, stops_set_off(floor, market)):
             if idle.get(owner := order.terms.owner, 0) >= IDLE_STOPS_PER_LOOK:
                 some_wait = True
             # An exit rests too, so a stop that fired before it may have filled it.
             elif order.awaits_trigger and not order.is_overdue(floor.now_ms):
-                free = order.free
+                free, some_fired = order.free, True
                 self._trigger(market, order)
                 if order.free == free:
                     idle[owner] += 1
                     floor.effort.spent += TIMER
         if some_wait:
             floor.chores.do_later((market, "stops"), partial(self.settle, market, True))
+        elif some_fired:
+            # One that traded nothing may still have put an order in the book, or taken one out.
+            self._traded = True
 
     def _trigger(self, market: Market, order: Order) -> None:
         floor, rested_at = self._floor, order.rank and order.terms.resting_price

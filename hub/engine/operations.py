@@ -97,12 +97,16 @@ class Operations:
 
     def configure(self, rules: Rules) -> None:
         floor, policy = self._floor, self._policy
-        before, policy.rules = policy.markets, rules
+        before = {name: policy.market(name) for name in floor.markets}
+        policy.rules = rules
+        policy.refresh()
+        changed = [floor.markets[name] for name in before if before[name] != policy.market(name)]
+        # The marks come first, or a new band would let orders trade around an old mark.
+        for market in changed:
+            self._matcher.marking.review(market)
         self.review()
-        for name, market in list(floor.markets.items()):
-            if before.get(name) != policy.markets.get(name):
-                self._matcher.marking.review(market)
-                self._matcher.wake_market(market)
+        for market in changed:
+            self._matcher.wake_market(market)
         self._look_for_funds()
 
     def review(self) -> None:

@@ -91,7 +91,7 @@ def forgetting_finished_orders(patch):
     patch(Store, "find", lambda self, keys: [])
 
 
-@breaks("both sides of each fill agree|no more is booked than the smallest figure")
+@breaks("no quantity can be booked twice")
 def counting_a_repeated_fill_twice(patch):
     patch(Hearing, "_earlier_place", lambda *_: None)
 

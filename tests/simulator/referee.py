@@ -75,9 +75,12 @@ class Referee:
                     leg.due_ms = venue.steady_ms + venue.leg_timeout_ms(leg.maker)
                 return
             case commands.Configure():
+                before = {market: venue.rules_of(market) for market in MARKETS}
                 venue.rules = command.rules
                 for market in MARKETS:
-                    venue.follow_rules(market)
+                    if venue.rules_of(market) != before[market]:
+                        venue.follow_rules(market)
+                        self._to_look_at.add(market)
             case _:
                 return
         self._changed = set(MARKETS)
@@ -119,7 +122,9 @@ class Referee:
                 self._to_look_at.add(book.market)
 
     def _try_afresh(self, book):
-        book.poorest = {s: self._venue.money.room(book.maker, book.market, s) for s in Side}
+        money = self._venue.money
+        book.poorest = {side: money.room(book.maker, book.market, side) for side in Side}
+        book.rates = {money.rates(book.maker, book.market)}
 
     # What time brings
 
@@ -217,6 +222,7 @@ class Referee:
         venue, counted_on = self._venue, self._sweep.rooms if self._sweep else {}
         for book in venue.books.values():
             if book.is_real and venue.rules.partners[book.maker].credit is not None:
+                book.rates.add(venue.money.rates(book.maker, book.market))
                 for side, poorest in book.poorest.items():
                     room = venue.money.room(book.maker, book.market, side)
                     book.poorest[side] = min(
@@ -308,6 +314,7 @@ class Referee:
                 self._traded(leg.market, event.claim.price)
                 if not leg.is_open:
                     self._count_leg(leg)
+                    order.has_run_out = False
             case events.LegEnded():
                 self._count_leg(leg)
                 venue.pause(order, leg.maker)
@@ -323,8 +330,6 @@ class Referee:
             case events.AccountSet() if self._is_suspension():
                 for book in self._books_of(event.account) if event.suspended else ():
                     venue.withdraw(book)
-                for market in MARKETS:
-                    venue.follow_rules(market)
 
     def _is_suspension(self):
         return isinstance(getattr(self._command, "operation", None), commands.SuspendAccount)
@@ -353,6 +358,7 @@ class Referee:
         if sweep:
             offer = sweep.next_offer()
             require(not offer, "an order takes all that it can", sweep, offer)
+            sweep.order.has_run_out = sweep.runs_out_of_money()
 
     def _end_stage(self):
         self._end_sweep()
@@ -382,9 +388,11 @@ class Referee:
             if not (order.rests_at or order.out):
                 require(order.may_wait_as_stop, "the rest of a market order ends", order)
                 order.has_waited = True
-            if order.rests_at or order.must_wait_as_stop:
-                offer = Sweep.at_rest(venue, order).next_offer(since_last_tried=True)
+            if order.rests_at or (order.must_wait_as_stop and not order.waits_only_for_legs):
+                sweep = Sweep.at_rest(venue, order)
+                offer = sweep.next_offer(since_last_tried=True)
                 require(not offer, "no order waits that could trade", order, offer)
+                order.has_run_out = sweep.runs_out_of_money()
 
     def _check_mark(self, market, hubs):
         venue = self._venue

@@ -41,10 +41,10 @@ def least_leg(venue, book):
     return max(venue.rule(book.market, "min_qty") or 1, book.min_qty)
 
 
-def largest_leg(venue, book, side, price, qty, room=inf):
+def largest_leg(venue, book, side, price, qty, room=inf, rates=None):
     """Within `qty`, for a maker on `side` that has `room` to spend. It may be none."""
     if room != inf:
-        rates = venue.money.rates(book.maker, book.market)
+        rates = rates or venue.money.rates(book.maker, book.market)
         if cost_with_fee(rates, side, qty, qty * price) > room:
             step = venue.rule(book.market, "qty_step") or SMALLEST_STEP
             qty = min(qty, room // cost_with_fee(rates, side, step, step * price) * step)
@@ -63,6 +63,8 @@ class Sweep:
     # By account, from its first piece: what is left to spend. It counts on nothing that its own
     # pieces free, such as the part of a hold that a fee turns out not to need.
     rooms: dict = field(default_factory=dict)
+    # By maker, likewise: it does not count on a tier that its own pieces earn.
+    rates: dict = field(default_factory=dict)
 
     def __post_init__(self):
         market = self.order.terms.market
@@ -111,24 +113,35 @@ class Sweep:
             return self.rooms[account, side]
         return self.venue.money.room(account, self.order.terms.market, side)
 
+    def rates_of(self, maker):
+        return self.rates.get(maker) or self.venue.money.rates(maker, self.order.terms.market)
+
     def take(self, price, qty, maker):
         """Before the venue records it. `maker` is None for a match."""
         terms, money = self.order.terms, self.venue.money
         other_side = terms.side.opposite
         makers = [(book.maker, other_side) for book in self.venue.real_books(terms.market)]
         self.rooms = {key: self.room(*key) for key in [(terms.owner, terms.side), *makers]}
+        self.rates = {each: self.rates_of(each) for each, _ in makers}
         payers = {(terms.owner, terms.side): money.rates_of_order(self.order.number)}
         if maker:
-            payers[maker, other_side] = money.rates(maker, terms.market)
+            payers[maker, other_side] = self.rates[maker]
         for (account, side), rates in payers.items():
             if self.rooms[account, side] != inf:
                 self.rooms[account, side] -= cost_with_fee(rates, side, qty, qty * price)
         self.qty -= qty
 
+    @property
+    def pays_as_it_goes(self):
+        return self.order.terms.side is BUY and self.order.limit is None
+
+    def runs_out_of_money(self):
+        offers = self.offers() if self.pays_as_it_goes else []
+        return any(not self.can_pay(offer.price, offer.qty) for offer in offers[:1])
+
     def can_pay(self, price, qty):
-        """Only a buy with no worst price pays as it goes."""
         order = self.order
-        if order.terms.side is not BUY or order.limit is not None:
+        if not self.pays_as_it_goes:
             return True
         rates = self.venue.money.rates_of_order(order.number)
         return cost_with_fee(rates, BUY, qty, qty * price) <= self.room(order.terms.owner, BUY)
@@ -152,10 +165,11 @@ class Sweep:
                     break
                 if not quote.left or self.objection_to(price) or not self.may_go_to(book.maker):
                     continue
-                room = self.room(book.maker, other_side)
+                room, rates = self.room(book.maker, other_side), {self.rates_of(book.maker)}
                 if since_last_tried:
-                    room = min(room, book.poorest[other_side])
-                qty = largest_leg(venue, book, other_side, price, min(self.qty, quote.left), room)
+                    room, rates = min(room, book.poorest[other_side]), rates | book.rates
+                wanted = price, min(self.qty, quote.left)
+                qty = min(largest_leg(venue, book, other_side, *wanted, room, r) for r in rates)
                 if qty and qty >= self.least:
                     priority = priority_of(side, price, since=quote.since)
                     found.append(Offer(priority, price, qty, book.maker))

@@ -12,6 +12,7 @@ from msgspec.structs import replace
 
 from hub.engine import events
 from hub.engine.model import Kind, Side, Terms
+from hub.engine.rules import MarketRules
 from tests.simulator.bookkeeper import Bookkeeper, is_play
 from tests.simulator.checks import limit_of
 from tests.simulator.model.failures import Failures
@@ -33,6 +34,8 @@ class Order:
     ending: bool = False
     # Whether it has been seen to wait as a fired stop.
     has_waited: bool = False
+    # Whether, as a buy with no worst price, it could not pay for what it last found.
+    has_run_out: bool = False
     # By maker: the time of day of each leg that ended short, and when the pause after it ends.
     failures: dict = field(default_factory=dict)
     pauses: dict = field(default_factory=dict)
@@ -69,6 +72,11 @@ class Order:
     @property
     def must_wait_as_stop(self):
         return self.may_wait_as_stop and bool(self.is_exit or self.failures or self.has_waited)
+
+    @property
+    def waits_only_for_legs(self):
+        """One that has run out of money ends, but not before its legs do."""
+        return bool(self.has_run_out and self.out)
 
     def pause_ms(self, maker):
         return min(250 * 2 ** (len(self.failures[maker]) - 1), 30_000)
@@ -111,6 +119,8 @@ class Book:
     mid: int | None = None
     # By side: the least that its maker has had to spend since orders last had to try this book.
     poorest: dict = field(default_factory=dict)
+    # The fee rates that its maker has had in that time.
+    rates: set = field(default_factory=set)
 
     @property
     def is_live(self):
@@ -148,6 +158,9 @@ class Venue:
         """What the operator has set at run time, or else the config."""
         value = getattr(self._settings.get(market), name, None)
         return getattr(self.rules.markets.get(market), name, None) if value is None else value
+
+    def rules_of(self, market):
+        return [self.rule(market, name) for name in MarketRules.__annotations__]
 
     def distance(self, market):
         return self.rule(market, "price_band") or TENTH
