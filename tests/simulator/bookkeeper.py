@@ -23,7 +23,7 @@ def is_play(account):
     return account.startswith("paper:") or account == "hub:paper"
 
 
-@dataclass
+@dataclass(frozen=True)
 class Rates:
     maker: int
     taker: int

@@ -393,9 +393,12 @@ class Story:
         else:
             self._run(commands.Configure(self._rules))
 
-    def configure_market(self, **rules):
-        self._rules = replace(self._rules, markets={SYMBOL: MarketRules(**_amounts(rules))})
+    def configure(self, **changes):
+        self._rules = replace(self._rules, **changes)
         self._run(commands.Configure(self._rules))
+
+    def configure_market(self, **rules):
+        self.configure(markets={SYMBOL: MarketRules(**_amounts(rules))})
 
     def wait(self, ms):
         """Let time pass, ticking whenever the engine asks for it and at no other time."""
