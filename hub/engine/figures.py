@@ -2,14 +2,16 @@
 
 from typing import NamedTuple
 
-from hub.amounts import Amount, Value
+from hub.amounts import ONE, Amount, Value
 from hub.engine.commands import ReportExecution
-from hub.engine.model import FILLED, NEW, PARTLY_FILLED, Leg, Status
+from hub.engine.model import FILLED, NEW, PARTLY_FILLED, Claim, Leg, Status
 
 # A total that a maker has added up in floats is off by less than one part in this many.
 _NOISE = 10**12
-# An average is taken to be rounded by less than one part in this many.
-_ROUNDING = 10**4
+# A price may be cut off at its last digit, if that moves it by less than one part in this many.
+_CUT = 10**4
+# It may be rounded to two decimals or more, by up to one part in this many; or to eight.
+_ROUNDED = 200
 
 
 class Counted(NamedTuple):
@@ -22,6 +24,10 @@ class Counted(NamedTuple):
     refused: Amount = 0
     # What earlier reports claimed beyond all that.
     unexplained: Amount = 0
+    # The part of `refused` that did not close the leg, and so is not corrected by a fill that does.
+    refused_parts: Amount = 0
+    # The fills with an ID, accepted or not, that the report could be repeating under another.
+    others: tuple[Claim, ...] = ()
 
 
 class Reading(NamedTuple):
@@ -31,6 +37,8 @@ class Reading(NamedTuple):
     most: Amount
     price: Amount
     has_totals: bool
+    # What the average implies, if the leg does not allow that and `fillPrice` says otherwise.
+    disputed_price: Amount | None = None
 
 
 def read(leg: Leg, report: ReportExecution, counted: Counted) -> Reading:
@@ -42,10 +50,15 @@ def read(leg: Leg, report: ReportExecution, counted: Counted) -> Reading:
         sizes = _unstated(leg, report, counted) if report.status is FILLED else [0]
     elif report.order_qty and report.order_qty < min(leg.qty, max(sizes)):
         sizes.append(report.order_qty)
+    if report.missing_qty and _may_mean_no_fill(leg, report, report.missing_qty, counted):
+        sizes.append(0)
     if report.status is not FILLED and report.status is not PARTLY_FILLED:
-        sizes += _doubts(leg, report, counted, max(sizes), has_totals=has_totals)
+        sizes = _with_doubts(leg, report, counted, sizes, has_totals=has_totals)
     least, most = min(sizes), max(sizes)
-    return Reading(least, most, _price(leg, report, counted, least, most), has_totals)
+    price = _price(leg, report, counted, least, most)
+    if report.price and price != report.price and not leg.side.accepts(price, leg.price):
+        return Reading(least, most, report.price, has_totals, price)
+    return Reading(least, most, price, has_totals)
 
 
 def totals(leg: Leg, report: ReportExecution) -> list[Amount]:
@@ -54,6 +67,11 @@ def totals(leg: Leg, report: ReportExecution) -> list[Amount]:
     if report.missing_qty:
         stated.append(max(0, min(leg.qty, report.order_qty or leg.qty) - report.missing_qty))
     return stated
+
+
+def falls_short(leg: Leg, report: ReportExecution, booked: Amount) -> bool:
+    """Does a total say that less has filled than that?"""
+    return any((booked - total) * _NOISE >= leg.qty for total in totals(leg, report))
 
 
 def _increase(leg: Leg, report: ReportExecution, counted: Counted, total: Amount) -> Amount:
@@ -71,7 +89,8 @@ def _increase(leg: Leg, report: ReportExecution, counted: Counted, total: Amount
 
 def _unstated(leg: Leg, report: ReportExecution, counted: Counted) -> list[Amount]:
     """For "filled", with no quantity above zero."""
-    left = max(0, leg.qty - counted.filled - counted.booked)
+    done = counted.filled + counted.booked + counted.refused_parts
+    left = max(0, leg.qty - done)
     if counted.filled == leg.qty:
         left = leg.qty
     if report.qty == 0 and (report.price or report.average_price):
@@ -80,48 +99,73 @@ def _unstated(leg: Leg, report: ReportExecution, counted: Counted) -> list[Amoun
     if described and 0 in (report.qty, report.exec_qty):
         return [0, left]
     if report.order_qty and report.order_qty < leg.qty and report.order_qty != left:
-        return [max(0, report.order_qty - counted.filled), min(left, report.order_qty)]
+        return [max(0, report.order_qty - done), min(left, report.order_qty)]
     return [left]
 
 
-def _doubts(
-    leg: Leg, report: ReportExecution, counted: Counted, most: Amount, *, has_totals: bool
+def _may_mean_no_fill(leg: Leg, report: ReportExecution, missing: Amount, counted: Counted) -> bool:
+    """Is `missingQty` the only sign of a fill, and either contradicted or perhaps only rounded?"""
+    if report.qty or report.exec_qty or report.filled_qty:
+        return False
+    if 0 in (report.exec_qty, report.filled_qty):
+        return True
+    is_rounded = abs(leg.qty - counted.filled - missing) < min(ONE, _last_place(missing))
+    return is_rounded and report.status not in (FILLED, PARTLY_FILLED)
+
+
+def _with_doubts(
+    leg: Leg, report: ReportExecution, counted: Counted, sizes: list[Amount], *, has_totals: bool
 ) -> list[Amount]:
-    """Other readings of a quantity that comes with a status that is not a fill's."""
-    nameless = report.maker_execution_id is None
+    """All the readings of a quantity that comes with a status that is not a fill's."""
+    nameless, most = report.maker_execution_id is None, max(sizes)
     if report.status is NEW or (report.status is Status.REJECTED and (nameless or most >= leg.qty)):
-        return [0]
-    if not nameless or has_totals or not counted.filled:
-        return []
-    # It may be the last fill over again, or the total.
-    if any(claim.qty == most for claim in leg.claims if claim.maker_execution_id):
-        return [0]
-    return [most - counted.filled] if most >= counted.filled else []
+        return [0, most]
+    if has_totals:
+        return sizes
+    # It may be an earlier fill over again, or the total. If it is new, it is within the leg.
+    room = max(0, leg.qty - sum(each.qty for each in counted.others))
+    alike = (each for each in counted.others if each.qty == most)
+    if any(nameless or report.price in (None, 0, each.price) for each in alike):
+        return [0, min(most, room)]
+    if nameless and 0 < counted.filled <= most:
+        as_total = most - counted.filled
+        return [min(as_total, *sizes), max(as_total, min(most, room))]
+    return sizes
 
 
 def _price(
     leg: Leg, report: ReportExecution, counted: Counted, least: Amount, most: Amount
 ) -> Amount:
-    price, average = report.price or report.order_price or leg.price, report.average_price
+    """Of two prices, the maker is held only to the one that costs it less."""
+    price, average = report.price or _unrounded(report.order_price, leg.price), report.average_price
     if not average or counted.booked or counted.refused:
         # With a break on the leg, there is no telling which fills the average is of.
         return price
-    if not (counted.filled or report.price):
-        return average
-    if not least or least != most:
+    if not counted.filled:
+        implied = _unrounded(average, price)
+    elif least and least == most:
+        total = counted.filled + least
+        value = average * total - counted.notional
+        is_rounded = abs(value - price * least) <= _rounding(average) * total
+        implied = price if is_rounded else max(1, value // least)
+    else:
         # Nor is there here, but one that is worse than the leg's price shows that some fill was.
-        return price if report.price or leg.side.accepts(average, price) else average
-    total = counted.filled + least
-    if abs(average * total - counted.notional - price * least) <= _last_place(average) * total:
-        return price
-    implied = max(1, (average * total - counted.notional) // least)
-    if not report.price:
-        return implied
-    # Of two prices that the leg allows, the maker is held only to the one that costs it less.
-    between = leg.side.accepts(price, implied) and leg.side.accepts(implied, leg.price)
-    return implied if between else price
+        implied = _unrounded(average, leg.price)
+        return price if leg.side.accepts(implied, leg.price) else implied
+    return price if report.price and leg.side.accepts(implied, price) else implied
 
 
-def _last_place(average: Amount) -> Amount:
-    digits = str(average)
-    return min(int("1" + digits[len(digits.rstrip("0")) :]), average // _ROUNDING)
+def _unrounded(figure: Amount | None, exact: Amount) -> Amount:
+    return figure if figure and abs(figure - exact) > _rounding(figure) else exact
+
+
+def _rounding(price: Amount) -> Amount:
+    """How far the price may be from the one that it stands for."""
+    place = _last_place(price)
+    rounded = min(place // 2, ONE // 100 // 2, max(price // _ROUNDED, ONE // 10**8 // 2))
+    return max(rounded, min(place - 1, price // _CUT), price // _NOISE)
+
+
+def _last_place(figure: Amount) -> Amount:
+    digits = str(figure)
+    return int("1" + digits[len(digits.rstrip("0")) :])

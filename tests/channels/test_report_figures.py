@@ -70,6 +70,14 @@ async def breaks(hub):
         (DEFAULTS | {"status": 2}, ["10@101"], "101"),
         (DEFAULTS | {"status": 5, "execQty": 4, "missingQty": 6}, ["4@100", "6@101"], "100.6"),
         ({"status": 5, "execQty": 0, "missingQty": 10, "avgPrice": "NaN"}, ["10@101"], "101"),
+        ({"status": 3, "avgPrice": "NaN", "execQty": "N/A"}, ["10@100"], "100"),
+        ({"status": 3, "avgPrice": -1}, ["10@100"], "100"),
+        ({"status": 3, "missingQty": -1e-16}, ["10@100"], "100"),
+        ({"status": 3, "missingQty": -1.7763568394002505e-15}, ["10@100"], "100"),
+        ({"status": 3, "missingQty": 1.7763568394002505e-15}, ["10@100"], "100"),
+        ({"status": 3, "execQty": "9." + "9" * 40}, ["10@100"], "100"),
+        ({"status": 3, "fillQty": 10, "avgPrice": 100.00000000000001}, ["10@100"], "100"),
+        ({"status": 3, "fillQty": 10, "execQty": "10,0", "missingQty": -1}, ["10@100"], "100"),
     ],
 )
 async def test_figures_that_agree_are_booked_in_silence(hub, report, booked, average):
@@ -83,9 +91,10 @@ async def test_figures_that_agree_are_booked_in_silence(hub, report, booked, ave
     assert await breaks(hub) == []
 
 
-async def test_figures_that_disagree_book_the_smallest_and_the_difference_is_a_break(hub):
+@pytest.mark.parametrize("total", [9.5, "9,5"])
+async def test_figures_that_disagree_book_the_smallest_and_the_difference_is_a_break(hub, total):
     ann, tom, leg = await send_a_leg(hub)
-    code = await refusal(ann, leg, status=3, executionId="e1", fillQty=10, execQty=9.5)
+    code = await refusal(ann, leg, status=3, executionId="e1", fillQty=10, execQty=total)
     assert code == "inconsistent_report"
     assert await fills(tom) == ["9.5@100", "0.5@101"]
     assert await breaks(hub) == [("inconsistent_report", "0.5@100", None)]
@@ -104,6 +113,28 @@ async def test_an_unreadable_figure_is_not_taken_for_a_whole_fill(hub, field, va
     assert await fills(tom) == []
     await ann.report(leg, executionId="e1", fillQty=9.5)
     assert await fills(tom) == ["9.5@100", "0.5@101"]
+
+
+@pytest.mark.parametrize("figure", [{"execQty": "9.5 BTC"}, {"avgPrice": "105 USDT"}])
+async def test_an_unreadable_figure_beside_the_fills_own_is_not_passed_over(hub, figure):
+    ann, tom, leg = await send_a_leg(hub)
+    assert await refusal(ann, leg, status=3, fillQty=10, fillPrice=100, **figure) == "invalid_field"
+    assert await fills(tom) == []
+
+
+async def test_a_comma_between_thousands_is_not_taken_for_a_point(hub):
+    ann, tom = await hub.maker("ann", asks=[[2000, 1000]]), await hub.taker()
+    await tom.place(qty=1000)
+    figures = {"fillQty": 1000, "execQty": "1,000", "fillPrice": 2000, "avgPrice": "2,000.00"}
+    await ann.report(await ann.legs.receive(), **figures)
+    assert (await fills(tom), await breaks(hub)) == (["1000@2000"], [])
+
+
+async def test_a_worse_average_beside_the_fill_price_is_shown_to_the_operator(hub):
+    ann, tom, leg = await send_a_leg(hub)
+    assert await refusal(ann, leg, status=3, fillPrice=100, avgPrice=105) == "inconsistent_report"
+    assert await fills(tom) == ["10@100"]
+    assert await breaks(hub) == [("inconsistent_report", "0@105", None)]
 
 
 async def test_a_sale_reported_at_ten_billion_is_a_break(hub):

@@ -1,11 +1,12 @@
 """However a maker words its report: a leg of 10 at 100, with a firm maker behind at 101."""
 
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from decimal import Decimal
 
 import pytest
 
 from hub.engine import events
+from hub.errors import Refusal
 from tests.support.story import (
     CANCELLED,
     FILLED,
@@ -90,6 +91,11 @@ def test_a_cancel_with_a_fill_books_it_and_the_rest_is_routed_again(story, order
         (CANCELLED, {"qty": 4}, 4, 0),
         (CANCELLED, {"exec_qty": 4, "missing_qty": 6}, 4, 0),
         (CANCELLED, {"qty": 10, "execution": "a"}, 10, 0),
+        (CANCELLED, {"missing_qty": 6}, 4, 0),
+        (CANCELLED, {"missing_qty": 9}, 1, 0),
+        (CANCELLED, {"exec_qty": 0, "missing_qty": 6}, 0, 4),
+        (FILLED, {"filled_qty": 0, "missing_qty": 6}, 0, 4),
+        (FILLED, {"qty": 4, "exec_qty": 0, "missing_qty": 6}, 4, 0),
         (REJECTED, {"missing_qty": 10}, 0, 0),
         (REJECTED, {"qty": 4, "execution": "a"}, 4, 0),
         (REJECTED, {"qty": 4}, 0, 4),
@@ -120,13 +126,20 @@ def test_the_smallest_reading_is_booked_and_the_rest_is_a_break(
         (CANCELLED, {"execution": "a"}, 4, 0),
         (CANCELLED, {"execution": "a", "qty": 4, "exec_qty": 4}, 4, 0),
         (CANCELLED, {"execution": "a", "qty": 4, "exec_qty": 6}, 4, 2),
-        (CANCELLED, {"execution": "b", "qty": 4}, 8, 0),
+        (CANCELLED, {"execution": "b", "qty": 4}, 4, 4),
+        (CANCELLED, {"execution": "b", "qty": 4, "price": 100}, 4, 4),
+        (REJECTED, {"execution": "b", "qty": 4}, 4, 4),
+        (CANCELLED, {"execution": "b", "qty": 4, "price": 99}, 8, 0),
+        (CANCELLED, {"execution": "b", "qty": 4, "exec_qty": 8}, 8, 0),
+        (CANCELLED, {"execution": "b", "qty": 4, "exec_qty": 4}, 4, 4),
+        (CANCELLED, {"execution": "b", "qty": 5}, 9, 0),
+        (FILLED, {"execution": "b", "qty": 4}, 8, 0),
         (CANCELLED, {"execution": "b", "exec_qty": 4}, 4, 0),
         (CANCELLED, {"qty": 4, "exec_qty": 4}, 4, 0),
         (CANCELLED, {"qty": 4, "exec_qty": 8}, 8, 0),
         (CANCELLED, {"qty": 3}, 7, 0),
         (CANCELLED, {"qty": 4}, 4, 4),
-        (CANCELLED, {"qty": 7}, 7, 4),
+        (CANCELLED, {"qty": 7}, 7, 3),
     ],
 )
 def test_after_a_fill_of_four(story, order, leg, status, figures, qty, left_over):
@@ -151,6 +164,11 @@ def test_after_a_fill_of_four(story, order, leg, status, figures, qty, left_over
         (CANCELLED, {"qty": 4}),
         (CANCELLED, {"qty": 7}),
         (CANCELLED, {"qty": 3, "execution": "b"}),
+        (CANCELLED, {"qty": 4, "execution": "b"}),
+        (CANCELLED, {"exec_qty": 3}),
+        (FILLED, {"execution": "a", "exec_qty": 3}),
+        (FILLED, {"execution": "b", "price": 100, "average_price": 105}),
+        (FILLED, {"qty": 11}),
         (REJECTED, {"qty": 3}),
     ],
 )
@@ -162,7 +180,8 @@ def test_a_report_that_is_sent_again_changes_nothing(
         leg.fill_part(earlier, "a")
     leg.report_anyhow(status, **figures)
     if resolution and story.breaks:
-        story.resolve_break(-1, resolution)
+        has_a_quantity = story.open_breaks()[-1][1]
+        story.resolve_break(-1, resolution if has_a_quantity else "dismissed")
     before = list(story.events)
     leg.report_anyhow(status, **figures)
     assert story.events == before
@@ -221,7 +240,68 @@ def test_a_late_report_that_disagrees_with_itself_loses_neither_figure(story, le
     assert story.open_breaks() == [("late_fill", 4), (DISAGREE, 1)]
 
 
+@pytest.mark.parametrize("figures", [{"exec_qty": 0}, {}])
+@pytest.mark.parametrize("status", [REJECTED, CANCELLED])
+def test_a_rounded_missing_qty_fills_nothing(story, status, figures):
+    story.maker("ann", asks={100: 1})
+    story.buy("0.333")
+    with refused(DISAGREE):
+        story.leg().report(status, execution="r1", missing_qty="0.33", **figures)
+    assert (booked(story), story.open_breaks()) == (0, [(DISAGREE, Decimal("0.003"))])
+
+
+@pytest.mark.parametrize(
+    ("status", "figures"),
+    [
+        (FILLED, {"execution": "a", "exec_qty": "9.5", "missing_qty": "0.5"}),
+        (FILLED, {"execution": "a", "qty": 10, "exec_qty": "9.5"}),
+        (PARTLY_FILLED, {"execution": "a", "filled_qty": 9}),
+        (CANCELLED, {"execution": "b", "exec_qty": 9}),
+        (REJECTED, {"missing_qty": 10}),
+        (FILLED, {"execution": "a", "price": 100, "average_price": 105}),
+    ],
+)
+def test_figures_against_a_booked_fill_are_a_break_with_no_quantity(story, leg, status, figures):
+    leg.fill(execution="a")
+    for _ in range(2):
+        with refused(DISAGREE):
+            leg.report(status, **figures)
+    assert (from_ann(story), story.open_breaks()) == ([(100, 10)], [(DISAGREE, 0)])
+
+
 # Prices
+
+
+@pytest.mark.parametrize(
+    ("price", "average", "is_rounded"),
+    [
+        ("100.1", "100.10000000000001", True),
+        ("100.1", "100.09999999999998", True),
+        ("0.000012345", "0.00001235", True),
+        ("0.000000126", "0.00000013", True),
+        ("1.2355", "1.24", True),
+        ("99.996", "100", True),
+        ("99.95", "100", False),
+        ("100.6", "101", False),
+        ("0.096", "0.1", False),
+        ("0.000012345", "0.00001236", False),
+    ],
+)
+def test_a_rounded_average_is_the_legs_price(story, price, average, is_rounded):
+    story.maker("ann", asks={price: 10})
+    story.buy(10)
+    with nullcontext() if is_rounded else refused("worse_price"):
+        story.leg().report(FILLED, 10, average_price=average)
+    assert from_ann(story) == ([(Decimal(price), 10)] if is_rounded else [])
+
+
+@pytest.mark.parametrize(("earlier", "implied"), [(0, 105), (5, 110)])
+def test_an_average_that_the_leg_does_not_allow_is_a_break(story, leg, earlier, implied):
+    if earlier:
+        leg.fill_part(earlier, "a")
+    with refused(DISAGREE, f"avgPrice implies {implied},"):
+        leg.report(FILLED, 10 - earlier, 100, "b", average_price=105)
+    assert (from_ann(story)[-1], story.open_breaks()) == ((100, 10 - earlier), [(DISAGREE, 0)])
 
 
 @pytest.mark.parametrize(
@@ -234,7 +314,8 @@ def test_a_late_report_that_disagrees_with_itself_loses_neither_figure(story, le
         ({"average_price": 98, "order_price": 99}, 98),
         ({"price": 98, "average_price": 99}, 99),
         ({"price": 99, "average_price": 98}, 99),
-        ({"price": 99, "average_price": "100.1"}, 99),
+        ({"order_price": "100.00000000000001"}, 100),
+        ({"average_price": "99.99999999999999"}, 100),
         ({"price": "99.987", "average_price": "99.99"}, "99.987"),
         ({"price": "99.9871", "average_price": "99.989"}, "99.989"),
         ({"price": 90}, 90),
@@ -299,6 +380,96 @@ def test_a_better_price_is_bounded(band, allowed, beyond):
 # No quantity is booked twice
 
 
+def book_every_break(story):
+    stored = [each for each in story.events if isinstance(each, events.BreakRecorded)]
+    for index in range(len(stored)):
+        with suppress(Refusal):
+            story.resolve_break(index, "booked")
+
+
+# Each report is (status, fillQty, fillPrice, executionId).
+@pytest.mark.parametrize(
+    "reports",
+    [
+        [(4, 4, None, "e1"), (3, None, None, "e2")],
+        [(4, 5, None, "e1"), (3,)],
+        [(4, 10, None, "e1"), (3,)],
+        [(4, 4, None, "e1"), (3, 10)],
+        [(3,), (4, 4, None, "e1")],
+        [(3, None, None, "e1"), (3,)],
+        [(3, None, None, "e1"), (3, None, None, "e2")],
+        [(3, None, None, "e1"), (3, 0, None, "e2")],
+        [(4, 4, 102, "e1"), (3, None, None, "e2")],
+        [(4, 5, 102, "e1"), (3,)],
+        [(3, None, 101), (3, None, 102)],
+        [(3, 6, 102), (3, 7)],
+        [(3, 4, 102), (3,)],
+        [(3, 10, 102), (3, 9)],
+        [(3, 10, 102, "e1"), (3, None, None, "e2")],
+        [(4, 8, None, "e1"), (5, 8, None, "c1")],
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("is_late", [False, True])
+@pytest.mark.parametrize("books_at_once", [False, True])
+def test_fills_and_breaks_add_up_to_the_leg(story, leg, reports, is_late, books_at_once):
+    if is_late:
+        story.wait(2_000)
+    for report in reports * 2:
+        leg.report_anyhow(*report)
+        if books_at_once:
+            book_every_break(story)
+    book_every_break(story)
+    assert story.totals("ann")["BTC"] == "-10"
+
+
+def test_the_rest_does_not_include_a_partial_fill_that_was_refused(story, order, leg):
+    with refused("worse_price"):
+        leg.fill_part(4, "e1", price="100.01")
+    leg.fill(execution="e2")
+    assert (order.fills, story.open_breaks()) == ([(100, 6), (101, 4)], [("worse_price", 4)])
+
+
+def test_a_cancel_does_not_book_a_refused_fill_by_repeating_its_size(story, leg):
+    with refused("worse_price"):
+        leg.fill_part(4, "e1", price=102)
+    with refused(DISAGREE):
+        leg.report(CANCELLED, 4, execution="c1")
+    assert booked(story) == 0
+
+
+@pytest.mark.parametrize(("total", "left_over"), [(7, []), (6, [(DISAGREE, 2), ("late_fill", 1)])])
+def test_a_closing_total_covers_the_fills_that_it_overtook(story, leg, total, left_over):
+    leg.report(CANCELLED, exec_qty=total)
+    leg.report(PARTLY_FILLED, 4, execution="e1", exec_qty=4)
+    leg.report_anyhow(PARTLY_FILLED, 3, execution="e2", exec_qty=7)
+    assert (booked(story), sorted(story.open_breaks())) == (total, left_over)
+
+
+@pytest.mark.parametrize("later", [2, 5])
+def test_a_refused_fill_that_gave_only_a_total_is_the_same_after_later_ones(story, leg, later):
+    story.wait(2_000)
+    for execution, total in (("e1", 5), ("e2", 5 + later), ("e1", 5)):
+        with refused("late_fill"):
+            leg.report(PARTLY_FILLED, execution=execution, exec_qty=total)
+    assert story.open_breaks() == [("late_fill", 5), ("late_fill", later)]
+
+
+def test_so_it_can_still_be_corrected(story, leg):
+    with refused("worse_price"):
+        leg.report(PARTLY_FILLED, price=102, execution="e1", exec_qty=5)
+    leg.fill_part(2, "e2")
+    leg.report(PARTLY_FILLED, price=100, execution="e1", exec_qty=5)
+    assert (booked(story), story.open_breaks()) == (7, [])
+
+
+def test_a_fill_that_grows_is_owed_only_what_is_not_booked_yet(story, leg):
+    for qty in (4, 6, 7, 6):
+        leg.report_anyhow(PARTLY_FILLED, qty, execution="e1")
+        book_every_break(story)
+    assert story.totals("ann")["BTC"] == "-7"
+
+
 @pytest.mark.parametrize(
     ("wrong", "right", "stays_open"),
     [
@@ -324,7 +495,7 @@ def test_an_accepted_fill_closes_its_own_break(story, leg, wrong, right, stays_o
     assert story.totals("ann")["BTC"] == str(-right[1] - wrong[1] * stays_open)
 
 
-@pytest.mark.parametrize(("execution", "still_open"), [("e1", [7]), (None, [6, 7])])
+@pytest.mark.parametrize(("execution", "still_open"), [("e1", [7]), (None, [6, 4])])
 def test_a_break_gives_way_to_a_later_one_under_its_id(story, leg, execution, still_open):
     for qty in (6, 7):
         with refused("worse_price"):
@@ -341,7 +512,7 @@ def test_a_fill_whose_break_is_booked_is_not_booked_again(story, leg, qty, exces
         leg.fill_part(qty, "e1")
     assert (booked(story), story.open_breaks()) == (0, excess)
     leg.fill(execution="e2")
-    assert booked(story) == 6
+    assert booked(story) == 10 - qty
 
 
 def test_a_conflicting_fill_holds_only_what_is_new(story, leg):

@@ -40,6 +40,10 @@ class Statement:
         return any(each.answer is UNANSWERED for each in self.sendings)
 
 
+def _has_total(figures):
+    return bool(figures.get("exec_qty") or figures.get("filled_qty"))
+
+
 class Ticket:
     def __init__(self, leg, send, random, tally):
         self.leg, self.statements, self.is_working = leg, [], True
@@ -71,6 +75,14 @@ class Ticket:
             if status is FILLED and qty == left:
                 wordings["bare"] = {}
                 wordings["zero defaults"] = {"qty": 0, "price": 0, "exec_qty": 0, "missing_qty": 0}
+            if not self._executed:
+                average = {"price": None, "average_price": price + choice([-1, 1])}
+                wordings["an average with float noise"] = plain | average
+        if status in (REJECTED, CANCELLED) and any(each.least == qty for each in self.statements):
+            # Without a total, it could be that earlier fill again.
+            wordings = {name: each for name, each in wordings.items() if _has_total(each)}
+            if not wordings:
+                status, wordings = FILLED, {"plain": plain}
         name = choice(list(wordings))
         self._tally[f"reports: {name}"] += 1
         self._tally["reports: a fill with status 2 or 5"] += status in (REJECTED, CANCELLED)
@@ -101,11 +113,16 @@ class Ticket:
             "a fill above its total": (part, left, named | short | {"qty": left}),
             "a total above its fill": (part, left, named | {"qty": part, "exec_qty": done + left}),
         }
+        status = FILLED
+        if done and self._random.random() < 0.5:
+            last = self.accepted()[-1].least
+            again = 0, min(last, left), named | {"qty": last}
+            status, cases = CANCELLED, {"a cancel that repeats the last fill": again}
         if part:
             name = self._random.choice(list(cases))
             least, most, figures = cases[name]
             self._tally[f"reports: {name}"] += 1
-            self._state(FILLED, least, most, **figures)
+            self._state(status, least, most, **figures)
             self.is_working, self._has_lied = False, True
 
     def misprice(self):
