@@ -48,6 +48,11 @@ class Ladder:
             return self._prices.irange(worst, best, reverse=True)
         return self._prices.irange(best, worst)
 
+    def totals(self, best: Amount | None) -> Iterator[tuple[Amount, Amount]]:
+        """Each price from that one on that holds anything, and how much."""
+        levels = self._levels
+        return ((price, qty) for price in self.prices(best, None) if (qty := levels[price].total))
+
     def worst_price(self, limit: Amount | None) -> Amount | None:
         """The last that is no worse than `limit`."""
         if self.descending:

@@ -43,6 +43,8 @@ class Quotes:
         self._open: dict[int, _Routed] = {}
         self._ended: dict[int, _Routed] = {}
         self._taken: dict[Amount, Amount] = {}
+        # The price of each of those legs that is open, or came to nothing.
+        self.untraded: dict[int, Amount] = {}
 
     @property
     def has_legs(self) -> bool:
@@ -71,6 +73,11 @@ class Quotes:
         else:
             self._open = {seq: leg for seq, leg in self._open.items() if seq > last_leg_seq}
             self._ended = {seq: leg for seq, leg in self._ended.items() if seq > last_leg_seq}
+        self.untraded = {
+            seq: price
+            for seq, price in self.untraded.items()
+            if seq in self._open or seq in self._ended
+        }
         taken_before, self._taken = self._taken, {}
         for leg in chain(self._open.values(), self._ended.values()):
             self._taken[leg.price] = self._taken.get(leg.price, 0) + leg.qty
@@ -123,16 +130,20 @@ class Quotes:
 
     def route(self, leg_seq: int, price: Amount, qty: Amount) -> None:
         self._open[leg_seq] = _Routed(price, qty)
+        self.untraded[leg_seq] = price
         self._taken[price] = self._taken.get(price, 0) + qty
         self._show(price)
 
-    def end(self, leg_seq: int) -> None:
+    def end(self, leg_seq: int, *, has_traded: bool = True) -> None:
         """The leg's quantity stays out until a book comes that reflects it."""
         ended = self._ended
         if leg := self._open.pop(leg_seq, None):
             ended[leg_seq] = leg
+        if has_traded:
+            self.untraded.pop(leg_seq, None)
         if len(ended) > ENDED_LEGS_PER_BOOK:
-            oldest = ended.pop(next(iter(ended)))
+            oldest = ended.pop(seq := next(iter(ended)))
+            self.untraded.pop(seq, None)
             next(iter(ended.values())).qty += oldest.qty
 
     def _spill(self) -> None:

@@ -47,12 +47,14 @@ class Books:
         if not book.has_reflected and (asks.has_legs or bids.has_legs):
             book.has_reflected = True
             floor.timers.set(floor.steady_ms + _REFLECTION_PAUSE_MS, self._store_reflection, book)
+        bid, ask = bids.best, asks.best
         asks.publish(command.asks, command.last_leg_seq)
         bids.publish(command.bids, command.last_leg_seq)
         if not book.has_timer:
             self._check_age(book)
         before = real.mark.price
         matcher.marking.quoted(book)
+        matcher.lingering.replaced(book, bid, ask, before)
         matcher.wake.book(book)
         moved = real.mark.price != before
         if moved and market is real:
@@ -102,11 +104,13 @@ class Books:
 
     def _withdraw(self, book: Book) -> None:
         if book.live:
+            bid, ask = book.quotes[BUY].best, book.quotes[SELL].best
             for quotes in book.quotes.values():
                 quotes.withdraw()
             real = book.market.real or book.market
             before = real.mark.price
             self._matcher.marking.quoted(book)
+            self._matcher.lingering.replaced(book, bid, ask, before)
             if real.mark.price != before:
                 self._matcher.wake.market_later(real)
             self._floor.chores.do(book, partial(self._sweep, book))

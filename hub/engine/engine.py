@@ -174,4 +174,7 @@ class Engine:
         for order in orders:
             if order.connection and order.active:
                 matcher.end(order, Ending.CANCELLED, DISCONNECTED)
+        for market in self.floor.markets.values():
+            if market.has_stops:
+                matcher.lingering.restarted(market)
         self._operations.review()

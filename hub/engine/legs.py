@@ -153,7 +153,7 @@ class Legs:
     def _release(self, leg: Leg) -> None:
         """The leg has ended."""
         floor, router, rules = self._floor, self._floor.router, self._floor.policy.rules
-        self._quotes(leg).end(leg.seq)
+        self._quotes(leg).end(leg.seq, has_traded=bool(leg.filled))
         floor.deadlines.cancel(leg.maker, self.expire, leg.leg_id)
         owner = self._state.orders[leg.order].terms.owner
         for account in router.reliability.judge(leg, owner, rules.maker_failure_limit):
@@ -174,7 +174,7 @@ class Legs:
 def _subtract(quotes: Quotes, leg: Leg) -> None:
     quotes.route(leg.seq, leg.price, leg.qty)
     if leg.outcome is not None:
-        quotes.end(leg.seq)
+        quotes.end(leg.seq, has_traded=bool(leg.filled))
 
 
 def unknown_leg(leg_id: str) -> Refusal:

@@ -32,6 +32,8 @@ class Jump:
 
     price: Amount
     has_stood: bool = False
+    # As of when its time last began.
+    was_unopposed: bool = False
 
 
 class Mark:
@@ -48,45 +50,55 @@ class Mark:
         self.first_trade: Amount = 0
         self._is_backed = False
 
-    def follow(self, mids: dict[str, Amount], distance: Amount) -> list[str]:
-        """Go to the median of those that can be believed. Returns the makers of new jumps."""
+    def follow(
+        self, mids: dict[str, Amount], distance: Amount, favourite: str | None = None
+    ) -> list[str]:
+        """Go to the median of those that can be believed. Returns the makers of new jumps.
+
+        A tie goes to the favourite's side, or else to the side of the mark as it was.
+        """
         self.is_quoted = bool(mids)
-        believed, jumped = sorted(mids.values()), []
-        low, high = around(self.price or 0, distance)
-        if self.price and believed and not low <= believed[0] <= believed[-1] <= high:
-            far = {maker: mid for maker, mid in mids.items() if not low <= mid <= high}
-            jumped = self._note_jumps(far, distance, is_alone=len(far) == len(mids))
+        before, believed = self.jumps, sorted(mids.values())
+        if self._note_jumps(mids, distance):
             believed = sorted(
                 mid
                 for maker, mid in mids.items()
-                if maker not in far or self.jumps[maker].has_stood or _agreed(maker, mids, distance)
+                if maker not in self.jumps
+                or self.jumps[maker].has_stood
+                or _agreed(maker, mids, distance)
             )
-        elif self.jumps:
-            self.jumps = {}
         self._is_backed = bool(believed)
         if believed:
-            self.price = self.median(believed, distance)
-        return jumped
+            self.price = self.median(believed, distance, mids[favourite] if favourite else None)
+            if self.jumps or len(mids) > 1:
+                self._note_jumps(mids, distance)
+        return [maker for maker, jump in self.jumps.items() if jump is not before.get(maker)]
 
-    def median(self, prices: list[Amount], distance: Amount) -> Amount:
-        """Of sorted prices. Halfway between two far apart is a price that nobody has named."""
+    def median(self, prices: list[Amount], distance: Amount, lean: Amount | None = None) -> Amount:
+        """Of sorted prices. Halfway between two that disagree is a price that nobody has named."""
         low, high = prices[(len(prices) - 1) // 2], prices[len(prices) // 2]
-        if is_near(low, middle := (low + high) // 2, distance):
-            return middle
-        return min(low, high, key=lambda price: abs(price - (self.price or 0)))
+        if is_near(high, low, distance):
+            return (low + high) // 2
+        return min(low, high, key=lambda price: abs(price - (lean or self.price or 0)))
 
-    def _note_jumps(self, far: dict[str, Amount], distance: Amount, *, is_alone: bool) -> list[str]:
+    def _note_jumps(self, mids: dict[str, Amount], distance: Amount) -> bool:
+        """Returns whether there are any."""
+        far = {}
+        if self.price:
+            low, high = around(self.price, distance)
+            far = {maker: mid for maker, mid in mids.items() if not low <= mid <= high}
+        if not (far or self.jumps):
+            return False
         # A price that has stood only while it was outvoted must stand again, or losing the
         # other maker's connection would hand it the mark.
-        before = {} if is_alone and self._is_backed else self.jumps
+        before = {} if self._is_backed and len(far) == len(mids) else self.jumps
         self.jumps = {
             maker: before[maker]
-            for maker, mid in far.items()
             if maker in before and is_near(mid, before[maker].price, distance)
+            else Jump(mid)
+            for maker, mid in far.items()
         }
-        jumped = [maker for maker in far if maker not in self.jumps]
-        self.jumps |= {maker: Jump(far[maker]) for maker in jumped}
-        return jumped
+        return bool(far)
 
 
 def _agreed(maker: str, mids: dict[str, Amount], distance: Amount) -> bool:

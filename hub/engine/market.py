@@ -1,6 +1,7 @@
 """One market's working parts: the merged ladders, makers' books, resting orders and stops."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import islice
 
 from sortedcontainers import SortedDict, SortedList
@@ -145,6 +146,14 @@ class Book:
         return min((seq - 1 for seq in oldest if seq is not None), default=latest)
 
 
+@dataclass(slots=True)
+class LastQuote:
+    """A maker's best price on one side, from before its book lost that side."""
+
+    price: Amount
+    has_met_a_look: bool = False
+
+
 class Market:
     """Each part is keyed by the side of those who stand in it: BUY for bids, SELL for asks.
 
@@ -162,6 +171,7 @@ class Market:
         # Stops that have fired and wait for something to trade with, by number, oldest first.
         self.fired: dict[int, None] = {}
         self.books: dict[str, Book] = {}
+        self.last_quotes: dict[tuple[str, Side], LastQuote] = {}
         self.mark = Mark()
 
     @property

@@ -65,26 +65,39 @@ class Marking:
 
     def start_again(self, market: Market) -> None:
         for each in filter(None, (market.paper, market)):
-            each.mark = Mark()
+            each.mark, each.last_quotes = Mark(), {}
         self.review(market)
 
-    def _follow_quotes(self, market: Market) -> None:
-        floor, mark, rules = self._floor, market.mark, self._policy.market(market.name)
+    def _follow_quotes(self, market: Market, favourite: str | None = None) -> None:
+        mark, rules = market.mark, self._policy.market(market.name)
         mids = mark.mids
         if market.paper and rules.mark_source is MarkSource.REFERENCE:
             mids = market.paper.mark.mids or mids
-        for maker in mark.follow(mids, rules.distance):
-            due_ms = floor.steady_ms + self._policy.rules.mark_delay_ms
-            floor.deadlines.set(maker, due_ms, self._believe, (market, maker))
+        for maker in mark.follow(mids, rules.distance, favourite):
+            self._time_jump(market, maker)
         if mids:
             mark.trades.clear()
             self._store(market)
+
+    def _time_jump(self, market: Market, maker: str) -> None:
+        floor = self._floor
+        market.mark.jumps[maker].was_unopposed = self._is_unopposed(market, maker)
+        due_ms = floor.steady_ms + self._policy.rules.mark_delay_ms
+        floor.deadlines.set(maker, due_ms, self._believe, (market, maker))
+
+    def _is_unopposed(self, market: Market, maker: str) -> bool:
+        """Can it be routed to, while none of those that keep the mark where it is can be?"""
+        mark, routable = market.mark, self._floor.router.routable
+        return maker in routable and routable.isdisjoint(mark.mids.keys() - mark.jumps.keys())
 
     def _believe(self, source: tuple[Market, str]) -> None:
         market, maker = source
         if jump := market.mark.jumps.get(maker):
             before, jump.has_stood = market.mark.price, True
-            self._follow_quotes(market)
+            wins_a_tie = jump.was_unopposed and self._is_unopposed(market, maker)
+            self._follow_quotes(market, maker if wins_a_tie else None)
+            if market.mark.jumps.get(maker) is jump:
+                self._time_jump(market, maker)
             if market.mark.price != before:
                 self._on_moved(market, before)
 
@@ -95,7 +108,8 @@ class Marking:
         price, last = mark.median(sorted(mark.trades), distance), mark.trades[-1]
         mark.trades.clear()
         # A speck that is sold to a stub bid is a trade too, so a leap needs a book around it.
-        if before <= 2 * price <= 4 * before or _is_quoted_near(market, price, distance):
+        plausible = before <= 2 * price <= 4 * before or _is_quoted_near(market, price, distance)
+        if plausible and not _leaves_a_quote_behind(market, before, price, distance):
             mark.price = price
             self._store(market)
         if last != price:
@@ -114,3 +128,16 @@ class Marking:
 def _is_quoted_near(market: Market, price: Amount, distance: Amount) -> bool:
     best = (market.ladders[side].best_price() for side in (BUY, SELL))
     return all(each is not None and is_near(each, price, distance) for each in best)
+
+
+def _leaves_a_quote_behind(market: Market, mark: Amount, price: Amount, distance: Amount) -> bool:
+    """Would a maker's uncrossed bid above the price, or its ask below, no longer be near?"""
+    side, books = BUY if price < mark else SELL, market.books.values()
+    against = [other for book in books if (other := book.quotes[side.opposite].best)]
+    return any(
+        is_near(quote, mark, distance)
+        and not is_near(quote, price, distance)
+        and all(side.opposite.accepts(other, quote) for other in against)
+        for book in books
+        if (quote := book.quotes[side].best)
+    )

@@ -9,6 +9,7 @@ from hub.engine.effort import TIMER
 from hub.engine.exits import exit_terms
 from hub.engine.floor import Floor
 from hub.engine.legs import Legs
+from hub.engine.lingering import Lingering
 from hub.engine.market import Market
 from hub.engine.marking import Marking
 from hub.engine.model import BUY, STOP, Ending, Leg, Order
@@ -33,6 +34,7 @@ class Matcher:
         self.legs = Legs(floor, self)
         self.wake = Waking(floor, self._rematch, self.settle)
         self.marking = Marking(floor, self.mark_moved)
+        self.lingering = Lingering(floor, partial(self.settle, published=True))
         # What the present step has still to follow up.
         self._to_rematch: deque[Order] = deque()
         self._to_arm: dict[int, Order] = {}
@@ -49,6 +51,7 @@ class Matcher:
         else:
             self.show(market, order)
             if order.awaits_trigger:
+                self.lingering.note_look(market)
                 price = StopPrices(floor, market, terms.side).price_for(terms.owner)
                 if price and terms.side.opposite.accepts(price, terms.trigger):
                     self._trigger(market, order)
@@ -224,9 +227,8 @@ class Matcher:
                 continue
             band = self._router.band(paper) if paper.mark_price else None
             low, high = band or (0, None)
-            quoted = (price for price, _ in paper_levels(paper, side.opposite))
-            start = low if side is BUY else high
-            best = next((each for each in quoted if side.opposite.accepts(each, start)), None)
+            quoted = paper_levels(paper, side.opposite, low if side is BUY else high)
+            best = next((each for each, _ in quoted), None)
             seen = {each for each in (*printed, best) if each and low <= each <= (high or each)}
             reached = (min if side is BUY else max)(seen, default=None)
             while price is not None and reached and side.accepts(reached, price):
@@ -251,8 +253,10 @@ class Matcher:
     def _fire_stops(self, market: Market, idle: Counter[str]) -> None:
         """`idle` counts, by owner, those that have fired in this step and traded nothing."""
         floor, some_wait, some_fired = self._floor, False, False
+        self.lingering.note_look(market)
         for order in map(self._state.orders.__getitem__, stops_set_off(floor, market)):
-            if idle.get(owner := order.terms.owner, 0) >= IDLE_STOPS_PER_LOOK:
+            most = 1 if floor.effort.is_spent else IDLE_STOPS_PER_LOOK
+            if idle.get(owner := order.terms.owner, 0) >= most:
                 some_wait = True
             # An exit rests too, so a stop that fired before it may have filled it.
             elif order.awaits_trigger and not order.is_overdue(floor.now_ms):
@@ -287,12 +291,19 @@ class Matcher:
             return False
         if terms.parent_id is not None or order.failures or order.number in market.fired:
             return True
-        _, worst = self._router.reach(market, terms, terms.bound)
-        if worst is None or worst == terms.bound or not market.mark_price:
-            return False
-        beyond = worst + 1 if terms.side is BUY else worst - 1
-        ladders = (each.ladders[terms.side.opposite] for each in (market, market.real) if each)
-        return any(any(ladder.prices(beyond, terms.bound)) for ladder in ladders)
+        return bool(market.mark_price) and self._is_more_on_show(market, order)
+
+    def _is_more_on_show(self, market: Market, order: Order) -> bool:
+        """Does anyone else still offer something within its bound, which it could not have?"""
+        terms, own = order.terms, self._router.own(order.terms.owner) or ""
+        for each in filter(None, (market, market.real)):
+            for price, level in each.ladders[terms.side.opposite]:
+                if not terms.side.accepts(price, terms.bound):
+                    break
+                if level.total > level.quotes.get(own, 0) + level.resting.get(own, 0):
+                    return True
+                self._floor.effort.spent += 1
+        return False
 
     def _arm(self, market: Market, parent: Order) -> None:
         floor, owner = self._floor, parent.terms.owner

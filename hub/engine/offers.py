@@ -30,11 +30,12 @@ class Step(Struct, frozen=True, gc=False):
     source: Order | str
 
 
-def paper_levels(market: Market, side: Side) -> Iterator[tuple[Amount, Amount]]:
-    """One side as paper accounts see it: the real book with the reference books, best first."""
+def paper_levels(
+    market: Market, side: Side, best: Amount | None = None
+) -> Iterator[tuple[Amount, Amount]]:
+    """One side as paper accounts see it: the real book with the reference books, from `best` on."""
     assert market.real is not None
-    ladders = (market.real.ladders[side], market.ladders[side])
-    levels = [((price, level.total) for price, level in each if level.total) for each in ladders]
+    levels = [each.ladders[side].totals(best) for each in (market.real, market)]
     for price, same in groupby(merge(*levels, reverse=side is BUY), key=itemgetter(0)):
         yield price, sum(qty for _, qty in same)
 
@@ -52,6 +53,9 @@ class Capacity:
         self._least = max(rules.min_qty or 1, book.min_qty)
         self.room = policy.room(book.maker, market, side)
         self._fees = NO_FEES if self.room is None else policy.fees_in(market, book.maker, now_ms)
+
+    def waive_markets_sizes(self, book: Book) -> None:
+        self._step, self._least = book.qty_step or 1, book.min_qty or 1
 
     def sized(self, qty: Amount) -> Amount:
         """The largest leg within `qty`, which may be none."""
@@ -221,11 +225,12 @@ class Walk:
 
     def _paper_offers(self) -> Iterator[Step]:
         side = self._order.terms.side
-        for price, qty in islice(paper_levels(self._market, side.opposite), PAPER_LEVELS):
+        levels = paper_levels(self._market, side.opposite, self._best)
+        for price, qty in islice(levels, PAPER_LEVELS):
             if not side.accepts(price, self._worst):
                 return
             piece = min(qty, self.qty)
-            if piece >= self.least and side.opposite.accepts(price, self._best):
+            if piece >= self.least:
                 yield Step(price, piece, PAPER_WORLD)
             else:
                 self.passed += 3

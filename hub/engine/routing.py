@@ -198,7 +198,14 @@ class Router:
         failed = order.failures is not None and maker in order.failures
         if failed and (not order.terms.may_wait or maker in self.pauses.get(order.number, ())):
             return None
-        return Capacity(self._policy, market.books[maker], order.terms.side.opposite, now_ms)
+        terms, book = order.terms, market.books[maker]
+        capacity = Capacity(self._policy, book, terms.side.opposite, now_ms)
+        if terms.parent_id is not None and terms.kind is STOP:
+            # Its owner did not choose its size, and could otherwise never get out.
+            rules = self._policy.market(market.name)
+            if order.free < max(rules.min_qty or 0, rules.qty_step or 0):
+                capacity.waive_markets_sizes(book)
+        return capacity
 
 
 def _least_of(source: Order | str) -> Amount:

@@ -1,9 +1,11 @@
 """The price that a stop goes by, and so which stops are set off. Looking changes nothing."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import islice
 
 from hub.amounts import Amount
+from hub.engine.effort import ITEMS_PER_GLANCE
 from hub.engine.floor import Floor
 from hub.engine.mark import is_near
 from hub.engine.market import Market
@@ -49,7 +51,7 @@ class StopPrices:
         price = self._resting_price(own, price or self._worst) or price
         if price is None:
             return None
-        holding = [quote for maker, quote in self._uncrossed.items() if maker != own]
+        holding = [quote for maker, quote in self._uncrossed if maker != own]
         if self._worst is None:
             # With no mark, only a quote that shows the price to be far off holds a stop back.
             distance = self._floor.policy.market(self._market.name).distance
@@ -81,7 +83,7 @@ class StopPrices:
         """The usual case, for little work: an outsider can trade the best price there is."""
         market, other = self._market, self._side.opposite
         price, level = next(iter(market.ladders[other]), (0, None))
-        if market.real is not None or level is None or not self._is_believed(price):
+        if market.real or market.last_quotes or level is None or not self._is_believed(price):
             return None
         routable = self._router.routable
         usable = (
@@ -96,10 +98,17 @@ class StopPrices:
         return side.accepts(price, self._worst) and side.opposite.accepts(price, self._best)
 
     def _paper_price(self) -> Amount | None:
-        other = self._side.opposite
-        prices = (price for price, _ in paper_levels(self._market, other))
-        price = next((price for price in prices if other.accepts(price, self._best)), None)
+        side, other = self._side, self._side.opposite
+        price = self._first_paper_price(other)
+        if price and not other.accepts(price, self._best):
+            # Unless it is crossed, a price that is too good says that the market has moved away.
+            against = self._first_paper_price(side)
+            is_crossed = against and not side.accepts(against, price)
+            price = self._first_paper_price(other, self._best) if is_crossed else None
         return price if price and self._is_believed(price) else None
+
+    def _first_paper_price(self, side: Side, best: Amount | None = None) -> Amount | None:
+        return next((price for price, _ in paper_levels(self._market, side, best)), None)
 
     def _resting_price(self, own: str | None, worst: Amount | None) -> Amount | None:
         other = self._side.opposite
@@ -116,16 +125,37 @@ class StopPrices:
         return self._best_quotes(self._side.opposite, funded=True)
 
     @cached_property
-    def _uncrossed(self) -> dict[str, Amount]:
-        """A quote that another has crossed is taken to be out of date."""
+    def _uncrossed(self) -> list[tuple[str, Amount]]:
+        """Each with its maker. A quote that another has crossed is taken to be out of date."""
         shown, against = (
             self._best_quotes(side, funded=False) for side in (self._side.opposite, self._side)
         )
-        return {
-            maker: price
-            for maker, price in shown.items()
+        return [
+            (maker, price)
+            for maker, price in (*shown.items(), *self._out_of_sight())
             if all(self._side.accepts(other, price) for other in against.values())
-        }
+        ]
+
+    def _out_of_sight(self) -> Iterator[tuple[str, Amount]]:
+        """What makers bid or ask besides the quantities on show near the mark."""
+        market, side = self._market, self._side.opposite
+        if self._worst is None:
+            return
+        for (maker, its_side), last in market.last_quotes.items():
+            if its_side is side and self._is_believed(last.price):
+                yield maker, last.price
+        for maker, book in market.books.items():
+            quotes = book.quotes[side]
+            untraded = quotes.published.keys() & quotes.untraded.values()
+            self._floor.effort.spent += len(untraded) + len(quotes.untraded) // ITEMS_PER_GLANCE
+            if price := self._better(filter(self._is_believed, untraded), default=None):
+                yield maker, price
+            if (
+                maker in market.mark.mids
+                and quotes.best
+                and not side.accepts(quotes.best, self._best)
+            ):
+                yield maker, quotes.best
 
     def _best_quotes(self, side: Side, *, funded: bool) -> dict[str, Amount]:
         """By maker: its best price near the mark, on that side, that has enough left for a leg."""

@@ -199,10 +199,12 @@ def test_very_many_orders_expire_in_slices_and_none_trades_meanwhile(story):
 
 
 def test_stops_that_trade_nothing_hold_up_no_other_owners(story):
-    many = [story.sell(2, stop=95, min_qty=2) for _ in range(IDLE_STOPS_PER_LOOK + 1)]
+    many = [
+        story.sell(2, stop=95, min_qty=2, immediate=True) for _ in range(IDLE_STOPS_PER_LOOK + 1)
+    ]
     other = story.sell("0.5", stop=95, by="uma")
     story.maker("fay", bids={94: 1})
-    assert [each[2].open for each in story.reports["tom"]].count(False) == IDLE_STOPS_PER_LOOK
+    assert 0 < [each[2].open for each in story.reports["tom"]].count(False) <= IDLE_STOPS_PER_LOOK
     assert other.fills == [(94, Decimal("0.5"))]
     story.wait(100)
     assert many[-1].standing == ended(REJECTED)

@@ -77,7 +77,7 @@ def test_the_stop_leaves_alone_what_is_out_on_a_leg_for_the_profit(story):
     exit_ = bought(story)
     story.maker("ann", bids={110: "1.5"})
     leg = story.leg()
-    story.maker("fay", bids={90: 5})
+    story.maker("fay", asks={100: 1}, bids={90: 5})
     story.restart()
     assert (exit_.fills, story.held(TRADER)) == ([(90, 0.5)], {"BTC": "1.5"})
     story.maker("fay", bids={91: 5})

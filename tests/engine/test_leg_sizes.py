@@ -102,3 +102,15 @@ def test_the_sizes_belong_to_one_book(story):
     assert order.standing == working(NEW)
     story.publish("fay", asks={100: 5})
     assert order.standing == ended(FILLED, 1)
+
+
+@pytest.mark.parametrize("rules", [{"min_qty": 1}, {"qty_step": 1}])
+@pytest.mark.parametrize(("own", "gets_out"), [({}, True), ({"min_qty": "0.5"}, False)])
+def test_a_stop_loss_that_is_too_small_for_the_market_still_gets_out(rules, own, gets_out):
+    story = Story({SYMBOL: rules})
+    story.maker("ann", asks={100: 1})
+    parent = story.buy(1, stop_loss=95)
+    story.leg().fill("0.4")
+    story.maker("fay", asks={95: 1}, bids={94: 1}, **own)
+    (exit_,) = parent.exits
+    assert (exit_.fills, exit_.standing.open) == ([(94, Decimal("0.4"))] * gets_out, not gets_out)

@@ -118,12 +118,68 @@ def test_two_makers_that_agree_are_believed_at_once(story, second, mark):
     assert story.mark() == mark
 
 
-@pytest.mark.parametrize(("other", "mark"), [(50, 100), (200, 100), (86, 93)])
-def test_two_that_disagree_give_no_price_far_from_both(story, other, mark):
+@pytest.mark.parametrize("other", [50, 86, "90.9", 115, 200])
+@pytest.mark.parametrize("routable", [(), ("ann",), ("ann", "bob")])
+def test_of_two_that_disagree_the_one_at_the_mark_keeps_it(story, other, routable):
+    for maker in routable:
+        story.connect(maker)
     quote(story, "ann", 100)
     quote(story, "bob", other)
     assert story.mark() == 100
+    story.wait(3 * DELAY_MS)
+    assert story.mark() == 100
+
+
+def test_unless_only_the_other_could_be_routed_to_for_the_whole_delay(story):
+    story.connect("ann")
+    story.connect("bob")
+    quote(story, "ann", 100)
+    quote(story, "bob", 50)
+    story.wait(DELAY_MS - 1)
+    story.disconnect("ann")
     story.wait(DELAY_MS)
+    assert story.mark() == 100
+    story.wait(1)
+    assert story.mark() == 50
+
+
+def test_a_maker_that_comes_back_meanwhile_keeps_it(story):
+    story.connect("bob")
+    quote(story, "ann", 100)
+    quote(story, "bob", 50)
+    story.wait(DELAY_MS - 1)
+    story.connect("ann")
+    story.wait(2 * DELAY_MS)
+    assert story.mark() == 100
+
+
+def test_a_mid_that_the_mark_has_left_behind_must_stand_before_it_counts(story):
+    for maker, mid in (("cat", 100), ("ann", 50), ("bob", 50)):
+        quote(story, maker, mid)
+    story.wait(1_000)
+    story.close_publisher("ann")
+    story.close_publisher("bob")
+    story.wait(DELAY_MS - 1)
+    assert story.mark() == 50
+
+
+@pytest.mark.parametrize(
+    ("book", "price", "mark"),
+    [
+        ({"bids": {100: 5}}, 60, 100),
+        ({"bids": {100: 5}}, 91, 91),
+        ({"bids": {120: 5}}, 60, 60),
+        ({"bids": {100: 5}, "asks": {99: 5}}, 60, 60),
+        ({"asks": {100: 5}}, 60, 60),
+        ({"asks": {100: 5}}, 150, 100),
+        ({"bids": {100: 5}}, 150, 150),
+    ],
+)
+def test_trades_do_not_take_it_away_from_a_makers_uncrossed_quote(story, book, price, mark):
+    trade(story, 100)
+    story.publish("ann", **book)
+    trade(story, price)
+    story.wait(2 * DELAY_MS)
     assert story.mark() == mark
 
 

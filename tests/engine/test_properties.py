@@ -7,6 +7,7 @@ from decimal import Decimal
 
 import pytest
 
+from hub.engine.lingering import Lingering
 from hub.errors import Refusal
 from tests.engine.twin import BUY, SELL, STEP_MS, Order, Twin, within
 from tests.support.story import CANCELLED, FILLED, PARTLY_FILLED, REJECTED, Story, ended
@@ -53,8 +54,9 @@ def actions(chance, count):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_the_engine_does_what_its_twin_does(seed):
+def test_the_engine_does_what_its_twin_does(seed, monkeypatch):
     chance = random.Random(seed)
+    monkeypatch.setattr(Lingering, "replaced", lambda *_: None)
     story, twin = Story(**TIMES, maker_failure_limit=1000), Twin(**TIMES)
     tickets, legs = [], []
 
@@ -80,7 +82,7 @@ def test_the_engine_does_what_its_twin_does(seed):
                 if status == REJECTED or (status == CANCELLED and chance.random() < 0.5):
                     qty = None
                 price = twin_leg.price + chance.choice((0, -1 if twin_leg.order.side == BUY else 1))
-                leg.report(status, qty, price, str(step))
+                leg.report(status, qty, price, str(step), exec_qty=twin_leg.filled + (qty or 0))
                 twin.report(twin_leg, qty, price, closes=status != PARTLY_FILLED)
             case "cancel" if open_orders:
                 ticket, order = chance.choice(open_orders)

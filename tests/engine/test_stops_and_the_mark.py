@@ -4,7 +4,18 @@ from decimal import Decimal
 
 import pytest
 
-from tests.support.story import CANCELLED, NEW, PARTLY_FILLED, Story, ended, working
+from tests.support.story import (
+    CANCELLED,
+    FILLED,
+    NEW,
+    PARTLY_FILLED,
+    REJECTED,
+    Story,
+    ended,
+    working,
+)
+
+DELAY_MS = 5_000
 
 
 class Scene(Story):
@@ -23,6 +34,10 @@ class Scene(Story):
         sides = [{self.at(price): qty} if price else {} for price in (far, near)]
         publish = self.maker if connects else self.publish
         publish(maker, *(sides if self.sells else reversed(sides)), **more)
+
+    def lose_the_maker(self):
+        self.close_publisher("ann")
+        self.wait(DELAY_MS)
 
     def offer(self, price, qty=1, by="uma"):
         return self.place(1 if self.sells else 2, qty, self.at(price), by=by)
@@ -84,10 +99,100 @@ def test_a_quote_that_cannot_be_traded_holds_it_back_unless_it_is_crossed(scene,
 )
 def test_which_quotes_hold_it_back(scene, holder, fires):
     stop = scene.stop()
-    scene.close_publisher("ann")
+    scene.lose_the_maker()
     scene.quote("bob", connects=False, **holder)
     scene.quote("fay", 94)
     assert scene.prices(stop) == [94] * fires
+
+
+def cross_and_leave(scene):
+    scene.disconnect("ann")
+    scene.quote("ann", 105, 102, connects=False)
+
+
+LOSSES = {
+    "a lost connection": lambda scene: scene.close_publisher("ann"),
+    "an empty book": lambda scene: scene.quote("ann"),
+    "a book with only the other side": lambda scene: scene.quote("ann", far=101),
+    "a book that crosses itself": cross_and_leave,
+    "a side that is far too low": lambda scene: scene.quote("ann", 10, 101),
+    "a restart": Scene.restart,
+}
+
+
+@pytest.mark.parametrize("how", LOSSES)
+@pytest.mark.parametrize("returns", [False, True])
+def test_a_quote_that_has_gone_holds_it_back_for_the_delay(scene, how, returns):
+    stop = scene.stop()
+    LOSSES[how](scene)
+    scene.quote("fay", 94)
+    scene.wait(DELAY_MS - 1)
+    assert stop.standing == working(NEW)
+    if returns:
+        scene.quote("ann", 100, 101)
+    scene.wait(1)
+    assert scene.prices(stop) == ([] if returns else [94])
+
+
+@pytest.mark.parametrize("how", LOSSES)
+def test_but_not_once_another_maker_has_crossed_it(scene, how):
+    stop = scene.stop()
+    LOSSES[how](scene)
+    scene.quote("fay", 94, 96)
+    assert scene.prices(stop) == [94]
+
+
+def test_nor_once_its_maker_has_named_a_new_price(scene):
+    stop = scene.stop()
+    scene.close_publisher("ann")
+    scene.quote("ann", 94)
+    assert len(scene.legs()) == 1
+    assert stop.standing == working(NEW)
+
+
+def test_a_lost_connection_alone_never_sets_it_off(scene):
+    scene.offer(94)
+    stop = scene.stop()
+    scene.close_publisher("ann")
+    scene.wait(10 * DELAY_MS)
+    assert stop.standing == working(NEW)
+
+
+def test_one_that_arrives_meanwhile_is_looked_at_again(scene):
+    scene.offer(94)
+    scene.close_publisher("ann")
+    stop = scene.stop()
+    scene.wait(DELAY_MS - 1)
+    assert stop.standing == working(NEW)
+    scene.wait(1)
+    assert scene.prices(stop) == [94]
+
+
+@pytest.mark.parametrize(("status", "fires"), [(NEW, False), (REJECTED, False), (FILLED, True)])
+def test_a_quote_that_is_used_up_by_a_leg_holds_it_back_unless_the_leg_fills(scene, status, fires):
+    scene.offer(94)
+    stop = scene.stop()
+    scene.place(2 if scene.sells else 1, 5, scene.at(100), by="bob", immediate=True)
+    scene.leg().report(status)
+    scene.quote("gus", 93)
+    assert scene.prices(stop) == [94] * fires
+
+
+def test_so_does_a_two_sided_quote_that_has_jumped_the_other_way(scene):
+    stop = scene.stop()
+    scene.lose_the_maker()
+    scene.quote("bob", 130, 131, connects=False)
+    scene.quote("fay", 94)
+    assert stop.standing == working(NEW)
+
+
+@pytest.mark.parametrize(("far", "fires"), [(None, False), (96, True)])
+def test_a_paper_stop_is_held_by_a_price_that_is_too_good_unless_it_is_crossed(scene, far, fires):
+    owner = scene.account("paper:1", BTC=1, USDT=1_000)
+    stop = scene.stop(by=owner)
+    scene.quote("bob", 130)
+    scene.quote("ann", 94, far)
+    assert bool(stop.fills) == fires
 
 
 def test_its_owners_own_quote_does_not(scene):
@@ -98,7 +203,7 @@ def test_its_owners_own_quote_does_not(scene):
 
 def test_a_price_far_above_the_mark_does_not(scene):
     stop = scene.stop()
-    scene.close_publisher("ann")
+    scene.lose_the_maker()
     scene.quote("gus", 150, qty="0.5")
     scene.quote("fay", 94)
     assert scene.prices(stop) == [150, 94]
@@ -136,7 +241,7 @@ def test_so_does_a_lone_makers_once_it_has_stood(scene):
 
 def test_so_does_one_that_came_before_its_maker_was_routable(scene):
     stop = scene.stop()
-    scene.close_publisher("ann")
+    scene.lose_the_maker()
     scene.quote("fay", 94, 95, connects=False)
     scene.connect("fay")
     assert scene.prices(stop) == [94]
@@ -157,14 +262,14 @@ def test_it_trades_no_further_than_the_mark_allows_unless_it_has_a_bound(
     stop = scene.stop(5, **terms)
     for price in (90, "90.45"):
         scene.offer(price)
-    scene.close_publisher("ann")
+    scene.lose_the_maker()
     scene.quote("fay", 94, qty=1)
     assert (scene.prices(stop), stop.standing.open) == (list(map(Decimal, prices)), is_open)
 
 
 def test_what_the_mark_kept_from_trading_waits_until_it_can(scene):
     stop = scene.stop(3)
-    scene.close_publisher("ann")
+    scene.lose_the_maker()
     scene.quote("fay", 94, qty=1)
     scene.offer(98)
     assert stop.standing == working(PARTLY_FILLED, 2)
@@ -175,6 +280,14 @@ def test_what_the_mark_kept_from_trading_waits_until_it_can(scene):
 def test_with_nothing_further_down_the_rest_ends(story):
     story.maker("fay", asks={95: 1}, bids={94: 1})
     assert story.sell(2, stop=95).standing == ended(PARTLY_FILLED, 1)
+
+
+@pytest.mark.parametrize(("by", "waits"), [("bob", True), ("sam", True), ("ann", False)])
+def test_the_rest_waits_for_a_quote_that_it_cannot_have_yet_unless_it_is_its_own(story, by, waits):
+    story.maker("fay", asks={95: 1}, bids={94: 1})
+    story.publish(by, bids={93: 1})
+    stop = story.sell(2, stop=95, by="ann")
+    assert (stop.fills, stop.standing.open) == ([(94, 1)], waits)
 
 
 def test_its_owners_own_order_does_not_fire_it_behind_a_quote_that_cannot_be_traded(scene):

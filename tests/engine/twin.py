@@ -1,7 +1,8 @@
 """The trading rules, slowly: flat lists, everything searched and added up afresh, no timers.
 
 It shares no code with the engine, and has the same verbs as a Story. It knows one market, whole
-numbers that are all near the mark, and a clock that moves in steps of STEP_MS.
+numbers that are all near the mark, and a clock that moves in steps of STEP_MS. It leaves quotes
+that linger to the simulator.
 """
 
 from collections import Counter
@@ -43,7 +44,7 @@ class Order:
     # The status that it ends with once its legs have, unless it has a fill to show.
     fate: int | None = None
     cancelled: bool = False
-    # A stop that has fired, and waits since a leg of it failed.
+    # A stop that has fired, and waits for what it could not have.
     waiting: bool = False
 
     @property
@@ -110,6 +111,11 @@ class Quote:
     qty: int
 
 
+def _is_own(taker, source):
+    owner = source.maker if isinstance(source, Quote) else source.by
+    return owner == taker and taker not in SELF_TRADERS
+
+
 class Twin:
     def __init__(self, book_ttl_ms, leg_timeout_ms):
         self.book_ttl_ms, self.leg_timeout_ms = book_ttl_ms, leg_timeout_ms
@@ -154,8 +160,7 @@ class Twin:
     def _can_trade(self, taker, source):
         if isinstance(source, Quote) and source.maker not in self.connected:
             return False
-        owner = source.maker if isinstance(source, Quote) else source.by
-        return owner != taker or taker in SELF_TRADERS
+        return not _is_own(taker, source)
 
     # What can be done
 
@@ -309,10 +314,17 @@ class Twin:
         if not leg.order.fate:
             self._match(leg.order, leg.qty - leg.filled, leg.bound)
             self._retry(leg.order)
+            if leg.order.resting:
+                self._offer_to_waiting()
 
     def _end_if_spent(self, order):
         failed = any(leg.failed_ms is not None for leg in order.legs)
-        if failed and order.may_return and order.free and not (order.may_rest or order.waiting):
+        kept_from = self._has_mark and any(
+            within(order.side, price, order.bound) and not _is_own(order.by, source)
+            for price, _, source in self.offers(order.side)
+        )
+        may_wait = order.may_return and order.free and not (order.may_rest or order.waiting)
+        if may_wait and (failed or kept_from):
             order.waiting = True
             self._waiting.append(order)
         if not (order.may_rest or order.waiting or order.out):
@@ -344,8 +356,17 @@ class Twin:
         against = [price for price, _, q in self.offers(other) if isinstance(q, Quote)]
         best = {}
         for price, _, quote in self.offers(order.side):
-            if isinstance(quote, Quote) and (quote.maker != order.by or order.by in SELF_TRADERS):
+            if isinstance(quote, Quote) and not _is_own(order.by, quote):
                 best.setdefault(quote.maker, price)
+        untraded = {
+            (leg.maker, leg.price)
+            for leg in self.legs
+            if leg.subtracted and leg.order.side == order.side and (leg.open or not leg.filled)
+        }
+        for quote in sorted(self.quotes, key=lambda quote: best_first(order.side, quote.price)):
+            is_out = quote.side == other and (quote.maker, quote.price) in untraded
+            if is_out and not _is_own(order.by, quote):
+                best.setdefault((quote.maker, "on a leg"), quote.price)
         return [p for p in best.values() if all(within(order.side, each, p) for each in against)]
 
     def _settle(self):

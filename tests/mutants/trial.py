@@ -18,7 +18,7 @@ SLOWER = [
     "tests/store/test_clearing.py",
     "tests/store/test_backlog.py",
     "tests/store/test_verify.py",
-    "tests/simulator/test_simulator.py::test_a_short_run_keeps_every_promise_and_reaches_every_event",
+    "tests/simulator/test_simulator.py::test_a_short_run_keeps_every_promise",
 ]
 _PYTEST = ["-m", "pytest", "-xq", "--tb=no", "-p", "no:cacheprovider", "--timeout=90"]
 _PLUGINS = ["-p", "pytest_timeout", "-p", "pytest_asyncio.plugin"]

@@ -1,9 +1,15 @@
 """A seeded simulator: the real sequencer, engine and store, on a fake clock, with crashes.
 
 machine     the hub, with each slow job cut into steps that can be taken in any order
-actors      those who trade: what they do, and what they remember having sent and heard
+actors      takers: what they do, and what they remember having sent and heard
+makers      the same for makers, with `reports` for how they word their fills
+wire        some of their messages, written as partners write them and read by the hub
 office      the operator and the cashier
 checks      what must hold, judged from those memories
 bookkeeper  what must hold of money, judged by a second set of books
+model/      what the hub should decide, written from the docs
+referee     holds each decision to the model, with `legality` and through `taps`
+crowd       a bound on each step's work
 driver      one seed's run
+plants      bugs that all this must catch
 """

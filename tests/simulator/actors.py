@@ -104,7 +104,7 @@ class Taker(Actor):
         self._exits, self._prices = exits, prices
         self._connection = 1
         self.moves = {self.place: 7, self.resend: 1, self.ask: 1.5, self.reuse_id: 0.3}
-        self.moves |= {self.preview: 0.3, self.disconnect: 0.2}
+        self.moves |= {self.preview: 0.3, self.disconnect: 0.2, self.place_large: 0.7}
 
     def read(self, messages):
         super().read(messages)
@@ -135,7 +135,16 @@ class Taker(Actor):
             self.send(commands.AskOrder(self.name, order_id, cancel=True))
 
     def place(self):
-        terms = self._some_terms()
+        self._place(self._some_terms())
+
+    def place_large(self):
+        """With a deviation, and so large that some of it is left to rest and get legs later."""
+        side, market = self.random.choice(list(Side)), self.random.choice(MARKETS)
+        price, order_id = self._prices.around(market)[2], str(len(self._placed))
+        terms = Terms(self.name, order_id, market, side, Kind.LIMIT, 40 * LOT, price)
+        self._place(replace(terms, deviation=3 * ONE))
+
+    def _place(self, terms):
         if self.random.random() < 0.15:
             terms = wire.order(terms, self.random)
         self.orders[terms.order_id] = terms

@@ -44,7 +44,8 @@ def _check_leg(venue, sweep, event):
     require(book.is_real, "paper and real never mix", event)
     quote = book.quotes[terms.side.opposite].get(event.price)
     require(quote and event.qty <= quote.left, "a leg is within what its quote has left", event)
-    sized = event.qty >= least_leg(venue, book) and not event.qty % leg_step(venue, book)
+    least, step = (each(venue, book, waived=sweep.waives_sizes) for each in (least_leg, leg_step))
+    sized = event.qty >= least and not event.qty % step
     require(sized, "a leg keeps to the step and the least size", event, book)
     require(sweep.may_go_to(event.maker), "no leg to a maker that is left out", event, sweep)
     require(event.widened == sweep.is_widened, "the deviation is only for arrival", event, sweep)
@@ -91,13 +92,15 @@ def check_ending(venue, order, event):
     require(not order.rests_at, "the rest of a limit order rests", event, order)
     pays_as_it_goes = terms.side is BUY and order.limit is None
     if order.may_wait_as_stop and not (pays_as_it_goes and event.reason in SHORT_OF_MONEY):
-        sweep = Sweep.on_arrival(venue, order)
-        kept_from = [
-            price
-            for price in venue.prices(terms.market, terms.side.opposite)
-            if is_within(terms.side, price, order.limit) and sweep.objection_to(price)
-            if not is_within(terms.side, price, sweep.mark)
-        ]
+        other_side = terms.side.opposite
+        shown = [(e.terms.owner, e.rests_at) for e in venue.resting(terms.market, other_side)]
+        for book in venue.real_books(terms.market):
+            quotes = book.quotes[other_side].items()
+            shown += [(book.maker, price) for price, quote in quotes if quote.left]
+        kept_from = venue.mark(terms.market).price and any(
+            is_within(terms.side, price, order.limit) and not venue.is_own(terms.owner, account)
+            for account, price in shown
+        )
         require(not (order.must_wait_as_stop or kept_from), "a fired stop waits", event, order)
 
 

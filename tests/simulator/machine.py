@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable
+from itertools import count
 from typing import NamedTuple
 
 import msgspec
@@ -9,6 +10,7 @@ import msgspec
 from hub.engine.commands import Configure
 from hub.engine.engine import Engine
 from hub.sequencer import Sequencer
+from tests.simulator.promises import require
 
 
 class Unread(NamedTuple):
@@ -88,8 +90,9 @@ class Machine:
 
     def idle(self, duration_ms):
         """With a tick whenever the sequencer asks for one."""
-        until_ms = self.steady_ms + duration_ms
+        until_ms, ticks = self.steady_ms + duration_ms, count()
         while (due_ms := self.sequencer.next_due_ms) is not None and due_ms <= until_ms:
+            require(next(ticks) < 1_000 + duration_ms, "nothing outlasts its time", due_ms)
             self.wait(max(0, due_ms - self.steady_ms))
         self.now_ms += until_ms - self.steady_ms
 

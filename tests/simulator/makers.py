@@ -17,6 +17,7 @@ ODD_BOOKS = ["crossed", "bids only", "asks only", "wide", "ten times", "a tenth"
 # How often each kind of maker does each thing with a leg.
 HABITS = {
     "sound": {Ticket.fill: 12, Ticket.reject: 2, Ticket.muddle: 3, Ticket.misprice: 3},
+    "careless": {Ticket.fill: 3, Ticket.muddle: 3, Ticket.misprice: 4},
     "rejects": {Ticket.fill: 1, Ticket.reject: 8},
     "fills specks": {Ticket.fill_speck: 2, Ticket.reject: 3},
 }
@@ -33,7 +34,7 @@ class Maker(Actor):
         # By leg, for those that it has to report on.
         self.tickets = {}
         self._prices, self._tally, self._snapshots = prices, tally, Snapshots()
-        self._habit = HABITS[random.choice(["sound", "sound", *HABITS])]
+        self._habit = HABITS[random.choice(["sound", *HABITS])]
         self._odd_book_odds = random.choice([0.1, 0.3, 0.7])
         self._sizes = random.choice([(0, 0), (0, 0), (2 * LOT, 0), (0, 2 * LOT), (LOT, LOT // 4)])
         # It rejects smaller legs, though its book does not say so.

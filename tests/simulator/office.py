@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 
 from hub.amounts import ONE
 from hub.engine import commands, events
@@ -61,7 +62,7 @@ class Cashier(Actor):
     def __init__(self, machine, random, accounts):
         super().__init__("cashier", machine, random)
         self._accounts = accounts
-        self.moves = {self.pay: 4, self.repeat: 1.5}
+        self.moves = {self.pay: 4, self.withdraw: 2, self.repeat: 1.5}
 
     def fund(self, account):
         for asset, size in SUMS.items():
@@ -73,6 +74,11 @@ class Cashier(Actor):
         account, asset = choice(self._accounts), choice(["USDT", "USDT", "BTC", "BTC", "ETH"])
         kinds = list(TransferKind) if ":" not in account else list(TransferKind)[:2]
         self._record(choice(kinds), account, asset, SUMS[asset] * choice([1, 2, 6]) // 2)
+
+    def withdraw(self):
+        """So little that it is seldom refused for its size."""
+        account, asset = self.random.choice(self._accounts), self.random.choice(["USDT", "BTC"])
+        self._record(TransferKind.WITHDRAWAL, account, asset, SUMS[asset] // 20)
 
     def repeat(self):
         if self.sent:
@@ -101,8 +107,7 @@ class Operator(Actor):
         super().__init__("operator", machine, random)
         self._accounts = accounts
         self._withdrawals, self._breaks, self._to_undo = [], [], []
-        self._withdrawers = []
-        self.moves = {self.decide: 1.5, self.resolve: 1.5, self.set_rules: 1, self.undo: 3}
+        self.moves = {self.decide: 3, self.resolve: 1.5, self.set_rules: 1, self.undo: 3}
         self.moves |= {self.freeze: random.choice([0.2, 1]), self.configure: 0.7}
 
     def act(self, operation):
@@ -110,9 +115,7 @@ class Operator(Actor):
 
     def hear(self, changes):
         self._breaks += [e.break_id for e in changes.events if isinstance(e, events.BreakRecorded)]
-        pending = [each for each in changes.transfers.values() if each.status == "pending"]
-        self._withdrawals += [each.transfer_id for each in pending]
-        self._withdrawers += [each.payment.account for each in pending]
+        self._withdrawals += [e for e in changes.transfers.values() if e.status == "pending"]
 
     def wind_up(self):
         for sent in [sent for sent in self.sent if sent.lost]:
@@ -120,9 +123,15 @@ class Operator(Actor):
                 self.send(sent.request)
 
     def decide(self):
+        """Sometimes just after its account has been suspended."""
         if self._withdrawals:
-            transfer_id = self.random.choice(self._withdrawals[-2:])
-            self.act(commands.DecideWithdrawal(transfer_id, self.random.random() < 0.6))
+            withdrawal = self.random.choice(self._withdrawals[-2:])
+            suspend = partial(commands.SuspendAccount, withdrawal.payment.account)
+            if is_suspect := self.random.random() < 0.4:
+                self.act(suspend(True))
+            self.act(commands.DecideWithdrawal(withdrawal.transfer_id, self.random.random() < 0.6))
+            if is_suspect:
+                self.act(suspend(False))
 
     def resolve(self):
         if self._breaks:
@@ -151,7 +160,7 @@ class Operator(Actor):
             market = self.random.choice(MARKETS)
             do, undo = (commands.SetMarket(market, MarketRules(halted=on)) for on in (True, False))
         else:
-            account = self.random.choice(self._accounts + self._withdrawers[-1:] * 4)
+            account = self.random.choice(self._accounts)
             do, undo = (commands.SuspendAccount(account, on) for on in (True, False))
         self.act(do)
         self._to_undo.append(undo)

@@ -21,6 +21,7 @@ from hub.engine.floor import Floor
 from hub.engine.intake import Intake
 from hub.engine.ledger import Ledger
 from hub.engine.legs import Legs
+from hub.engine.lingering import Lingering
 from hub.engine.mark import around
 from hub.engine.matcher import STOPPED_OUT, Matcher
 from hub.engine.model import Order, Report, Side, Status, Terms
@@ -311,7 +312,35 @@ def leaving_a_corrected_fills_break_open(patch):
 
 @breaks("a stop fires only when it is reached")
 def not_holding_stops_back_for_a_maker_that_is_away(patch):
-    patch(StopPrices, "_uncrossed", {})
+    patch(StopPrices, "_uncrossed", [])
+
+
+@breaks("a stop fires only when it is reached")
+def firing_stops_as_soon_as_a_quote_has_gone(patch):
+    patch(Lingering, "_keep", lambda *_: None)
+    # It would object first, that a quote has lingered for too long.
+    patch(Referee, "check_nothing_is_overdue", lambda self: None)
+
+
+@breaks("a stop fires only when it is reached")
+def firing_stops_while_the_best_quote_is_out_on_a_leg(patch):
+    route = Quotes.route
+
+    def as_if_traded(quotes, *leg):
+        route(quotes, *leg)
+        quotes.untraded.clear()
+
+    patch(Quotes, "route", as_if_traded)
+
+
+@breaks("a stop that is reached fires")
+def not_looking_again_once_a_quote_has_lingered(patch):
+    patch(Lingering, "note_look", lambda *_: None)
+
+
+@breaks("the mark is as the docs say", 80)
+def leaving_the_mark_with_a_maker_that_cannot_be_routed_to(patch):
+    patch(marking.Marking, "_is_unopposed", lambda *_: False)
 
 
 @breaks("a stop fires only when it is reached")

@@ -38,6 +38,9 @@ class Referee:
         machine = self._machine
         journal = self._journal + machine.engine.state.changes.events
         self._venue = Venue(machine.rules, journal, machine.now_ms, machine.steady_ms)
+        for order in self._venue.orders.values():
+            # Nothing that is stored says that it has not.
+            order.has_run_out = Sweep.at_rest(self._venue, order).pays_as_it_goes
         self._sweep = self._command = None
         # In this stage: the stops that are set off and have yet to fire, the markets whose stops
         # must be looked at, and the stop-losses that have fired.
@@ -81,6 +84,7 @@ class Referee:
                     if venue.rules_of(market) != before[market]:
                         venue.follow_rules(market)
                         self._to_look_at.add(market)
+                        self._tally["configs that changed a live market"] += bool(venue.orders)
             case _:
                 return
         self._changed = set(MARKETS)
@@ -129,6 +133,7 @@ class Referee:
     # What time brings
 
     def book_lapsed(self, maker, market):
+        self._end_stage()
         self._changed.add(market)
         book = self._venue.book(maker, market)
         self._require_due(book.published_ms + self._venue.rules.book_ttl_ms, "a book", maker)
@@ -140,9 +145,18 @@ class Referee:
         mark = self._venue.mark(market)
         if jump := mark.jumps.get(maker):
             self._require_due(jump.due_ms, "a jump", maker)
-            before, jump.has_stood = mark.price, True
-            self._venue.follow_mids(market)
+            before = mark.price
+            self._venue.believe(maker, market)
             self._time_moved_mark(market, before, "marks moved by a jump that stood")
+
+    def lingered(self, market, maker, side):
+        self._end_stage()
+        if last := self._venue.lingering[market].pop((maker, side), None):
+            self._require_due(last.due_ms, "a quote that lingers", maker)
+            self._changed.add(market)
+            if last.has_met_a_look:
+                self._to_look_at.add(market)
+                self._tally["quotes that lingered past a look at stops"] += 1
 
     def window_ended(self, market):
         self._end_stage()
@@ -151,7 +165,9 @@ class Referee:
             self._require_due(mark.window_ends_ms, "a window of trades")
             bid, ask = venue.prices(market, BUY), venue.prices(market, SELL)
             before, best = mark.price, (max(bid, default=None), min(ask, default=None))
-            mark.end_window(*best, venue.distance(market), venue.mark_due_ms)
+            books = venue.real_books(market)
+            quoted = [[b.best(side) for b in books if b.quotes[side]] for side in (BUY, SELL)]
+            mark.end_window(best, quoted, venue.distance(market), venue.mark_due_ms)
             self._time_moved_mark(market, before, "marks moved by trades")
 
     def readmitted(self, maker, account):
@@ -180,8 +196,10 @@ class Referee:
         for order in venue.orders.values():
             if order.pauses and not order.ending:
                 dues.append((min(order.pauses.values()), None, order))
-        for mark in map(venue.mark, MARKETS):
-            dues += [(j.due_ms, maker, j) for maker, j in mark.jumps.items() if not j.has_stood]
+        for market in MARKETS:
+            mark, lingering = venue.mark(market), venue.lingering[market]
+            dues += [(last.due_ms, maker, last) for (maker, _), last in lingering.items()]
+            dues += [(jump.due_ms, maker, jump) for maker, jump in mark.jumps.items()]
             dues += [(mark.window_ends_ms, None, mark.window)] if mark.window else []
         for due_ms, maker, what in dues:
             if due_ms is not None and due_ms <= machine.steady_ms:
@@ -320,6 +338,7 @@ class Referee:
                 venue.pause(order, leg.maker)
                 limit = order.limit if leg.widened else order.rests_at or order.limit
                 self._sweep = Sweep(venue, order, leg.qty - leg.filled, limit)
+                self._tally["failed legs after a deviation was spent"] += limit != order.limit
             case events.TransferRecorded(payment=payment):
                 if payment.kind in ("deposit", "settlement_in"):
                     for book in self._books_of(payment.account):
@@ -368,6 +387,9 @@ class Referee:
         unfired = [order for order in self._set_off if order.trigger]
         for market in self._to_look_at:
             unfired += reached_stops(venue, market)
+            if any(each.trigger and each.terms.market == market for each in venue.orders.values()):
+                for last in venue.lingering[market].values():
+                    last.has_met_a_look = True
         require(not unfired, "a stop that is reached fires", unfired)
         for order in venue.orders.values():
             stopped_out = (order.terms.owner, order.terms.order_id) in self._stopped_out

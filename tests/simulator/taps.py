@@ -1,6 +1,6 @@
 """Where the referee listens to the engine.
 
-It hears each command and each event. Five things that time brings make no event, so it hears of
+It hears each command and each event. Six things that time brings make no event, so it hears of
 those too: the engine chooses the order of what is due at once, and the referee judges the rest.
 """
 
@@ -11,6 +11,7 @@ from hub.engine.books import Books
 from hub.engine.engine import Engine
 from hub.engine.floor import Floor
 from hub.engine.legs import Legs
+from hub.engine.lingering import Lingering
 from hub.engine.marking import Marking
 from hub.engine.matcher import Matcher
 
@@ -44,6 +45,11 @@ def tapped(machine, referee):
             referee.jump_stood(source[0].name, source[1])
         run(marking, source)
 
+    def forget(run, lingering, subject):
+        market, maker, side = subject
+        referee.lingered(market.name, maker, side)
+        run(lingering, subject)
+
     def end_window(run, marking, market):
         referee.window_ended(market.name)
         run(marking, market)
@@ -75,6 +81,7 @@ def tapped(machine, referee):
             (Books, "_lapse", lapse),
             (Marking, "_believe", believe),
             (Marking, "_follow_trades", end_window),
+            (Lingering, "_forget", forget),
             (Legs, "_readmit", readmit),
             (Matcher, "_retry", retry),
         ):

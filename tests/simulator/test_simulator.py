@@ -9,9 +9,52 @@ import pytest
 
 from hub.engine.events import Event
 from hub.errors import HubError
+from tests.simulator import crowd
 from tests.simulator.driver import simulator
+from tests.simulator.makers import ODD_BOOKS
 from tests.simulator.plants import PLANTS
 from tests.simulator.promises import Violation
+
+SITUATIONS = [
+    *(f"books: {shape}" for shape in ODD_BOOKS),
+    "audits",
+    "books before their maker connects",
+    "books in wire form",
+    "books that lapsed",
+    "books with legs still subtracted",
+    "breaks superseded",
+    "cancels on disconnect",
+    "clock steps back",
+    "clock steps forward",
+    "configs that changed a live market",
+    "crashes before a commit",
+    "crashes between a commit and its release",
+    "deadlines that waited for a socket",
+    "disk stalls",
+    "failed legs after a deviation was spent",
+    "fees in the base",
+    "makers left out for everyone",
+    "makers left out for one account",
+    "marks moved by a jump that stood",
+    "marks moved by trades",
+    "orders and legs at a tier's rates",
+    "process pauses",
+    "quotes that lingered past a look at stops",
+    "rejected: Insufficient Balance",
+    "rejected: insufficient credit",
+    "rejected: postOnly",
+    "rejected: price is outside the market's price band",
+    "rejected: the account is suspended",
+    "rejected: the market is halted",
+    "reports in wire form",
+    "reports: a correction",
+    "reports: a fill with status 2 or 5",
+    "reports: a wild price",
+    "reports: a zero fill with a price",
+    "reports: filled, with totals that are short",
+    "stops that the mark or a quote held back",
+    "trades by stops that had waited",
+]
 
 
 @pytest.fixture(scope="module")
@@ -20,23 +63,17 @@ def simulate():
         yield simulate
 
 
-def test_a_short_run_keeps_every_promise_and_reaches_every_event(simulate):
+def test_a_short_run_keeps_every_promise(simulate):
+    """It must also reach every event and situation, or those promises would be empty."""
     tally = sum(map(simulate, range(40)), Counter())
     for event in get_args(Event):
         assert tally[event.__name__], event
-    for reached in (
-        "crashes before a commit",
-        "crashes between a commit and its release",
-        "cancels on disconnect",
-        "fees in the base",
-        "orders and legs at a tier's rates",
-        "rejected: Insufficient Balance",
-        "rejected: insufficient credit",
-        "rejected: price is outside the market's price band",
-        "rejected: the account is suspended",
-        "rejected: the market is halted",
-    ):
-        assert tally[reached], reached
+    assert [situation for situation in SITUATIONS if not tally[situation]] == []
+
+
+@pytest.mark.parametrize("number", range(len(crowd.SITUATIONS)))
+def test_a_crowd_holds_nobody_up(number):
+    assert crowd.run(number).total() == 1
 
 
 def test_a_seed_always_runs_the_same(simulate):

@@ -23,6 +23,8 @@ class Jump:
     began_at: int
     due_ms: int
     has_stood: bool = False
+    # None until it has been timed.
+    was_unopposed: bool | None = None
 
 
 class Mark:
@@ -33,19 +35,10 @@ class Mark:
         self.window, self.window_ends_ms = [], None
         self._believed = []
 
-    def follow_mids(self, mids, distance, due_ms):
+    def follow_mids(self, mids, distance, due_ms, favourite=None):
         """A jump that begins now has stood at `due_ms`."""
         self.mids = mids
-        far = {
-            maker: mid
-            for maker, mid in mids.items()
-            if self.price and not near(mid, self.price, distance)
-        }
-        lost_support = self._believed and far == mids
-        earlier, self.jumps = {} if lost_support else self.jumps, {}
-        for maker, mid in far.items():
-            goes_on = maker in earlier and near(mid, earlier[maker].began_at, distance)
-            self.jumps[maker] = earlier[maker] if goes_on else Jump(mid, due_ms)
+        self._find_jumps(distance, due_ms)
 
         def is_agreed(maker):
             pairs = (sorted([mids[maker], mids[other]]) for other in mids if other != maker)
@@ -54,12 +47,25 @@ class Mark:
         self._believed = [
             mid
             for maker, mid in mids.items()
-            if maker not in far or is_agreed(maker) or self.jumps[maker].has_stood
+            if maker not in self.jumps or is_agreed(maker) or self.jumps[maker].has_stood
         ]
         if self._believed:
-            self.price = self._median(self._believed, distance)
+            self.price = self._median(self._believed, distance, mids.get(favourite))
+            self._find_jumps(distance, due_ms)
         if mids:
             self.window = []
+
+    def _find_jumps(self, distance, due_ms):
+        far = {
+            maker: mid
+            for maker, mid in self.mids.items()
+            if self.price and not near(mid, self.price, distance)
+        }
+        lost_support = self._believed and far == self.mids
+        earlier, self.jumps = {} if lost_support else self.jumps, {}
+        for maker, mid in far.items():
+            goes_on = maker in earlier and near(mid, earlier[maker].began_at, distance)
+            self.jumps[maker] = earlier[maker] if goes_on else Jump(mid, due_ms)
 
     def count_trade(self, price, distance, due_ms):
         if self.mids:
@@ -71,21 +77,29 @@ class Mark:
         else:
             self.window, self.window_ends_ms = [price], due_ms
 
-    def end_window(self, best_bid, best_ask, distance, due_ms):
+    def end_window(self, best, quoted, distance, due_ms):
+        """`best` is the merged book's bid and ask, and `quoted` is makers' best bids and asks."""
         median, last = self._median(self.window, distance), self.window[-1]
         leaps = 2 * median < self.price or median > 2 * self.price
-        if not leaps or all(each and near(each, median, distance) for each in (best_bid, best_ask)):
+        is_backed = not leaps or all(each and near(each, median, distance) for each in best)
+        bids, asks = quoted
+        if median < self.price:
+            uncrossed = [bid for bid in bids if all(bid <= ask for ask in asks)]
+        else:
+            uncrossed = [ask for ask in asks if all(bid <= ask for bid in bids)]
+        kept = (each for each in uncrossed if near(each, self.price, distance))
+        if is_backed and all(near(each, median, distance) for each in kept):
             self.price = median
         self.window = []
         if last != median:
             self.count_trade(last, distance, due_ms)
 
-    def _median(self, prices, distance):
+    def _median(self, prices, distance, favoured=None):
         middle = sorted(prices)
         while len(middle) > 2:
             middle = middle[1:-1]
         lower, higher = middle[0], middle[-1]
         halfway = (lower + higher) // 2
-        if near(lower, halfway, distance):
+        if near(higher, lower, distance):
             return halfway
-        return higher if self.price and self.price > halfway else lower
+        return higher if (favoured or self.price or 0) > halfway else lower

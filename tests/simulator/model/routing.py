@@ -33,23 +33,23 @@ def priority_of(side, price, *, rank=None, since=None):
     return price if side is BUY else -price, rank is None, since if rank is None else rank
 
 
-def leg_step(venue, book):
-    return lcm(venue.rule(book.market, "qty_step") or 1, book.qty_step or 1)
+def leg_step(venue, book, *, waived=False):
+    return lcm(1 if waived else venue.rule(book.market, "qty_step") or 1, book.qty_step or 1)
 
 
-def least_leg(venue, book):
-    return max(venue.rule(book.market, "min_qty") or 1, book.min_qty)
+def least_leg(venue, book, *, waived=False):
+    return max(1 if waived else venue.rule(book.market, "min_qty") or 1, book.min_qty)
 
 
-def largest_leg(venue, book, side, price, qty, room=inf, rates=None):
+def largest_leg(venue, book, side, price, qty, room=inf, rates=None, *, waived=False):
     """Within `qty`, for a maker on `side` that has `room` to spend. It may be none."""
     if room != inf:
         rates = rates or venue.money.rates(book.maker, book.market)
         if cost_with_fee(rates, side, qty, qty * price) > room:
             step = venue.rule(book.market, "qty_step") or SMALLEST_STEP
             qty = min(qty, room // cost_with_fee(rates, side, step, step * price) * step)
-    qty = qty // leg_step(venue, book) * leg_step(venue, book)
-    return qty if qty >= least_leg(venue, book) else 0
+    qty -= qty % leg_step(venue, book, waived=waived)
+    return qty if qty >= least_leg(venue, book, waived=waived) else 0
 
 
 @dataclass(eq=False)
@@ -70,6 +70,9 @@ class Sweep:
         market = self.order.terms.market
         self.mark, self.distance = self.venue.mark(market).price, self.venue.distance(market)
         self.has_band = bool(self.venue.rule(market, "price_band"))
+        sizes = (self.venue.rule(market, name) or 0 for name in ("min_qty", "qty_step"))
+        is_stop_loss = self.order.is_exit and self.order.terms.kind is Kind.STOP
+        self.waives_sizes = is_stop_loss and self.order.free < max(sizes)
 
     @classmethod
     def on_arrival(cls, venue, order):
@@ -168,8 +171,8 @@ class Sweep:
                 room, rates = self.room(book.maker, other_side), {self.rates_of(book.maker)}
                 if since_last_tried:
                     room, rates = min(room, book.poorest[other_side]), rates | book.rates
-                wanted = price, min(self.qty, quote.left)
-                qty = min(largest_leg(venue, book, other_side, *wanted, room, r) for r in rates)
+                wanted = venue, book, other_side, price, min(self.qty, quote.left), room
+                qty = min(largest_leg(*wanted, each, waived=self.waives_sizes) for each in rates)
                 if qty and qty >= self.least:
                     priority = priority_of(side, price, since=quote.since)
                     found.append(Offer(priority, price, qty, book.maker))

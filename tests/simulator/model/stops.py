@@ -44,11 +44,31 @@ def is_reached(venue, order):
     if not bids or is_short_of_trigger(best := min(bids) if side is BUY else max(bids)):
         return False
     asks = [price for book in books for price in best_of(book, side)]
-    others = (book for book in books if not venue.is_own(owner, book.maker))
+    holding = [(book.maker, bid) for book in books for bid in best_of(book, side.opposite)]
+    holding += _out_of_sight(venue, market, side.opposite) if mark else []
     return not any(
         is_short_of_trigger(bid)
         and all(is_within(side, ask, bid) for ask in asks)
         and (mark is not None or not near(best, bid, distance))
-        for book in others
-        for bid in best_of(book, side.opposite)
+        for maker, bid in holding
+        if not venue.is_own(owner, maker)
     )
+
+
+def _out_of_sight(venue, market, side):
+    """Each with its maker: bids that linger, that are out on legs, or that are above the mark."""
+    mark, distance = venue.mark(market).price, venue.distance(market)
+    found = [
+        (maker, last.price)
+        for (maker, its_side), last in venue.lingering[market].items()
+        if its_side is side and near(last.price, mark, distance)
+    ]
+    for book in venue.real_books(market):
+        legs = (leg for leg in book.unreflected if leg.order.terms.side is not side)
+        untraded = {leg.price for leg in legs if leg.is_open or not leg.filled}
+        prices = [each for each in book.quotes[side] if near(each, mark, distance)]
+        found += [(book.maker, price) for price in prices if price in untraded][:1]
+        best = book.best(side)
+        if book.mid and not near(best, mark, distance) and is_within(side, mark, best):
+            found.append((book.maker, best))
+    return found

@@ -15,11 +15,13 @@ from hub.engine.model import Kind, Side, Terms
 from hub.engine.rules import MarketRules
 from tests.simulator.bookkeeper import Bookkeeper, is_play
 from tests.simulator.checks import limit_of
-from tests.simulator.model.failures import Failures
-from tests.simulator.model.mark import TENTH, Mark, mid_of
+from tests.simulator.model.failures import EVERYONE, Failures
+from tests.simulator.model.mark import TENTH, Mark, mid_of, near
 
 BUY, SELL = Side.BUY, Side.SELL
 RECONNECT_GRACE_MS = 30_000
+# In place of a maker's name, for the mark that lingers after a restart.
+BEFORE_RESTART = ":"
 
 
 @dataclass(eq=False)
@@ -105,6 +107,14 @@ class Quote:
     since: int
 
 
+@dataclass
+class Lingering:
+    price: int
+    due_ms: int
+    # Whether stops have had to be looked at meanwhile.
+    has_met_a_look: bool = False
+
+
 @dataclass(eq=False)
 class Book:
     maker: str
@@ -126,6 +136,9 @@ class Book:
     def is_live(self):
         return bool(self.quotes[BUY] or self.quotes[SELL])
 
+    def best(self, side):
+        return next(iter(self.quotes[side]), None)
+
 
 class Venue:
     def __init__(self, rules, journal, now_ms, steady_ms):
@@ -135,6 +148,8 @@ class Venue:
         self.suspended, self.connected = set(), set()
         self.failures = Failures()
         self.stored_marks, self._marks = {}, {}
+        # By market, and then by maker and side.
+        self.lingering = defaultdict(dict)
         self._settings, self._reflected = {}, defaultdict(int)
         self._all_legs, self._leg_seq, self._stamps = [], Counter(), count()
         for event in journal:
@@ -151,6 +166,9 @@ class Venue:
         for order in self.orders.values():
             for maker, times in order.failures.items():
                 self.pause(order, maker, passed_ms=max(0, self.now_ms - times[-1]))
+            if order.trigger and (mark := self.stored_marks.get(order.terms.market)):
+                for side in Side:
+                    self._linger(order.terms.market, BEFORE_RESTART, side, mark)
 
     # Rules
 
@@ -221,6 +239,7 @@ class Venue:
 
     def publish(self, book, command):
         sides, seq = {BUY: command.bids, SELL: command.asks}, command.last_leg_seq
+        sound = self._sound_prices(book)
         if seq is not None:
             book.unreflected = [leg for leg in book.unreflected if leg.seq > seq]
         elif command.bids or command.asks:
@@ -240,10 +259,28 @@ class Venue:
         book.min_qty, book.qty_step = command.min_qty, command.qty_step
         book.published_ms = self.steady_ms
         self._follow_book(book)
+        self._replace_prices(book, sound)
 
     def withdraw(self, book):
-        book.quotes = {BUY: {}, SELL: {}}
+        sound, book.quotes = self._sound_prices(book), {BUY: {}, SELL: {}}
         self._follow_book(book)
+        self._replace_prices(book, sound)
+
+    def _sound_prices(self, book):
+        mark, best = self.mark(book.market).price, {side: book.best(side) for side in Side}
+        if not (mark and book.is_real) or (best[BUY] or 0) > (best[SELL] or inf):
+            return {}
+        distance = self.distance(book.market)
+        return {side: each for side, each in best.items() if each and near(each, mark, distance)}
+
+    def _replace_prices(self, book, before):
+        for side, price in before.items():
+            self._linger(book.market, book.maker, side, price)
+        for side in self._sound_prices(book):
+            self.lingering[book.market].pop((book.maker, side), None)
+
+    def _linger(self, market, maker, side, price):
+        self.lingering[market][maker, side] = Lingering(price, self.mark_due_ms)
 
     # The mark
 
@@ -257,12 +294,33 @@ class Venue:
                 book.mid = self._mid_of(book)
         self.follow_mids(market)
 
-    def follow_mids(self, market):
+    def follow_mids(self, market, favourite=None):
         books = [each for each in self.books.values() if each.market == market and each.mid]
         mids = {book.maker: book.mid for book in books if book.is_real}
         if self.rule(market, "mark_source") == "reference":
             mids = {book.maker: book.mid for book in books if not book.is_real} or mids
-        self.mark(market).follow_mids(mids, self.distance(market), self.mark_due_ms)
+        mark = self.mark(market)
+        mark.follow_mids(mids, self.distance(market), self.mark_due_ms, favourite)
+        for maker, jump in mark.jumps.items():
+            if jump.was_unopposed is None:
+                jump.was_unopposed = self._is_unopposed(maker, market)
+
+    def believe(self, maker, market):
+        """Its jump has stood. If that is not enough to move the mark, it is timed again."""
+        jump = self.mark(market).jumps[maker]
+        wins_a_tie = jump.was_unopposed and self._is_unopposed(maker, market)
+        jump.has_stood, jump.due_ms, jump.was_unopposed = True, self.mark_due_ms, None
+        self.follow_mids(market, maker if wins_a_tie else None)
+
+    def _is_unopposed(self, maker, market):
+        jumps = self.mark(market).jumps
+        quoting = {book.maker for book in self.real_books(market) if book.mid}
+        others = (each for each in quoting if each not in jumps)
+        return self._is_routable(maker) and not any(map(self._is_routable, others))
+
+    def _is_routable(self, maker):
+        is_real = self.rules.partners[maker].execution != "reference"
+        return is_real and maker not in self.suspended and self.serves(maker, EVERYONE)
 
     def _follow_book(self, book):
         before, book.mid = book.mid, self._mid_of(book)
