@@ -82,7 +82,7 @@ async def test_breaks_get_the_envelope_and_leave_the_leg_as_it_was(hub):
         assert (error["code"], error["failure"]["errorType"]) == (code, "Malformed Message")
         assert json.loads(error["originalMessage"]) == report
     await maker.report(leg, 4, executionId="a", fillQty=4)
-    await maker.report(leg)
+    await maker.report(leg, fillQty=6)
     assert [fill["fillQty"] for fill in (await taker.status(fills=True))["fills"]] == [4, 6]
 
 

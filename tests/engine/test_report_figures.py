@@ -407,6 +407,7 @@ def book_every_break(story):
         [(3, 10, 102), (3, 9)],
         [(3, 10, 102, "e1"), (3, None, None, "e2")],
         [(4, 8, None, "e1"), (5, 8, None, "c1")],
+        [(4, 4, None, "e1"), (4, 5, None, "e1"), (3,)],
     ],
     ids=str,
 )

@@ -36,8 +36,8 @@ def test_sound_data_passes(folder):
         ("reports", '"status":3', '"status":4', "table reports differs"),
         ("legs", '"outcome":"expired"', '"outcome":"filled"', "table legs differs"),
         ("counters", '"delivered_seq":1', '"delivered_seq":2', "table counters differs"),
-        ("journal", '"price":1015', '"price":1014', "table balances differs"),
-        ("journal", '"price":1015', '"price":1025', "does not add up"),
+        ("journal", '"a","price":1015', '"a","price":1014', "table balances differs"),
+        ("journal", '"a","price":1015', '"a","price":1025', "does not add up"),
     ],
 )
 def test_a_forged_record_is_found(folder, table, old, new, finding):
