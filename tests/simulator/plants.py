@@ -20,6 +20,7 @@ from hub.engine.engine import Engine
 from hub.engine.floor import Floor
 from hub.engine.intake import Intake
 from hub.engine.ledger import Ledger
+from hub.engine.leg_breaks import LegBreaks
 from hub.engine.legs import Legs
 from hub.engine.lingering import Lingering
 from hub.engine.mark import around
@@ -304,7 +305,7 @@ def believing_any_better_price(patch):
 
 @breaks("no quantity can be booked twice")
 def leaving_a_corrected_fills_break_open(patch):
-    patch(Hearing, "_covered_by", lambda *_: [])
+    patch(LegBreaks, "covered_by", lambda *_: [])
 
 
 # The mark
