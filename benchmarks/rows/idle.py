@@ -41,8 +41,8 @@ class _Hub:
     def run(self, command: commands.Command) -> None:
         self._timed(partial(self._sequencer.run, command, self.now_ms))
 
-    def publish(self, levels: dict[Amount, Amount], market: str = _MARKET) -> None:
-        self.run(commands.PublishBook("maker", market, levels, {}))
+    def publish(self, levels: dict[Amount, Amount]) -> None:
+        self.run(commands.PublishBook("maker", _MARKET, levels, {}))
 
     def deposit(self, amount: Amount) -> None:
         payment = Payment(TransferKind.DEPOSIT, _TRADER, "USDT", amount, "first")
@@ -162,8 +162,9 @@ def _stopped(hub: _Hub, size: Callable[[int], int]) -> None:
 
 
 def _withdrawn(hub: _Hub, size: Callable[[int], int]) -> None:
+    bids = _book(50, first=_PRICE - ONE)
     for number in range(size(Limits().markets_opened_per_partner)):
-        hub.publish(_book(100), f"A{number}/USDT")
+        hub.run(commands.PublishBook("maker", f"A{number}/USDT", _book(50), bids))
     hub.begin()
     hub.run(commands.PublisherLeft("maker", 0))
     hub.finish()

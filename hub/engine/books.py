@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from hub.engine.commands import PublishBook
-from hub.engine.effort import LEVEL
+from hub.engine.effort import LEVEL, TIMER
 from hub.engine.events import LegsReflected
 from hub.engine.floor import Floor
 from hub.engine.listings import Listings
@@ -113,6 +113,7 @@ class Books:
             self._matcher.lingering.replaced(book, bid, ask, before)
             if real.mark.price != before:
                 self._matcher.wake.market_later(real)
+            self._floor.effort.spent += TIMER
             self._floor.chores.do(book, partial(self._sweep, book))
 
     def _sweep(self, book: Book) -> Iterator[None]:

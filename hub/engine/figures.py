@@ -8,9 +8,9 @@ from hub.engine.model import FILLED, NEW, PARTLY_FILLED, Claim, Leg, Status
 
 # A total that a maker has added up in floats is off by less than one part in this many.
 _NOISE = 10**12
-# A price may be cut off at its last digit, if that moves it by less than one part in this many.
+# A price may be cut off at two decimals or more, by less than one part in this many.
 _CUT = 10**4
-# It may be rounded to two decimals or more, by up to one part in this many; or to eight.
+# It may be rounded there by up to one part in this many; or to eight decimals.
 _ROUNDED = 200
 
 
@@ -22,6 +22,7 @@ class Counted(NamedTuple):
     # In breaks that are about other fills: those booked to the house, and the rest.
     booked: Amount = 0
     refused: Amount = 0
+    notional_in_breaks: Value = 0
     # What earlier reports claimed beyond all that.
     unexplained: Amount = 0
     # The part of `refused` that did not close the leg, and so is not corrected by a fill that does.
@@ -138,21 +139,35 @@ def _price(
 ) -> Amount:
     """Of two prices, the maker is held only to the one that costs it less."""
     price, average = report.price or _unrounded(report.order_price, leg.price), report.average_price
-    if not average or counted.booked or counted.refused:
-        # With a break on the leg, there is no telling which fills the average is of.
+    if not average:
         return price
-    if not counted.filled:
+    filled, notional = counted.filled, counted.notional
+    if in_breaks := counted.booked + counted.refused:
+        # The average may take in the fills that were refused. Only a total says whether it does.
+        with_breaks = filled + in_breaks, notional + counted.notional_in_breaks
+        if stated := totals(leg, report):
+            if max(stated) > filled + least:
+                filled, notional = with_breaks
+        elif report.price or (least and _implied(average, price, least, *with_breaks) == price):
+            return price
+    if not filled:
         implied = _unrounded(average, price)
     elif least and least == most:
-        total = counted.filled + least
-        value = average * total - counted.notional
-        is_rounded = abs(value - price * least) <= _rounding(average) * total
-        implied = price if is_rounded else max(1, value // least)
+        implied = _implied(average, price, least, filled, notional)
     else:
-        # Nor is there here, but one that is worse than the leg's price shows that some fill was.
+        # There is no telling, but an average worse than the leg's price shows that some fill was.
         implied = _unrounded(average, leg.price)
         return price if leg.side.accepts(implied, leg.price) else implied
     return price if report.price and leg.side.accepts(implied, price) else implied
+
+
+def _implied(
+    average: Amount, price: Amount, qty: Amount, filled: Amount, notional: Value
+) -> Amount:
+    """The price of the fill that brings earlier ones to this average: `price`, if it can be."""
+    value = average * (filled + qty) - notional
+    is_rounded = abs(value - price * qty) <= _rounding(average) * (filled + qty)
+    return price if is_rounded else max(1, value // qty)
 
 
 def _unrounded(figure: Amount | None, exact: Amount) -> Amount:
@@ -161,8 +176,9 @@ def _unrounded(figure: Amount | None, exact: Amount) -> Amount:
 
 def _rounding(price: Amount) -> Amount:
     """How far the price may be from the one that it stands for."""
-    place = _last_place(price)
-    rounded = min(place // 2, ONE // 100 // 2, max(price // _ROUNDED, ONE // 10**8 // 2))
+    # The zeros of a round price are meant.
+    place = min(_last_place(price), ONE // 100)
+    rounded = min(place // 2, max(price // _ROUNDED, ONE // 10**8 // 2))
     return max(rounded, min(place - 1, price // _CUT), price // _NOISE)
 
 

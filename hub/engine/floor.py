@@ -1,6 +1,8 @@
 """What the engine's parts share: the state, the markets, the timers and the time."""
 
 from collections import defaultdict
+from collections.abc import Callable
+from typing import TypeVar
 
 from hub.amounts import Amount
 from hub.engine import effects
@@ -13,8 +15,10 @@ from hub.engine.policy import Policy
 from hub.engine.routing import Router
 from hub.engine.rules import Rules
 from hub.engine.state import State
-from hub.engine.timers import CaughtUp, Deadlines, Timers
+from hub.engine.timers import CaughtUp, Deadlines, SharedDeadlines, Timers
 from hub.limits import UNREAD_WAIT_MS
+
+T = TypeVar("T")
 
 
 class Floor:
@@ -38,6 +42,7 @@ class Floor:
         self.timers = Timers()
         self.book_deadlines = Deadlines(self._lapses, self.is_heard, UNREAD_WAIT_MS)
         self.deadlines = Deadlines(self.timers, self.is_heard, UNREAD_WAIT_MS)
+        self.market_deadlines = SharedDeadlines(self.timers, self.is_heard, UNREAD_WAIT_MS)
         self._rested_ms = 0
 
     @property
@@ -50,6 +55,11 @@ class Floor:
 
     def is_heard(self, partner: str, due_ms: int) -> bool:
         return self.has_caught_up(partner, due_ms)
+
+    def after_mark_delay(self, market: Market, action: Callable[[T], None], subject: T) -> None:
+        """And after what the market's makers had sent by then has been read."""
+        due_ms = self.steady_ms + self.policy.rules.mark_delay_ms
+        self.market_deadlines.set(market.books, due_ms, action, subject)
 
     def set_time(self, now_ms: int, steady_ms: int) -> bool:
         """Take off the market what has run out. Returns whether there are timers to run."""

@@ -44,20 +44,24 @@ class LegBreaks:
     def counted(self, fills: int) -> Counted:
         """As of the leg's first so many fills."""
         leg, booked, refused, unexplained, parts = self._leg, 0, 0, 0, 0
-        filled, notional = leg.filled, leg.notional
+        filled, notional, in_breaks = leg.filled, leg.notional, 0
         for claim in leg.claims[fills:]:
             filled, notional = filled - claim.qty, notional - claim.price * claim.qty
         for each in self.standing() if leg.break_ids else ():
             if _is_gap(each) and each.resolution is None:
                 unexplained += each.claim.qty
-            elif each.claim.maker_execution_id == self._id:
                 continue
-            elif each.resolution is Resolution.BOOKED:
+            if each.claim.maker_execution_id == self._id:
+                continue
+            in_breaks += each.claim.price * each.claim.qty
+            if each.resolution is Resolution.BOOKED:
                 booked += each.claim.qty
             else:
                 refused += each.claim.qty
                 parts += 0 if each.claim.closes or _is_gap(each) else each.claim.qty
-        return Counted(filled, notional, booked, refused, unexplained, parts, self._others())
+        return Counted(
+            filled, notional, booked, refused, in_breaks, unexplained, parts, self._others()
+        )
 
     def _others(self) -> tuple[Claim, ...]:
         if self._report.status in (FILLED, PARTLY_FILLED):
@@ -92,21 +96,29 @@ class LegBreaks:
         """A refused fill's total, sent again, leaves out the fills that have come since."""
         leg, report = self._leg, self._report
         stated, own = set(totals(leg, report)), self.own()
-        if (
-            report.qty
-            or report.status not in (FILLED, PARTLY_FILLED)
-            or len(stated) != 1
-            or not own
-        ):
+        if report.status not in (FILLED, PARTLY_FILLED) or len(stated) != 1 or not own:
             return report
-        qty, others = own[-1].claim.qty, [b for b in self.standing() if b not in own]
+        first, others = own[-1].claim, [each for each in self.standing() if each not in own]
         refused = set(accumulate((b.claim.qty for b in others if not _is_gap(b)), initial=0))
         accepted = accumulate((claim.qty for claim in leg.claims), initial=0)
+        qty = report.qty or first.qty
         before = stated.pop() - qty
-        is_short = read(leg, report, self.counted(len(leg.claims))).most < qty
-        if is_short and any(before - each in refused for each in accepted):
-            return replace(report, qty=qty, exec_qty=None, filled_qty=None, missing_qty=None)
-        return report
+        is_short = read(leg, report, self.counted(len(leg.claims))).least < qty
+        is_same = (report.qty, report.price) == (first.qty, first.price)
+        if not ((is_short or is_same) and any(before - each in refused for each in accepted)):
+            return report
+        # Its average is as much out of date.
+        price = report.price or (first.price if report.average_price else None)
+        return ReportExecution(
+            report.maker,
+            report.leg_id,
+            report.status,
+            self._id,
+            qty,
+            price,
+            order_qty=report.order_qty,
+            order_price=report.order_price,
+        )
 
     # The cap: only fills that each have an ID and a quantity can add up to more than the leg
 

@@ -1,4 +1,4 @@
-"""Quotes that have gone with no word of a new price. They hold stops back for a little longer."""
+"""What holds stops back only for a while: quotes that have gone, and prices that are poor."""
 
 from collections.abc import Callable
 
@@ -46,6 +46,19 @@ class Lingering:
     def note_look(market: Market) -> None:
         for last in market.last_quotes.values():
             last.has_met_a_look = True
+
+    def note_waiting(self, market: Market, some_wait: bool) -> None:
+        """Whether stops are reached, but at a poor price. They share one wait."""
+        if some_wait and not market.awaits_better:
+            self._floor.after_mark_delay(market, self._stop_waiting, market)
+        elif market.awaits_better and not some_wait:
+            self._floor.market_deadlines.cancel(self._stop_waiting, market)
+        market.awaits_better = some_wait
+
+    def _stop_waiting(self, market: Market) -> None:
+        market.awaits_better, market.has_waited_out = False, True
+        self._look_at_stops(market)
+        market.has_waited_out = False
 
     def _keep(self, market: Market, maker: str, side: Side, price: Amount) -> None:
         floor = self._floor

@@ -18,11 +18,18 @@ def is_near(price: Amount, centre: Amount, distance: Amount) -> bool:
     return abs(price - centre) * ONE <= centre * distance
 
 
-def mid_of(bid: Amount | None, ask: Amount | None, distance: Amount) -> Amount | None:
+def mid_of(
+    bid: Amount | None, ask: Amount | None, distance: Amount, mark: Amount | None
+) -> Amount | None:
     """None for a quote that says nothing of the price: one-sided, crossed or very wide."""
     if bid is None or ask is None or bid > ask:
         return None
     mid = (bid + ask) // 2
+    if (ask - bid) * ONE <= mid * max(distance, DEFAULT_DISTANCE // 2):
+        return mid
+    # With one side mistyped, its mid would drag the mark far enough for that side to trade.
+    if mark and is_near(bid, mark, distance) != is_near(ask, mark, distance):
+        return None
     return mid if is_near(bid, mid, max(distance, DEFAULT_DISTANCE)) else None
 
 
@@ -32,7 +39,7 @@ class Jump:
 
     price: Amount
     has_stood: bool = False
-    # As of when its time last began.
+    # Ever since its time last began.
     was_unopposed: bool = False
 
 
@@ -64,7 +71,7 @@ class Mark:
                 mid
                 for maker, mid in mids.items()
                 if maker not in self.jumps
-                or self.jumps[maker].has_stood
+                or self._has_stood(maker, mids)
                 or _agreed(maker, mids, distance)
             )
         self._is_backed = bool(believed)
@@ -81,23 +88,36 @@ class Mark:
             return (low + high) // 2
         return min(low, high, key=lambda price: abs(price - (lean or self.price or 0)))
 
+    def _has_stood(self, maker: str, mids: dict[str, Amount]) -> bool:
+        """A leap waits for a lesser one to stand too, so that being first wins no tie."""
+        mark, jumps = self.price or 0, self.jumps
+        rivals = (
+            mid for other, mid in mids.items() if other in jumps and not jumps[other].has_stood
+        )
+        reach = abs(mids[maker] - mark)
+        return jumps[maker].has_stood and all(abs(mid - mark) >= reach for mid in rivals)
+
     def _note_jumps(self, mids: dict[str, Amount], distance: Amount) -> bool:
-        """Returns whether there are any."""
+        """Returns whether any of the mids is one. A jump outlasts a moment with no mid."""
         far = {}
         if self.price:
             low, high = around(self.price, distance)
             far = {maker: mid for maker, mid in mids.items() if not low <= mid <= high}
         if not (far or self.jumps):
             return False
-        # A price that has stood only while it was outvoted must stand again, or losing the
-        # other maker's connection would hand it the mark.
-        before = {} if self._is_backed and len(far) == len(mids) else self.jumps
-        self.jumps = {
-            maker: before[maker]
-            if maker in before and is_near(mid, before[maker].price, distance)
-            else Jump(mid)
-            for maker, mid in far.items()
-        }
+        before = self.jumps
+        if self._is_backed and len(far) == len(mids):
+            # A price that has been outvoted must stand again, or losing the other maker's
+            # connection would hand it the mark.
+            before = {
+                maker: jump
+                for maker, jump in before.items()
+                if jump.was_unopposed and not jump.has_stood
+            }
+        self.jumps = {maker: jump for maker, jump in before.items() if maker not in mids}
+        for maker, mid in far.items():
+            goes_on = maker in before and is_near(mid, before[maker].price, distance)
+            self.jumps[maker] = before[maker] if goes_on else Jump(mid)
         return bool(far)
 
 

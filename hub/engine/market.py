@@ -172,6 +172,8 @@ class Market:
         self.fired: dict[int, None] = {}
         self.books: dict[str, Book] = {}
         self.last_quotes: dict[tuple[str, Side], LastQuote] = {}
+        # Whether stops wait for a better price; and whether they are being fired, having done so.
+        self.awaits_better = self.has_waited_out = False
         self.mark = Mark()
 
     @property

@@ -26,7 +26,7 @@ class Marking:
         """The book has been published or withdrawn."""
         market, rules = book.market, self._policy.market(book.market.name)
         mids = market.mark.mids
-        mid = mid_of(book.quotes[BUY].best, book.quotes[SELL].best, rules.distance)
+        mid = _mid_of(book, rules.distance)
         if mid == mids.get(book.maker):
             return
         if mid is None:
@@ -39,7 +39,7 @@ class Marking:
 
     def traded(self, market: Market, price: Amount) -> None:
         """For a market that nobody quotes on both sides."""
-        floor, mark = self._floor, market.mark
+        mark = market.mark
         if mark.price is None:
             mark.price = price
             self._store(market)
@@ -48,8 +48,7 @@ class Marking:
         if not (mark.trades and is_near(price, mark.first_trade, distance)):
             mark.trades.clear()
             mark.first_trade = price
-            due_ms = floor.steady_ms + self._policy.rules.mark_delay_ms
-            floor.timers.set(due_ms, self._follow_trades, market)
+            self._floor.after_mark_delay(market, self._follow_trades, market)
         mark.trades.append(price)
 
     def review(self, market: Market) -> None:
@@ -57,9 +56,7 @@ class Marking:
         distance = self._policy.market(market.name).distance
         for each in filter(None, (market.paper, market)):
             each.mark.mids = {
-                maker: mid
-                for maker, book in each.books.items()
-                if (mid := mid_of(book.quotes[BUY].best, book.quotes[SELL].best, distance))
+                maker: mid for maker, book in each.books.items() if (mid := _mid_of(book, distance))
             }
             self._follow_quotes(each)
 
@@ -68,22 +65,24 @@ class Marking:
             each.mark, each.last_quotes = Mark(), {}
         self.review(market)
 
+    def _mids(self, market: Market) -> dict[str, Amount]:
+        if market.paper and self._policy.market(market.name).mark_source is MarkSource.REFERENCE:
+            return market.paper.mark.mids or market.mark.mids
+        return market.mark.mids
+
     def _follow_quotes(self, market: Market, favourite: str | None = None) -> None:
-        mark, rules = market.mark, self._policy.market(market.name)
-        mids = mark.mids
-        if market.paper and rules.mark_source is MarkSource.REFERENCE:
-            mids = market.paper.mark.mids or mids
-        for maker in mark.follow(mids, rules.distance, favourite):
+        mark, mids = market.mark, self._mids(market)
+        for maker in mark.follow(mids, self._policy.market(market.name).distance, favourite):
             self._time_jump(market, maker)
+        for maker, jump in mark.jumps.items():
+            jump.was_unopposed &= self._is_unopposed(market, maker)
         if mids:
             mark.trades.clear()
             self._store(market)
 
     def _time_jump(self, market: Market, maker: str) -> None:
-        floor = self._floor
         market.mark.jumps[maker].was_unopposed = self._is_unopposed(market, maker)
-        due_ms = floor.steady_ms + self._policy.rules.mark_delay_ms
-        floor.deadlines.set(maker, due_ms, self._believe, (market, maker))
+        self._floor.after_mark_delay(market, self._believe, (market, maker))
 
     def _is_unopposed(self, market: Market, maker: str) -> bool:
         """Can it be routed to, while none of those that keep the mark where it is can be?"""
@@ -92,7 +91,9 @@ class Marking:
 
     def _believe(self, source: tuple[Market, str]) -> None:
         market, maker = source
-        if jump := market.mark.jumps.get(maker):
+        if maker not in self._mids(market):
+            market.mark.jumps.pop(maker, None)
+        elif jump := market.mark.jumps.get(maker):
             before, jump.has_stood = market.mark.price, True
             wins_a_tie = jump.was_unopposed and self._is_unopposed(market, maker)
             self._follow_quotes(market, maker if wins_a_tie else None)
@@ -125,6 +126,11 @@ class Marking:
                 floor.emit(MarkMoved(floor.now_ms, market.name, price))
 
 
+def _mid_of(book: Book, distance: Amount) -> Amount | None:
+    mark = (book.market.real or book.market).mark.price or book.market.mark.price
+    return mid_of(book.quotes[BUY].best, book.quotes[SELL].best, distance, mark)
+
+
 def _is_quoted_near(market: Market, price: Amount, distance: Amount) -> bool:
     best = (market.ladders[side].best_price() for side in (BUY, SELL))
     return all(each is not None and is_near(each, price, distance) for each in best)
@@ -134,10 +140,11 @@ def _leaves_a_quote_behind(market: Market, mark: Amount, price: Amount, distance
     """Would a maker's uncrossed bid above the price, or its ask below, no longer be near?"""
     side, books = BUY if price < mark else SELL, market.books.values()
     against = [other for book in books if (other := book.quotes[side.opposite].best)]
+    quotes = [quote for book in books if (quote := book.quotes[side].best)]
+    quotes += [last.price for (_, its_side), last in market.last_quotes.items() if its_side is side]
     return any(
         is_near(quote, mark, distance)
         and not is_near(quote, price, distance)
         and all(side.opposite.accepts(other, quote) for other in against)
-        for book in books
-        if (quote := book.quotes[side].best)
+        for quote in quotes
     )

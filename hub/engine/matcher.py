@@ -52,9 +52,13 @@ class Matcher:
             self.show(market, order)
             if order.awaits_trigger:
                 self.lingering.note_look(market)
-                price = StopPrices(floor, market, terms.side).price_for(terms.owner)
+                prices = StopPrices(floor, market, terms.side)
+                price = prices.price_for(terms.owner)
                 if price and terms.side.opposite.accepts(price, terms.trigger):
-                    self._trigger(market, order)
+                    if prices.is_poor_for(terms.owner):
+                        self.lingering.note_waiting(market, True)
+                    else:
+                        self._trigger(market, order)
         self.settle(market)
 
     def restore(self, order: Order) -> None:
@@ -254,7 +258,9 @@ class Matcher:
         """`idle` counts, by owner, those that have fired in this step and traded nothing."""
         floor, some_wait, some_fired = self._floor, False, False
         self.lingering.note_look(market)
-        for order in map(self._state.orders.__getitem__, stops_set_off(floor, market)):
+        numbers, some_are_poor = stops_set_off(floor, market, at_any_price=market.has_waited_out)
+        self.lingering.note_waiting(market, some_are_poor)
+        for order in map(self._state.orders.__getitem__, numbers):
             most = 1 if floor.effort.is_spent else IDLE_STOPS_PER_LOOK
             if idle.get(owner := order.terms.owner, 0) >= most:
                 some_wait = True

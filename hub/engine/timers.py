@@ -1,7 +1,8 @@
 """Things to do later, on the time that the engine is given."""
 
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from sortedcontainers import SortedDict
@@ -107,3 +108,41 @@ class Deadlines:
         del self._overdue[partner]
         for (action, subject), due_ms in waiting.items():
             self.set(partner, due_ms, action, subject)
+
+
+@dataclass(slots=True)
+class _Shared:
+    partners: Collection[str]
+    due_ms: int
+    gives_up_ms: int | None = None
+
+
+class SharedDeadlines:
+    """The same, for timers that any of several partners can beat."""
+
+    def __init__(self, timers: Timers, has_caught_up: CaughtUp, longest_wait_ms: int) -> None:
+        self._timers = timers
+        self._has_caught_up = has_caught_up
+        self._longest_wait_ms = longest_wait_ms
+        self._running: dict[_Timer, _Shared] = {}
+
+    def set(
+        self, partners: Collection[str], due_ms: int, action: Callable[[T], None], subject: T
+    ) -> None:
+        self._running[action, subject] = _Shared(partners, due_ms)
+        self._timers.set(due_ms, self._reach, (action, subject))
+
+    def cancel(self, action: Callable[[T], None], subject: T) -> None:
+        if self._running.pop((action, subject), None):
+            self._timers.cancel(self._reach, (action, subject))
+
+    def _reach(self, timer: _Timer) -> None:
+        shared, now_ms = self._running[timer], self._timers.now_ms
+        shared.gives_up_ms = shared.gives_up_ms or now_ms + self._longest_wait_ms
+        heard = (self._has_caught_up(partner, shared.due_ms) for partner in shared.partners)
+        if now_ms < shared.gives_up_ms and not all(heard):
+            self._timers.set(now_ms + _POLL_MS, self._reach, timer)
+        else:
+            del self._running[timer]
+            action, subject = timer
+            action(subject)

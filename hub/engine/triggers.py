@@ -11,20 +11,29 @@ from hub.engine.mark import is_near
 from hub.engine.market import Market
 from hub.engine.model import BUY, Side
 from hub.engine.offers import Capacity, paper_levels
+from hub.engine.rules import DEFAULT_DISTANCE
 from hub.limits import PASSED_ORDERS
 
 # No account has this name.
 _OUTSIDER = ""
+# A price is poor if it falls short of a quote by more than this fraction.
+_POOR = DEFAULT_DISTANCE // 4
 
 
-def stops_set_off(floor: Floor, market: Market) -> list[int]:
-    """Their orders' numbers, oldest first."""
+def stops_set_off(floor: Floor, market: Market, *, at_any_price: bool) -> tuple[list[int], bool]:
+    """Their orders' numbers, oldest first; and whether others wait for a better price."""
     numbers: list[int] = []
+    some_wait = False
     for side, stops in market.stops.items():
         if stops.by_owner:
-            for owner, price in StopPrices(floor, market, side).reached():
-                numbers += stops.set_off_by(owner, price)
-    return sorted(numbers)
+            prices = StopPrices(floor, market, side)
+            for owner, price in prices.reached():
+                if at_any_price or not prices.is_poor_for(owner):
+                    numbers += stops.set_off_by(owner, price)
+                else:
+                    floor.effort.spent += 1
+                    some_wait = some_wait or bool(stops.set_off_by(owner, price))
+    return sorted(numbers), some_wait
 
 
 class StopPrices:
@@ -39,16 +48,16 @@ class StopPrices:
         low, high = floor.router.believed(market) or (None, None)
         self._best, self._worst = (low, high) if side is BUY else (high, low)
         self._better = min if side is BUY else max
+        # Once `reached` has found them: the owners who may not see what an outsider does.
+        self._apart: set[str] | None = None
+        self._is_poor: dict[str, bool] = {}
 
     def price_for(self, owner: str) -> Amount | None:
         if self._router.is_frozen(self._market.name, owner):
             return None
         if self._market.real is not None:
             return self._paper_price()
-        own, router = self._router.own(owner), self._router
-        quoted = [price for maker, price in self._funded.items() if router.serves(maker, owner)]
-        price = self._better(quoted, default=None)
-        price = self._resting_price(own, price or self._worst) or price
+        own, price = self._router.own(owner), self._tradeable(owner)
         if price is None:
             return None
         holding = [quote for maker, quote in self._uncrossed if maker != own]
@@ -57,6 +66,24 @@ class StopPrices:
             distance = self._floor.policy.market(self._market.name).distance
             holding = [quote for quote in holding if not is_near(price, quote, distance)]
         return self._better([price, *holding])
+
+    def is_poor_for(self, owner: str) -> bool:
+        """Is the price that it can trade far short of a quote that it cannot?"""
+        if self._market.real is not None or self._worst is None:
+            return False
+        if self._apart is not None and owner not in self._apart:
+            owner = _OUTSIDER
+        if owner not in self._is_poor:
+            own, price, side = self._router.own(owner), self._tradeable(owner), self._side
+            # A quote that lingers is worth no more than the other side, but is not void for it.
+            worse = max if side is BUY else min
+            capped = [(maker, worse([last, *self._against])) for maker, last in self._lingering()]
+            self._is_poor[owner] = price is not None and any(
+                side.accepts(quote, price) and not is_near(price, quote, _POOR)
+                for maker, quote in self._uncrossed + capped
+                if maker != own
+            )
+        return self._is_poor[owner]
 
     def reached(self) -> list[tuple[str, Amount]]:
         """The owners whose stops may be set off, each with its price."""
@@ -74,7 +101,7 @@ class StopPrices:
             offering = islice(level.resting, 1) if level else ()
             left_out = self._router.reliability.left_out
             apart = stops.by_owner.keys() & {*market.books, *offering, *left_out}
-        suspended = self._floor.policy.suspended
+        self._apart, suspended = apart, self._floor.policy.suspended
         owners = [each for each in stops.owners_reached(price) if each not in suspended]
         prices = [(owner, price) for owner in owners if owner not in apart]
         return prices + [(owner, own) for owner in apart if (own := self.price_for(owner))]
@@ -92,6 +119,12 @@ class StopPrices:
             if maker in routable
         )
         return price if level.resting or any(usable) else None
+
+    def _tradeable(self, owner: str) -> Amount | None:
+        router = self._router
+        quoted = [price for maker, price in self._funded.items() if router.serves(maker, owner)]
+        price = self._better(quoted, default=None)
+        return self._resting_price(router.own(owner), price or self._worst) or price
 
     def _is_believed(self, price: Amount) -> bool:
         side = self._side
@@ -125,25 +158,30 @@ class StopPrices:
         return self._best_quotes(self._side.opposite, funded=True)
 
     @cached_property
+    def _against(self) -> list[Amount]:
+        return list(self._best_quotes(self._side, funded=False).values())
+
+    @cached_property
     def _uncrossed(self) -> list[tuple[str, Amount]]:
         """Each with its maker. A quote that another has crossed is taken to be out of date."""
-        shown, against = (
-            self._best_quotes(side, funded=False) for side in (self._side.opposite, self._side)
-        )
+        shown = self._best_quotes(self._side.opposite, funded=False)
         return [
             (maker, price)
             for maker, price in (*shown.items(), *self._out_of_sight())
-            if all(self._side.accepts(other, price) for other in against.values())
+            if all(self._side.accepts(other, price) for other in self._against)
         ]
+
+    def _lingering(self) -> Iterator[tuple[str, Amount]]:
+        for (maker, side), last in self._market.last_quotes.items():
+            if side is not self._side and self._is_believed(last.price):
+                yield maker, last.price
 
     def _out_of_sight(self) -> Iterator[tuple[str, Amount]]:
         """What makers bid or ask besides the quantities on show near the mark."""
         market, side = self._market, self._side.opposite
         if self._worst is None:
             return
-        for (maker, its_side), last in market.last_quotes.items():
-            if its_side is side and self._is_believed(last.price):
-                yield maker, last.price
+        yield from self._lingering()
         for maker, book in market.books.items():
             quotes = book.quotes[side]
             untraded = quotes.published.keys() & quotes.untraded.values()

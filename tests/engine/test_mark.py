@@ -48,8 +48,13 @@ def test_it_is_the_median_of_the_makers_mids_though_none_is_routable(story, mids
         ({}, {104: 1}, 100),
         ({104: 1}, {105: 1}, 100),
         ({104: 1}, {104: 1}, 104),
-        ({"115.5": 1}, {"94.5": 1}, 105),
-        ({"115.6": 1}, {"94.4": 1}, 100),
+        ({77: 1}, {63: 1}, 70),
+        ({"77.1": 1}, {"62.9": 1}, 100),
+        ({110: 1}, {94: 1}, 102),
+        ({101: 1}, {83: 1}, 100),
+        ({119: 1}, {100: 1}, 100),
+        ({"94.5": 1}, {"85.5": 1}, 90),
+        ({"94.51": 1}, {"85.49": 1}, 100),
         ({105: 1, 900: 1}, {1: 1, 103: 1}, 104),
     ],
 )
@@ -57,6 +62,14 @@ def test_only_a_fair_two_sided_quote_counts(story, asks, bids, mark):
     quote(story, "ann", 100)
     story.publish("ann", asks, bids)
     story.wait(DELAY_MS)
+    assert story.mark() == mark
+
+
+@pytest.mark.parametrize(("ask", "mark"), [("104.55", 102), ("104.56", 100)])
+def test_under_a_narrow_band_a_side_may_be_mistyped_by_a_twentieth(ask, mark):
+    story = Story({SYMBOL: {"price_band": "0.03"}})
+    quote(story, "ann", 100)
+    story.publish("ann", asks={ask: 1}, bids={204 - Decimal(ask): 1})
     assert story.mark() == mark
 
 
@@ -88,6 +101,79 @@ def test_its_time_starts_again_if_it_jumps_again(story, then, mark):
     quote(story, "ann", then)
     story.wait(1)
     assert story.mark() == mark
+
+
+@pytest.mark.parametrize("book", [{}, {"bids": {49: 5}}, {"asks": {99: 5}, "bids": {1: 5}}])
+@pytest.mark.parametrize(("gone_ms", "mark"), [(DELAY_MS - 2, 50), (DELAY_MS - 1, 100)])
+def test_a_moment_with_no_mid_does_not_start_it_again_unless_it_outlasts_it(
+    story, book, gone_ms, mark
+):
+    quote(story, "ann", 100)
+    quote(story, "ann", 50)
+    story.wait(1)
+    story.publish("ann", **book)
+    story.wait(gone_ms)
+    quote(story, "ann", 50)
+    story.wait(1)
+    assert story.mark() == mark
+    story.wait(DELAY_MS)
+    assert story.mark() == 50
+
+
+@pytest.mark.parametrize(("is_routable", "mark"), [(False, 50), (True, 100)])
+def test_a_frozen_maker_that_keeps_reconnecting_holds_it_only_if_routable(story, is_routable, mark):
+    for maker in ["bob", "ann"][: 1 + is_routable]:
+        story.connect(maker)
+    quote(story, "ann", 100)
+    quote(story, "bob", 50)
+    for _ in range(5):
+        story.wait(1_000)
+        story.close_publisher("ann")
+        quote(story, "ann", 100)
+    assert story.mark() == mark
+
+
+@pytest.mark.parametrize("mids", [(10, 85), (300, 85)])
+@pytest.mark.parametrize("is_outvoted", [False, True])
+def test_of_two_jumps_the_lesser_wins_though_it_came_later(story, mids, is_outvoted):
+    quote(story, "ann", 100)
+    if not is_outvoted:
+        story.close_publisher("ann")
+    quote(story, "bob", mids[0])
+    story.wait(1_000)
+    quote(story, "ann", mids[1])
+    story.wait(DELAY_MS - 1)
+    assert story.mark() == 100
+    story.wait(1)
+    assert story.mark() == mids[1]
+
+
+@pytest.mark.parametrize("how", ["a jump", "trades"])
+def test_another_makers_book_that_is_still_unread_comes_first(how):
+    story = Story(book_ttl_ms=10**6)
+    quote(story, "ann", 100)
+    story.close_publisher("ann")
+    story.wait(DELAY_MS)
+    if how == "trades":
+        trade(story, 60)
+    else:
+        quote(story, "bob", 60)
+    story.unread.add("ann")
+    story.stall(60_000)
+    story.wait(29_999)
+    assert story.mark() == 100
+    story.wait(10)
+    assert story.mark() == 60
+
+
+def test_trades_do_not_take_it_away_from_a_quote_that_lingers(story):
+    quote(story, "ann", 100)
+    story.publish("ann", bids={99: 5})
+    trade(story, 60)
+    story.wait(DELAY_MS - 1)
+    story.close_publisher("ann")
+    story.wait(1)
+    assert story.mark() == 100
 
 
 def test_the_same_mistake_twice_has_not_stood(story):
@@ -222,10 +308,10 @@ def test_trades_count_only_while_no_maker_has_a_mid(story):
     trade(story, 100)
     assert story.mark() == 100
     trade(story, 102)
-    story.publish("ann", asks={112: 1}, bids={96: 1})
+    story.publish("ann", asks={110: 1}, bids={96: 1})
     trade(story, 98)
     story.wait(2 * DELAY_MS)
-    assert story.mark() == 104
+    assert story.mark() == 103
 
 
 def test_it_follows_the_median_of_a_window_and_then_the_last_trade(story):

@@ -8,6 +8,7 @@ from decimal import Decimal
 import pytest
 
 from hub.engine.lingering import Lingering
+from hub.engine.triggers import StopPrices
 from hub.errors import Refusal
 from tests.engine.twin import BUY, SELL, STEP_MS, Order, Twin, within
 from tests.support.story import CANCELLED, FILLED, PARTLY_FILLED, REJECTED, Story, ended
@@ -57,6 +58,7 @@ def actions(chance, count):
 def test_the_engine_does_what_its_twin_does(seed, monkeypatch):
     chance = random.Random(seed)
     monkeypatch.setattr(Lingering, "replaced", lambda *_: None)
+    monkeypatch.setattr(StopPrices, "is_poor_for", lambda *_: False)
     story, twin = Story(**TIMES, maker_failure_limit=1000), Twin(**TIMES)
     tickets, legs = [], []
 

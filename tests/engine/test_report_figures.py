@@ -282,6 +282,8 @@ def test_figures_against_a_booked_fill_are_a_break_with_no_quantity(story, leg, 
         ("1.2355", "1.24", True),
         ("99.996", "100", True),
         ("99.95", "100", False),
+        ("59995", "60000", False),
+        ("59999.7", "60000", False),
         ("100.6", "101", False),
         ("0.096", "0.1", False),
         ("0.000012345", "0.00001236", False),
@@ -454,6 +456,31 @@ def test_a_refused_fill_that_gave_only_a_total_is_the_same_after_later_ones(stor
         with refused("late_fill"):
             leg.report(PARTLY_FILLED, execution=execution, exec_qty=total)
     assert story.open_breaks() == [("late_fill", 5), ("late_fill", later)]
+
+
+def test_so_is_one_that_gave_its_quantity_too(story, leg):
+    for _ in range(2):
+        leg.report_anyhow(PARTLY_FILLED, 5, "100.01", "e1", exec_qty=5, missing_qty=5)
+        leg.report(FILLED, 5, 100, "e2", exec_qty=10)
+    assert (booked(story), story.open_breaks()) == (5, [("worse_price", 5)])
+
+
+@pytest.mark.parametrize(
+    ("average", "fills"), [(105, []), ("100.5", [(100, 9)]), ("99.6", [(99, 9)])]
+)
+def test_an_average_is_still_read_after_a_break(story, leg, average, fills):
+    leg.report_anyhow(PARTLY_FILLED, execution="e1", exec_qty=1, average_price=105)
+    leg.report_anyhow(FILLED, execution="e2", exec_qty=10, average_price=average)
+    assert from_ann(story) == fills
+    assert story.open_breaks() == [("worse_price", 1)] + [("worse_price", 9)] * (not fills)
+
+
+def test_nor_does_its_old_average_change_its_price(story, leg):
+    story.wait(2_000)
+    reports = [(3, 102, "a", 3, 102), (3, 99, "b", 6, "100.5"), (4, 100, "c", 10, "100.3")]
+    for *fill, total, average in [*reports, reports[1]]:
+        leg.report_anyhow(PARTLY_FILLED, *fill, exec_qty=total, average_price=average)
+    assert story.breaks == ["late_fill"] * 3
 
 
 def test_so_it_can_still_be_corrected(story, leg):

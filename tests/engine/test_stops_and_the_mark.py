@@ -42,8 +42,9 @@ class Scene(Story):
     def offer(self, price, qty=1, by="uma"):
         return self.place(1 if self.sells else 2, qty, self.at(price), by=by)
 
-    def stop(self, qty=1, limit=None, **more):
-        return self.place(2 if self.sells else 1, qty, self.at(limit), stop=self.at(95), **more)
+    def stop(self, qty=1, limit=None, trigger=95, **more):
+        side, trigger = 2 if self.sells else 1, self.at(trigger)
+        return self.place(side, qty, self.at(limit), stop=trigger, **more)
 
     def prices(self, order):
         return [self.at(price) for price, _ in order.fills]
@@ -193,6 +194,63 @@ def test_a_paper_stop_is_held_by_a_price_that_is_too_good_unless_it_is_crossed(s
     scene.quote("bob", 130)
     scene.quote("ann", 94, far)
     assert bool(stop.fills) == fires
+
+
+@pytest.mark.parametrize("band", [None, "0.1"])
+def test_one_mistyped_side_does_not_fire_it(scene, band):
+    scene.set_market(price_band=band)
+    stop = scene.stop()
+    scene.quote("ann", 83, 101)
+    scene.wait(2 * DELAY_MS)
+    assert (stop.standing, scene.legs()) == (working(NEW), [])
+
+
+@pytest.mark.parametrize("arrives", [False, True])
+@pytest.mark.parametrize("returns", [False, True])
+def test_far_below_a_quote_that_cannot_be_traded_it_waits_for_the_delay(scene, arrives, returns):
+    scene.offer(91)
+    scene.disconnect("ann")
+    stop = None if arrives else scene.stop()
+    scene.quote("ann", 95, 96, connects=False)
+    stop = stop or scene.stop()
+    scene.wait(DELAY_MS - 1)
+    scene.quote("ann", 95, 96, connects=False)
+    assert stop.standing == working(NEW)
+    if returns:
+        scene.connect("ann")
+        scene.leg().fill()
+    scene.wait(1)
+    assert scene.prices(stop) == [95 if returns else 91]
+
+
+@pytest.mark.parametrize(("bid", "fires"), [("92.625", True), ("92.624", False)])
+def test_far_is_more_than_a_fortieth(story, bid, fires):
+    story.publish("ann", asks={96: 5}, bids={95: 5})
+    story.buy(1, bid, by="uma")
+    assert bool(story.sell(1, stop=95).fills) == fires
+
+
+def test_that_wait_starts_again_once_the_price_has_recovered(scene):
+    scene.offer(91)
+    scene.disconnect("ann")
+    stop = scene.stop()
+    for near in (95, 96, 95):
+        scene.quote("ann", near, 97, connects=False)
+        scene.wait(DELAY_MS // 2)
+    assert stop.standing == working(NEW)
+
+
+@pytest.mark.parametrize(("near", "trigger", "other"), [("102.4", 101, 103), (98, 97, 99)])
+def test_a_restart_holds_it_back_though_the_stored_mark_is_a_little_off(
+    scene, near, trigger, other
+):
+    scene.quote("ann", near, Decimal(near) + Decimal("0.2"))
+    scene.offer(91)
+    stop = scene.stop(trigger=trigger)
+    scene.restart()
+    scene.quote("bob", far=other)
+    scene.wait(DELAY_MS - 1)
+    assert stop.standing == working(NEW)
 
 
 def test_its_owners_own_quote_does_not(scene):

@@ -17,7 +17,7 @@ WITHDRAWALS = {
 
 def quote(story, maker, mid):
     """For the mark only: the maker cannot be routed to."""
-    story.publish(maker, asks={mid + 9: 5}, bids={mid - 9: 5})
+    story.publish(maker, asks={mid + 2: 5}, bids={mid - 2: 5})
 
 
 @pytest.fixture

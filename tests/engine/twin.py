@@ -1,8 +1,8 @@
 """The trading rules, slowly: flat lists, everything searched and added up afresh, no timers.
 
 It shares no code with the engine, and has the same verbs as a Story. It knows one market, whole
-numbers that are all near the mark, and a clock that moves in steps of STEP_MS. It leaves quotes
-that linger to the simulator.
+numbers that are all near the mark, and a clock that moves in steps of STEP_MS. It leaves what
+holds a stop back only for a while to the simulator.
 """
 
 from collections import Counter

@@ -13,7 +13,17 @@ from tests.simulator.actors import LOT, MARKETS, STUB, Actor
 from tests.simulator.promises import require
 from tests.simulator.reports import Ticket
 
-ODD_BOOKS = ["crossed", "bids only", "asks only", "wide", "ten times", "a tenth", "stub", "empty"]
+ODD_BOOKS = [
+    "crossed",
+    "bids only",
+    "asks only",
+    "wide",
+    "one side mistyped",
+    "ten times",
+    "a tenth",
+    "stub",
+    "empty",
+]
 # How often each kind of maker does each thing with a leg.
 HABITS = {
     "sound": {Ticket.fill: 12, Ticket.reject: 2, Ticket.muddle: 3, Ticket.misprice: 3},
@@ -181,6 +191,7 @@ class Maker(Actor):
             "bids only": ([], bids),
             "asks only": (asks, []),
             "wide": ([2 * price for price in asks], [price // 2 for price in bids]),
+            "one side mistyped": (asks, [price * 17 // 20 for price in bids]),
             "ten times": ([10 * price for price in asks], [10 * price for price in bids]),
             "a tenth": ([price // 10 for price in asks], [price // 10 for price in bids]),
             "stub": ([asks[0], 1_000 * ONE], [bids[0], STUB]),

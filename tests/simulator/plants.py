@@ -334,6 +334,16 @@ def firing_stops_while_the_best_quote_is_out_on_a_leg(patch):
     patch(Quotes, "route", as_if_traded)
 
 
+@breaks("a stop fires only when it is reached")
+def firing_stops_far_below_a_maker_that_is_away(patch):
+    patch(StopPrices, "is_poor_for", lambda *_: False)
+
+
+@breaks("the mark is as the docs say")
+def letting_one_mistyped_side_move_the_mark(patch):
+    patch(marking, "mid_of", lambda bid, ask, distance, _: mark.mid_of(bid, ask, distance, None))
+
+
 @breaks("a stop that is reached fires")
 def not_looking_again_once_a_quote_has_lingered(patch):
     patch(Lingering, "note_look", lambda *_: None)
@@ -392,13 +402,13 @@ def believing_a_lone_jump_at_once(patch):
 
 @breaks("the mark is as the docs say")
 def taking_a_mid_from_a_very_wide_book(patch):
-    patch(marking, "mid_of", lambda bid, ask, distance: mark.mid_of(bid, ask, ONE))
+    patch(marking, "mid_of", lambda bid, ask, *_: mark.mid_of(bid, ask, ONE, None))
 
 
 @breaks("the mark is as the docs say")
 def taking_a_mid_from_a_one_sided_book(patch):
-    def from_either_side(bid, ask, distance):
-        return mark.mid_of(bid or ask, ask or bid, distance)
+    def from_either_side(bid, ask, *more):
+        return mark.mid_of(bid or ask, ask or bid, *more)
 
     patch(marking, "mid_of", from_either_side)
 

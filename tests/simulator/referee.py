@@ -4,13 +4,15 @@ A command has *stages*: each timer that falls due, the command itself, and each 
 gets its funds. All that a stage sets off must be done before the next begins.
 """
 
+from contextlib import contextmanager
+
 from hub.engine import commands, events
 from hub.engine.model import Side
 from tests.simulator import legality
 from tests.simulator.bookkeeper import is_play
 from tests.simulator.model.mark import near
 from tests.simulator.model.routing import Sweep
-from tests.simulator.model.stops import is_reached, reached_stops
+from tests.simulator.model.stops import POOR_PRICE, is_reached, reached_stops, verdict
 from tests.simulator.model.venue import BUY, SELL, Venue
 from tests.simulator.promises import Violation, require
 from tests.simulator.wire import MARKETS_BY_SPELLING
@@ -20,6 +22,7 @@ MARKETS = sorted(set(MARKETS_BY_SPELLING.values()))
 CATCHING_UP_MS = 10
 # How long timers may wait after the engine has put off some work.
 RESTING_MS = 10
+ANY_MAKER = object()
 _AFFECTING_ALL = (events.MarketSet, events.AccountSet, events.TransferRecorded)
 _PIECES = (events.OrdersMatched, events.LegSent)
 
@@ -145,6 +148,7 @@ class Referee:
         mark = self._venue.mark(market)
         if jump := mark.jumps.get(maker):
             self._require_due(jump.due_ms, "a jump", maker)
+            self._require_makers_heard(jump.due_ms, market)
             before = mark.price
             self._venue.believe(maker, market)
             self._time_moved_mark(market, before, "marks moved by a jump that stood")
@@ -158,16 +162,41 @@ class Referee:
                 self._to_look_at.add(market)
                 self._tally["quotes that lingered past a look at stops"] += 1
 
+    def stops_wait(self, market, some_wait):
+        """The hub says when a wait for a better price begins and ends. Its length is judged."""
+        if some_wait:
+            self._venue.poor_until_ms.setdefault(market, self._venue.mark_due_ms)
+            self._tally["stops that waited for a better price"] += 1
+        else:
+            self._venue.poor_until_ms.pop(market, None)
+
+    @contextmanager
+    def waited_out(self, market):
+        self._end_stage()
+        due_ms = self._venue.poor_until_ms.pop(market, None)
+        self._require_due(due_ms, "a wait for a better price")
+        self._require_makers_heard(due_ms, market)
+        self._venue.waited_out = market
+        self._to_look_at.add(market)
+        self._changed.add(market)
+        self._tally["stops that waited out a poor price"] += 1
+        yield
+        self._end_stage()
+        self._venue.waited_out = None
+
     def window_ended(self, market):
         self._end_stage()
         venue, mark = self._venue, self._venue.mark(market)
         if mark.window:
             self._require_due(mark.window_ends_ms, "a window of trades")
+            self._require_makers_heard(mark.window_ends_ms, market)
             bid, ask = venue.prices(market, BUY), venue.prices(market, SELL)
             before, best = mark.price, (max(bid, default=None), min(ask, default=None))
             books = venue.real_books(market)
             quoted = [[b.best(side) for b in books if b.quotes[side]] for side in (BUY, SELL)]
-            mark.end_window(best, quoted, venue.distance(market), venue.mark_due_ms)
+            gone = venue.lingering[market].items()
+            lingering = [[e.price for (_, s), e in gone if s is side] for side in (BUY, SELL)]
+            mark.end_window(best, quoted, lingering, venue.distance(market), venue.mark_due_ms)
             self._time_moved_mark(market, before, "marks moved by trades")
 
     def readmitted(self, maker, account):
@@ -199,11 +228,13 @@ class Referee:
         for market in MARKETS:
             mark, lingering = venue.mark(market), venue.lingering[market]
             dues += [(last.due_ms, maker, last) for (maker, _), last in lingering.items()]
-            dues += [(jump.due_ms, maker, jump) for maker, jump in mark.jumps.items()]
-            dues += [(mark.window_ends_ms, None, mark.window)] if mark.window else []
+            dues += [(jump.due_ms, ANY_MAKER, jump) for jump in mark.jumps.values()]
+            dues += [(mark.window_ends_ms, ANY_MAKER, mark.window)] if mark.window else []
+            dues.append((venue.poor_until_ms.get(market), ANY_MAKER, market))
         for due_ms, maker, what in dues:
             if due_ms is not None and due_ms <= machine.steady_ms:
-                excused = machine.was_behind(maker, within_ms=CATCHING_UP_MS)
+                makers = venue.rules.partners if maker is ANY_MAKER else [maker]
+                excused = any(machine.was_behind(m, within_ms=CATCHING_UP_MS) for m in makers)
                 require(excused, "nothing outlasts its time", what, machine.steady_ms)
                 self._tally["deadlines that waited for a socket"] += 1
 
@@ -212,6 +243,10 @@ class Referee:
         require(due_ms is not None and due_ms <= now_ms, "nothing ends early", what, due_ms, now_ms)
         unread = [each for each in self._machine.unread[maker] if each.arrived_ms <= due_ms]
         require(not unread, "what came in time is read first", what, maker)
+
+    def _require_makers_heard(self, due_ms, market):
+        for book in self._venue.real_books(market):
+            self._require_due(due_ms, market, book.maker)
 
     def _time_moved_mark(self, market, before, how):
         self._changed.add(market)
@@ -387,9 +422,11 @@ class Referee:
         unfired = [order for order in self._set_off if order.trigger]
         for market in self._to_look_at:
             unfired += reached_stops(venue, market)
-            if any(each.trigger and each.terms.market == market for each in venue.orders.values()):
-                for last in venue.lingering[market].values():
-                    last.has_met_a_look = True
+            stops = [e for e in venue.orders.values() if e.trigger and e.terms.market == market]
+            for last in venue.lingering[market].values() if stops else ():
+                last.has_met_a_look = True
+            if market not in venue.poor_until_ms:
+                unfired += [each for each in stops if verdict(venue, each) is POOR_PRICE]
         require(not unfired, "a stop that is reached fires", unfired)
         for order in venue.orders.values():
             stopped_out = (order.terms.owner, order.terms.order_id) in self._stopped_out

@@ -1,6 +1,6 @@
 """Where the referee listens to the engine.
 
-It hears each command and each event. Six things that time brings make no event, so it hears of
+It hears each command and each event. Some things that time brings make no event, so it hears of
 those too: the engine chooses the order of what is due at once, and the referee judges the rest.
 """
 
@@ -50,6 +50,15 @@ def tapped(machine, referee):
         referee.lingered(market.name, maker, side)
         run(lingering, subject)
 
+    def note_waiting(run, lingering, market, some_wait):
+        if market.real is None:
+            referee.stops_wait(market.name, some_wait)
+        run(lingering, market, some_wait)
+
+    def stop_waiting(run, lingering, market):
+        with referee.waited_out(market.name):
+            run(lingering, market)
+
     def end_window(run, marking, market):
         referee.window_ended(market.name)
         run(marking, market)
@@ -82,6 +91,8 @@ def tapped(machine, referee):
             (Marking, "_believe", believe),
             (Marking, "_follow_trades", end_window),
             (Lingering, "_forget", forget),
+            (Lingering, "note_waiting", note_waiting),
+            (Lingering, "_stop_waiting", stop_waiting),
             (Legs, "_readmit", readmit),
             (Matcher, "_retry", retry),
         ):

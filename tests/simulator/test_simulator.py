@@ -53,6 +53,7 @@ SITUATIONS = [
     "reports: a zero fill with a price",
     "reports: filled, with totals that are short",
     "stops that the mark or a quote held back",
+    "stops that waited for a better price",
     "trades by stops that had waited",
 ]
 

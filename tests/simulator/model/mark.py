@@ -11,11 +11,15 @@ def near(price, centre, distance):
     return centre * (ONE - distance) <= price * ONE <= centre * (ONE + distance)
 
 
-def mid_of(bids, asks, distance):
+def mid_of(bids, asks, distance, mark):
     if not (bids and asks) or max(bids) > min(asks):
         return None
-    mid = (max(bids) + min(asks)) // 2
-    return mid if near(max(bids), mid, distance) or near(max(bids), mid, TENTH) else None
+    bid, ask = max(bids), min(asks)
+    mid = (bid + ask) // 2
+    is_wide = not near(mid + ask - bid, mid, max(distance, TENTH // 2))
+    if is_wide and mark and sum(near(each, mark, distance) for each in (bid, ask)) == 1:
+        return None
+    return mid if near(bid, mid, distance) or near(bid, mid, TENTH) else None
 
 
 @dataclass
@@ -44,10 +48,15 @@ class Mark:
             pairs = (sorted([mids[maker], mids[other]]) for other in mids if other != maker)
             return any(near(higher, lower, distance) for lower, higher in pairs)
 
+        def has_stood(maker):
+            away = {other: abs(mids[other] - self.price) for other in mids if other in self.jumps}
+            lesser = [other for other in away if away[other] < away[maker]]
+            return all(self.jumps[each].has_stood for each in [maker, *lesser])
+
         self._believed = [
             mid
             for maker, mid in mids.items()
-            if maker not in self.jumps or is_agreed(maker) or self.jumps[maker].has_stood
+            if maker not in self.jumps or is_agreed(maker) or has_stood(maker)
         ]
         if self._believed:
             self.price = self._median(self._believed, distance, mids.get(favourite))
@@ -62,7 +71,12 @@ class Mark:
             if self.price and not near(mid, self.price, distance)
         }
         lost_support = self._believed and far == self.mids
-        earlier, self.jumps = {} if lost_support else self.jumps, {}
+        earlier = {
+            maker: jump
+            for maker, jump in self.jumps.items()
+            if not lost_support or (jump.was_unopposed and not jump.has_stood)
+        }
+        self.jumps = {maker: jump for maker, jump in earlier.items() if maker not in self.mids}
         for maker, mid in far.items():
             goes_on = maker in earlier and near(mid, earlier[maker].began_at, distance)
             self.jumps[maker] = earlier[maker] if goes_on else Jump(mid, due_ms)
@@ -77,16 +91,16 @@ class Mark:
         else:
             self.window, self.window_ends_ms = [price], due_ms
 
-    def end_window(self, best, quoted, distance, due_ms):
-        """`best` is the merged book's bid and ask, and `quoted` is makers' best bids and asks."""
+    def end_window(self, best, quoted, lingering, distance, due_ms):
+        """Each is bids and asks: the merged book's best, makers' best, and those that linger."""
         median, last = self._median(self.window, distance), self.window[-1]
         leaps = 2 * median < self.price or median > 2 * self.price
         is_backed = not leaps or all(each and near(each, median, distance) for each in best)
         bids, asks = quoted
         if median < self.price:
-            uncrossed = [bid for bid in bids if all(bid <= ask for ask in asks)]
+            uncrossed = [bid for bid in bids + lingering[0] if all(bid <= ask for ask in asks)]
         else:
-            uncrossed = [ask for ask in asks if all(bid <= ask for bid in bids)]
+            uncrossed = [ask for ask in asks + lingering[1] if all(bid <= ask for bid in bids)]
         kept = (each for each in uncrossed if near(each, self.price, distance))
         if is_backed and all(near(each, median, distance) for each in kept):
             self.price = median

@@ -2,9 +2,11 @@
 
 from math import inf
 
-from tests.simulator.model.mark import near
+from tests.simulator.model.mark import TENTH, near
 from tests.simulator.model.routing import is_within, largest_leg
 from tests.simulator.model.venue import BUY
+
+FIRES, NOT_REACHED, POOR_PRICE = "fires", "not reached", "poor price"
 
 
 def reached_stops(venue, market):
@@ -14,9 +16,13 @@ def reached_stops(venue, market):
 
 
 def is_reached(venue, order):
+    return verdict(venue, order) is FIRES
+
+
+def verdict(venue, order):
     owner, market, side = order.terms.owner, order.terms.market, order.terms.side
     if venue.is_frozen(market, owner) or venue.is_overdue(order):
-        return False
+        return NOT_REACHED
     mark, distance = venue.mark(market).price, venue.distance(market)
     books = venue.real_books(market)
 
@@ -42,27 +48,38 @@ def is_reached(venue, order):
             room = venue.money.room(book.maker, market, side.opposite)
             bids += best_of(book, side.opposite, room)
     if not bids or is_short_of_trigger(best := min(bids) if side is BUY else max(bids)):
-        return False
+        return NOT_REACHED
     asks = [price for book in books for price in best_of(book, side)]
     holding = [(book.maker, bid) for book in books for bid in best_of(book, side.opposite)]
     holding += _out_of_sight(venue, market, side.opposite) if mark else []
-    return not any(
-        is_short_of_trigger(bid)
-        and all(is_within(side, ask, bid) for ask in asks)
-        and (mark is not None or not near(best, bid, distance))
+    uncrossed = [
+        bid
         for maker, bid in holding
-        if not venue.is_own(owner, maker)
-    )
+        if all(is_within(side, ask, bid) for ask in asks) and not venue.is_own(owner, maker)
+    ]
+    if any(is_short_of_trigger(e) and (mark or not near(best, e, distance)) for e in uncrossed):
+        return NOT_REACHED
+    if not mark or venue.waited_out == market:
+        return FIRES
+    worst = max if side is BUY else min
+    lingering = _lingering(venue, market, side.opposite)
+    capped = [worst([bid, *asks]) for maker, bid in lingering if not venue.is_own(owner, maker)]
+    better = [bid for bid in uncrossed + capped if is_within(side, bid, best)]
+    return FIRES if all(near(best, bid, TENTH // 4) for bid in better) else POOR_PRICE
+
+
+def _lingering(venue, market, side):
+    return [
+        (maker, last.price)
+        for (maker, its_side), last in venue.lingering[market].items()
+        if its_side is side and near(last.price, venue.mark(market).price, venue.distance(market))
+    ]
 
 
 def _out_of_sight(venue, market, side):
     """Each with its maker: bids that linger, that are out on legs, or that are above the mark."""
     mark, distance = venue.mark(market).price, venue.distance(market)
-    found = [
-        (maker, last.price)
-        for (maker, its_side), last in venue.lingering[market].items()
-        if its_side is side and near(last.price, mark, distance)
-    ]
+    found = _lingering(venue, market, side)
     for book in venue.real_books(market):
         legs = (leg for leg in book.unreflected if leg.order.terms.side is not side)
         untraded = {leg.price for leg in legs if leg.is_open or not leg.filled}

@@ -150,6 +150,10 @@ class Venue:
         self.stored_marks, self._marks = {}, {}
         # By market, and then by maker and side.
         self.lingering = defaultdict(dict)
+        # By market: when stops that wait for a better price must stop waiting.
+        self.poor_until_ms = {}
+        # The market in which they are doing so now.
+        self.waited_out = None
         self._settings, self._reflected = {}, defaultdict(int)
         self._all_legs, self._leg_seq, self._stamps = [], Counter(), count()
         for event in journal:
@@ -302,12 +306,16 @@ class Venue:
         mark = self.mark(market)
         mark.follow_mids(mids, self.distance(market), self.mark_due_ms, favourite)
         for maker, jump in mark.jumps.items():
-            if jump.was_unopposed is None:
+            if jump.was_unopposed is not False:
                 jump.was_unopposed = self._is_unopposed(maker, market)
 
     def believe(self, maker, market):
         """Its jump has stood. If that is not enough to move the mark, it is timed again."""
-        jump = self.mark(market).jumps[maker]
+        mark = self.mark(market)
+        if maker not in mark.mids:
+            del mark.jumps[maker]
+            return
+        jump = mark.jumps[maker]
         wins_a_tie = jump.was_unopposed and self._is_unopposed(maker, market)
         jump.has_stood, jump.due_ms, jump.was_unopposed = True, self.mark_due_ms, None
         self.follow_mids(market, maker if wins_a_tie else None)
@@ -329,7 +337,8 @@ class Venue:
             self.follow_mids(book.market)
 
     def _mid_of(self, book):
-        return mid_of(book.quotes[BUY], book.quotes[SELL], self.distance(book.market))
+        mark = self.mark(book.market).price
+        return mid_of(book.quotes[BUY], book.quotes[SELL], self.distance(book.market), mark)
 
     # What is stored
 
