@@ -15,6 +15,16 @@ from hub.engine.money import Resolution
 from hub.errors import Code, Refusal, quoted
 
 
+def is_plainly_filled(leg: Leg, report: ReportExecution) -> bool:
+    """The usual report, which needs no hearing: the first word, and all of the leg at its price."""
+    return (
+        report.status is FILLED
+        and not (leg.outcome or leg.claims or leg.break_ids or report.missing_qty)
+        and {report.qty, report.exec_qty, report.filled_qty, report.order_qty} <= {None, leg.qty}
+        and {report.price, report.average_price, report.order_price} <= {None, leg.price}
+    )
+
+
 class Hearing:
     """One report on one leg. `fill` passes a claim on to the taker."""
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from hub.aggregator.quotes import Quotes
 from hub.engine import events
-from hub.engine.claims import Hearing
+from hub.engine.claims import Hearing, is_plainly_filled
 from hub.engine.commands import ReportExecution
 from hub.engine.floor import Floor
 from hub.engine.market import Book
@@ -108,15 +108,19 @@ class Legs:
             return unknown_leg(str(report.leg_id))
         if leg.firm:
             return None
-        was_open, hearing = leg.outcome is None, Hearing(floor, leg, report, self._fill)
-        refusal = hearing.hold()
+        was_open, refusal, is_contested = leg.outcome is None, None, False
+        if is_plainly_filled(leg, report):
+            self._fill(leg, Claim(report.maker_execution_id, leg.price, leg.qty, True))
+        else:
+            hearing = Hearing(floor, leg, report, self._fill)
+            refusal, is_contested = hearing.hold(), hearing.is_contested
         if not was_open:
             return refusal
         market, outcome = floor.market(leg.market), _OUTCOMES.get(report.status)
         if leg.outcome is not None:
             self._release(leg)
             self._matcher.tidy(market, self._state.orders[leg.order])
-        elif outcome and not (hearing.is_contested and report.status is FILLED):
+        elif outcome and not (is_contested and report.status is FILLED):
             self._end(leg, outcome)
         self._matcher.settle(market)
         return refusal

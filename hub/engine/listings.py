@@ -20,7 +20,8 @@ class Listings:
 
     def name(self, symbol: str, partner: str | None = None) -> str:
         """The market that the symbol means, whether or not it is open."""
-        return self._aliased(symbol, partner) or resolve(symbol, self._is_open)
+        aliased = self._floor.policy.has_aliases and self._aliased(symbol, partner)
+        return aliased or resolve(symbol, self._is_open)
 
     def readings(self, symbol: str, partner: str) -> list[str]:
         """Every market that the partner could mean by it."""

@@ -14,7 +14,7 @@ from hub.engine.market import Market
 from hub.engine.marking import Marking
 from hub.engine.model import BUY, STOP, Ending, Leg, Order
 from hub.engine.offers import Step, paper_levels
-from hub.engine.routing import Route
+from hub.engine.routing import NOWHERE, Route
 from hub.engine.rules import LONGEST_RETRY_PAUSE_MS, RETRY_PAUSE_MS
 from hub.engine.triggers import StopPrices, stops_set_off
 from hub.engine.waking import Waking
@@ -46,8 +46,12 @@ class Matcher:
         floor, terms = self._floor, order.terms
         market = floor.market_of(terms)
         if order.rank:
-            self._follow(market, order, route, terms.bound)
-            self._offer_to_waiting(market, order)
+            if route is NOWHERE:
+                self.tidy(market, order)
+            else:
+                self._follow(market, order, route, terms.bound)
+            if market.fired or floor.policy.banded:
+                self._offer_to_waiting(market, order)
         else:
             self.show(market, order)
             if order.awaits_trigger:

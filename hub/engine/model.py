@@ -164,11 +164,8 @@ class Terms(Struct, frozen=True, gc=False, omit_defaults=True):
     def bound(self) -> Amount | None:
         """The worst price that the order may ever trade at, or None for any price."""
         price = self.limit_price or self.price
-        limited = self.kind is LIMIT or self.limit_price or self.deviation
-        if price is None or not limited:
-            return None
-        if not self.deviation:
-            return price
+        if not (self.deviation and price):
+            return price if self.kind is LIMIT or self.limit_price else None
         return price + self.deviation if self.side is BUY else price - self.deviation
 
 

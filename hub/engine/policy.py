@@ -29,6 +29,7 @@ class Policy:
         for name, changes in self._state.market_rules.items():
             self.markets[name] = self.market(name).updated(changes)
         self.banded = {name for name, each in self.markets.items() if each.price_band}
+        self.has_aliases = any(each.symbols for each in self.rules.partners.values())
         # A record leaves its fees out only if they are this very object.
         self._standard_fees = NO_FEES if self.rules.fees == NO_FEES else self.rules.fees
         self.suspended = {name for name, each in self._state.accounts.items() if each.suspended}

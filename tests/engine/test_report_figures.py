@@ -2,6 +2,7 @@
 
 from contextlib import nullcontext, suppress
 from decimal import Decimal
+from random import Random
 
 import pytest
 
@@ -269,6 +270,27 @@ def test_figures_against_a_booked_fill_are_a_break_with_no_quantity(story, leg, 
     assert (from_ann(story), story.open_breaks()) == ([(100, 10)], [(DISAGREE, 0)])
 
 
+@pytest.mark.parametrize("seed", range(40))
+def test_the_usual_report_is_booked_as_a_hearing_would(seed, monkeypatch):
+    chance = Random(seed)
+    usual = dict.fromkeys(["qty", "exec_qty", "filled_qty", "order_qty"], 10) | {"missing_qty": 0}
+    usual |= dict.fromkeys(["price", "average_price", "order_price"], 100)
+    figures = {name: value for name, value in usual.items() if chance.random() < 0.5}
+    if seed % 2:
+        figures[list(usual)[seed // 2 % len(usual)]] = chance.choice([0, 4, 99])
+
+    def events_of_a_report():
+        story = Story()
+        story.maker("ann", asks={100: 10})
+        story.buy(10)
+        story.leg().report_anyhow(FILLED, execution="e1", **figures)
+        return story.events
+
+    quickly = events_of_a_report()
+    monkeypatch.setattr("hub.engine.legs.is_plainly_filled", lambda *_: False)
+    assert events_of_a_report() == quickly
+
+
 # Prices
 
 
@@ -283,6 +305,7 @@ def test_figures_against_a_booked_fill_are_a_break_with_no_quantity(story, leg, 
         ("99.996", "100", True),
         ("99.95", "100", False),
         ("59995", "60000", False),
+        ("1.2349", "1.24", False),
         ("59999.7", "60000", False),
         ("100.6", "101", False),
         ("0.096", "0.1", False),
@@ -481,6 +504,21 @@ def test_nor_does_its_old_average_change_its_price(story, leg):
     for *fill, total, average in [*reports, reports[1]]:
         leg.report_anyhow(PARTLY_FILLED, *fill, exec_qty=total, average_price=average)
     assert story.breaks == ["late_fill"] * 3
+
+
+def test_that_holds_after_an_accepted_fill_too(story, leg):
+    leg.fill_part(3, "e0")
+    story.wait(2_000)
+    for execution, total in (("e1", 7), ("e2", 9), ("e1", 7)):
+        leg.report_anyhow(PARTLY_FILLED, execution=execution, exec_qty=total)
+    assert story.open_breaks() == [("late_fill", 4), ("late_fill", 2)]
+
+
+def test_a_bare_fill_after_a_closing_one_is_not_taken_for_an_end_to_partial_fills(story, leg):
+    leg.fill_part(4, "e1")
+    leg.fill(6, execution="e2")
+    with refused("late_fill"):
+        leg.fill(execution="e3")
 
 
 def test_so_it_can_still_be_corrected(story, leg):
