@@ -59,7 +59,7 @@ class Floor:
     def after_mark_delay(self, market: Market, action: Callable[[T], None], subject: T) -> None:
         """And after what the market's makers had sent by then has been read."""
         due_ms = self.steady_ms + self.policy.rules.mark_delay_ms
-        self.market_deadlines.set(market.books, due_ms, action, subject)
+        self.market_deadlines.set(market.makers, due_ms, action, subject)
 
     def set_time(self, now_ms: int, steady_ms: int) -> bool:
         """Take off the market what has run out. Returns whether there are timers to run."""

@@ -187,6 +187,10 @@ class Market:
             return self.mark.price
         return self.real.mark.price or self.mark.price
 
+    def makers(self) -> list[str]:
+        """Those whose books may move its mark."""
+        return [*self.books, *(self.paper.books if self.paper else ())]
+
     def twin(self) -> "Market":
         self.paper = self.paper or Market(self.name, real=self)
         return self.paper

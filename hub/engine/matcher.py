@@ -147,10 +147,15 @@ class Matcher:
         """Carry on until nothing more follows: remainders, exits, stops, and paper orders."""
         if not (published or self._traded or self._to_rematch or market.paper or market.real):
             return
+        # Paper fills use nothing up, so they give a waiting stop no reason to try again.
+        if published and market.real is not None:
+            self.wake.fired_stops(market)
         moved = self._follow_up(market, published)
         printed, self._printed = self._printed, set()
         if paper := market.paper if market.real is None else market:
             printed = printed if market.real is None else set()
+            if moved and market is not paper:
+                self.wake.fired_stops(paper)
             while self._fill_paper(paper, printed) or moved:
                 self._follow_up(paper, published=True)
                 moved, printed = False, set()
@@ -161,12 +166,13 @@ class Matcher:
         idle: Counter[str] | None = None
         while self._to_rematch or self._to_arm or self._traded:
             if self._to_rematch:
-                self._rematch(market, self._to_rematch.popleft())
+                self._rematch(market, order := self._to_rematch.popleft())
+                self._offer_to_waiting(market, order)
             elif self._to_arm:
                 self._arm(market, self._to_arm.pop(next(iter(self._to_arm))))
             else:
                 self._traded = False
-                if market.fired:
+                if market.fired and market.real is None:
                     self.wake.fired_stops(market)
                 if market.has_stops:
                     self._fire_stops(market, idle := idle or Counter())
@@ -199,10 +205,13 @@ class Matcher:
             else:
                 widened = order.terms.resting_price not in (None, bound)
                 self.legs.send(market.books[step.source], order, step, widened=widened)
+        terms = order.terms
+        if terms.min_qty and route.steps and terms.resting_price and 0 < order.free < terms.min_qty:
+            self._to_rematch.append(order)
         if route.reaches_own_order:
             self.end(order, Ending.REJECTED, SELF_TRADE)
         elif route.short_of_funds:
-            self.tidy(market, order, self._floor.policy.shortfall(order.terms.owner))
+            self.tidy(market, order, self._floor.policy.shortfall(terms.owner))
         else:
             self.tidy(market, order)
 

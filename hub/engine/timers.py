@@ -1,7 +1,7 @@
 """Things to do later, on the time that the engine is given."""
 
 from collections import OrderedDict
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
@@ -13,6 +13,7 @@ T = TypeVar("T")
 _Timer: TypeAlias = tuple[Callable[[Any], None], Any]
 # Has all that this partner had sent by this time been read?
 CaughtUp: TypeAlias = Callable[[str, int], bool]
+Partners: TypeAlias = Callable[[], Iterable[str]]
 
 NEVER = 2**63
 _POLL_MS = 5
@@ -112,7 +113,7 @@ class Deadlines:
 
 @dataclass(slots=True)
 class _Shared:
-    partners: Collection[str]
+    partners: Partners
     due_ms: int
     gives_up_ms: int | None = None
 
@@ -126,9 +127,7 @@ class SharedDeadlines:
         self._longest_wait_ms = longest_wait_ms
         self._running: dict[_Timer, _Shared] = {}
 
-    def set(
-        self, partners: Collection[str], due_ms: int, action: Callable[[T], None], subject: T
-    ) -> None:
+    def set(self, partners: Partners, due_ms: int, action: Callable[[T], None], subject: T) -> None:
         self._running[action, subject] = _Shared(partners, due_ms)
         self._timers.set(due_ms, self._reach, (action, subject))
 
@@ -139,7 +138,7 @@ class SharedDeadlines:
     def _reach(self, timer: _Timer) -> None:
         shared, now_ms = self._running[timer], self._timers.now_ms
         shared.gives_up_ms = shared.gives_up_ms or now_ms + self._longest_wait_ms
-        heard = (self._has_caught_up(partner, shared.due_ms) for partner in shared.partners)
+        heard = (self._has_caught_up(partner, shared.due_ms) for partner in shared.partners())
         if now_ms < shared.gives_up_ms and not all(heard):
             self._timers.set(now_ms + _POLL_MS, self._reach, timer)
         else:

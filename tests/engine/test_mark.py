@@ -166,6 +166,15 @@ def test_another_makers_book_that_is_still_unread_comes_first(how):
     assert story.mark() == 60
 
 
+def test_so_does_a_reference_makers(story):
+    story.set_market(mark_source=MarkSource.REFERENCE)
+    quote(story, "ref", 100)
+    quote(story, "ref", 10)
+    story.unread.add("ref")
+    story.stall(2 * DELAY_MS)
+    assert story.mark() == 100
+
+
 def test_trades_do_not_take_it_away_from_a_quote_that_lingers(story):
     quote(story, "ann", 100)
     story.publish("ann", bids={99: 5})

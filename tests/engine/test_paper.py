@@ -97,3 +97,14 @@ def test_market_rules_and_halts_bind_it(story):
     assert order.standing == working(NEW)
     story.set_market(halted=False)
     assert order.standing == ended(FILLED, 1)
+
+
+@pytest.mark.parametrize("maker", ["fay", "ref"])
+def test_a_stop_that_waits_takes_each_book_once(story, maker):
+    story.maker(maker, asks={101: 1}, bids={100: 1})
+    stop = story.sell(10, stop=95, by=PAPER)
+    story.publish(maker, asks={96: 1}, bids={95: 1, 1: 5})
+    story.wait(1_000)
+    assert stop.fills == [(95, 1)]
+    story.publish(maker, asks={96: 1}, bids={94: 20})
+    assert stop.fills == [(95, 1), (94, 9)]

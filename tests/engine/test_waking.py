@@ -76,6 +76,16 @@ def test_so_is_what_a_leg_did_not_fill(story, high_bid):
     assert order.fills == high_bid.fills == [(100, 1)]
 
 
+@pytest.mark.parametrize("taken_by", ["a maker", "an order"])
+def test_so_is_a_remainder_that_has_fallen_below_its_minimum(story, high_bid, taken_by):
+    order = story.sell(4, 100, min_qty=3)
+    if taken_by == "a maker":
+        story.maker("fay", bids={100: 3})
+    else:
+        story.buy(3, 100, by="bob")
+    assert (order.fills, high_bid.fills) == ([(100, 3), (100, 1)], [(100, 1)])
+
+
 def test_so_is_a_stop_limit_that_has_fired(story, high_bid):
     stop = story.sell(1, 105, stop=100)
     story.maker("fay", bids={100: 1})

@@ -22,6 +22,8 @@ MARKETS = sorted(set(MARKETS_BY_SPELLING.values()))
 CATCHING_UP_MS = 10
 # How long timers may wait after the engine has put off some work.
 RESTING_MS = 10
+# Far more than a run of this size has any need for.
+EVENTS_PER_COMMAND = 2_000
 ANY_MAKER = object()
 _AFFECTING_ALL = (events.MarketSet, events.AccountSet, events.TransferRecorded)
 _PIECES = (events.OrdersMatched, events.LegSent)
@@ -30,7 +32,7 @@ _PIECES = (events.OrdersMatched, events.LegSent)
 class Referee:
     def __init__(self, machine, tally):
         self._machine, self._tally = machine, tally
-        self._journal = []
+        self._journal, self._events = [], 0
         self.is_watching = True
         self.restarted()
 
@@ -55,6 +57,7 @@ class Referee:
     # Commands
 
     def begin(self, command):
+        self._events = 0
         self._venue.now_ms, self._venue.steady_ms = self._machine.now_ms, self._machine.steady_ms
 
     def take(self, command):
@@ -257,7 +260,8 @@ class Referee:
     # Events
 
     def hear(self, event):
-        venue = self._venue
+        venue, self._events = self._venue, self._events + 1
+        require(self._events < EVENTS_PER_COMMAND, "every command comes to an end", event)
         order = venue.orders.get(getattr(event, "order", None))
         leg = venue.legs.get(getattr(event, "leg_id", None))
         self._judge(event, order, leg)
