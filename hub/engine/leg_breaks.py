@@ -66,7 +66,9 @@ class LegBreaks:
     def _others(self) -> tuple[Claim, ...]:
         if self._report.status in (FILLED, PARTLY_FILLED):
             return ()
-        claims = [*self._leg.claims, *(b.claim for b in self.standing() if not _is_gap(b))]
+        # The quantity of these is the hub's own sum, and not one that the maker has stated.
+        derived = (Code.INCONSISTENT_REPORT, Code.CONFLICTING_FILL)
+        claims = [*self._leg.claims, *(b.claim for b in self.standing() if b.code not in derived)]
         named = tuple(each for each in claims if each.maker_execution_id is not None)
         return () if any(each.maker_execution_id == self._id for each in named) else named
 

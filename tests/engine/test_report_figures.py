@@ -395,7 +395,7 @@ def test_a_better_price_is_bounded(band, allowed, beyond):
     story.maker("ann", bids={100: 10})
     order = story.sell(10)
     leg = story.leg()
-    with refused("implausible_price", "% from the leg's price, 100"):
+    with refused("implausible_price", f"than {allowed - 100}% from the leg's price, 100"):
         leg.fill(price=beyond)
     assert (story.totals("tom"), story.open_breaks()) == ({}, [("implausible_price", 10)])
     leg.fill(price=allowed)
@@ -519,6 +519,13 @@ def test_a_bare_fill_after_a_closing_one_is_not_taken_for_an_end_to_partial_fill
     leg.fill(6, execution="e2")
     with refused("late_fill"):
         leg.fill(execution="e3")
+
+
+def test_a_cancel_is_not_taken_to_repeat_a_size_that_the_maker_never_stated(story, leg):
+    for qty in (4, 5):
+        leg.report_anyhow(PARTLY_FILLED, qty, execution="e1")
+    leg.report(CANCELLED, 1, execution="c1")
+    assert booked(story) == 5
 
 
 def test_so_it_can_still_be_corrected(story, leg):

@@ -171,10 +171,10 @@ class Sweep:
                 room, rates = self.room(book.maker, other_side), {self.rates_of(book.maker)}
                 if since_last_tried:
                     room, rates = min(room, book.poorest[other_side]), rates | book.rates
-                    # A maker with credit for less than one step wakes nobody.
-                    whole = venue, book, other_side, price, quote.left, room
-                    if not all(largest_leg(*whole, each) for each in rates):
-                        continue
+                # A maker with credit for less than one step may be passed over.
+                whole = venue, book, other_side, price, quote.left, room
+                if not all(largest_leg(*whole, each, waived=self.waives_sizes) for each in rates):
+                    continue
                 wanted = venue, book, other_side, price, min(self.qty, quote.left), room
                 qty = min(largest_leg(*wanted, each, waived=self.waives_sizes) for each in rates)
                 if qty and qty >= self.least:
