@@ -255,3 +255,12 @@ async def test_a_market_shows_its_mark(start_hub, page, source, shown):
     await hub.maker("ref", asks=[["104", "1"]], bids=[["102", "1"]])
     await log_in(page, hub)
     await expect(page.locator("#summary")).to_contain_text(re.compile(shown))
+
+
+async def test_a_break_with_no_quantity_can_only_be_dismissed(hub, page):
+    ann, tom = await hub.maker("ann", asks=[["100", "1"]]), await hub.taker()
+    await tom.place()
+    report = {"orderId": (await ann.legs.receive())["orderId"], "status": 3}
+    await ann.executions.ask(report | {"fillPrice": 100, "avgPrice": 105})
+    await log_in(page, hub, "/breaks")
+    await expect(page.locator("#breaks").get_by_role("button")).to_have_text(["Dismiss"])

@@ -13,6 +13,11 @@ function claim(row) {
   return `${verb} ${format(row.quantity)} ${row.symbol} at ${format(row.price)}`;
 }
 
+// A break with no quantity only warns that figures disagree.
+function actions(row) {
+  return row.quantity === "0" ? ["dismiss"] : Object.keys(EFFECTS);
+}
+
 function resolve(row, action) {
   return act({
     title: `${sentence(action)} this break?`,
@@ -41,7 +46,7 @@ filteredListing("breaks", "which", "/api/breaks", "open", {
       cell: (row) =>
         row.resolution
           ? badge(sentence(row.resolution))
-          : Object.keys(EFFECTS).map((action) => button(sentence(action), () => resolve(row, action))),
+          : actions(row).map((action) => button(sentence(action), () => resolve(row, action))),
     },
   ],
 });
