@@ -5,6 +5,8 @@ from decimal import Decimal
 
 import pytest
 
+from hub.engine import commands
+from hub.engine.effort import Chores, Effort, rest_ms
 from hub.errors import Code
 from hub.limits import EFFORT_PER_STEP, IDLE_STOPS_PER_LOOK, Limits
 from tests.support.story import (
@@ -243,3 +245,63 @@ def test_a_paper_account_funds_itself_in_at_most_100_assets(story):
         story.deposit(paper, "BTC", 1)
     story.deposit(paper, "A0", 1)
     assert story.totals(paper)["A0"] == "2"
+
+
+def test_only_a_preview_is_limited_to_1000_pieces(story):
+    order = story.buy(1_001, 5_000)
+    story.maker("fay", asks=DEEP)
+    assert order.standing == ended(FILLED, 1_001)
+
+
+def test_stops_that_trade_all_fire_in_one_step(story):
+    stops = [story.sell(1, stop=95) for _ in range(IDLE_STOPS_PER_LOOK + 1)]
+    story.maker("fay", bids={94: 1_000})
+    assert len(story.legs()) == len(stops)
+
+
+def test_a_stop_counts_its_owners_own_levels_that_it_looks_past(story):
+    story.maker("fay", asks={95: 1}, bids={94: 1})
+    story.publish("ann", bids=dict.fromkeys(range(1, 81), 1))
+    story.sell(2, stop=95, by="ann")
+    assert story.effort >= 80
+
+
+def test_a_search_is_charged_for_each_slice_alone(story, monkeypatch):
+    monkeypatch.setattr("hub.engine.intake.EFFORT_PER_STEP", 3)
+    for _ in range(5):
+        story.buy(1, 100)
+    found = story._run(commands.FindOpenOrders("tom")).resume()
+    assert (len(found), story.effort) == (5, 5)
+
+
+def test_a_withdrawn_book_is_swept_as_far_as_one_step_allows(story):
+    story.maker("fay", asks=dict.fromkeys(range(100, 12_100), 1))
+    story.close_publisher("fay")
+    assert len(story.asks()) == 7_000
+
+
+def test_the_next_slice_starts_after_three_times_the_last_ones_work():
+    assert [rest_ms(spent) for spent in (0, 333, 334, 10_000)] == [1, 1, 2, 31]
+
+
+def test_a_job_that_is_asked_for_again_gets_a_twentieth_of_a_step():
+    effort = Effort()
+    chores = Chores(effort, lambda spent: None)
+
+    def job():
+        while True:
+            effort.spent += 1
+            if effort.is_spent:
+                yield
+
+    chores.do("key", job)
+    effort.spent = 100
+    chores.do("key", job)
+    assert effort.spent == 100 + EFFORT_PER_STEP // 20
+
+
+def test_a_book_that_is_used_up_is_offered_to_no_more_orders(story):
+    for _ in range(100):
+        story.buy(1, 100)
+    story.maker("fay", asks={100: 1})
+    assert story.effort < 20

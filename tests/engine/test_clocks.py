@@ -3,6 +3,8 @@
 import pytest
 
 from hub.engine import events
+from hub.engine.model import Kind, Order, Side, Terms
+from hub.engine.timers import Deadlines, Timers
 from hub.limits import UNREAD_WAIT_MS
 from tests.support.story import CANCELLED, FILLED, NEW, REJECTED, ended, working
 
@@ -113,3 +115,18 @@ def test_a_maker_may_have_a_timeout_of_its_own(story):
     assert order.standing == working(NEW)
     story.wait(1)
     assert order.standing == ended(REJECTED)
+
+
+def test_an_order_is_overdue_from_its_time_on():
+    terms = Terms("tom", "1", "BTC/USDT", Side.BUY, Kind.LIMIT, 1, 1, expires_ms=10)
+    assert [Order(1, terms).is_overdue(now_ms) for now_ms in (9, 10, 11)] == [False, True, True]
+
+
+@pytest.mark.parametrize("due_ms", [1_000, 1_007])
+def test_a_partner_that_is_behind_is_asked_after_every_five_milliseconds(due_ms):
+    timers = Timers()
+    Deadlines(timers, lambda *_: False, 30_000).set("ann", due_ms, pytest.fail, "it ran out")
+    timers.run_due(due_ms)
+    assert timers.next_ms == due_ms + 5
+    timers.run_due(due_ms + 5)
+    assert timers.next_ms == due_ms + 10

@@ -104,3 +104,9 @@ def test_a_quote_that_its_maker_cannot_pay_for_fires_no_stop(story):
     story.publish("gus", bids={100: 5})
     story.maker("fay", bids={90: 5})
     assert stop.fills == [(90, 1)]
+
+
+def test_a_quantity_that_credit_covers_is_not_cut_to_a_step(story):
+    story.set_partner("fay", credit={"BTC": "0.0000000151"})
+    story.maker("fay", asks={100: "0.000000015"})
+    assert story.buy("0.000000015").standing.status == FILLED

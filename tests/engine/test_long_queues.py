@@ -54,3 +54,15 @@ def test_the_next_time_is_always_the_earliest():
             timers.cancel(twin.pop, subject)
         timers.run_due(now_ms)
         assert timers.next_ms == min(twin.values(), default=NEVER)
+
+
+def test_a_long_queue_is_copied_now_and_then_as_orders_leave_it():
+    resting, orders = Resting(Side.BUY, None), list(map(order, range(2_000)))
+    for each in orders:
+        resting.show(each, 100, hidden=False)
+    copies = 0
+    for each in orders[:1_000]:
+        before, each.ended = resting.queue(100), True
+        resting.show(each, 100, hidden=False)
+        copies += resting.queue(100) is not before
+    assert copies == 1

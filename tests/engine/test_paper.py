@@ -108,3 +108,19 @@ def test_a_stop_that_waits_takes_each_book_once(story, maker):
     assert stop.fills == [(95, 1)]
     story.publish(maker, asks={96: 1}, bids={94: 20})
     assert stop.fills == [(95, 1), (94, 9)]
+    assert stop.standing == ended(FILLED, 10)
+
+
+def test_and_is_not_tried_again_for_another_paper_order(story):
+    story.maker("fay", asks={101: 1}, bids={100: 1})
+    stop = story.sell(5, stop=95, by=PAPER)
+    story.publish("fay", asks={96: 1}, bids={95: 1, 1: 5})
+    story.buy(1, by=PAPER)
+    assert stop.fills == [(95, 1)]
+
+
+def test_a_bid_is_reached_by_the_lowest_of_the_prices_seen(story):
+    story.maker("fay", asks={105: 1}, bids={99: 1})
+    order = story.buy(1, 100, by=PAPER)
+    story.sell(1)
+    assert order.fills == [(100, 1)]

@@ -1,5 +1,6 @@
 """Makers' books, and the merged and executable views of them."""
 
+from hub.engine.rules import Execution
 from tests.support.story import Story
 
 
@@ -97,3 +98,9 @@ def test_a_level_that_is_all_out_on_legs_does_not_count_toward_depth(story):
     story.maker("ann", asks={100: 1, 101: 1})
     story.buy(1)
     assert story.asks(depth=1) == [(101, 1)]
+
+
+def test_a_maker_that_becomes_a_reference_loses_its_real_book(story):
+    story.maker("fay", asks={100: 1})
+    story.set_partner("fay", execution=Execution.REFERENCE)
+    assert story.asks() == []

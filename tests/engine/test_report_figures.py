@@ -528,6 +528,23 @@ def test_a_cancel_is_not_taken_to_repeat_a_size_that_the_maker_never_stated(stor
     assert booked(story) == 5
 
 
+def test_an_average_takes_in_breaks_whether_or_not_they_are_booked(story, leg):
+    for execution in "ab":
+        leg.report_anyhow(PARTLY_FILLED, 2, 102, execution)
+    story.resolve_break(0, "booked")
+    leg.report(FILLED, 6, execution="c", exec_qty=10, average_price="100.8")
+    assert from_ann(story) == [(100, 6)]
+
+
+@pytest.mark.parametrize(("is_booked", "qty"), [(False, 10), (True, 6)])
+def test_the_rest_leaves_out_a_closing_fill_only_once_it_is_booked(story, leg, is_booked, qty):
+    leg.report_anyhow(FILLED, 4, 102, "e1")
+    if is_booked:
+        story.resolve_break(0, "booked")
+    leg.fill(execution="e2")
+    assert booked(story) == qty
+
+
 def test_so_it_can_still_be_corrected(story, leg):
     with refused("worse_price"):
         leg.report(PARTLY_FILLED, price=102, execution="e1", exec_qty=5)

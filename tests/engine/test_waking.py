@@ -39,11 +39,12 @@ def high_bid(story):
 # A withdrawn book moves the mark
 
 
+@pytest.mark.parametrize("limit", [92, 95])
 @pytest.mark.parametrize("how", WITHDRAWALS)
-def test_a_resting_order_takes_a_quote_that_the_band_has_come_to(banded, how):
+def test_a_resting_order_takes_a_quote_that_the_band_has_come_to(banded, how, limit):
+    order = banded.buy(1, limit)
     quote(banded, "bob", 108)
     banded.maker("fay", asks={92: 1})
-    order = banded.buy(1, 95)
     assert (banded.mark(), order.standing) == (104, working(NEW))
     WITHDRAWALS[how](banded)
     banded.wait(SOON_MS)

@@ -301,6 +301,13 @@ class Story:
         """What the last command spent on trading nothing."""
         return self._engine.floor.effort.spent
 
+    @property
+    def state(self):
+        return self._engine.state
+
+    def market_names(self):
+        return self._engine.listings.names()
+
     def ticket(self, owner, order_id):
         return Ticket(self, owner, order_id)
 
