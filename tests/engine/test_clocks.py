@@ -122,11 +122,10 @@ def test_an_order_is_overdue_from_its_time_on():
     assert [Order(1, terms).is_overdue(now_ms) for now_ms in (9, 10, 11)] == [False, True, True]
 
 
-@pytest.mark.parametrize("due_ms", [1_000, 1_007])
-def test_a_partner_that_is_behind_is_asked_after_every_five_milliseconds(due_ms):
-    timers = Timers()
-    Deadlines(timers, lambda *_: False, 30_000).set("ann", due_ms, pytest.fail, "it ran out")
-    timers.run_due(due_ms)
-    assert timers.next_ms == due_ms + 5
-    timers.run_due(due_ms + 5)
-    assert timers.next_ms == due_ms + 10
+def test_a_partner_that_is_behind_is_asked_after_every_five_milliseconds():
+    timers, asked_ms = Timers(), []
+    deadlines = Deadlines(timers, lambda *_: asked_ms.append(timers.now_ms), 30_000)
+    deadlines.set("ann", 1_001, pytest.fail, "it ran out")
+    for now_ms in range(1_000, 1_015):
+        timers.run_due(now_ms)
+    assert asked_ms == [1_001, 1_006, 1_011]
