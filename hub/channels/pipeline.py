@@ -104,12 +104,12 @@ class Pipeline:
         entries, reports = self._entries, self._reports
         try:
             while await self._answerable.wait():
-                if reports is None:
-                    await self._send_ready_replies()
+                if reports is None or entries[0].order_id is None:
+                    await self._send_ready_replies(is_in_turn=False)
                 else:
                     await reports.sent(entries[0].after_seq)
                     async with reports.writing:
-                        await self._send_ready_replies()
+                        await self._send_ready_replies(is_in_turn=True)
                 self._room.set()
                 if not (entries and entries[0].ready):
                     self._answerable.clear()
@@ -118,13 +118,14 @@ class Pipeline:
             self._bytes = 0
             self._room.set()
 
-    async def _send_ready_replies(self) -> None:
+    async def _send_ready_replies(self, *, is_in_turn: bool) -> None:
+        """Only the reply to a status or cancel request must take its turn among the reports."""
         entries, session, reports = self._entries, self._session, self._reports
         replies: list[bytes] = []
         size = answered = 0
         while entries and (entry := entries[0]).ready and size < WRITE_PAUSE_BYTES:
             if entry.order_id is not None and reports is not None:
-                if not reports.has_sent(entry.after_seq):
+                if not (is_in_turn and reports.has_sent(entry.after_seq)):
                     break
                 entry.outcome = reports.finish_request(entry.order_id, entry.outcome)
             if entry.outcome is not None:
