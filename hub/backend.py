@@ -14,7 +14,7 @@ from hub.engine.commands import AskOrder, Command, FindOpenOrders, Request
 from hub.engine.engine import Answer
 from hub.engine.model import Fill, LegMessage, Report, Side, Update
 from hub.errors import Code, Refusal
-from hub.limits import REQUESTS_IN_FLIGHT, Limits
+from hub.limits import LONG_VIEW_LEVELS, REQUESTS_IN_FLIGHT, Limits
 from hub.metrics import Metrics
 from hub.outbox import Outbox
 from hub.sequencer import Reply
@@ -86,6 +86,18 @@ class Backend(ABC):
     @abstractmethod
     def levels(self, view: ViewKey, side: Side) -> list[tuple[Amount, Amount]]:
         """Wait for `committed` before showing these to anyone."""
+
+    @abstractmethod
+    def copy_levels(self, view: ViewKey, side: Side) -> Callable[[], list[tuple[Amount, Amount]]]:
+        """The same, with most of the work left for a call on any thread."""
+
+    def is_long(self, view: ViewKey) -> bool:
+        """May it have too many levels to be written out on the event loop?"""
+        is_cut_short = 0 < 2 * view.depth <= LONG_VIEW_LEVELS
+        return not is_cut_short and self._level_count(view) > LONG_VIEW_LEVELS
+
+    @abstractmethod
+    def _level_count(self, view: ViewKey) -> int: ...
 
     @abstractmethod
     def is_committed(self) -> bool:

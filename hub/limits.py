@@ -41,6 +41,10 @@ ID_CHARS = 128
 SYMBOL_CHARS = 41
 ECHO_BYTES = 64 * KIB
 
+# Past the first, a book is read on a thread; past the second, a view of one is written on a thread.
+LONG_BOOK_BYTES = 64 * KIB
+LONG_VIEW_LEVELS = 10_000
+
 # A rate limit's burst, in seconds' worth of messages.
 BURST_SECONDS = 2.5
 # How long a request waits for the order that it may have overtaken.
@@ -65,6 +69,8 @@ SNAPSHOT_MEMORY_BYTES = 64 * MIB
 BACKLOG_EVENTS = 128
 # IDs read from history after a start. With more in the store, every new ID is looked up there.
 KNOWN_IDS = 30_000_000
+# The best levels on one side of a book, which keep their places in the queue at their prices.
+MERGED_LEVELS = 2_000
 # Ended legs kept subtracted from one side of a book. Past this, the oldest two become one.
 # A restart looks this far back in each maker's stream.
 ENDED_LEGS_PER_BOOK = 10_000

@@ -189,6 +189,12 @@ class Service(Backend):
     def levels(self, view: ViewKey, side: Side) -> list[tuple[Amount, Amount]]:
         return self.engine.levels(view.market, side, view.depth, view.taker)
 
+    def copy_levels(self, view: ViewKey, side: Side) -> Callable[[], list[tuple[Amount, Amount]]]:
+        return self.engine.copy_levels(view.market, side, view.depth, view.taker)
+
+    def _level_count(self, view: ViewKey) -> int:
+        return self.engine.level_count(view.market)
+
     # The engine is at hand, so these three have nothing to do.
 
     async def watch(self, view: ViewKey) -> None:

@@ -171,12 +171,20 @@ def _withdrawn(hub: _Hub, size: Callable[[int], int]) -> None:
     check(not hub.engine.levels("A0/USDT", SELL, 1), "a book is still on show")
 
 
+def _deep_book(levels: int, shift: Amount, maker: str = "maker") -> commands.PublishBook:
+    asks, bids = _book(levels, first=_PRICE + shift), _book(levels, first=_PRICE // 2 - shift)
+    return commands.PublishBook(maker, _MARKET, asks, bids, last_leg_seq=0)
+
+
 def _replaced(hub: _Hub, size: Callable[[int], int]) -> None:
-    hub.publish(_book(size(LEVELS_PER_SIDE)))
-    levels = _book(size(LEVELS_PER_SIDE), first=2 * _PRICE)
+    """Another maker's book is as deep, and has some of the prices that go."""
+    for maker in ("taker", "maker"):
+        hub.run(_deep_book(size(LEVELS_PER_SIDE), 0, maker))
+    book = _deep_book(size(LEVELS_PER_SIDE), 1)
     hub.begin()
-    hub.publish(levels)
-    check(hub.engine.levels(_MARKET, SELL, 1) == [(2 * _PRICE, ONE)], "the old book is on show")
+    hub.run(book)
+    best = [(_PRICE, ONE), (_PRICE + 1, ONE)]
+    check(hub.engine.levels(_MARKET, SELL, 2) == best, "the old book is on show")
 
 
 def _longest(run: Run, case: _Case, part: int) -> Figures:
@@ -204,7 +212,7 @@ _CASES: dict[str, tuple[str, _Case]] = {
     "search": ("Finding 200,000 orders to cancel", _searched),
     "stops": ("50,000 stop-limits fire and rest", _stopped),
     "withdrawal": ("A maker with 2,000 books of 100 levels drops out", _withdrawn),
-    "book": ("A book of 50,000 levels, all at new prices", _replaced),
+    "book": ("A book of 50,000 levels a side, all at new prices", _replaced),
 }
 
 ROWS = [

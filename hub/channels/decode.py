@@ -8,17 +8,24 @@ from typing import Any
 import msgspec
 
 from hub.errors import Code, Refusal
-from hub.limits import KEYS_PER_OBJECT, NESTING, VALUES_PER_MESSAGE
+from hub.limits import KEYS_PER_OBJECT, LONG_BOOK_BYTES, NESTING, VALUES_PER_MESSAGE
 
 
 class Number(str):
     """A bare JSON number, as it was written."""
 
 
+def _number_with_a_pause(text: str) -> Number:
+    """Only in Python code can a thread that parses a long message give way to the event loop."""
+    return Number(text)
+
+
 _decode = msgspec.json.Decoder(float_hook=Number).decode
+_decode_long = msgspec.json.Decoder(float_hook=_number_with_a_pause).decode
 # As a number, which `in` finds several times as fast.
 _BACKSLASH = ord("\\")
-_SURROGATE = re.compile("[\ud800-\udfff]")
+# Every escape in turn. The group is a surrogate that is not half of a pair.
+_ESCAPE = re.compile(rb"\\(?:ud[89ab]..\\ud[c-f]..|u(d[89a-f]..)|.)", re.I)
 _TOO_DEEP = f"it is nested more than {NESTING} deep"
 
 
@@ -38,7 +45,7 @@ def decode(data: bytes, most_bytes: int) -> dict[str, Any]:
     check_size(data, most_bytes)
     data = data.removeprefix(codecs.BOM_UTF8)
     try:
-        value = _decode(data)
+        value = _decode(data) if len(data) <= LONG_BOOK_BYTES else _decode_long(data)
     except RecursionError:
         raise _malformed(_TOO_DEEP) from None
     except (msgspec.DecodeError, UnicodeDecodeError):
@@ -75,10 +82,10 @@ def _decode_slowly(data: bytes) -> Any:
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"\0" in data[:4]:
         raise _malformed("it looks like UTF-16 or binary data; send UTF-8")
     try:
+        number = _number_with_a_pause
         value = json.loads(
-            data.decode(), parse_float=Number, parse_int=Number, parse_constant=Number
+            data.decode(), parse_float=number, parse_int=number, parse_constant=number
         )
-        lone_surrogate = _SURROGATE.search(json.dumps(value, ensure_ascii=False))
     except UnicodeDecodeError as error:
         raise _malformed(f"invalid UTF-8 at byte {error.start}") from None
     except json.JSONDecodeError as error:
@@ -86,8 +93,9 @@ def _decode_slowly(data: bytes) -> Any:
         raise _malformed(f"{error.msg.removesuffix(' at')} at {where}") from None
     except RecursionError:
         raise _malformed(_TOO_DEEP) from None
-    if lone_surrogate:
-        raise _malformed(f"a string holds a lone surrogate, \\u{ord(lone_surrogate[0]):04x}")
+    for escape in _ESCAPE.finditer(data):
+        if escape[1]:
+            raise _malformed(f"a string holds a lone surrogate, \\u{escape[1].decode().lower()}")
     return value
 
 

@@ -85,6 +85,9 @@ class _Lane:
     to_send: deque[tuple[Openings, list[View]]] = field(default_factory=deque)
     # Set while the partner waits for its next turn.
     pause: asyncio.Task[None] | None = None
+    # Forms that are too long for a turn: a task for each, and those that it has yet to look at.
+    long_tasks: dict[_Form, asyncio.Task[None]] = field(default_factory=dict)
+    long_marked: set[_Form] = field(default_factory=set)
 
 
 class Feeds:
@@ -95,6 +98,7 @@ class Feeds:
         self._executable_markets: set[str] = set()
         # By market, until it next changes: each form's update.
         self._encoded: dict[str, dict[_Form, Openings]] = defaultdict(dict)
+        self._encoding: dict[str, dict[_Form, asyncio.Task[Openings]]] = defaultdict(dict)
         self._queued: dict[_Lane, None] = {}
         self._serving = False
         # Held only so that it is not collected.
@@ -129,6 +133,7 @@ class Feeds:
             del lane.views[view.market]
             self._watching[view.market].discard(lane)
         self._encoded.pop(view.market, None)
+        self._encoding.pop(view.market, None)
         self._service.unwatch(view.key)
 
     def catch_up(self, reader: Reader) -> None:
@@ -141,9 +146,46 @@ class Feeds:
         asks, bids = levels(view.key, SELL), levels(view.key, BUY)
         return view.reader.session.renderer.book(view.spelling, asks, bids)
 
+    async def first_update(self, view: View) -> Openings:
+        """The same, in its partner's turn."""
+        partner = view.reader.session.partner
+        if self._service.is_long(view.key):
+            async with partner.long_views.turn():
+                return await self._long_update(view)
+        async with partner.turn:
+            return Openings(self.update(view))
+
+    async def _long_update(self, view: View) -> Openings:
+        session, copy = view.reader.session, self._service.copy_levels
+        asks, bids = copy(view.key, SELL), copy(view.key, BUY)
+        return await session.partner.long_views.run(
+            lambda: Openings(session.renderer.book(view.spelling, asks(), bids()))
+        )
+
+    async def _serve_long(self, lane: _Lane, form: _Form) -> None:
+        """The partner's other views do not wait for this one."""
+        market, partner = form.key.market, lane.partner
+        with suppress(Refusal):
+            while form in lane.long_marked:
+                async with partner.long_views.turn():
+                    lane.long_marked.remove(form)
+                    views = lane.views.get(market, {}).get(form, ())
+                    if not (ready := [view for view in views if not view.link.stalled]):
+                        continue
+                    if form not in (encoding := self._encoding[market]):
+                        encoding[form] = asyncio.create_task(self._long_update(ready[0]))
+                    update = await encoding[form]
+                await self._service.committed()
+                for view in ready:
+                    async with partner.turn:
+                        if view.subscribed and not view.link.stalled and view.shown != update.text:
+                            view.show(update)
+        del lane.long_tasks[form]
+
     def _changed(self, markets: set[str], routing: bool) -> None:
         for market in markets | self._executable_markets if routing else markets:
             self._encoded.pop(market, None)
+            self._encoding.pop(market, None)
             for lane in self._watching.get(market, ()):
                 self._mark(lane, market)
 
@@ -198,6 +240,11 @@ class Feeds:
         turn = lane.partner.turn
         while lane.to_check:
             form, views = lane.to_check.popleft()
+            if form in lane.long_tasks or self._service.is_long(form.key):
+                lane.long_marked.add(form)
+                if form not in lane.long_tasks:
+                    lane.long_tasks[form] = asyncio.create_task(self._serve_long(lane, form))
+                continue
             with turn:
                 if (update := self._shared_update(form, views)) is not None:
                     text = update.text

@@ -63,6 +63,8 @@ class Link(asyncio.Protocol):
         self._parsed_bytes = 0
         self._reading = True
         self._handled_bytes = 0
+        # Set by a consumer that has paused, for as long as it is not done with its last message.
+        self.is_mid_message = False
         self._lost = False
         self._request: Request | None = None
         self._fragments = bytearray()
@@ -80,11 +82,13 @@ class Link(asyncio.Protocol):
     @property
     def handled_bytes(self) -> int:
         """Every whole message within this many of the received bytes has been handed over."""
-        return self._handled_bytes if self._parsable or self._messages else self.received_bytes
+        is_behind = self._parsable or self._messages or self.is_mid_message
+        return self._handled_bytes if is_behind else self.received_bytes
 
     @property
     def takes_messages(self) -> bool:
-        return self.farewell is None and (self._is_open or bool(self._messages))
+        has_more = self.farewell is None and (self._is_open or bool(self._messages))
+        return has_more or self.is_mid_message
 
     def arrived_bytes(self) -> int:
         """Those received, and at least as many as wait below this link to be."""

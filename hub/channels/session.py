@@ -24,6 +24,7 @@ from hub.channels.render import Renderer
 from hub.diagnostics import Cause, Refused
 from hub.errors import Code, Refusal
 from hub.limits import BURST_SECONDS, Limits
+from hub.long_jobs import LongJobs
 
 log = structlog.get_logger()
 
@@ -44,6 +45,8 @@ class Partner:
     # Kept for cancels and execution reports, so that nothing else can use it up.
     reserve: Allowance = field(default_factory=Allowance)
     sessions: set["Session"] = field(default_factory=set)
+    long_books: LongJobs = field(default_factory=LongJobs)
+    long_views: LongJobs = field(default_factory=LongJobs)
 
     def spend(self, allowance: Allowance) -> None:
         rate = self.settings.rate_limit

@@ -6,7 +6,6 @@ from hub.backend import ViewKey
 from hub.channels.decode import decode
 from hub.channels.envelopes import book_error
 from hub.channels.feeds import Feeds, Reader, View
-from hub.channels.frames import Openings
 from hub.channels.inbound import Subscription, SubscriptionType
 from hub.channels.session import Channel, Session
 from hub.errors import Code, Refusal
@@ -50,10 +49,9 @@ async def _answer(feeds: Feeds, reader: Reader, data: bytes) -> None:
     view = View(reader, key, request.symbol)
     await service.watch(key)
     try:
-        async with taker.turn:
-            update = feeds.update(view)
+        update = await feeds.first_update(view)
         await service.committed()
-        view.show(Openings(update))
+        view.show(update)
         if subscribing:
             feeds.add(view)
     finally:

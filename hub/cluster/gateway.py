@@ -91,6 +91,12 @@ class Gateway(Backend):
         levels = self._levels.get(view)
         return [] if levels is None else levels.bids if side is Side.BUY else levels.asks
 
+    def copy_levels(self, view: ViewKey, side: Side) -> Callable[[], list[tuple[Amount, Amount]]]:
+        return self.levels(view, side).copy
+
+    def _level_count(self, view: ViewKey) -> int:
+        return sum(len(self.levels(view, side)) for side in Side)
+
     def is_committed(self) -> bool:
         """The leader sends nothing that is not."""
         return self.taking

@@ -9,14 +9,14 @@ from typing import assert_never
 import structlog
 
 from hub.arrivals import Watermark
-from hub.backend import ViewKey
 from hub.cluster import messages
 from hub.cluster.messages import Answered, encode
 from hub.cluster.pipe import Pipe
+from hub.cluster.views import Views
 from hub.engine import commands
 from hub.engine.changes import Changes
 from hub.engine.engine import DISCONNECTED, Answer
-from hub.engine.model import Side, Update
+from hub.engine.model import Update
 from hub.errors import Refusal
 from hub.service import Service
 
@@ -39,14 +39,10 @@ class Seat:
         self._partners: set[str] = set()
         self._probed: set[str] = set()
         self._connections: dict[str, dict[str, int]] = {}
-        # By market: each view, and what was last sent of it.
-        self._views: dict[str, dict[ViewKey, bytes]] = {}
-        self._stale: dict[ViewKey, None] = {}
-        self._awaited_views: list[int] = []
-        self._wake = asyncio.Event()
+        self._views = views = Views(service, pipe)
         self._tasks: set[asyncio.Task[None]] = set()
-        self._loops = [self._start(self._send_views), self._start(self._send_ends)]
-        service.on_change.append(self._changed)
+        self._loops = list(map(self._start, (views.send_short, views.send_long, self._send_ends)))
+        service.on_change.append(views.changed)
         service.on_release.append(self._released)
         pipe.on_message, pipe.on_broken = self._take, self._leave
 
@@ -62,15 +58,9 @@ class Seat:
             case messages.Run():
                 self._run(message)
             case messages.Watch(call, view):
-                self._views.setdefault(view.market, {})[view] = b""
-                self._stale[view] = None
-                self._awaited_views.append(call)
-                self._wake.set()
+                self._views.watch(view, call)
             case messages.Unwatch(view):
-                views = self._views.get(view.market, {})
-                views.pop(view, None)
-                if not views:
-                    self._views.pop(view.market, None)
+                self._views.unwatch(view)
             case messages.CatchUp(call, partner):
                 self._partners.add(partner)
                 service.arrivals.add(partner, self)
@@ -160,41 +150,12 @@ class Seat:
             if ends != told:
                 self._send(told := ends)
 
-    def _changed(self, markets: set[str], routing: bool) -> None:
-        for market in self._views if routing else markets:
-            for view in self._views.get(market, ()):
-                if view.taker or market in markets:
-                    self._stale[view] = None
-                    self._wake.set()
-
-    async def _send_views(self) -> None:
-        """Each view goes once, however many read it there. A slow gateway skips ahead."""
-        levels = self._service.levels
-        while await self._wake.wait():
-            self._wake.clear()
-            stale, self._stale = self._stale, {}
-            calls, self._awaited_views = self._awaited_views, []
-            news = []
-            for view in stale:
-                views = self._views.get(view.market, {})
-                if view in views:
-                    sides = levels(view, Side.SELL), levels(view, Side.BUY)
-                    if (data := encode(messages.Levels(view, *sides))) != views[view]:
-                        views[view] = data
-                        news.append(data)
-            await self._service.committed()
-            for data in news:
-                self._pipe.send(data)
-            for call in calls:
-                self._send(Answered(call))
-            await self._pipe.drained()
-
     def _leave(self) -> None:
         service = self._service
         for task in self._loops:
             task.cancel()
         self._count_connections({})
-        service.on_change.remove(self._changed)
+        service.on_change.remove(self._views.changed)
         service.on_release.remove(self._released)
         for partner in self._partners:
             service.arrivals.remove(partner, self)

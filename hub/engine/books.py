@@ -47,9 +47,9 @@ class Books:
         if not book.has_reflected and (asks.has_legs or bids.has_legs):
             book.has_reflected = True
             floor.timers.set(floor.steady_ms + _REFLECTION_PAUSE_MS, self._store_reflection, book)
-        bid, ask = bids.best, asks.best
-        asks.publish(command.asks, command.last_leg_seq)
-        bids.publish(command.bids, command.last_leg_seq)
+        bid, ask, came_ms = bids.best, asks.best, floor.steady_ms - command.age_ms
+        asks.publish(command.asks, command.last_leg_seq, came_ms)
+        bids.publish(command.bids, command.last_leg_seq, came_ms)
         if not book.has_timer:
             self._check_age(book)
         before = real.mark.price

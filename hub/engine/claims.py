@@ -10,7 +10,7 @@ from hub.engine.figures import Counted, Reading, falls_short, read, totals
 from hub.engine.floor import Floor
 from hub.engine.leg_breaks import LegBreaks
 from hub.engine.mark import is_near
-from hub.engine.model import FILLED, NEW, PARTLY_FILLED, Claim, Leg, Outcome, paying_asset
+from hub.engine.model import FILLED, PARTLY_FILLED, Claim, Leg, Outcome, paying_asset
 from hub.engine.money import Resolution
 from hub.errors import Code, Refusal, quoted
 
@@ -33,7 +33,7 @@ class Hearing:
     ) -> None:
         self._floor, self._leg, self._report, self._fill = floor, leg, report, fill
         self._id = report.maker_execution_id
-        self._closes = report.status is not NEW and report.status is not PARTLY_FILLED
+        self._closes = report.closes
         self._breaks = LegBreaks(floor, leg, report)
         if leg.break_ids and self._id is not None and self._place_of_id() is None:
             self._report = self._breaks.as_first_meant()

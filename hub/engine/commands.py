@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from hub.amounts import Amount
 from hub.engine.changes import BreakKey, Key, LegKey, OrderKey, TransferKey
-from hub.engine.model import Fees, Status, Terms
+from hub.engine.model import NEW, PARTLY_FILLED, Fees, Status, Terms
 from hub.engine.money import Payment, Resolution
 from hub.engine.rules import MarketRules, Rules
 
@@ -34,6 +34,8 @@ class PublishBook(Struct, frozen=True):
     # The least leg that the maker takes, and what its legs must be multiples of; 0 for any.
     min_qty: Amount = 0
     qty_step: Amount = 0
+    # How long the hub took to read it. It cannot know of legs that ended meanwhile.
+    age_ms: int = 0
 
 
 class BookRefused(Struct, frozen=True):
@@ -113,6 +115,11 @@ class ReportExecution(Struct, frozen=True):
     # Of the order that the maker made of the leg.
     order_qty: Amount | None = None
     order_price: Amount | None = None
+
+    @property
+    def closes(self) -> bool:
+        """Is it the maker's last word on the leg?"""
+        return self.status is not NEW and self.status is not PARTLY_FILLED
 
 
 class OpenAccount(Struct, frozen=True):

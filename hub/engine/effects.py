@@ -216,7 +216,7 @@ def _leg_sent(state: State, event: events.LegSent) -> None:
         fees=event.fees,
         widened=event.widened,
     )
-    state.recall(leg)
+    state.recall_leg(leg)
     with _Changing(state, order):
         _move_out(order, leg, leg.qty)
     if event.execution_id is not None:

@@ -1,8 +1,10 @@
 """The engine's door: puts its parts together, and hands each command to one of them."""
 
-from itertools import islice
+from collections.abc import Callable
+from functools import partial
 from typing import TypeAlias
 
+from hub.aggregator.ladder import added_up
 from hub.amounts import Amount
 from hub.engine import commands, events
 from hub.engine.books import Books
@@ -12,9 +14,8 @@ from hub.engine.intake import Intake, Preview, Unfinished
 from hub.engine.listings import Listings
 from hub.engine.market import Book
 from hub.engine.matcher import Matcher
-from hub.engine.model import Ending, Leg, Side, Update
+from hub.engine.model import BUY, Ending, Leg, Side, Update
 from hub.engine.money import Break, Payment, Transfer
-from hub.engine.offers import paper_levels
 from hub.engine.operations import Operations
 from hub.engine.rules import Rules
 from hub.engine.state import State
@@ -100,13 +101,33 @@ class Engine:
         ladder = self.floor.markets[market].ladders[side]
         if taker is None:
             return ladder.top(depth)
-        return ladder.top(depth, lambda level: self.router.executable(taker, level))
+        return ladder.top(depth, *self._closed_to(taker, market))
+
+    def copy_levels(
+        self, market: str, side: Side, depth: int, taker: str | None = None, *, paper: bool = False
+    ) -> Callable[[], list[tuple[Amount, Amount]]]:
+        """`levels` or `paper_levels`, with most of the work left for a call on any thread."""
+        if market not in self.floor.markets or (taker and self.router.is_frozen(market, taker)):
+            return list
+        real, closed = self.floor.markets[market], self._closed_to(taker, market) if taker else ()
+        parts = real.ladders[side].copy(depth, *closed)
+        if paper:
+            parts += real.twin().ladders[side].copy(depth)
+        return partial(added_up, parts, depth, descending=side is BUY)
+
+    def level_count(self, market: str) -> int:
+        """No view of it has more."""
+        real = self.floor.markets.get(market)
+        markets = filter(None, (real, real and real.paper))
+        return sum(ladder.size for each in markets for ladder in each.ladders.values())
 
     def paper_levels(self, market: str, side: Side, depth: int) -> list[tuple[Amount, Amount]]:
         """One side of the merged book with the reference books added."""
         if market not in self.floor.markets:
             return []
-        return list(islice(paper_levels(self.floor.markets[market].twin(), side), depth or None))
+        real = self.floor.markets[market]
+        tops = (each.ladders[side].top(depth) for each in (real, real.twin()))
+        return added_up(tops, depth, descending=side is BUY)
 
     def check_payment(self, payment: Payment) -> None:
         """Raises what a new transfer would be refused with, and changes nothing."""
@@ -115,6 +136,11 @@ class Engine:
 
     def books(self) -> list[Book]:
         return self.floor.books()
+
+    def _closed_to(self, taker: str, market: str) -> tuple[set[str], str | None]:
+        """The makers whose quotes it cannot trade, and the owner whose orders it cannot."""
+        router, makers = self.router, self.floor.markets[market].books
+        return {maker for maker in makers if not router.serves(maker, taker)}, router.own(taker)
 
     def _dispatch(self, command: commands.Command) -> Answer:
         match command:

@@ -9,7 +9,7 @@ from hub.engine import events
 from hub.engine.commands import ReportExecution
 from hub.engine.figures import Counted, read, totals
 from hub.engine.floor import Floor
-from hub.engine.model import FILLED, NEW, PARTLY_FILLED, Claim, Leg, Outcome
+from hub.engine.model import FILLED, PARTLY_FILLED, Claim, Leg, Outcome
 from hub.engine.money import Break, Resolution
 from hub.errors import Code, Refusal
 
@@ -20,7 +20,7 @@ class LegBreaks:
     def __init__(self, floor: Floor, leg: Leg, report: ReportExecution) -> None:
         self._floor, self._leg, self._report = floor, leg, report
         self._id = report.maker_execution_id
-        self._closes = report.status is not NEW and report.status is not PARTLY_FILLED
+        self._closes = report.closes
 
     # Looking
 

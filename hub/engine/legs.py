@@ -34,6 +34,8 @@ class Legs:
         self.leave_at_once = True
         # Legs from before the restart whose maker has not come back yet.
         self._stranded: dict[str, list[int]] = {}
+        # Bound once, as `Deadlines` explains.
+        self._on_due = self.expire
 
     def send(self, book: Book, order: Order, step: Step, *, widened: bool) -> None:
         floor, side, price, qty = self._floor, order.terms.side, step.price, step.qty
@@ -53,7 +55,7 @@ class Legs:
                 spelling=book.spelling,
                 price=price,
                 qty=qty,
-                min_qty=min(order.terms.min_qty, qty),
+                min_qty=order.terms.min_qty and min(order.terms.min_qty, qty),
                 expires_ms=floor.now_ms + timeout_ms,
                 execution_id=leg_id + 1 if firm else None,
                 fees=fees,
@@ -63,7 +65,7 @@ class Legs:
             )
         )
         leg = self._state.legs[leg_id]
-        _subtract(book.quotes[side.opposite], leg)
+        self._subtract(book.quotes[side.opposite], leg)
         if firm:
             self._matcher.filled(book.market, price, order)
         elif self.leave_at_once:
@@ -85,7 +87,7 @@ class Legs:
                 self._allow(leg, floor.policy.leg_timeout_ms(leg.maker))
 
     def restore(self, leg: Leg) -> None:
-        _subtract(self._quotes(leg), leg)
+        self._subtract(self._quotes(leg), leg)
         if leg.outcome is None:
             self._allow(leg, RECONNECT_GRACE_MS + self._floor.policy.leg_timeout_ms(leg.maker))
             self._stranded.setdefault(leg.maker, []).append(leg.leg_id)
@@ -99,7 +101,7 @@ class Legs:
                 if self.leave_at_once:
                     self._allow(leg, timeout_ms)
                 else:
-                    floor.deadlines.cancel(maker, self.expire, leg_id)
+                    floor.deadlines.cancel(maker, self._on_due, leg_id)
                     self._state.changes.resent_legs.append(leg_id)
 
     def report(self, report: ReportExecution) -> Refusal | None:
@@ -152,18 +154,23 @@ class Legs:
 
     def _allow(self, leg: Leg, duration_ms: int) -> None:
         floor = self._floor
-        floor.deadlines.set(leg.maker, floor.steady_ms + duration_ms, self.expire, leg.leg_id)
+        floor.deadlines.set(leg.maker, floor.steady_ms + duration_ms, self._on_due, leg.leg_id)
 
     def _release(self, leg: Leg) -> None:
         """The leg has ended."""
         floor, router, rules = self._floor, self._floor.router, self._floor.policy.rules
-        self._quotes(leg).end(leg.seq, has_traded=bool(leg.filled))
-        floor.deadlines.cancel(leg.maker, self.expire, leg.leg_id)
+        self._quotes(leg).end(leg.seq, floor.steady_ms, has_traded=bool(leg.filled))
+        floor.deadlines.cancel(leg.maker, self._on_due, leg.leg_id)
         owner = self._state.orders[leg.order].terms.owner
         for account in router.reliability.judge(leg, owner, rules.maker_failure_limit):
             router.refresh()
             due_ms = floor.steady_ms + rules.maker_pause_ms
             floor.timers.set(due_ms, self._readmit, (leg.maker, account))
+
+    def _subtract(self, quotes: Quotes, leg: Leg) -> None:
+        quotes.route(leg.seq, leg.price, leg.qty)
+        if leg.outcome is not None:
+            quotes.end(leg.seq, self._floor.steady_ms, has_traded=bool(leg.filled))
 
     def _quotes(self, leg: Leg) -> Quotes:
         floor = self._floor
@@ -173,12 +180,6 @@ class Legs:
         self._floor.router.reliability.readmit(*left_out)
         self._floor.router.refresh()
         self._matcher.wake.maker(left_out[0], has_returned=True)
-
-
-def _subtract(quotes: Quotes, leg: Leg) -> None:
-    quotes.route(leg.seq, leg.price, leg.qty)
-    if leg.outcome is not None:
-        quotes.end(leg.seq, has_traded=bool(leg.filled))
 
 
 def unknown_leg(leg_id: str) -> Refusal:

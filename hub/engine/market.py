@@ -87,27 +87,38 @@ class Stops:
         self.by_owner: dict[str, SortedList[tuple[Amount, int]]] = {}
         # Each owner's first stop, so that a price finds its owners without asking them all.
         self._fronts: SortedList[tuple[Amount, str]] = SortedList()
+        # These two only save searching those.
+        self._numbers: set[int] = set()
+        self._front_of: dict[str, Amount] = {}
 
     def show(self, order: Order, trigger: Amount) -> None:
         """Keep the order here for just as long as it awaits its trigger."""
-        owner, key = order.terms.owner, (self._sign * trigger, order.number)
-        stops = self.by_owner.get(owner)
-        if order.awaits_trigger == (stops is not None and key in stops):
+        waits = order.awaits_trigger
+        if waits == (order.number in self._numbers):
             return
-        if stops is None:
+        owner, key = order.terms.owner, (self._sign * trigger, order.number)
+        if (stops := self.by_owner.get(owner)) is None:
             stops = self.by_owner[owner] = SortedList()
-        before = stops[0][0] if stops else None
-        if order.awaits_trigger:
+        before = self._front_of.get(owner)
+        if waits:
+            self._numbers.add(order.number)
             stops.add(key)
         else:
+            self._numbers.remove(order.number)
             stops.remove(key)
+        if before is not None and key[0] > before:
+            return
         after = stops[0][0] if stops else None
         if before is not None and before != after:
             self._fronts.remove((before, owner))
         if after is None:
-            del self.by_owner[owner]
+            del self.by_owner[owner], self._front_of[owner]
         elif before != after:
+            self._front_of[owner] = after
             self._fronts.add((after, owner))
+
+    def any_reached(self, price: Amount) -> bool:
+        return self._fronts[0][0] <= self._sign * price
 
     def owners_reached(self, price: Amount) -> Iterator[str]:
         past = (self._sign * price + 1, "")

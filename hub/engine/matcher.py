@@ -1,11 +1,11 @@
 """Working an order: matching it, resting it, and all that one trade sets off."""
 
-from collections import Counter, deque
+from collections import deque
 from functools import partial
 
 from hub.amounts import Amount
 from hub.engine import events
-from hub.engine.effort import TIMER
+from hub.engine.effort import LEVEL, TIMER
 from hub.engine.exits import exit_terms
 from hub.engine.floor import Floor
 from hub.engine.legs import Legs
@@ -18,7 +18,7 @@ from hub.engine.routing import NOWHERE, Route
 from hub.engine.rules import LONGEST_RETRY_PAUSE_MS, RETRY_PAUSE_MS
 from hub.engine.triggers import StopPrices, stops_set_off
 from hub.engine.waking import Waking
-from hub.limits import IDLE_STOPS_PER_LOOK
+from hub.limits import IDLE_STOPS_PER_LOOK, PASSED_ORDERS
 
 NO_LIQUIDITY = "no liquidity within the order's bounds"
 SELF_TRADE = "self-trade: the order reached a resting order of its own owner"
@@ -50,6 +50,7 @@ class Matcher:
                 self.tidy(market, order)
             else:
                 self._follow(market, order, route, terms.bound)
+            # Nearly every order comes this way, and is spared the call.
             if market.fired or floor.policy.banded:
                 self._offer_to_waiting(market, order)
         else:
@@ -163,7 +164,7 @@ class Matcher:
 
     def _follow_up(self, market: Market, published: bool) -> bool:
         moved = self._traded = self._traded or published
-        idle: Counter[str] | None = None
+        idle: dict[str, int] = {}
         while self._to_rematch or self._to_arm or self._traded:
             if self._to_rematch:
                 self._rematch(market, order := self._to_rematch.popleft())
@@ -175,7 +176,7 @@ class Matcher:
                 if market.fired and market.real is None:
                     self.wake.fired_stops(market)
                 if market.has_stops:
-                    self._fire_stops(market, idle := idle or Counter())
+                    self._fire_stops(market, idle)
         return moved
 
     # Matching
@@ -267,7 +268,7 @@ class Matcher:
 
     # Stops and exits
 
-    def _fire_stops(self, market: Market, idle: Counter[str]) -> None:
+    def _fire_stops(self, market: Market, idle: dict[str, int]) -> None:
         """`idle` counts, by owner, those that have fired in this step and traded nothing."""
         floor, some_wait, some_fired = self._floor, False, False
         self.lingering.note_look(market)
@@ -282,7 +283,7 @@ class Matcher:
                 free, some_fired = order.free, True
                 self._trigger(market, order)
                 if order.free == free:
-                    idle[owner] += 1
+                    idle[owner] = idle.get(owner, 0) + 1
                     floor.effort.spent += TIMER
         if some_wait:
             floor.chores.do_later((market, "stops"), partial(self.settle, market, True))
@@ -306,7 +307,7 @@ class Matcher:
     def _waits_as_a_stop(self, market: Market, order: Order) -> bool:
         """A stop is protection, which neither a maker's failure nor the mark may take away."""
         terms = order.terms
-        if not (terms.kind is STOP and terms.may_wait and order.active and order.free):
+        if not (terms.kind is STOP and order.free and order.active and terms.may_wait):
             return False
         if terms.parent_id is not None or order.failures or order.number in market.fired:
             return True
@@ -316,12 +317,13 @@ class Matcher:
         """Does anyone else still offer something within its bound, which it could not have?"""
         terms, own = order.terms, self._router.own(order.terms.owner) or ""
         for each in filter(None, (market, market.real)):
-            for price, level in each.ladders[terms.side.opposite]:
+            for passed, (price, level) in enumerate(each.ladders[terms.side.opposite]):
                 if not terms.side.accepts(price, terms.bound):
                     break
-                if level.total > level.quotes.get(own, 0) + level.resting.get(own, 0):
+                # After so much of its own, it is safer to wait than to end.
+                if level.without((own,), own) or passed == PASSED_ORDERS:
                     return True
-                self._floor.effort.spent += 1
+                self._floor.effort.spent += LEVEL
         return False
 
     def _arm(self, market: Market, parent: Order) -> None:

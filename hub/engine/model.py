@@ -34,9 +34,7 @@ class Side(IntEnum):
     BUY = 1
     SELL = 2
 
-    @property
-    def opposite(self) -> "Side":
-        return SELL if self is BUY else BUY
+    opposite: "Side"
 
     def accepts(self, price: Amount, limit: Amount | None) -> bool:
         """Is `price` at or better than `limit`, for someone on this side?"""
@@ -51,7 +49,7 @@ class Kind(IntEnum):
 
 # On Python 3.11, reaching a member through its enum costs as much as a call.
 BUY, SELL = Side.BUY, Side.SELL
-SIDES = BUY, SELL
+SIDES = SELL.opposite, BUY.opposite = BUY, SELL
 MARKET, LIMIT, STOP = Kind.MARKET, Kind.LIMIT, Kind.STOP
 
 
@@ -107,7 +105,8 @@ class Fees(Struct, frozen=True, gc=False, omit_defaults=True):
         return value - (-value * max(self.maker, self.taker) // ONE)
 
     def cost(self, side: Side, price: Amount, qty: Amount) -> Value:
-        return self.cover(side, qty * (price if side is BUY else ONE))
+        value = qty * (price if side is BUY else ONE)
+        return self.cover(side, value) if self.maker or self.taker else value
 
 
 # Fees are whole multiples of 10^-8.
@@ -234,7 +233,7 @@ class Order(Struct, gc=False, omit_defaults=True):
         else:
             # ...and a market buy for each piece as it is routed.
             value = self.out_notional
-        return self.fees.cover(terms.side, value)
+        return value if self.fees is NO_FEES else self.fees.cover(terms.side, value)
 
     @property
     def free(self) -> Amount:

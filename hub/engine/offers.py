@@ -35,7 +35,7 @@ def paper_levels(
 ) -> Iterator[tuple[Amount, Amount]]:
     """One side as paper accounts see it: the real book with the reference books, from `best` on."""
     assert market.real is not None
-    levels = [each.ladders[side].totals(best) for each in (market.real, market)]
+    levels = [part for each in (market.real, market) for part in each.ladders[side].totals(best)]
     for price, same in groupby(merge(*levels, reverse=side is BUY), key=itemgetter(0)):
         yield price, sum(qty for _, qty in same)
 
@@ -49,8 +49,10 @@ class Capacity:
         self._policy, self._side, self.quotes = policy, side, book.quotes[side]
         self._market = market = book.market.name
         rules = policy.market(market)
-        self._step = lcm(rules.qty_step or 1, book.qty_step or 1)
-        self._least = max(rules.min_qty or 1, book.min_qty)
+        self._step, self._least = rules.qty_step or 1, rules.min_qty or 1
+        if book.qty_step or book.min_qty:
+            self._step = lcm(self._step, book.qty_step or 1)
+            self._least = max(self._least, book.min_qty)
         self.room = policy.room(book.maker, market, side)
         self._fees = NO_FEES if self.room is None else policy.fees_in(market, book.maker, now_ms)
 
@@ -121,7 +123,6 @@ class Walk:
         order: Order,
         qty: Amount,
         reach: tuple[Amount | None, Amount | None],
-        *,
         own: str | None,
         orders: dict[int, Order],
         capacity_of: Callable[[Market, Order, str, int], Capacity | None],
@@ -137,7 +138,8 @@ class Walk:
 
     @property
     def least(self) -> Amount:
-        return min(self._order.terms.min_qty, self.free)
+        least = self._order.terms.min_qty
+        return least if least < self.free else self.free
 
     def capacity(self, maker: str) -> Capacity | None:
         """None if the order may not go to that maker."""
@@ -145,6 +147,10 @@ class Walk:
         if maker not in known:
             known[maker] = self._capacity_of(self._market, self._order, maker, self._now_ms)
         return known[maker]
+
+    def capacity_for(self, offer: Step) -> Capacity | None:
+        """None unless it is a real maker's."""
+        return self._capacities.get(offer.source) if isinstance(offer.source, str) else None
 
     def offers(self) -> Iterator[Step]:
         if self._market.real is not None:
@@ -164,7 +170,8 @@ class Walk:
                         return
                 for maker, quoted in level.quotes.items():
                     capacity = self.capacity(maker) if quoted else None
-                    piece = capacity.piece(price, min(quoted, self.qty)) if capacity else 0
+                    wanted = quoted if quoted < self.qty else self.qty
+                    piece = capacity.piece(price, wanted) if capacity else 0
                     if piece and piece >= self.least:
                         yield Step(price, piece, maker)
                     else:
@@ -183,7 +190,7 @@ class Walk:
             return
         queue = self._market.resting[terms.side.opposite].queue(price)
         for number, shown in filter(_QTY, queue.items()):
-            other, piece = orders[number], min(shown, self.qty)
+            other, piece = orders[number], shown if shown < self.qty else self.qty
             if piece < other.terms.min_qty and piece < shown:
                 # There are few of these, and they must not be able to hide what is behind them.
                 self.passed += 1

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 from msgspec import Struct
 
-from hub.aggregator.ladder import Level
-from hub.amounts import Amount
+from hub.amounts import Amount, Value
 from hub.engine.effort import PIECE, PLAN, Effort
 from hub.engine.mark import around
 from hub.engine.market import Market
@@ -55,15 +54,6 @@ class Router:
         if maker not in self.routable or maker in self.reliability.left_out.get(taker, ()):
             return False
         return maker != taker or self._policy.partner(taker).self_trade
-
-    def executable(self, taker: str, level: Level) -> Amount:
-        """How much of the level `taker` can trade now."""
-        own = self.own(taker)
-        qty = level.total - (level.resting.get(own, 0) if own else 0)
-        for maker, quoted in level.quotes.items():
-            if not self.serves(maker, taker):
-                qty -= quoted
-        return qty
 
     def is_frozen(self, market: str, account: str) -> bool:
         return bool(self._policy.market(market).halted) or account in self._policy.suspended
@@ -119,16 +109,7 @@ class Router:
         if not qty or self.is_frozen(market.name, terms.owner) or order.is_overdue(now_ms):
             return NOWHERE
         reach, own = self.reach(market, terms, bound), self.own(terms.owner)
-        walk = Walk(
-            market,
-            order,
-            qty,
-            reach,
-            own=own,
-            orders=self._state.orders,
-            capacity_of=self._capacity,
-            now_ms=now_ms,
-        )
+        walk = Walk(market, order, qty, reach, own, self._state.orders, self._capacity, now_ms)
         # One piece is enough to reject a postOnly order by.
         most = PREVIEW_OFFERS + 1 if preview else 1 if arrives and terms.post_only else -1
         route = self._take(market, order, walk, own, most)
@@ -153,32 +134,36 @@ class Router:
         room = policy.room(terms.owner, market.name, side) if pays_as_it_goes else None
         steps: list[Step] = []
         offers = walk.offers()
-        while walk.qty and len(steps) != most_steps and (offer := next(offers, None)):
+        while len(steps) != most_steps and (offer := next(offers, None)):
             price, qty, source = offer.price, offer.qty, offer.source
-            if isinstance(source, Order):
-                if source.terms.owner == own:
-                    return Route(steps, reaches_own_order=True)
-                capacity = None
-            else:
-                capacity = None if market.real else walk.capacity(source)
+            if isinstance(source, Order) and source.terms.owner == own:
+                return Route(steps, reaches_own_order=True)
             if room is not None:
-                piece = policy.affordable_qty(market.name, order.fees, side, price, qty, room)
-                if piece < qty:
-                    piece = capacity.sized(piece) if capacity else piece
-                    if piece and piece >= max(walk.least, _least_of(source)):
-                        steps.append(Step(price, piece, source))
-                    return Route(steps, short_of_funds=True)
-                room -= order.fees.cost(side, price, qty)
+                if (cost := order.fees.cost(side, price, qty)) > room:
+                    return Route(
+                        steps + self._paid_for(order, walk, offer, room), short_of_funds=True
+                    )
+                room -= cost
             steps.append(offer)
-            if capacity:
-                capacity.spend(price, qty)
             walk.qty -= qty
             walk.free -= qty
-            if walk.qty and walk.free < terms.min_qty:
+            if not walk.qty:
+                break
+            if capacity := walk.capacity_for(offer):
+                capacity.spend(price, qty)
+            if walk.free < terms.min_qty:
                 # The remainder may now go in one piece, perhaps to a better price passed over.
                 used = {_identity(step) for step in steps}
                 offers = (offer for offer in walk.offers() if _identity(offer) not in used)
         return Route(steps)
+
+    def _paid_for(self, order: Order, walk: Walk, offer: Step, room: Value) -> list[Step]:
+        """The part of the offer that `room` covers, if that is large enough to be a piece."""
+        terms, price, capacity = order.terms, offer.price, walk.capacity_for(offer)
+        qty = self._policy.affordable_qty(terms.market, order.fees, BUY, price, offer.qty, room)
+        qty = capacity.sized(qty) if capacity else qty
+        is_enough = qty and qty >= max(walk.least, _least_of(offer.source))
+        return [Step(price, qty, offer.source)] if is_enough else []
 
     def _runs_out_of_money(
         self, market: Market, order: Order, walk: Walk, worst: Amount | None

@@ -91,11 +91,8 @@ class State:
         match record:
             case Order():
                 self.recall_order(record)
-            case Leg() if record.leg_id not in self.legs:
-                self.legs[record.leg_id] = record
-                if record.outcome is None:
-                    self.open_legs += 1
-                    self.hold_for(record, record.hold)
+            case Leg():
+                self.recall_leg(record)
             case Transfer() if (payment := record.payment).key not in self.transfers:
                 self.transfers[payment.key] = record
                 if record.status is TransferStatus.PENDING:
@@ -112,6 +109,13 @@ class State:
             if not order.ended:
                 self.count(order, +1)
                 self.hold_for(order, order.hold)
+
+    def recall_leg(self, leg: Leg) -> None:
+        if leg.leg_id not in self.legs:
+            self.legs[leg.leg_id] = leg
+            if leg.outcome is None:
+                self.open_legs += 1
+                self.hold_for(leg, leg.hold)
 
     def forget(self, record: Record) -> None:
         """Let a stored record leave memory, if it has ended."""

@@ -31,10 +31,14 @@ class Timers:
         self.due_ms = self.now_ms = 0
 
     def set(self, due_ms: int, action: Callable[[T], None], subject: T) -> None:
-        self.cancel(action, subject)
-        self._due_ms[action, subject] = due_ms
-        self._by_time.setdefault(due_ms, OrderedDict())[action, subject] = None
-        self.next_ms = min(due_ms, self.next_ms)
+        timer = action, subject
+        if timer in self._due_ms:
+            self.cancel(action, subject)
+        self._due_ms[timer] = due_ms
+        if due_ms not in self._by_time:
+            self._by_time[due_ms] = OrderedDict()
+            self.next_ms = min(due_ms, self.next_ms)
+        self._by_time[due_ms][timer] = None
 
     def cancel(self, action: Callable[[T], None], subject: T) -> None:
         due_ms = self._due_ms.pop((action, subject), None)
@@ -71,6 +75,8 @@ class Deadlines:
         self._has_caught_up = has_caught_up
         self._longest_wait_ms = longest_wait_ms
         self._overdue: dict[str, _Overdue] = {}
+        # Bound once, or each timer would keep a method of its own for the collector to walk.
+        self._on_due = self._reach
 
     @property
     def due_ms(self) -> int:
@@ -80,12 +86,12 @@ class Deadlines:
     def set(self, partner: str, due_ms: int, action: Callable[[T], None], subject: T) -> None:
         if partner in self._overdue:
             self._overdue[partner].due_ms.pop((action, subject), None)
-        self._timers.set(due_ms, self._reach, (partner, action, subject))
+        self._timers.set(due_ms, self._on_due, (partner, action, subject))
 
     def cancel(self, partner: str, action: Callable[[T], None], subject: T) -> None:
         if partner in self._overdue:
             self._overdue[partner].due_ms.pop((action, subject), None)
-        self._timers.cancel(self._reach, (partner, action, subject))
+        self._timers.cancel(self._on_due, (partner, action, subject))
 
     def _reach(self, deadline: tuple[str, Callable[[Any], None], Any]) -> None:
         (partner, action, subject), timers = deadline, self._timers

@@ -25,7 +25,7 @@ def stops_set_off(floor: Floor, market: Market, *, at_any_price: bool) -> tuple[
     numbers: list[int] = []
     some_wait = False
     for side, stops in market.stops.items():
-        if stops.by_owner:
+        if stops.by_owner and _could_be_reached(market, side):
             prices = StopPrices(floor, market, side)
             for owner, price in prices.reached():
                 if at_any_price or not prices.is_poor_for(owner):
@@ -34,6 +34,14 @@ def stops_set_off(floor: Floor, market: Market, *, at_any_price: bool) -> tuple[
                     floor.effort.spent += 1
                     some_wait = some_wait or bool(stops.set_off_by(owner, price))
     return sorted(numbers), some_wait
+
+
+def _could_be_reached(market: Market, side: Side) -> bool:
+    """No real stop goes by a worse price than the last on show, so most books need no look."""
+    if market.real is not None:
+        return True
+    worst = market.ladders[side.opposite].worst_price()
+    return worst is not None and market.stops[side].any_reached(worst)
 
 
 class StopPrices:
@@ -101,6 +109,8 @@ class StopPrices:
             offering = islice(level.resting, 1) if level else ()
             left_out = self._router.reliability.left_out
             apart = stops.by_owner.keys() & {*market.books, *offering, *left_out}
+        if not (apart or stops.any_reached(price)):
+            return []
         self._apart, suspended = apart, self._floor.policy.suspended
         owners = [each for each in stops.owners_reached(price) if each not in suspended]
         prices = [(owner, price) for owner in owners if owner not in apart]
@@ -112,13 +122,12 @@ class StopPrices:
         price, level = next(iter(market.ladders[other]), (0, None))
         if market.real or market.last_quotes or level is None or not self._is_believed(price):
             return None
-        routable = self._router.routable
-        usable = (
-            self._capacity(maker, other).piece(price, qty)
-            for maker, qty in level.quotes.items()
-            if maker in routable
-        )
-        return price if level.resting or any(usable) else None
+        if level.resting:
+            return price
+        for maker, qty in level.quotes.items():
+            if maker in self._router.routable and self._capacity(maker, other).piece(price, qty):
+                return price
+        return None
 
     def _tradeable(self, owner: str) -> Amount | None:
         router = self._router

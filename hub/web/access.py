@@ -18,6 +18,7 @@ from hub.engine.model import Side
 from hub.engine.money import AccountKind, account_kind, is_paper
 from hub.errors import Code, Refusal, quoted
 from hub.limits import BURST_SECONDS, PUBLIC_READS
+from hub.long_jobs import LongJobs
 from hub.sandbox import ANYONE, SandboxConfig
 from hub.service import Service
 from hub.store import directory, kyc, users
@@ -73,6 +74,8 @@ class Access:
         self.service = service
         self.config = config
         self.sessions = Sessions(service, config)
+        # All callers share these, since a visitor can have any number of addresses.
+        self.long_views = LongJobs()
         self._bad_keys = BadKeys()
         self._public_reads = Throttle(PUBLIC_READS)
         # By account, and whether it is the one kept for cancels.

@@ -7,7 +7,7 @@ from itertools import count
 
 import pytest
 
-from hub.aggregator.ladder import Ladder
+from hub.aggregator.ladder import Ladder, added_up
 from hub.aggregator.quotes import Quotes
 
 MAKERS = ("ann", "bob", "cat")
@@ -21,11 +21,13 @@ class Routed:
     price: int
     qty: int
     open: bool = True
+    ended_ms: int = 0
     reflected: bool = False
 
 
 class Twin:
-    def __init__(self):
+    def __init__(self, descending, merged_levels):
+        self.descending, self.merged_levels = descending, merged_levels
         self.books = {maker: {} for maker in MAKERS}
         self.legs = []
         self.resting = []
@@ -33,23 +35,29 @@ class Twin:
         self.spilt = Counter()
         # Each (maker, price) being quoted, oldest first.
         self.began = []
+        # The same, for those too deep in their books to keep a place.
+        self.deep = []
 
     def replace(self, maker, levels):
         self.books[maker] = levels
-        self.began = [(who, price) for who, price in self.began if price in self.books[who]]
-        self.began += [(maker, price) for price in levels if (maker, price) not in self.began]
+        prices = [(maker, price) for price in sorted(levels, reverse=self.descending)]
+        best, deep = prices[: self.merged_levels], prices[self.merged_levels :]
+        self.began = [each for each in self.began if each[0] != maker or each in best]
+        self.began += [each for each in best if each not in self.began]
+        self.deep = [each for each in self.deep if each[0] != maker] + deep
 
-    def publish(self, maker, levels, last_leg_seq, descending):
+    def publish(self, maker, levels, last_leg_seq, came_ms):
         self.replace(maker, levels)
         self.spilt = Counter({key: qty for key, qty in self.spilt.items() if key[0] != maker})
         for leg in self.legs:
             if leg.maker == maker:
-                leg.reflected |= not leg.open if last_leg_seq is None else leg.seq <= last_leg_seq
+                had_ended = not leg.open and leg.ended_ms <= came_ms
+                leg.reflected |= had_ended if last_leg_seq is None else leg.seq <= last_leg_seq
         if last_leg_seq is not None:
             units = sum(max(0, self.routed(maker, at) - levels.get(at, 0)) for at in PRICES)
             for _ in range(units):
                 if left := [at for at in levels if self.available(maker, at)]:
-                    self.spilt[maker, (max if descending else min)(left)] += 1
+                    self.spilt[maker, (max if self.descending else min)(left)] += 1
 
     def routed(self, maker, price):
         legs = [leg for leg in self.legs if (leg.maker, leg.price) == (maker, price)]
@@ -59,34 +67,43 @@ class Twin:
         return max(0, self.books[maker].get(price, 0) - self.routed(maker, price))
 
     def makers_at(self, price):
-        return [(who, self.available(who, price)) for who, at in self.began if at == price]
+        quoted = self.began + self.deep
+        return [(who, self.available(who, price)) for who, at in quoted if at == price]
 
-    def levels(self, descending):
+    def levels(self, makers=(), owner=None):
         totals = Counter()
-        for maker, price in self.began:
-            totals[price] += self.available(maker, price)
-        for _, price, qty in self.resting:
-            totals[price] += qty
-        return sorted((+totals).items(), reverse=descending)
+        for maker, price in self.began + self.deep:
+            totals[price] += self.available(maker, price) * (maker not in makers)
+        for who, price, qty in self.resting:
+            totals[price] += qty * (who != owner)
+        return sorted((+totals).items(), reverse=self.descending)
+
+    def prices(self):
+        quoted = {price for _, price in self.began + self.deep}
+        return sorted(quoted | {price for _, price, _ in self.resting}, reverse=self.descending)
 
 
+@pytest.mark.parametrize("merged_levels", [1, 2, len(PRICES)])
 @pytest.mark.parametrize("descending", [False, True], ids=["asks", "bids"])
-@pytest.mark.parametrize("seed", range(10))
-def test_the_ladder_is_always_what_a_plain_merge_gives(seed, descending, monkeypatch):
-    # So that books are compared both as shallow ones are and as deep ones are.
-    monkeypatch.setattr("hub.aggregator.quotes._DEEP_LEVELS", 5)
+@pytest.mark.parametrize("seed", range(6))
+def test_the_ladder_is_always_what_a_plain_merge_gives(
+    seed, descending, merged_levels, monkeypatch
+):
+    monkeypatch.setattr("hub.aggregator.quotes.MERGED_LEVELS", merged_levels)
     chance, seqs = random.Random(seed), count(1)
-    ladder, twin = Ladder(descending=descending), Twin()
+    ladder, twin = Ladder(descending=descending), Twin(descending, merged_levels)
     quotes = {maker: Quotes(maker, ladder) for maker in MAKERS}
-    for _ in range(300):
+    for now_ms in range(300):
+        copied, before = ladder.copy(0), twin.levels()
         maker, price, qty = chance.choice(MAKERS), chance.choice(PRICES), chance.randint(1, 4)
         open_legs = [leg for leg in twin.legs if leg.open]
         match chance.choice(["publish"] * 3 + ["route"] * 3 + ["end", "withdraw", "rest", "lift"]):
             case "publish":
                 levels = {at: chance.randint(1, 6) for at in chance.sample(PRICES, qty)}
                 seq = chance.choice([None, max(0, len(twin.legs) - chance.randint(0, 6))])
-                quotes[maker].publish(dict(levels), seq)
-                twin.publish(maker, levels, seq, descending)
+                came_ms = now_ms - chance.choice([0, 1, 5])
+                quotes[maker].publish(dict(levels), seq, came_ms)
+                twin.publish(maker, levels, seq, came_ms)
             case "withdraw":
                 quotes[maker].withdraw()
                 while quotes[maker].sweep(2):
@@ -97,17 +114,30 @@ def test_the_ladder_is_always_what_a_plain_merge_gives(seed, descending, monkeyp
                 quotes[maker].route(twin.legs[-1].seq, price, qty)
             case "end" if open_legs:
                 leg = chance.choice(open_legs)
-                leg.open = False
-                quotes[leg.maker].end(leg.seq)
+                leg.open, leg.ended_ms = False, now_ms
+                quotes[leg.maker].end(leg.seq, now_ms)
             case "rest":
                 twin.resting.append((maker, price, qty))
                 ladder.add_resting(maker, price, qty)
             case "lift" if twin.resting:
                 owner, price, qty = twin.resting.pop(chance.randrange(len(twin.resting)))
                 ladder.add_resting(owner, price, -qty)
-        expected = twin.levels(descending)
-        for depth in chance.sample(range(5), 2):
-            assert ladder.top(depth) == expected[: depth or None]
+        assert added_up(copied, 0, descending=descending) == before
+        for depth in chance.sample(range(5), 3):
+            but = chance.choice([(), (), ({maker}, None), ((), maker), ({"ann", "bob"}, "cat")])
+            expected = twin.levels(*but)[: depth or None]
+            assert ladder.top(depth, *but) == expected
+            assert added_up(ladder.copy(depth, *but), depth, descending=descending) == expected
+        prices = twin.prices()
+        within = [at for at in prices if (at >= price if descending else at <= price)]
+        assert [at for at, _ in ladder] == prices
+        assert len(prices) <= ladder.size
+        assert ladder.best_price() == next(iter(prices), None)
+        assert ladder.worst_price() == next(reversed(prices), None)
+        assert ladder.worst_price(price) == next(reversed(within), None)
+        assert added_up(ladder.totals(price), 0, descending=descending) == [
+            (at, total) for at, total in twin.levels() if at == price or at not in within
+        ]
         best, worst = sorted((price, chance.choice(PRICES)), reverse=descending)
         between = sorted(range(min(best, worst), max(best, worst) + 1), reverse=descending)
         book = twin.books[maker]
@@ -115,7 +145,9 @@ def test_the_ladder_is_always_what_a_plain_merge_gives(seed, descending, monkeyp
             at for at in between if book.get(at, 0) >= qty
         ]
         assert quotes[maker].best == (max if descending else min)(book, default=None)
-        assert list(ladder.prices(best, worst)) == [at for at in between if ladder.level(at)]
+        assert list(ladder.prices(best, worst)) == [at for at in between if at in prices]
+        assert [at for at in PRICES if ladder.level(at)] == sorted(prices)
         for price, level in ladder:
             assert list(level.quotes.items()) == twin.makers_at(price)
-            assert level.quotes or level.resting, "an empty level was left behind"
+            assert level.total == dict(twin.levels()).get(price, 0)
+            assert level == ladder.level(price)

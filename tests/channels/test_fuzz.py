@@ -24,6 +24,7 @@ HOSTILE = [
     (b'{"a":"\xff\xfe"}', "malformed_json", "invalid UTF-8 at byte 6"),
     (b'{"a":"\xed\xa0\x80"}', "malformed_json", "invalid UTF-8 at byte 6"),
     (b'{"a":"\\ud800"}', "malformed_json", "lone surrogate"),
+    (b'{"a":"\\ud83d\\ude00 \\\\ud800 \\uDC01"}', "malformed_json", "udc01"),
     (b"[" * 4_000_000 + b"]" * 4_000_000, "limit_exceeded", ""),
 ]
 

@@ -9,6 +9,7 @@ import trustme
 from websockets.exceptions import InvalidStatus
 
 from benchmarks.servers import PASSWORD, Nats, Postgres
+from hub.limits import LONG_VIEW_LEVELS
 from tests.support.process import one_line, run_hub
 from tests.support.wire import BOOK_GET, LEGS, ORDERS, SYMBOL, eventually, key, levels, order
 
@@ -56,6 +57,17 @@ async def test_any_node_serves_rest_pages_and_large_books(start_cluster):
     taker = await first.taker()
     await taker.place()
     assert (await taker.ended())["reason"] == "the market is halted"
+
+
+async def test_a_view_follows_its_book_from_short_to_long_and_back(start_cluster):
+    cluster = await start_cluster(markets={SYMBOL: {}})
+    first, second = cluster.gateways
+    ann, (reader, _) = await first.maker("ann"), await subscribe(second)
+    deep = [(100 + level, 1) for level in range(LONG_VIEW_LEVELS + 2)]
+    for asks in (deep[:1], deep, deep[1:], deep[:2]):
+        await ann.publish(asks=asks)
+        assert levels((await reader.receive())["book"]["asks"]) == asks
+        assert (await second.book(depth=1))[0] == asks[:1]
 
 
 async def test_a_dead_gateways_books_are_withdrawn_and_its_tethered_orders_cancelled(start_cluster):

@@ -212,6 +212,13 @@ def test_stops_that_trade_nothing_hold_up_no_other_owners(story):
     assert many[-1].standing == ended(REJECTED)
 
 
+@pytest.fixture
+def all_merged(monkeypatch):
+    """One book is then as much work as several."""
+    monkeypatch.setattr("hub.aggregator.quotes.MERGED_LEVELS", 12_000)
+
+
+@pytest.mark.usefixtures("all_merged")
 @pytest.mark.parametrize("publishes_again", [False, True])
 def test_a_very_deep_book_is_gone_at_once_and_leaves_the_ladder_in_slices(story, publishes_again):
     story.maker("fay", asks=dict.fromkeys(range(100, 12_100), 1))
@@ -274,6 +281,7 @@ def test_a_search_is_charged_for_each_slice_alone(story, monkeypatch):
     assert (len(found), story.effort) == (5, 5)
 
 
+@pytest.mark.usefixtures("all_merged")
 def test_a_withdrawn_book_is_swept_as_far_as_one_step_allows(story):
     story.maker("fay", asks=dict.fromkeys(range(100, 12_100), 1))
     story.close_publisher("fay")

@@ -8,7 +8,9 @@ from functools import partial
 from pathlib import Path
 from random import Random
 from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
+from hub.aggregator import quotes
 from hub.amounts import ONE
 from hub.engine import commands
 from hub.engine.rules import Execution, Rules, Tier
@@ -37,6 +39,8 @@ AUDIT_EVERY = 20
 SANDBOX_EVERY = 8
 # These seeds end with a crowd, which takes as long as several seeds.
 CROWD_EVERY = 50
+# In these seeds, all but the best level of a book counts as the tail of a very deep one.
+TAILS_EVERY = 3
 PREFUNDED = ("trader:1", "trader:2", "paper:1")
 # Bob places orders too.
 MAKERS = {
@@ -230,7 +234,11 @@ def simulator():
             template.backup(database)
             try:
                 world = World(seed, store)
-                with tapped(world.machine, world.referee):
+                merged = 1 if seed % TAILS_EVERY == 1 else quotes.MERGED_LEVELS
+                with (
+                    tapped(world.machine, world.referee),
+                    patch.object(quotes, "MERGED_LEVELS", merged),
+                ):
                     world.run(steps)
                     if seed % SANDBOX_EVERY == 0:
                         world.run_as_sandbox(steps // 3)

@@ -2,6 +2,8 @@
 
 from functools import partial
 
+from msgspec import structs
+
 from hub.amounts import ONE
 from hub.channels.snapshots import Snapshots
 from hub.engine import commands
@@ -128,6 +130,9 @@ class Maker(Actor):
         if random.random() < 0.15:
             book = wire.book(book, self._snapshots, random)
             self._tally["books in wire form"] += 1
+        if random.random() < 0.1:
+            book = structs.replace(book, age_ms=random.choice([1, 100, 3_000]))
+            self._tally["books that took long to read"] += 1
         self._tally[f"books: {shape}"] += 1
         self._tally["books before their maker connects"] += not self.connected
         self.machine.receive(self.name, partial(self._deliver_book, book))

@@ -14,6 +14,7 @@ from hub.aggregator.quotes import Quotes
 from hub.amounts import ONE
 from hub.channels import inbound, long_levels, times
 from hub.engine import claims, figures, ledger, listings, mark, marking, model, offers, symbols
+from hub.engine.books import Books
 from hub.engine.claims import Hearing
 from hub.engine.effort import Effort
 from hub.engine.engine import Engine
@@ -502,6 +503,18 @@ def subtracting_a_leg_only_from_its_own_price(patch):
 def forgetting_unreflected_legs_on_a_restart(patch):
     restore = Legs.restore
     patch(Legs, "restore", lambda legs, leg: leg.outcome or restore(legs, leg))
+
+
+@breaks("the merged book shows what is left|a leg is within what its quote has left")
+def taking_a_book_to_know_of_legs_that_ended_while_it_was_read(patch):
+    publish = Books.publish
+    patch(Books, "publish", lambda books, command: publish(books, replace(command, age_ms=0)))
+
+
+@breaks("the merged book shows what is left|a leg is within what its quote has left")
+def never_using_up_the_tail_of_a_deep_book(patch):
+    show = Quotes._show
+    patch(Quotes, "_show", lambda quotes, price: price in quotes._merged and show(quotes, price))
 
 
 @breaks("a fired stop waits")

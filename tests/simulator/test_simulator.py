@@ -21,6 +21,7 @@ SITUATIONS = [
     "books before their maker connects",
     "books in wire form",
     "books that lapsed",
+    "books that took long to read",
     "books with legs still subtracted",
     "breaks superseded",
     "cancels on disconnect",

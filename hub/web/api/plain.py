@@ -1,6 +1,7 @@
 """The four routes of the plain order API, at the root. Amounts are exact JSON numbers here."""
 
 import re
+from collections.abc import Callable
 from typing import Annotated, Literal
 
 import orjson
@@ -9,12 +10,13 @@ from pydantic import WithJsonSchema
 from typing_extensions import TypedDict
 
 from hub.amounts import Amount, format_amount
+from hub.backend import ViewKey
 from hub.engine.commands import ClearHistory
 from hub.engine.model import Kind, Order, Side, Terms
-from hub.engine.money import Party, Trade
+from hub.engine.money import Party, Trade, is_paper
 from hub.errors import Code, Refusal
 from hub.web import bodies, views
-from hub.web.access import AnyoneOrSandbox, access_of
+from hub.web.access import AnyoneOrSandbox, Caller, access_of
 from hub.web.api import orders
 
 router = APIRouter(tags=["plain order API"])
@@ -76,16 +78,19 @@ async def place_plain_order(caller: AnyoneOrSandbox, request: Request) -> Respon
 
 @router.get("/orderbook", response_model=PlainBook)
 async def get_plain_book(
-    caller: AnyoneOrSandbox, pair: Annotated[str, Query(alias="currencyPair")] = "BTCUSD"
+    caller: AnyoneOrSandbox,
+    request: Request,
+    pair: Annotated[str, Query(alias="currencyPair")] = "BTCUSD",
 ) -> Response:
-    engine = caller.service.engine
-    name = engine.listings.existing(pair, caller.account)
-    buys, sells = (
-        [PlainLevel(price=_number(p), quantity=_number(q)) for p, q in caller.levels(name, side, 0)]
-        for side in (Side.BUY, Side.SELL)
-    )
-    await caller.service.committed()
-    return _json(PlainBook(buyOrders=buys, sellOrders=sells))
+    service, jobs = caller.service, access_of(request).long_views
+    name = service.engine.listings.existing(pair, caller.account)
+    if service.is_long(ViewKey(name, 0, None)):
+        async with jobs.turn():
+            response = await jobs.run(_book_writer(caller, name))
+    else:
+        response = _book_writer(caller, name)()
+    await service.committed()
+    return response
 
 
 @router.delete("/order/all")
@@ -101,6 +106,17 @@ async def clear_sandbox(request: Request) -> dict[str, str]:
 @router.get("/order/{order_id:path}", response_model=PlainOrder)
 async def get_plain_order(caller: AnyoneOrSandbox, order_id: str) -> Response:
     return _json(_order(*await orders.find(caller, order_id)))
+
+
+def _book_writer(caller: Caller, market: str) -> Callable[[], Response]:
+    """Of the book as it is now, on any thread."""
+    copy, paper = caller.service.engine.copy_levels, is_paper(caller.account or "")
+    buys, sells = (copy(market, side, 0, paper=paper) for side in (Side.BUY, Side.SELL))
+
+    def levels(side: list[tuple[Amount, Amount]]) -> list[PlainLevel]:
+        return [PlainLevel(price=_number(price), quantity=_number(qty)) for price, qty in side]
+
+    return lambda: _json(PlainBook(buyOrders=levels(buys()), sellOrders=levels(sells())))
 
 
 def _order(order: Order, trades: list[Trade]) -> PlainOrder:

@@ -90,8 +90,8 @@ def _book(service: Service, book: Book, time_ms: int) -> MakerBook:
         "ageMs": max(0, time_ms - book.published_ms),
         "reference": book.market.real is not None,
         "routable": book.maker in service.engine.router.routable,
-        "bestBid": views.optional(max(book.quotes[Side.BUY].published, default=None)),
-        "bestAsk": views.optional(min(book.quotes[Side.SELL].published, default=None)),
+        "bestBid": views.optional(book.quotes[Side.BUY].best),
+        "bestAsk": views.optional(book.quotes[Side.SELL].best),
     }
 
 

@@ -10,6 +10,7 @@ from math import inf
 
 from msgspec.structs import replace
 
+from hub.aggregator import quotes as aggregator
 from hub.engine import events
 from hub.engine.model import Kind, Side, Terms
 from hub.engine.rules import MarketRules
@@ -95,6 +96,7 @@ class Leg:
     widened: bool
     filled: int = 0
     is_open: bool = True
+    ended_ms: int = 0
     # None until it has been sent.
     due_ms: int | None = None
     is_from_before_restart: bool = False
@@ -103,8 +105,9 @@ class Leg:
 @dataclass(eq=False)
 class Quote:
     left: int
-    # Lower for one that its maker began to quote earlier.
-    since: int
+    # Whether it is too deep in its book to keep a place; and then lower for one that its maker
+    # began to quote earlier.
+    since: tuple[bool, int]
 
 
 @dataclass
@@ -247,16 +250,21 @@ class Venue:
         if seq is not None:
             book.unreflected = [leg for leg in book.unreflected if leg.seq > seq]
         elif command.bids or command.asks:
-            book.unreflected = [leg for leg in book.unreflected if leg.is_open]
+            came_ms = self.steady_ms - command.age_ms
+            book.unreflected = [
+                leg for leg in book.unreflected if leg.is_open or leg.ended_ms > came_ms
+            ]
         for side, levels in sides.items():
             before, quotes = book.quotes[side], {}
-            for price in sorted(levels, reverse=side is BUY):
-                since = before[price].since if price in before else next(self._stamps)
+            for place, price in enumerate(sorted(levels, reverse=side is BUY)):
+                since = place >= aggregator.MERGED_LEVELS, next(self._stamps)
+                if price in before and not since[0]:
+                    since = min(since, before[price].since)
                 quotes[price] = Quote(levels[price], since)
             moved = 0
             for leg in book.unreflected:
                 if leg.order.terms.side is not side:
-                    moved += _take(quotes.get(leg.price, Quote(0, 0)), leg.qty)
+                    moved += _take(quotes.get(leg.price, Quote(0, (False, 0))), leg.qty)
             for quote in quotes.values() if seq is not None else ():
                 moved = _take(quote, moved)
             book.quotes[side] = quotes
@@ -373,7 +381,7 @@ class Venue:
                 self._fill(event.leg_id, event.claim.qty)
             case events.LegEnded():
                 leg = self.legs.pop(event.leg_id)
-                order, leg.is_open = leg.order, False
+                order, leg.is_open, leg.ended_ms = leg.order, False, self.steady_ms
                 order.out -= leg.qty - leg.filled
                 order.free += leg.qty - leg.filled
                 order.failures.setdefault(leg.maker, []).append(event.time_ms)
@@ -412,7 +420,8 @@ class Venue:
         leg.filled += qty
         leg.order.out -= qty
         if leg.filled == leg.qty:
-            self.legs.pop(leg_id).is_open = False
+            del self.legs[leg_id]
+            leg.is_open, leg.ended_ms = False, self.steady_ms
 
     def _drop_if_ended(self, order):
         if not order.out and (order.ending or not order.free):

@@ -1,0 +1,51 @@
+"""Work that is too long for the event loop, such as reading or writing a very deep book.
+
+It runs on a thread, which the interpreter makes take turns with the loop. It gets no faster there,
+but nobody else waits for it.
+"""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager
+from time import perf_counter, thread_time
+from typing import TypeVar
+
+T = TypeVar("T")
+
+# Few, since each one that works takes as large a share of the interpreter as the loop has.
+_THREADS = ThreadPoolExecutor(3, "hub-long-jobs")
+
+
+class LongJobs:
+    """One party's jobs, which go one at a time."""
+
+    def __init__(self) -> None:
+        self._line = asyncio.Lock()
+        self._rested_at = 0.0
+        # Those who have their turn, or wait for it.
+        self.in_line = 0
+
+    @asynccontextmanager
+    async def turn(self) -> AsyncIterator[None]:
+        """Comes after the earlier ones, and after a rest as long as the last job."""
+        self.in_line += 1
+        try:
+            async with self._line:
+                if (rest := self._rested_at - perf_counter()) > 0:
+                    await asyncio.sleep(rest)
+                yield
+        finally:
+            self.in_line -= 1
+
+    async def run(self, job: Callable[[], T]) -> T:
+        """Within a turn. The job may touch nothing that the loop changes."""
+
+        def timed() -> T:
+            began = thread_time()
+            try:
+                return job()
+            finally:
+                self._rested_at = perf_counter() + thread_time() - began
+
+        return await asyncio.get_running_loop().run_in_executor(_THREADS, timed)
