@@ -11,10 +11,15 @@ from contextlib import asynccontextmanager
 from time import perf_counter, thread_time
 from typing import TypeVar
 
+from hub.collector import FullCollections
+
 T = TypeVar("T")
 
 # Few, since each one that works takes as large a share of the interpreter as the loop has.
 _THREADS = ThreadPoolExecutor(3, "hub-long-jobs")
+_FULL_COLLECTIONS = FullCollections()
+# After a turn, so that nobody waits for the two in a row.
+_COLLECT_AFTER_SECONDS = 0.02
 
 
 class LongJobs:
@@ -37,6 +42,7 @@ class LongJobs:
                 yield
         finally:
             self.in_line -= 1
+        asyncio.get_running_loop().call_later(_COLLECT_AFTER_SECONDS, _FULL_COLLECTIONS.catch_up)
 
     async def run(self, job: Callable[[], T]) -> T:
         """Within a turn. The job may touch nothing that the loop changes."""
@@ -48,4 +54,5 @@ class LongJobs:
             finally:
                 self._rested_at = perf_counter() + thread_time() - began
 
-        return await asyncio.get_running_loop().run_in_executor(_THREADS, timed)
+        with _FULL_COLLECTIONS.put_off():
+            return await asyncio.get_running_loop().run_in_executor(_THREADS, timed)

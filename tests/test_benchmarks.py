@@ -6,7 +6,7 @@ from benchmarks import report
 from benchmarks.harness import Line, Row, WrongResult, check, measure
 from benchmarks.results import Results
 from benchmarks.rig import ROOT
-from benchmarks.rows import ROWS, idle, matching, orders, size
+from benchmarks.rows import ROWS, deep, idle, matching, orders, size
 from benchmarks.table import table
 
 # The peer is not installed for the tests, and each of the others repeats a side with other numbers.
@@ -15,7 +15,7 @@ LEFT_OUT |= {"with 1,000/open-orders"}
 
 
 @pytest.mark.parametrize(
-    "row", [*orders.ROWS, *matching.ROWS, *size.ROWS, *idle.ROWS], ids=lambda r: r.name
+    "row", [*orders.ROWS, *matching.ROWS, *size.ROWS, *idle.ROWS, *deep.ROWS], ids=lambda r: r.name
 )
 def test_a_row_gives_the_figures_that_its_lines_need(row, tmp_path):
     sides = {k: v for k, v in row.sides.items() if not LEFT_OUT & {k, f"{k}/{row.name}"}}

@@ -1,7 +1,7 @@
 """Every row, in the order of the tables. `benchmarks.harness` says how to add one."""
 
 from benchmarks.harness import Row
-from benchmarks.rows import cluster, delivery, idle, matching, merging, orders, size
+from benchmarks.rows import cluster, deep, delivery, idle, matching, merging, orders, size
 
 ROWS: list[Row] = [
     *merging.ROWS,
@@ -10,5 +10,6 @@ ROWS: list[Row] = [
     *matching.ROWS,
     *size.ROWS,
     *idle.ROWS,
+    *deep.ROWS,
     *cluster.ROWS,
 ]

@@ -14,6 +14,8 @@ from hub.limits import KEYS_PER_OBJECT, LONG_BOOK_BYTES, NESTING, VALUES_PER_MES
 class Number(str):
     """A bare JSON number, as it was written."""
 
+    __slots__ = ()
+
 
 def _number_with_a_pause(text: str) -> Number:
     """Only in Python code can a thread that parses a long message give way to the event loop."""

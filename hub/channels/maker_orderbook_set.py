@@ -106,6 +106,9 @@ class Publisher:
                 return command
             members = decode(data, BOOK_BYTES)
             return Book.read(members).command(maker, connection)
+        except Refusal as refusal:
+            # A new one, which does not keep alive all that had been parsed.
+            return _Unread(_symbol(members, data), Refusal(refusal.code, refusal.reason))
         except Exception as error:
             return _Unread(_symbol(members, data), error)
 

@@ -1,6 +1,7 @@
 """A very deep book is read and written on threads, and nothing waits for it or overtakes it."""
 
 import asyncio
+import gc
 import threading
 
 import pytest
@@ -9,6 +10,7 @@ from hub import long_jobs
 from hub.arrivals import monotonic_ms
 from hub.channels.render import Renderer
 from hub.channels.snapshots import Snapshots
+from hub.collector import FullCollections
 from hub.limits import LONG_BOOK_BYTES, LONG_VIEW_LEVELS
 from tests.support.rest import Api
 from tests.support.wire import BOOK_GET, BOOK_SET, PATIENCE_SECONDS, SYMBOL, eventually, levels
@@ -206,3 +208,18 @@ async def test_long_jobs_go_one_at_a_time_with_a_rest_as_long_as_the_last(monkey
         patch.setattr(asyncio, "sleep", sleep)
         await asyncio.gather(run(2), run(3), run(1))
     assert (rests, jobs.in_line) == ([2, 3], 0)
+
+
+def test_a_full_collection_waits_for_the_last_long_job(monkeypatch):
+    full, thresholds, collections = [], gc.get_threshold(), FullCollections()
+    with monkeypatch.context() as patch:
+        patch.setattr(gc, "collect", lambda collect=gc.collect: full.append(collect(1)))
+        with collections.put_off():
+            with collections.put_off():
+                while gc.get_count()[2] <= thresholds[2]:
+                    gc.collect()
+                full.clear()
+            collections.catch_up()
+            assert not full
+        collections.catch_up()
+    assert (len(full), gc.get_threshold()) == (1, thresholds)
