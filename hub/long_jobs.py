@@ -18,6 +18,8 @@ T = TypeVar("T")
 # Few, since each one that works takes as large a share of the interpreter as the loop has.
 _THREADS = ThreadPoolExecutor(3, "hub-long-jobs")
 _FULL_COLLECTIONS = FullCollections()
+# A job that turns out to take no longer earns no rest.
+_BRIEF_SECONDS = 0.01
 # After a turn, so that nobody waits for the two in a row.
 _COLLECT_AFTER_SECONDS = 0.02
 
@@ -52,7 +54,8 @@ class LongJobs:
             try:
                 return job()
             finally:
-                self._rested_at = perf_counter() + thread_time() - began
+                if (took := thread_time() - began) > _BRIEF_SECONDS:
+                    self._rested_at = perf_counter() + took
 
         with _FULL_COLLECTIONS.put_off():
             return await asyncio.get_running_loop().run_in_executor(_THREADS, timed)

@@ -16,7 +16,13 @@ from hub.channels.session import Channel, Partner, Session
 from hub.channels.snapshots import Snapshots
 from hub.engine.commands import BookRefused, PublishBook, PublisherLeft
 from hub.errors import Refusal
-from hub.limits import BOOK_BYTES, BOOKS_IN_FLIGHT_BYTES, LONG_BOOK_BYTES, SYMBOL_CHARS
+from hub.limits import (
+    BOOK_BYTES,
+    BOOKS_IN_FLIGHT_BYTES,
+    LONG_BOOK_BYTES,
+    MERGED_LEVELS,
+    SYMBOL_CHARS,
+)
 
 # Finds the symbol even in a message that is broken, or that was refused unread.
 # A character takes up to 12 bytes, as two \u escapes.
@@ -130,7 +136,7 @@ class Publisher:
 
 def _sorted(read: PublishBook | _Unread) -> PublishBook | _Unread:
     """The engine sorts a deep book, which takes it little time only if that is done already."""
-    if isinstance(read, _Unread):
+    if isinstance(read, _Unread) or max(len(read.asks), len(read.bids)) <= MERGED_LEVELS:
         return read
     asks, bids = ({price: side[price] for price in sorted(side)} for side in (read.asks, read.bids))
     return replace(read, asks=asks, bids=bids)

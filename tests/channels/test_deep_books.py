@@ -206,7 +206,7 @@ async def test_long_jobs_go_one_at_a_time_with_a_rest_as_long_as_the_last(monkey
         monkeypatch.setattr(long_jobs, name, lambda: clock[0])
     with monkeypatch.context() as patch:
         patch.setattr(asyncio, "sleep", sleep)
-        await asyncio.gather(run(2), run(3), run(1))
+        await asyncio.gather(run(2), run(0.005), run(3), run(1))
     assert (rests, jobs.in_line) == ([2, 3], 0)
 
 
