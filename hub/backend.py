@@ -77,7 +77,7 @@ class Backend(ABC):
         """The market's name."""
 
     @abstractmethod
-    async def watch(self, view: ViewKey) -> None:
+    async def watch(self, view: ViewKey, partner: str) -> None:
         """From now until as many `unwatch` calls, `levels` can be asked for this view."""
 
     @abstractmethod

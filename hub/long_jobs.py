@@ -6,7 +6,7 @@ but nobody else waits for it.
 
 import asyncio
 from collections.abc import AsyncIterator, Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import asynccontextmanager
 from time import perf_counter, thread_time
 from typing import TypeVar
@@ -15,8 +15,9 @@ from hub.collector import FullCollections
 
 T = TypeVar("T")
 
-# Few, since each one that works takes as large a share of the interpreter as the loop has.
-_THREADS = ThreadPoolExecutor(3, "hub-long-jobs")
+# Few, since each thread that works takes as large a share of the interpreter as the loop has. They
+# are kept by kind, so that no party can have all of a kind, and a quick job waits for no slow one.
+MODEST_BOOKS, DEEP_BOOKS, VIEWS, REST_VIEWS = (ThreadPoolExecutor(2, "hub-long") for _ in range(4))
 _FULL_COLLECTIONS = FullCollections()
 # A job that turns out to take no longer earns no rest.
 _BRIEF_SECONDS = 0.01
@@ -30,23 +31,17 @@ class LongJobs:
     def __init__(self) -> None:
         self._line = asyncio.Lock()
         self._rested_at = 0.0
-        # Those who have their turn, or wait for it.
-        self.in_line = 0
 
     @asynccontextmanager
     async def turn(self) -> AsyncIterator[None]:
         """Comes after the earlier ones, and after a rest as long as the last job."""
-        self.in_line += 1
-        try:
-            async with self._line:
-                if (rest := self._rested_at - perf_counter()) > 0:
-                    await asyncio.sleep(rest)
-                yield
-        finally:
-            self.in_line -= 1
+        async with self._line:
+            if (rest := self._rested_at - perf_counter()) > 0:
+                await asyncio.sleep(rest)
+            yield
         asyncio.get_running_loop().call_later(_COLLECT_AFTER_SECONDS, _FULL_COLLECTIONS.catch_up)
 
-    async def run(self, job: Callable[[], T]) -> T:
+    async def run(self, threads: Executor, job: Callable[[], T]) -> T:
         """Within a turn. The job may touch nothing that the loop changes."""
 
         def timed() -> T:
@@ -58,4 +53,4 @@ class LongJobs:
                     self._rested_at = perf_counter() + took
 
         with _FULL_COLLECTIONS.put_off():
-            return await asyncio.get_running_loop().run_in_executor(_THREADS, timed)
+            return await asyncio.get_running_loop().run_in_executor(threads, timed)

@@ -197,7 +197,7 @@ class Service(Backend):
 
     # The engine is at hand, so these three have nothing to do.
 
-    async def watch(self, view: ViewKey) -> None:
+    async def watch(self, view: ViewKey, partner: str) -> None:
         pass
 
     def unwatch(self, view: ViewKey) -> None:

@@ -23,7 +23,10 @@ def _number_with_a_pause(text: str) -> Number:
 
 
 _decode = msgspec.json.Decoder(float_hook=Number).decode
-_decode_long = msgspec.json.Decoder(float_hook=_number_with_a_pause).decode
+_decode_part = msgspec.json.Decoder(float_hook=_number_with_a_pause).decode
+# These check that the whole is JSON, but build nothing below the top.
+outline = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
+_items = msgspec.json.Decoder(list[msgspec.Raw]).decode
 # As a number, which `in` finds several times as fast.
 _BACKSLASH = ord("\\")
 # Every escape in turn. The group is a surrogate that is not half of a pair.
@@ -73,6 +76,16 @@ def fold(members: dict[str, Any], names: dict[str, str]) -> dict[str, Any]:
             if earlier is not value and str(earlier) != str(value):
                 raise Refusal(Code.INVALID_FIELD, f"{name} is given twice, with different values")
     return folded
+
+
+def _decode_long(data: bytes) -> dict[str, Any]:
+    """A level at a time, so that the event loop gets its turns."""
+    return {
+        key: [_decode_part(item) for item in _items(raw)]
+        if memoryview(raw)[0] in b"["
+        else _decode_part(raw)
+        for key, raw in outline(data).items()
+    }
 
 
 def _decode_slowly(data: bytes) -> Any:

@@ -21,6 +21,7 @@ from hub.channels.link import Link
 from hub.channels.session import Partner, Session
 from hub.engine.model import BUY, SELL
 from hub.errors import Refusal
+from hub.long_jobs import VIEWS
 
 # Updates sent between two looks at whether the partner's turn is over.
 _WRITES_AT_ONCE = 64
@@ -159,7 +160,7 @@ class Feeds:
         session, copy = view.reader.session, self._service.copy_levels
         asks, bids = copy(view.key, SELL), copy(view.key, BUY)
         return await session.partner.long_views.run(
-            lambda: Openings(session.renderer.book(view.spelling, asks(), bids()))
+            VIEWS, lambda: Openings(session.renderer.book(view.spelling, asks(), bids()))
         )
 
     async def _serve_long(self, lane: _Lane, form: _Form) -> None:

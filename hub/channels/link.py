@@ -49,6 +49,7 @@ class Link(asyncio.Protocol):
         self.pongs = 0
         self.on_pong: Callable[[bytes], None] = lambda payload: None
         self.on_writable: Callable[[], None] = lambda: None
+        self.on_lost: Callable[[], None] = lambda: None
         self.writable = asyncio.Event()
         self.writable.set()
         # These two repeat the transport and the protocol, since every book sent asks them.
@@ -86,6 +87,15 @@ class Link(asyncio.Protocol):
         return self._handled_bytes if is_behind else self.received_bytes
 
     @property
+    def earlier_bytes(self) -> int:
+        """The message that was last handed over ends after this many of the received bytes."""
+        return self._handled_bytes
+
+    @property
+    def is_gone(self) -> bool:
+        return self._lost or self.farewell is not None
+
+    @property
     def takes_messages(self) -> bool:
         has_more = self.farewell is None and (self._is_open or bool(self._messages))
         return has_more or self.is_mid_message
@@ -116,9 +126,9 @@ class Link(asyncio.Protocol):
         """From now on this connection's time and memory are its partner's."""
         self._turn, self._buffers, self._held_bytes = turn, buffers, 0
 
-    async def receive(self) -> bytes | None:
+    async def receive(self, until: Callable[[], bool] | None = None) -> bytes | None:
         """The next message, or None at the end. What came before the peer left still counts."""
-        while self.farewell is None:
+        while self.farewell is None and not (until and until()):
             if self._messages:
                 return self._next_message()
             if not self._is_open or not await self._parse_more():
@@ -350,6 +360,7 @@ class Link(asyncio.Protocol):
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._lost = True
+        self.on_lost()
         self._count_held()
         self._wake()
         self.writable.set()

@@ -1,8 +1,11 @@
 """A maker publishes its books."""
 
+import asyncio
 import json
 import re
-from contextlib import suppress
+from collections import deque
+from contextlib import AsyncExitStack, suppress
+from functools import partial
 from typing import NamedTuple
 from weakref import WeakValueDictionary
 
@@ -23,7 +26,11 @@ from hub.limits import (
     MERGED_LEVELS,
     SYMBOL_CHARS,
 )
+from hub.long_jobs import DEEP_BOOKS, MODEST_BOOKS
 
+_MODEST_BYTES = 8 * LONG_BOOK_BYTES
+# How long the line waits for bytes that have reached this machine, but cannot be decrypted yet.
+_HALF_SENT_SECONDS = 1
 # Finds the symbol even in a message that is broken, or that was refused unread.
 # A character takes up to 12 bytes, as two \u escapes.
 _SYMBOL = re.compile(
@@ -34,34 +41,58 @@ _snapshots: WeakValueDictionary[Partner, Snapshots] = WeakValueDictionary()
 
 
 async def serve(session: Session) -> None:
-    maker, service, publisher = session.partner, session.service, Publisher(session)
+    link, line, publisher = session.link, session.partner.book_line, Publisher(session)
     ahead_bytes = 0
     error: bytes | None = None
     put_off: bytes | None = None
 
     def take(data: bytes) -> bool:
         nonlocal ahead_bytes, error, put_off
-        # No book overtakes one that is being read, even on another connection.
-        if len(data) > LONG_BOOK_BYTES or maker.long_books.in_line:
-            put_off, session.link.is_mid_message = data, True
+        if len(data) > LONG_BOOK_BYTES or line.length:
+            put_off, link.is_mid_message = data, True
             return False
         error = publisher.publish(data)
         ahead_bytes += len(data)
         return error is None and ahead_bytes <= BOOKS_IN_FLIGHT_BYTES
 
     try:
-        while await session.link.deliver(take):
-            if put_off is not None:
-                error = await publisher.publish_in_turn(put_off)
-                put_off, session.link.is_mid_message = None, False
-            # On a gateway this keeps errors in order, and a flood from outrunning the leader.
+        while await link.deliver(take):
             ahead_bytes = 0
-            with suppress(Refusal):
-                await service.catch_up(maker.name)
-            if error is not None:
-                session.link.send(error)
+            if put_off is None:
+                await _answer(session, error)
+            else:
+                await _publish_in_line(session, publisher, put_off)
+                put_off = None
     finally:
         _withdraw_books(session)
+
+
+async def _publish_in_line(session: Session, publisher: "Publisher", first: bytes) -> None:
+    """And then those behind it that came before another connection's next book did."""
+    link, line, began_ms = session.link, session.partner.book_line, monotonic_ms()
+    data: bytes | None = first
+    # Its standing books must not wait for the reading to be withdrawn.
+    link.on_lost = partial(_withdraw_books, session)
+    if link.is_gone:
+        link.on_lost()
+    async with line.held(partial(session.watermark, session.partner.name)):
+        while data is not None:
+            link.is_mid_message = True
+            error = await publisher.publish_late(data, began_ms)
+            link.is_mid_message, data, began_ms = False, None, monotonic_ms()
+            await _answer(session, error)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_HALF_SENT_SECONDS):
+                    data = await link.receive(until=line.may_pass_on)
+    link.on_lost = lambda: None
+
+
+async def _answer(session: Session, error: bytes | None) -> None:
+    # On a gateway this keeps errors in order, and a flood from outrunning the leader.
+    with suppress(Refusal):
+        await session.service.catch_up(session.partner.name)
+    if error is not None:
+        session.link.send(error)
 
 
 def _withdraw_books(session: Session) -> None:
@@ -77,24 +108,46 @@ class Publisher:
     def __init__(self, session: Session) -> None:
         self._session = session
         self._snapshots = _snapshots.setdefault(session.partner, Snapshots())
+        # For each spell in which the connection was not read: the bytes that had come by its end,
+        # and when it began. Those are taken to have come then.
+        self._spells: deque[tuple[int, int]] = deque()
 
     def publish(self, data: bytes) -> bytes | None:
         """The envelope, if the book cannot be read. If the engine refuses it, that comes later."""
-        return self._tell(data, self._admit(data) or self._read(data))
+        read = self._admit(data) or self._read(data)
+        if self._spells and (came_ms := self._came_ms()):
+            read = self._dated(read, came_ms)
+        return self._tell(data, read)
 
-    async def publish_in_turn(self, data: bytes) -> bytes | None:
-        """The same, behind the maker's long books, and reading it on a thread if it is one."""
-        maker, jobs = self._session.partner, self._session.partner.long_books
-        arrived_ms = monotonic_ms()
-        async with jobs.turn():
-            if len(data) <= LONG_BOOK_BYTES:
-                read = self._admit(data) or self._read(data)
-            else:
-                read = self._admit(data) or await jobs.run(lambda: _sorted(self._read(data)))
+    async def publish_late(self, data: bytes, taken_ms: int) -> bytes | None:
+        """The same, for a book that has waited or is long. A long one is read on a thread."""
+        maker, link = self._session.partner, self._session.link
+        read: PublishBook | _Unread | None = self._admit(data)
+        async with AsyncExitStack() as long_turn:
+            if read is None and len(data) > LONG_BOOK_BYTES:
+                await long_turn.enter_async_context(maker.long_books.turn())
+                threads = MODEST_BOOKS if len(data) <= _MODEST_BYTES else DEEP_BOOKS
+                read = await maker.long_books.run(threads, lambda: _sorted(self._read(data)))
             async with maker.turn:
-                if isinstance(read, PublishBook):
-                    read = replace(read, age_ms=monotonic_ms() - arrived_ms)
-                return self._tell(data, read)
+                read = self._dated(read or self._read(data), self._came_ms() or taken_ms)
+                error = self._tell(data, read)
+        self._spells.append((link.arrived_bytes(), taken_ms))
+        return error
+
+    def _came_ms(self) -> int | None:
+        """Of the message in hand, if it came during one of the spells."""
+        spells = self._spells
+        while spells and spells[0][0] <= self._session.link.earlier_bytes:
+            spells.popleft()
+        return spells[0][1] if spells else None
+
+    def _dated(self, read: PublishBook | _Unread, came_ms: int) -> PublishBook | _Unread:
+        if isinstance(read, _Unread):
+            return read
+        if self._session.link.is_gone:
+            # It still replaces the book before it, but would be withdrawn as soon as it came.
+            return replace(read, asks={}, bids={}, last_leg_seq=None)
+        return replace(read, age_ms=monotonic_ms() - came_ms)
 
     def _admit(self, data: bytes) -> _Unread | None:
         maker = self._session.partner

@@ -16,6 +16,7 @@ from websockets.frames import CloseCode
 from hub import config
 from hub.arrivals import Watermark
 from hub.backend import Backend, LegStart
+from hub.channels.book_line import BookLine
 from hub.channels.countdown import Countdown
 from hub.channels.envelopes import Envelope
 from hub.channels.fairness import Allowance, Buffers, Turn
@@ -45,6 +46,7 @@ class Partner:
     # Kept for cancels and execution reports, so that nothing else can use it up.
     reserve: Allowance = field(default_factory=Allowance)
     sessions: set["Session"] = field(default_factory=set)
+    book_line: BookLine = field(default_factory=BookLine)
     long_books: LongJobs = field(default_factory=LongJobs)
     long_views: LongJobs = field(default_factory=LongJobs)
 

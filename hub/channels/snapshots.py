@@ -9,10 +9,10 @@ right whatever has been refused, withdrawn or published in between.
 import re
 from collections import OrderedDict
 
-from msgspec import Raw, json
+from msgspec import Raw
 
 from hub.amounts import PLACES, WHOLE_DIGITS, Amount, parse_amount, parse_digits
-from hub.channels.decode import check_size, is_simple
+from hub.channels.decode import check_size, is_simple, outline
 from hub.channels.inbound import Book, wire_names
 from hub.engine.commands import PublishBook
 from hub.limits import (
@@ -23,8 +23,6 @@ from hub.limits import (
     SYMBOL_CHARS,
 )
 
-# Checks that the whole is JSON, but builds nothing below the top.
-_outline = json.Decoder(dict[str, Raw]).decode
 _NAMES = wire_names(Book)
 _SYMBOL = re.compile(rb'"([!-~]{1,%d})"' % SYMBOL_CHARS)
 _SEQ = re.compile(rb"\d{1,18}")
@@ -123,7 +121,7 @@ def _members(data: bytes) -> tuple[str, bytes, bytes, int | None, Amount, Amount
     # The outline does not check what a string holds.
     if not is_simple(data):
         raise ValueError("escapes, or more than ASCII")
-    members = _outline(data)
+    members = outline(data)
     if len(members) > KEYS_PER_OBJECT:
         raise ValueError("too many keys")
     symbol, seq = members.pop("symbol", None), members.pop("lastLegSeq", None)

@@ -47,7 +47,7 @@ async def _answer(feeds: Feeds, reader: Reader, data: bytes) -> None:
         _check_room(feeds, reader)
     key = ViewKey(market, request.depth, taker.name if request.executable else None)
     view = View(reader, key, request.symbol)
-    await service.watch(key)
+    await service.watch(key, taker.name)
     try:
         update = await feeds.first_update(view)
         await service.committed()

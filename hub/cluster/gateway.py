@@ -75,10 +75,10 @@ class Gateway(Backend):
     async def open_market(self, partner: str, symbol: str) -> str:
         return str(await self._ask(lambda call: Run.of(call, OpenMarket(partner, symbol))))
 
-    async def watch(self, view: ViewKey) -> None:
+    async def watch(self, view: ViewKey, partner: str) -> None:
         # Asked for even if it is here already, so that a first book is never behind the leader.
         self._watchers[view] += 1
-        await self._ask(lambda call: messages.Watch(call, view))
+        await self._ask(lambda call: messages.Watch(call, view, partner))
 
     def unwatch(self, view: ViewKey) -> None:
         self._watchers[view] -= 1

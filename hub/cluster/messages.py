@@ -54,6 +54,7 @@ def _decoder(kind: str) -> msgspec.json.Decoder[Any]:
 class Watch(_Message):
     call: int
     view: ViewKey
+    partner: str
 
 
 class Unwatch(_Message):

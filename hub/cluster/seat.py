@@ -39,9 +39,9 @@ class Seat:
         self._partners: set[str] = set()
         self._probed: set[str] = set()
         self._connections: dict[str, dict[str, int]] = {}
-        self._views = views = Views(service, pipe)
+        self._views = views = Views(service, pipe, self._start)
         self._tasks: set[asyncio.Task[None]] = set()
-        self._loops = list(map(self._start, (views.send_short, views.send_long, self._send_ends)))
+        self._loops = [self._start(views.send), self._start(self._send_ends)]
         service.on_change.append(views.changed)
         service.on_release.append(self._released)
         pipe.on_message, pipe.on_broken = self._take, self._leave
@@ -57,8 +57,8 @@ class Seat:
         match message:
             case messages.Run():
                 self._run(message)
-            case messages.Watch(call, view):
-                self._views.watch(view, call)
+            case messages.Watch(call, view, partner):
+                self._views.watch(view, partner, call)
             case messages.Unwatch(view):
                 self._views.unwatch(view)
             case messages.CatchUp(call, partner):
@@ -154,6 +154,7 @@ class Seat:
         service = self._service
         for task in self._loops:
             task.cancel()
+        self._views.unwatch_all()
         self._count_connections({})
         service.on_change.remove(self._views.changed)
         service.on_release.remove(self._released)

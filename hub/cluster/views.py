@@ -5,100 +5,123 @@ Each view goes once, however many read it there. A slow gateway skips ahead.
 
 import asyncio
 from collections import defaultdict
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, field
+from functools import partial
 
 from hub.backend import ViewKey
 from hub.channels.fairness import Turn
 from hub.cluster.messages import Answered, Levels, encode
 from hub.cluster.pipe import Pipe
 from hub.engine.model import BUY, SELL
-from hub.long_jobs import LongJobs
+from hub.long_jobs import VIEWS, LongJobs
 from hub.service import Service
 
 
-class Views:
-    def __init__(self, service: Service, pipe: Pipe) -> None:
-        self._service, self._pipe = service, pipe
-        # By market: each view, and what was last sent of it.
-        self._sent: dict[str, dict[ViewKey, bytes]] = {}
-        # Those that are answered once their view has gone.
-        self._calls: dict[ViewKey, list[int]] = defaultdict(list)
-        self._stale: dict[ViewKey, None] = {}
-        self._has_stale = asyncio.Event()
-        self._turn = Turn()
-        # Long ones wait apart, so that the others never wait for them.
-        self._long: dict[ViewKey, None] = {}
-        self._has_long = asyncio.Event()
-        self._long_jobs = LongJobs()
-        self._under_way: ViewKey | None = None
+@dataclass(slots=True, eq=False)
+class _View:
+    key: ViewKey
+    partners: set[str] = field(default_factory=set)
+    sent: bytes = b""
+    # Answered once it has next gone.
+    calls: list[int] = field(default_factory=list)
+    # A long one waits in the line of each of its partners, and goes in the first turn that comes.
+    is_due: bool = False
+    in_lines: set[str] = field(default_factory=set)
+    sending: asyncio.Lock = field(default_factory=asyncio.Lock)
 
-    def watch(self, view: ViewKey, call: int) -> None:
-        self._sent.setdefault(view.market, {})[view] = b""
-        self._calls[view].append(call)
-        self._mark(view)
-
-    def unwatch(self, view: ViewKey) -> None:
-        views = self._sent.get(view.market, {})
-        views.pop(view, None)
-        if not views:
-            self._sent.pop(view.market, None)
-
-    def changed(self, markets: set[str], routing: bool) -> None:
-        for market in self._sent if routing else markets:
-            for view in self._sent.get(market, ()):
-                if view.taker or market in markets:
-                    self._mark(view)
-
-    async def send_short(self) -> None:
-        service = self._service
-        while await self._has_stale.wait():
-            self._has_stale.clear()
-            stale, self._stale = self._stale, {}
-            news, calls = list[bytes](), list[int]()
-            for view in stale:
-                async with self._turn:
-                    if view == self._under_way or view in self._long or service.is_long(view):
-                        self._long[view] = None
-                        self._has_long.set()
-                        continue
-                    calls += self._calls.pop(view, ())
-                    if self._is_watched(view):
-                        levels = Levels(view, service.levels(view, SELL), service.levels(view, BUY))
-                        news += self._news(view, encode(levels))
-            await self._send(news, calls)
-
-    async def send_long(self) -> None:
-        while await self._has_long.wait():
-            async with self._long_jobs.turn():
-                view = self._under_way = next(iter(self._long))
-                del self._long[view]
-                if not self._long:
-                    self._has_long.clear()
-                calls = self._calls.pop(view, [])
-                news = await self._long_news(view) if self._is_watched(view) else []
-            await self._send(news, calls)
-            self._under_way = None
-
-    async def _long_news(self, view: ViewKey) -> list[bytes]:
-        asks, bids = (self._service.copy_levels(view, side) for side in (SELL, BUY))
-        data = await self._long_jobs.run(lambda: encode(Levels(view, asks(), bids())))
-        return self._news(view, data) if self._is_watched(view) else []
-
-    def _mark(self, view: ViewKey) -> None:
-        self._stale[view] = None
-        self._has_stale.set()
-
-    def _is_watched(self, view: ViewKey) -> bool:
-        return view in self._sent.get(view.market, ())
-
-    def _news(self, view: ViewKey, data: bytes) -> list[bytes]:
-        views = self._sent[view.market]
-        before, views[view] = views[view], data
+    def news(self, data: bytes) -> list[bytes]:
+        before, self.sent = self.sent, data
         return [] if data == before else [data]
 
-    async def _send(self, news: list[bytes], calls: list[int]) -> None:
-        await self._service.committed()
-        for data in news:
-            self._pipe.send(data)
-        for call in calls:
-            self._pipe.send(encode(Answered(call)))
-        await self._pipe.drained()
+    def take_answers(self) -> list[bytes]:
+        calls, self.calls = self.calls, []
+        return [encode(Answered(call)) for call in calls]
+
+
+class Views:
+    """`start` runs a job as a task."""
+
+    def __init__(
+        self, service: Service, pipe: Pipe, start: Callable[[Callable[[], Awaitable[None]]], object]
+    ) -> None:
+        self._service, self._pipe, self._start = service, pipe, start
+        self._by_market: dict[str, dict[ViewKey, _View]] = {}
+        self._stale: dict[_View, None] = {}
+        self._wake = asyncio.Event()
+        self._turn = Turn()
+        self._lines: dict[str, LongJobs] = defaultdict(LongJobs)
+
+    def watch(self, key: ViewKey, partner: str, call: int) -> None:
+        view = self._by_market.setdefault(key.market, {}).setdefault(key, _View(key))
+        view.partners.add(partner)
+        view.calls.append(call)
+        self._mark(view)
+
+    def unwatch(self, key: ViewKey) -> None:
+        views = self._by_market.get(key.market, {})
+        if view := views.pop(key, None):
+            view.is_due = False
+            for answer in view.take_answers():
+                self._pipe.send(answer)
+        if not views:
+            self._by_market.pop(key.market, None)
+
+    def unwatch_all(self) -> None:
+        for key in [key for views in self._by_market.values() for key in views]:
+            self.unwatch(key)
+
+    def changed(self, markets: set[str], routing: bool) -> None:
+        for market in self._by_market if routing else markets:
+            for view in self._by_market.get(market, {}).values():
+                if view.key.taker or market in markets:
+                    self._mark(view)
+
+    async def send(self) -> None:
+        while await self._wake.wait():
+            self._wake.clear()
+            stale, self._stale = self._stale, {}
+            messages = []
+            for view in stale:
+                async with self._turn:
+                    if self._is_watched(view):
+                        messages += self._look_at(view)
+            await self._service.committed()
+            for message in messages:
+                self._pipe.send(message)
+            await self._pipe.drained()
+
+    def _look_at(self, view: _View) -> list[bytes]:
+        service, key = self._service, view.key
+        if not (view.in_lines or service.is_long(key)):
+            levels = Levels(key, service.levels(key, SELL), service.levels(key, BUY))
+            return view.news(encode(levels)) + view.take_answers()
+        view.is_due = True
+        for partner in view.partners - view.in_lines:
+            view.in_lines.add(partner)
+            self._start(partial(self._send_long, view, partner))
+        return []
+
+    async def _send_long(self, view: _View, partner: str) -> None:
+        jobs = self._lines[partner]
+        while view.is_due:
+            async with jobs.turn(), view.sending:
+                if view.is_due:
+                    view.is_due, answers = False, view.take_answers()
+                    data = await jobs.run(VIEWS, self._writer(view.key))
+                    await self._service.committed()
+                    for message in (view.news(data) if self._is_watched(view) else []) + answers:
+                        self._pipe.send(message)
+            await self._pipe.drained()
+        view.in_lines.remove(partner)
+
+    def _writer(self, key: ViewKey) -> Callable[[], bytes]:
+        asks, bids = (self._service.copy_levels(key, side) for side in (SELL, BUY))
+        return lambda: encode(Levels(key, asks(), bids()))
+
+    def _mark(self, view: _View) -> None:
+        self._stale[view] = None
+        self._wake.set()
+
+    def _is_watched(self, view: _View) -> bool:
+        return self._by_market.get(view.key.market, {}).get(view.key) is view

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Annotated
 
 from fastapi import Depends, Header, Request, Security
@@ -17,7 +18,7 @@ from hub.engine.engine import Answer
 from hub.engine.model import Side
 from hub.engine.money import AccountKind, account_kind, is_paper
 from hub.errors import Code, Refusal, quoted
-from hub.limits import BURST_SECONDS, PUBLIC_READS
+from hub.limits import BURST_SECONDS, PUBLIC_READS, WEB_CONNECTIONS
 from hub.long_jobs import LongJobs
 from hub.sandbox import ANYONE, SandboxConfig
 from hub.service import Service
@@ -74,8 +75,8 @@ class Access:
         self.service = service
         self.config = config
         self.sessions = Sessions(service, config)
-        # All callers share these, since a visitor can have any number of addresses.
-        self.long_views = LongJobs()
+        # By account, or by a visitor's address.
+        self.long_views = lru_cache(WEB_CONNECTIONS)(lambda caller: LongJobs())
         self._bad_keys = BadKeys()
         self._public_reads = Throttle(PUBLIC_READS)
         # By account, and whether it is the one kept for cancels.

@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import threading
+from itertools import count
 
 import pytest
 
@@ -12,9 +13,11 @@ from hub.channels.render import Renderer
 from hub.channels.snapshots import Snapshots
 from hub.collector import FullCollections
 from hub.limits import LONG_BOOK_BYTES, LONG_VIEW_LEVELS
+from hub.web.api import plain
 from tests.support.rest import Api
 from tests.support.wire import BOOK_GET, BOOK_SET, PATIENCE_SECONDS, SYMBOL, eventually, levels
 
+OTHER = "ETH/USDT"
 DEEP = [(100 + level, 1) for level in range(LONG_VIEW_LEVELS + 1)]
 
 
@@ -80,9 +83,12 @@ async def test_its_maker_gets_legs_and_reports_on_them_meanwhile(hub, reading):
     assert (await tom.ended())["status"] == 3
 
 
-async def test_what_was_sold_while_it_was_read_is_not_offered_again(hub, reading):
+@pytest.mark.parametrize("behind_it", [False, True])
+async def test_what_was_sold_while_it_was_read_is_not_offered_again(hub, reading, behind_it):
     fay, tom = await hub.maker("fay", asks=[[100, 1]]), await hub.taker()
-    await fay.books.send({"symbol": SYMBOL, "asks": DEEP})
+    await fay.books.send({"symbol": OTHER if behind_it else SYMBOL, "asks": DEEP})
+    if behind_it:
+        await fay.books.send({"symbol": SYMBOL, "asks": DEEP[:2]})
     await reading.reached()
     reached_ms = monotonic_ms()
     await eventually(lambda: monotonic_ms() > reached_ms + 1)
@@ -91,21 +97,29 @@ async def test_what_was_sold_while_it_was_read_is_not_offered_again(hub, reading
     reading.opened.set()
     await fay.books.quiet()
     assert await hub.book(depth=1) == ([(101, 1)], [])
-    await fay.publish(asks=DEEP)
+    await fay.publish(asks=DEEP[:2])
     assert await hub.book(depth=1) == ([(100, 1)], [])
 
 
-@pytest.mark.parametrize("same_connection", [True, False])
-async def test_a_later_book_does_not_overtake_it(hub, reading, same_connection):
+@pytest.mark.parametrize("behind_it", [[], [DEEP[:1]], [DEEP, DEEP[:1], DEEP]])
+@pytest.mark.parametrize("how", ["same connection", "another", "reconnected"])
+async def test_a_later_book_overtakes_neither_it_nor_those_behind_it(hub, reading, how, behind_it):
     ann = await hub.maker("ann")
-    later = ann.books if same_connection else await hub.connect("ann", BOOK_SET)
-    await ann.books.send({"symbol": SYMBOL, "asks": DEEP})
+    for asks in (DEEP, *behind_it):
+        await ann.books.send({"symbol": SYMBOL, "asks": asks})
     await reading.reached()
+    maker = hub.server.listener._gate.partners["ann"]
+    if how == "reconnected":
+        ann.books.connection.transport.close()
+    later = ann.books if how == "same connection" else await hub.connect("ann", BOOK_SET)
     await later.send({"symbol": SYMBOL, "asks": [[7, 1]]})
+    await eventually(lambda: maker.book_line.length == 1 + (later is not ann.books))
     assert await hub.book() == ([], [])
     reading.opened.set()
-    await ann.books.quiet()
     await later.quiet()
+    if how == "another":
+        await ann.books.quiet()
+    await eventually(lambda: len(maker.sessions) == 3 + (how == "another"))
     assert await hub.book() == ([(7, 1)], [])
 
 
@@ -119,14 +133,43 @@ async def test_the_book_before_it_does_not_lapse_while_it_is_read(start_hub, rea
     assert await hub.book() == ([(100, 2)], [])
 
 
-async def test_it_is_withdrawn_if_its_connection_has_gone_meanwhile(hub, reading):
-    ann, reader = await hub.maker("ann", asks=[[1, 1]]), await subscribe(hub, depth=1)
-    await ann.books.send({"symbol": SYMBOL, "asks": DEEP})
+async def test_a_connection_that_is_lost_meanwhile_offers_nothing_from_then_on(hub, reading):
+    fay, tom = await hub.maker("fay", asks=[[101, 1]]), await hub.taker()
+    await tom.place(price=100)
+    reader = await subscribe(hub, depth=1)
+    await fay.books.send({"symbol": SYMBOL, "asks": DEEP})
     await reading.reached()
-    ann.books.connection.transport.abort()
+    fay.books.connection.transport.abort()
+    assert await next_asks(reader) == []
     reading.opened.set()
-    await reader.until(lambda update: not update["book"]["asks"])
-    assert await hub.book() == ([], [])
+    await (await hub.connect("fay", BOOK_SET)).quiet()
+    assert await hub.book() == ([], [(100, 1)])
+
+
+async def test_a_modest_book_waits_for_no_deep_ones(hub, monkeypatch):
+    gate = Gate(monkeypatch, Snapshots, "command", lambda _, data, *__: len(data) > 1_000_000)
+    for name in ("ann", "bob"):
+        await (await hub.maker(name)).books.send({"symbol": OTHER, "asks": [], "x": "x" * 10**6})
+    await eventually(lambda: gate.entered == 2)
+    await hub.maker("fay", asks=DEEP)
+    assert await hub.book(depth=1) == (DEEP[:1], [])
+    gate.opened.set()
+
+
+async def test_one_callers_long_rest_books_wait_only_for_each_other(hub, monkeypatch):
+    await hub.maker("ann", asks=DEEP)
+    calls = count()
+    gate = Gate(monkeypatch, plain, "_json", lambda _: not next(calls))
+
+    def get(caller):
+        return Api.of(hub, caller).ok("GET", "/orderbook", currencyPair=SYMBOL)
+
+    toms = asyncio.gather(get("tom"), get("tom"), get("tom"))
+    await gate.reached()
+    book = await get("bob")
+    assert (len(book["sellOrders"]), next(calls)) == (len(DEEP), 2)
+    gate.opened.set()
+    assert await toms == [book] * 3
 
 
 @pytest.mark.parametrize(
@@ -184,8 +227,8 @@ async def test_every_way_of_reading_it_gives_all_of_it(hub):
     await eventually(lambda: hub.server.service.engine.level_count(SYMBOL) > len(DEEP) + 1)
     assert await hub.book() == (both, [])
     assert await hub.book(executable=True) == (DEEP, [])
-    plain = await Api.of(hub, "tom").ok("GET", "/orderbook", currencyPair=SYMBOL)
-    assert [(each["price"], each["quantity"]) for each in plain["sellOrders"]] == both
+    book = await Api.of(hub, "tom").ok("GET", "/orderbook", currencyPair=SYMBOL)
+    assert [(each["price"], each["quantity"]) for each in book["sellOrders"]] == both
 
 
 async def test_long_jobs_go_one_at_a_time_with_a_rest_as_long_as_the_last(monkeypatch):
@@ -200,14 +243,14 @@ async def test_long_jobs_go_one_at_a_time_with_a_rest_as_long_as_the_last(monkey
 
     async def run(seconds):
         async with jobs.turn():
-            await jobs.run(lambda: work(seconds))
+            await jobs.run(long_jobs.VIEWS, lambda: work(seconds))
 
     for name in ("perf_counter", "thread_time"):
         monkeypatch.setattr(long_jobs, name, lambda: clock[0])
     with monkeypatch.context() as patch:
         patch.setattr(asyncio, "sleep", sleep)
-        await asyncio.gather(run(2), run(0.005), run(3), run(1))
-    assert (rests, jobs.in_line) == ([2, 3], 0)
+        await asyncio.gather(run(2), run(2**-8), run(3), run(1))
+    assert rests == [2, 3]
 
 
 def test_a_full_collection_waits_for_the_last_long_job(monkeypatch):

@@ -15,9 +15,11 @@ from hub.engine.commands import ClearHistory
 from hub.engine.model import Kind, Order, Side, Terms
 from hub.engine.money import Party, Trade, is_paper
 from hub.errors import Code, Refusal
+from hub.long_jobs import REST_VIEWS
 from hub.web import bodies, views
 from hub.web.access import AnyoneOrSandbox, Caller, access_of
 from hub.web.api import orders
+from hub.web.throttle import visitor
 
 router = APIRouter(tags=["plain order API"])
 
@@ -82,11 +84,14 @@ async def get_plain_book(
     request: Request,
     pair: Annotated[str, Query(alias="currencyPair")] = "BTCUSD",
 ) -> Response:
-    service, jobs = caller.service, access_of(request).long_views
+    service, access = caller.service, access_of(request)
     name = service.engine.listings.existing(pair, caller.account)
     if service.is_long(ViewKey(name, 0, None)):
+        jobs = access.long_views(caller.account or visitor(request, access.config()))
         async with jobs.turn():
-            response = await jobs.run(_book_writer(caller, name))
+            if await request.is_disconnected():
+                return Response()
+            response = await jobs.run(REST_VIEWS, _book_writer(caller, name))
     else:
         response = _book_writer(caller, name)()
     await service.committed()

@@ -65,6 +65,8 @@ class Sweep:
     rooms: dict = field(default_factory=dict)
     # By maker, likewise: it does not count on a tier that its own pieces earn.
     rates: dict = field(default_factory=dict)
+    # Whether a piece has been cut to fit its money. That ends it, whatever the rest could buy.
+    has_run_out: bool = False
 
     def __post_init__(self):
         market = self.order.terms.market
@@ -121,6 +123,7 @@ class Sweep:
 
     def take(self, price, qty, maker):
         """Before the venue records it. `maker` is None for a match."""
+        self.has_run_out = self.runs_out_of_money()
         terms, money = self.order.terms, self.venue.money
         other_side = terms.side.opposite
         makers = [(book.maker, other_side) for book in self.venue.real_books(terms.market)]
@@ -140,7 +143,7 @@ class Sweep:
 
     def runs_out_of_money(self):
         offers = self.offers() if self.pays_as_it_goes else []
-        return any(not self.can_pay(offer.price, offer.qty) for offer in offers[:1])
+        return self.has_run_out or any(not self.can_pay(o.price, o.qty) for o in offers[:1])
 
     def can_pay(self, price, qty):
         order = self.order
@@ -184,7 +187,7 @@ class Sweep:
 
     def next_offer(self, **options):
         """The one that it surely has to take, if any."""
-        if self.has_band and self.mark is None:
+        if self.has_run_out or (self.has_band and self.mark is None):
             return None
         offer = next(iter(self.offers(**options)), None)
         if offer is None or not self.can_pay(offer.price, offer.qty):
