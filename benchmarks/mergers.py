@@ -22,6 +22,7 @@ from hub.channels import maker_orderbook_set, render
 from hub.channels.fairness import Turn
 from hub.channels.feeds import Feeds, Reader, View
 from hub.channels.link import Link
+from hub.channels.publisher import Publisher
 from hub.channels.session import Partner, Session
 from hub.config import Config
 from hub.service import Service
@@ -70,7 +71,7 @@ async def _through_the_hub(
                 link, renderer = Link("", Turn()), render.Renderer(strings=False)
                 return Session(service, link, channel, partner, "", renderer, None, False)
 
-            publishers = {name: maker_orderbook_set.Publisher(session(name)) for name in makers}
+            publishers = {name: Publisher(session(name)) for name in makers}
             for name in makers:
                 # As in real use, its books are then checked against resting orders.
                 await service.connect_maker(name, 1, lambda: None)

@@ -49,7 +49,6 @@ class Link(asyncio.Protocol):
         self.pongs = 0
         self.on_pong: Callable[[bytes], None] = lambda payload: None
         self.on_writable: Callable[[], None] = lambda: None
-        self.on_lost: Callable[[], None] = lambda: None
         self.writable = asyncio.Event()
         self.writable.set()
         # These two repeat the transport and the protocol, since every book sent asks them.
@@ -64,8 +63,8 @@ class Link(asyncio.Protocol):
         self._parsed_bytes = 0
         self._reading = True
         self._handled_bytes = 0
-        # Set by a consumer that has paused, for as long as it is not done with its last message.
-        self.is_mid_message = False
+        # For each message that was handed over and `put_off`: what had been handled before it.
+        self.unfinished: deque[int] = deque()
         self._lost = False
         self._request: Request | None = None
         self._fragments = bytearray()
@@ -82,23 +81,15 @@ class Link(asyncio.Protocol):
 
     @property
     def handled_bytes(self) -> int:
-        """Every whole message within this many of the received bytes has been handed over."""
-        is_behind = self._parsable or self._messages or self.is_mid_message
-        return self._handled_bytes if is_behind else self.received_bytes
-
-    @property
-    def earlier_bytes(self) -> int:
-        """The message that was last handed over ends after this many of the received bytes."""
-        return self._handled_bytes
-
-    @property
-    def is_gone(self) -> bool:
-        return self._lost or self.farewell is not None
+        """Every whole message within this many of the received bytes has been dealt with."""
+        if self.unfinished:
+            return self.unfinished[0]
+        return self._handled_bytes if self._parsable or self._messages else self.received_bytes
 
     @property
     def takes_messages(self) -> bool:
         has_more = self.farewell is None and (self._is_open or bool(self._messages))
-        return has_more or self.is_mid_message
+        return has_more or bool(self.unfinished)
 
     def arrived_bytes(self) -> int:
         """Those received, and at least as many as wait below this link to be."""
@@ -126,9 +117,9 @@ class Link(asyncio.Protocol):
         """From now on this connection's time and memory are its partner's."""
         self._turn, self._buffers, self._held_bytes = turn, buffers, 0
 
-    async def receive(self, until: Callable[[], bool] | None = None) -> bytes | None:
+    async def receive(self) -> bytes | None:
         """The next message, or None at the end. What came before the peer left still counts."""
-        while self.farewell is None and not (until and until()):
+        while self.farewell is None:
             if self._messages:
                 return self._next_message()
             if not self._is_open or not await self._parse_more():
@@ -155,6 +146,10 @@ class Link(asyncio.Protocol):
             return self._consumer is None
         finally:
             self._consumer = None
+
+    def put_off(self) -> None:
+        """The consumer will deal with this message later, and then drop the first `unfinished`."""
+        self.unfinished.append(self._handled_bytes)
 
     def send(self, *messages: bytes) -> None:
         """Queue text messages, in one write."""
@@ -360,7 +355,6 @@ class Link(asyncio.Protocol):
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._lost = True
-        self.on_lost()
         self._count_held()
         self._wake()
         self.writable.set()

@@ -16,7 +16,7 @@ from websockets.frames import CloseCode
 from hub import config
 from hub.arrivals import Watermark
 from hub.backend import Backend, LegStart
-from hub.channels.book_line import BookLine
+from hub.channels.book_queue import BookQueue
 from hub.channels.countdown import Countdown
 from hub.channels.envelopes import Envelope
 from hub.channels.fairness import Allowance, Buffers, Turn
@@ -46,7 +46,7 @@ class Partner:
     # Kept for cancels and execution reports, so that nothing else can use it up.
     reserve: Allowance = field(default_factory=Allowance)
     sessions: set["Session"] = field(default_factory=set)
-    book_line: BookLine = field(default_factory=BookLine)
+    book_queue: BookQueue = field(default_factory=BookQueue)
     long_books: LongJobs = field(default_factory=LongJobs)
     long_views: LongJobs = field(default_factory=LongJobs)
 
@@ -139,6 +139,11 @@ class Session:
             log.info("message refused", **self.labels(), code=error.code.value, reason=error.reason)
         return orjson.dumps((envelope or self.channel.envelope)(data, error))
 
+    def fail(self, error: BaseException) -> None:
+        if not isinstance(error, Refusal):
+            log.error("connection failed", **self.labels(), exc_info=error)
+        self.link.close(CloseCode.INTERNAL_ERROR, "server error")
+
     def labels(self) -> dict[str, str]:
         return {"partner": self.partner.name, "channel": self.channel.path}
 
@@ -165,9 +170,7 @@ class Session:
         def ended(task: asyncio.Task[None]) -> None:
             job.close()
             if not task.cancelled() and (error := task.exception()):
-                if not isinstance(error, Refusal):
-                    log.error("connection failed", **self.labels(), exc_info=error)
-                self.link.close(CloseCode.INTERNAL_ERROR, "server error")
+                self.fail(error)
 
         task = asyncio.create_task(job)
         task.add_done_callback(ended)

@@ -7,8 +7,9 @@ from functools import partial
 from typing import assert_never
 
 import structlog
+from msgspec.structs import replace
 
-from hub.arrivals import Watermark
+from hub.arrivals import Watermark, monotonic_ms
 from hub.cluster import messages
 from hub.cluster.messages import Answered, encode
 from hub.cluster.pipe import Pipe
@@ -37,6 +38,7 @@ class Seat:
         self._makers: dict[str, int] = {}
         # Those that have connected through it to send commands or to read a stream.
         self._partners: set[str] = set()
+        self._caught_up_ms: dict[str, int] = {}
         self._probed: set[str] = set()
         self._connections: dict[str, dict[str, int]] = {}
         self._views = views = Views(service, pipe, self._start)
@@ -63,6 +65,7 @@ class Seat:
                 self._views.unwatch(view)
             case messages.CatchUp(call, partner):
                 self._partners.add(partner)
+                self._caught_up_ms[partner] = monotonic_ms()
                 service.arrivals.add(partner, self)
                 reports, legs = service.reports(partner).latest, service.legs(partner).latest
                 self._send(messages.Ends({partner: reports}, {partner: legs}, self._through))
@@ -94,6 +97,11 @@ class Seat:
                 self._publishers.discard((command.maker, command.connection))
             case commands.PublishBook():
                 self._publishers.add((command.maker, command.connection))
+                if command.age_ms:
+                    # The nodes share no clock, but a long book leaves just after a `CatchUp`.
+                    now_ms = monotonic_ms()
+                    way_ms = now_ms - self._caught_up_ms.get(command.maker, now_ms)
+                    command = replace(command, age_ms=command.age_ms + way_ms)
         if message.request:
             service.submit(command).add_done_callback(partial(self._answer, call, command))
         elif isinstance(command, commands.OpenMarket):

@@ -34,7 +34,7 @@ class PublishBook(Struct, frozen=True):
     # The least leg that the maker takes, and what its legs must be multiples of; 0 for any.
     min_qty: Amount = 0
     qty_step: Amount = 0
-    # How long the hub took to read it. It cannot know of legs that ended meanwhile.
+    # How long ago it came. It cannot know of legs that ended meanwhile.
     age_ms: int = 0
 
 

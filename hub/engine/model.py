@@ -49,7 +49,8 @@ class Kind(IntEnum):
 
 # On Python 3.11, reaching a member through its enum costs as much as a call.
 BUY, SELL = Side.BUY, Side.SELL
-SIDES = SELL.opposite, BUY.opposite = BUY, SELL
+BUY.opposite, SELL.opposite = SELL, BUY
+SIDES = BUY, SELL
 MARKET, LIMIT, STOP = Kind.MARKET, Kind.LIMIT, Kind.STOP
 
 

@@ -109,17 +109,44 @@ async def test_a_later_book_overtakes_neither_it_nor_those_behind_it(hub, readin
         await ann.books.send({"symbol": SYMBOL, "asks": asks})
     await reading.reached()
     maker = hub.server.listener._gate.partners["ann"]
+    await eventually(lambda: len(maker.book_queue.books) == len(behind_it) + 1)
     if how == "reconnected":
         ann.books.connection.transport.close()
     later = ann.books if how == "same connection" else await hub.connect("ann", BOOK_SET)
     await later.send({"symbol": SYMBOL, "asks": [[7, 1]]})
-    await eventually(lambda: maker.book_line.length == 1 + (later is not ann.books))
+    await eventually(lambda: len(maker.book_queue.books) == len(behind_it) + 2)
     assert await hub.book() == ([], [])
     reading.opened.set()
     await later.quiet()
     if how == "another":
         await ann.books.quiet()
     await eventually(lambda: len(maker.sessions) == 3 + (how == "another"))
+    assert await hub.book() == ([(7, 1)], [])
+
+
+async def test_books_that_wait_keep_their_order_over_several_connections(hub, reading):
+    first, second = [await hub.connect("ann", BOOK_SET) for _ in range(2)]
+    await first.send({"symbol": OTHER, "asks": DEEP})
+    queue = hub.server.listener._gate.partners["ann"].book_queue
+    for price, socket in enumerate((second, first, second, first), 1):
+        await eventually(lambda waiting=price: len(queue.books) == waiting)
+        await socket.send({"symbol": SYMBOL, "asks": [[price, 1]]})
+    await eventually(lambda: len(queue.books) == 5)
+    reading.opened.set()
+    await second.quiet()
+    assert await hub.book() == ([(4, 1)], [])
+
+
+async def test_past_its_room_a_maker_is_not_read_until_there_is_more(hub, reading, monkeypatch):
+    monkeypatch.setattr("hub.channels.book_queue.BOOK_BYTES", LONG_BOOK_BYTES)
+    ann = await hub.maker("ann")
+    for asks in (DEEP, [[7, 1]]):
+        await ann.books.send({"symbol": SYMBOL, "asks": asks})
+    await reading.reached()
+    assert await hub.book() == ([], [])
+    assert len(hub.server.listener._gate.partners["ann"].book_queue.books) == 1
+    reading.opened.set()
+    await ann.books.quiet()
     assert await hub.book() == ([(7, 1)], [])
 
 
@@ -133,13 +160,17 @@ async def test_the_book_before_it_does_not_lapse_while_it_is_read(start_hub, rea
     assert await hub.book() == ([(100, 2)], [])
 
 
-async def test_a_connection_that_is_lost_meanwhile_offers_nothing_from_then_on(hub, reading):
+@pytest.mark.parametrize("gracefully", [False, True])
+async def test_a_connection_that_ends_meanwhile_offers_nothing_more(hub, reading, gracefully):
     fay, tom = await hub.maker("fay", asks=[[101, 1]]), await hub.taker()
     await tom.place(price=100)
     reader = await subscribe(hub, depth=1)
     await fay.books.send({"symbol": SYMBOL, "asks": DEEP})
     await reading.reached()
-    fay.books.connection.transport.abort()
+    if gracefully:
+        await fay.books.connection.close()
+    else:
+        fay.books.connection.transport.abort()
     assert await next_asks(reader) == []
     reading.opened.set()
     await (await hub.connect("fay", BOOK_SET)).quiet()

@@ -70,6 +70,21 @@ async def test_a_view_follows_its_book_from_short_to_long_and_back(start_cluster
         assert (await second.book(depth=1))[0] == asks[:1]
 
 
+async def test_what_is_sold_while_a_deep_book_is_on_its_way_is_not_offered_again(start_cluster):
+    cluster = await start_cluster(markets={SYMBOL: {}})
+    first, second = cluster.gateways
+    fay, tom = await first.maker("fay", asks=[[100, 10_000]]), await second.taker()
+    deep = [(100 + level, 10_000) for level in range(50_000)]
+    await fay.books.send({"symbol": SYMBOL, "asks": deep})
+    # Its answer shows that the gateway has read all of the book's bytes.
+    await (await fay.books.connection.ping())
+    sold = 0
+    while len(asks := (await second.book(depth=2))[0]) == 1:
+        await tom.place(str(sold))
+        sold += (await tom.ended(str(sold)))["filledQty"]
+    assert asks[0] == (100, 10_000 - sold)
+
+
 async def test_a_dead_gateways_books_are_withdrawn_and_its_tethered_orders_cancelled(start_cluster):
     cluster = await start_cluster()
     doomed, other = cluster.gateways
