@@ -1,7 +1,10 @@
 """Beyond its best levels a book is not merged, and must trade and show as if it were."""
 
+import pytest
+
+from hub.engine.model import Side
 from hub.limits import MERGED_LEVELS, PASSED_ORDERS
-from tests.support.story import FILLED, PARTLY_FILLED, REJECTED, ended, working
+from tests.support.story import FILLED, PARTLY_FILLED, REJECTED, SYMBOL, ended, working
 
 FIRST_DEEP = 100_000 + MERGED_LEVELS
 DEEP = dict.fromkeys(range(100_000, FIRST_DEEP + 2), 1)
@@ -49,3 +52,20 @@ def test_a_stop_does_not_search_all_of_its_owners_book_before_it_waits(story):
     story.maker("bob", bids=dict.fromkeys(range(80_000, 80_001 + PASSED_ORDERS), 1))
     stop = story.sell(2, stop=100_000, by="bob")
     assert (stop.standing, stop.fills) == (working(PARTLY_FILLED, 1), [(99_999, 1)])
+
+
+@pytest.mark.parametrize("side", Side)
+@pytest.mark.parametrize("depth", [0, 2])
+def test_a_copy_of_a_view_is_the_view_as_it_was(story, side, depth):
+    story.maker("fay", asks=DEEP, bids={7: 1, 8: 1, 9: 1})
+    story.maker("ref", asks={99_999: 1}, bids={10: 1})
+    story.buy(1, limit=6)
+    engine = story._engine
+    views = [engine.levels(SYMBOL, side, depth, taker) for taker in (None, "tom", "fay")]
+    views.append(engine.paper_levels(SYMBOL, side, depth))
+    copies = [engine.copy_levels(SYMBOL, side, depth, taker) for taker in (None, "tom", "fay")]
+    copies.append(engine.copy_levels(SYMBOL, side, depth, paper=True))
+    story.buy(MERGED_LEVELS + 1)
+    story.close_publisher("fay")
+    assert [copy() for copy in copies] == views
+    assert views[0] != views[2] != views[3] != views[0]
