@@ -2,6 +2,7 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 
 import pytest
+import structlog
 from argon2 import PasswordHasher
 from hypothesis import settings
 
@@ -31,6 +32,13 @@ def pytest_runtest_makereport(item):
     if report.skipped and item.config.getoption("--no-skips"):
         report.outcome = "failed"
     return report
+
+
+@pytest.fixture(autouse=True)
+def default_logging():
+    """A command that is run in this process sets a level, which would hide later tests' logs."""
+    yield
+    structlog.reset_defaults()
 
 
 @pytest.fixture

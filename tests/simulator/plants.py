@@ -345,7 +345,7 @@ def letting_one_mistyped_side_move_the_mark(patch):
     patch(marking, "mid_of", lambda bid, ask, distance, _: mark.mid_of(bid, ask, distance, None))
 
 
-@breaks("a stop that is reached fires")
+@breaks("a stop that is reached fires", 56)
 def not_looking_again_once_a_quote_has_lingered(patch):
     patch(Lingering, "note_look", lambda *_: None)
 
@@ -557,7 +557,7 @@ def ignoring_a_makers_own_timeout(patch):
     patch(Policy, "leg_timeout_ms", lambda policy, maker: policy.rules.leg_timeout_ms)
 
 
-@breaks("no leg to a maker that is left out|nothing outlasts its time")
+@breaks("no leg to a maker that is left out|nothing outlasts its time", 17)
 def forgiving_a_maker_for_a_speck(patch):
     judge = Reliability.judge
 
@@ -572,7 +572,7 @@ def paying_out_what_was_bought_on_credit(patch):
     patch(Ledger, "debt", lambda *_: None)
 
 
-@breaks("no withdrawal while suspended")
+@breaks("no withdrawal while suspended", 38)
 def approving_a_withdrawal_unchecked(patch):
     check = Operations._check_withdrawal
     patch(Operations, "_check_withdrawal", lambda s, p, value: value and check(s, p, value))
