@@ -12,13 +12,14 @@ from hub.channels import fields
 from hub.channels.inbound import Message, missing
 from hub.engine import commands
 from hub.engine.legs import unknown_leg
-from hub.engine.model import Status
+from hub.engine.model import FILLED, Status
 from hub.errors import Code, Refusal
 
 # What a difference of floats may leave below zero.
 _DUST = ONE // 10**8
 _SURPLUS_PLACES = re.compile(rf"(\.[0-9]{{{PLACES}}})[0-9]+$")
 _TINY = re.compile(r"[0-9](\.[0-9]{1,40})?[eE]-[0-9]{1,3}")
+_BARE_FILL = re.compile(rb'\{"orderId": ?"(\d{1,18})", ?"status": ?3\}')
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?")
 
 
@@ -141,6 +142,12 @@ class ExecutionReport(Message):
     def _invalid(self, name: str, figure: _Unreadable) -> Refusal:
         alias = type(self).model_fields[name].alias or name
         return Refusal(Code.INVALID_FIELD, f"{alias} {figure.error}")
+
+
+def bare_fill(data: bytes, maker: str) -> commands.ReportExecution | None:
+    """The shortest report that a leg is filled, read without the model, which is much slower."""
+    found = _BARE_FILL.fullmatch(data)
+    return commands.ReportExecution(maker, int(found[1]), FILLED) if found else None
 
 
 def _read(figure: object) -> Amount | None:

@@ -1,7 +1,7 @@
 """A maker reports what it did with its legs."""
 
 from hub.channels.envelopes import maker_error
-from hub.channels.execution_report import ExecutionReport
+from hub.channels.execution_report import ExecutionReport, bare_fill
 from hub.channels.pipeline import Entry, Pipeline
 from hub.channels.session import Channel, Session
 from hub.engine.commands import ReportExecution
@@ -9,7 +9,9 @@ from hub.engine.commands import ReportExecution
 
 def _read(session: Session, entry: Entry) -> ReportExecution:
     maker = session.partner
-    report = ExecutionReport.read(entry.members()).command(maker.name)
+    report = bare_fill(entry.data, maker.name)
+    if report is None:
+        report = ExecutionReport.read(entry.members()).command(maker.name)
     # The hub is waiting for a report on an open leg, so never turns one away for its rate.
     if not session.service.is_awaited(report):
         maker.spend(maker.reserve)

@@ -1,9 +1,10 @@
-"""The quick reader of orders against its plain twin, the model."""
+"""The quick readers of orders and reports against their plain twins, the models."""
 
 import json
 from random import Random
 
 from hub.channels.decode import Number, decode
+from hub.channels.execution_report import ExecutionReport, bare_fill
 from hub.channels.inbound import NewOrder
 from hub.channels.plain_order import plain_terms
 
@@ -67,3 +68,13 @@ def test_it_gives_up_or_agrees_with_the_model():
             read += 1
             assert repr(terms) == repr(NewOrder.read(decode(data, 10_000)).terms("tom")), data
     assert 3_000 < read < 10_000
+
+
+def test_a_bare_fill_is_read_as_the_model_reads_it_and_nothing_else_is():
+    for leg_id in ("7", "007", "9" * 18):
+        for separators in ((",", ":"), (", ", ": ")):
+            data = json.dumps({"orderId": leg_id, "status": 3}, separators=separators).encode()
+            expected = ExecutionReport.read(decode(data, len(data))).command("ann")
+            assert bare_fill(data, "ann") == expected
+    for more in ({"status": 2}, {"status": 30}, {"fillQty": 1}, {"orderId": "9" * 19}):
+        assert bare_fill(json.dumps({"orderId": "7", "status": 3} | more).encode(), "ann") is None
