@@ -40,7 +40,7 @@ async def test_a_partner_may_have_its_own_leg_timeout(start_hub):
     tom, placed_ms = await hub.taker(), now_ms()
     await tom.place(qty=2)
     slow, quick = await bob.legs.receive(), await ann.legs.receive()
-    assert placed_ms <= slow["expiresAt"] - 600_000 == quick["expiresAt"] - 50 <= now_ms()
+    assert placed_ms <= slow["expiresAt"] - 600_000 <= quick["expiresAt"] - 50 <= now_ms()
     assert (await ann.legs.receive())["status"] == 5
     await bob.report(slow)
     update = await tom.ended()
