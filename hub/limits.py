@@ -44,6 +44,8 @@ ECHO_BYTES = 64 * KIB
 # Past the first, a book is read on a thread; past the second, a view of one is written on a thread.
 LONG_BOOK_BYTES = 64 * KIB
 LONG_VIEW_LEVELS = 10_000
+# After a job that took longer, on the loop or on a thread, its partner sits out for as long again.
+LONG_JOB_SECONDS = 0.01
 
 # A rate limit's burst, in seconds' worth of messages.
 BURST_SECONDS = 2.5

@@ -12,6 +12,7 @@ from time import perf_counter, thread_time
 from typing import TypeVar
 
 from hub.collector import FullCollections
+from hub.limits import LONG_JOB_SECONDS
 
 T = TypeVar("T")
 
@@ -19,8 +20,6 @@ T = TypeVar("T")
 # are kept by kind, so that no party can have all of a kind, and a quick job waits for no slow one.
 MODEST_BOOKS, DEEP_BOOKS, VIEWS, REST_VIEWS = (ThreadPoolExecutor(2, "hub-long") for _ in range(4))
 _FULL_COLLECTIONS = FullCollections()
-# A job that turns out to take no longer earns no rest.
-_BRIEF_SECONDS = 0.01
 # After a turn, so that nobody waits for the two in a row.
 _COLLECT_AFTER_SECONDS = 0.02
 
@@ -49,7 +48,7 @@ class LongJobs:
             try:
                 return job()
             finally:
-                if (took := thread_time() - began) > _BRIEF_SECONDS:
+                if (took := thread_time() - began) > LONG_JOB_SECONDS:
                     self._rested_at = perf_counter() + took
 
         with _FULL_COLLECTIONS.put_off():

@@ -109,9 +109,10 @@ class Ladder:
         if is_whole and 0 < depth <= len(self._best):
             return list(islice(self._best.items(), depth))
         best = self._merged_top(depth, makers, owner)
-        edge = next(reversed(best)) if depth and len(best) == depth else None
-        if self._tails and (deeper := self._tails_through(edge, makers)):
-            return added_up([best.items(), *deeper], depth, descending=self.descending)
+        if self._tails:
+            edge = next(reversed(best)) if depth and len(best) == depth else None
+            if deeper := self._tails_through(edge, makers):
+                return added_up([best.items(), *deeper], depth, descending=self.descending)
         if is_whole and depth and best:
             self._best, self._edge = best, next(reversed(best))
         return list(best.items())

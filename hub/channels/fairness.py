@@ -5,10 +5,9 @@ from collections import OrderedDict
 from dataclasses import dataclass
 from time import monotonic, perf_counter
 
-from hub.limits import BOOK_BYTES, WATCHED_ADDRESSES, Limits
+from hub.limits import BOOK_BYTES, LONG_JOB_SECONDS, WATCHED_ADDRESSES, Limits
 
 _TURN_SECONDS = 0.001
-_LONG_JOB_SECONDS = 0.01
 
 
 class Allowance:
@@ -81,7 +80,7 @@ class Turn:
                     # Others need several rounds of the loop to get an order through, so one
                     # round is too little to make up for a long job. Time since then counts.
                     owed = self._ended + self._spent - perf_counter()
-                    await asyncio.sleep(max(0, owed) if self._spent > _LONG_JOB_SECONDS else 0)
+                    await asyncio.sleep(max(0, owed) if self._spent > LONG_JOB_SECONDS else 0)
                     self._spent, self.is_over = 0.0, False
         self._began = perf_counter()
 

@@ -36,9 +36,9 @@ class Seat:
         self._publishers: set[tuple[str, int]] = set()
         self._tethered: set[tuple[str, int]] = set()
         self._makers: dict[str, int] = {}
-        # Those that have connected through it to send commands or to read a stream.
-        self._partners: set[str] = set()
-        self._caught_up_ms: dict[str, int] = {}
+        # Those that have connected through it to send commands or to read a stream, each with
+        # the time of its last `CatchUp`.
+        self._partners: dict[str, int] = {}
         self._probed: set[str] = set()
         self._connections: dict[str, dict[str, int]] = {}
         self._views = views = Views(service, pipe, self._start)
@@ -64,8 +64,7 @@ class Seat:
             case messages.Unwatch(view):
                 self._views.unwatch(view)
             case messages.CatchUp(call, partner):
-                self._partners.add(partner)
-                self._caught_up_ms[partner] = monotonic_ms()
+                self._partners[partner] = monotonic_ms()
                 service.arrivals.add(partner, self)
                 reports, legs = service.reports(partner).latest, service.legs(partner).latest
                 self._send(messages.Ends({partner: reports}, {partner: legs}, self._through))
@@ -100,7 +99,7 @@ class Seat:
                 if command.age_ms:
                     # The nodes share no clock, but a long book leaves just after a `CatchUp`.
                     now_ms = monotonic_ms()
-                    way_ms = now_ms - self._caught_up_ms.get(command.maker, now_ms)
+                    way_ms = now_ms - self._partners.get(command.maker, now_ms)
                     command = replace(command, age_ms=command.age_ms + way_ms)
         if message.request:
             service.submit(command).add_done_callback(partial(self._answer, call, command))
@@ -140,7 +139,7 @@ class Seat:
         self._send(messages.Replaced(maker, connection))
 
     def _released(self, changes: Changes) -> None:
-        for partner in self._partners & changes.reports.keys():
+        for partner in self._partners.keys() & changes.reports.keys():
             self._pipe.hint(encode(messages.Reports(partner, changes.reports[partner])))
         # Only to the one gateway that has the maker's connection, so no leg is new twice.
         for maker in self._makers.keys() & changes.leg_messages.keys():
