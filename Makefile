@@ -12,7 +12,7 @@ test: .venv/has-test
 
 # Needs PostgreSQL's server programs (Debian: apt-get install postgresql).
 test-cluster: .venv/has-test-cluster
-	$(BIN)/pytest --no-skips --numprocesses 2 --dist worksteal tests/cluster $(ARGS)
+	$(BIN)/pytest --no-skips --numprocesses 2 --dist worksteal tests/cluster/servers $(ARGS)
 
 # Needs the git history, and Node with `npm ci`. Each release is installed under build/, once.
 test-released: .venv/has-test

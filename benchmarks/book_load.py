@@ -14,7 +14,7 @@ from picows import WSFrame, WSListener, WSMsgType, WSTransport, ws_connect
 
 from benchmarks.harness import Figures, WrongResult, check, latencies
 from benchmarks.rig import cpu_seconds
-from hub.network import allow_many_files
+from hub.net.sockets import allow_many_files
 
 DEPTH = 10
 SUBSCRIBE = b'{"symbol":"BTC/USDT","depth":%d,"subscriptionType":1}' % DEPTH

@@ -17,16 +17,17 @@ import orjson
 
 from benchmarks.harness import check
 from hub import amounts
-from hub.backend import ViewKey
-from hub.channels import maker_orderbook_set, render
-from hub.channels.fairness import Turn
-from hub.channels.feeds import Feeds, Reader, View
-from hub.channels.link import Link
-from hub.channels.publisher import Publisher
-from hub.channels.session import Partner, Session
+from hub.channels import maker_orderbook_set
+from hub.channels.shared.feeds import Feeds, Reader, View
+from hub.channels.shared.publisher import Publisher
+from hub.channels.shared.session import Partner, Session
 from hub.config import Config
-from hub.service import Service
-from hub.store.store import Store
+from hub.messages import render
+from hub.net.allowances import Turn
+from hub.net.link import Link
+from hub.service.backend import ViewKey
+from hub.service.service import Service
+from hub.store.sqlite.store import Store
 
 DEPTH = 10
 SIDES = ("asks", "bids")

@@ -21,7 +21,7 @@ from benchmarks.harness import Figures, Line, Row, Run, check
 from benchmarks.rig import Target, cpu_seconds, serving
 from benchmarks.servers import Nats, Postgres
 from hub import auth
-from hub.store import transfer
+from hub.store.postgres import import_export
 
 _RETRY_SECONDS = 0.05
 _PATIENCE_SECONDS = 60
@@ -45,7 +45,7 @@ def _cluster(folder: Path, partners: Mapping[str, Mapping[str, object]]) -> Iter
                     check(time.monotonic() < deadline, f"a node is not {part}")
                     time.sleep(_RETRY_SECONDS)
             yield nodes
-        transfer.verify(server["store_url"])
+        import_export.verify_database(server["store_url"])
 
 
 def _failover(run: Run) -> Figures:

@@ -9,13 +9,13 @@ from typing import TypeAlias
 from benchmarks.harness import Figures, Line, Row, Run, check
 from hub.amounts import ONE, Amount
 from hub.engine import commands
-from hub.engine.changes import Snapshot
 from hub.engine.engine import Answer, Engine
-from hub.engine.model import BUY, LIMIT, MARKET, SELL, STOP, Kind, Side, Terms
-from hub.engine.money import Payment, TransferKind
+from hub.engine.facts.changes import Snapshot
+from hub.engine.facts.money import Payment, TransferKind
+from hub.engine.facts.orders import BUY, LIMIT, MARKET, SELL, STOP, Kind, Side, Terms
 from hub.engine.rules import Execution, PartnerRules, Rules
 from hub.limits import LEVELS_PER_SIDE, REQUESTS_PER_TURN, UNFUNDED_ORDERS, Limits
-from hub.sequencer import Sequencer
+from hub.service.sequencer import Sequencer
 
 _MARKET = "BTC/USDT"
 _TRADER = "trader:1"

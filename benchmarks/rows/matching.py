@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 from benchmarks.harness import Figures, Line, Row, Run, check
 from hub.amounts import ONE
 from hub.engine import commands
-from hub.engine.changes import Snapshot
 from hub.engine.engine import Engine
-from hub.engine.market import Resting
-from hub.engine.model import Kind, Order, Side, Terms
+from hub.engine.facts.changes import Snapshot
+from hub.engine.facts.orders import Kind, Order, Side, Terms
+from hub.engine.markets.market import Resting
 from hub.engine.rules import PartnerRules, Rules
 
 _MARKET = "BTC/USDT"

@@ -16,10 +16,10 @@ from benchmarks.rows.orders import acknowledge, to_leg
 from hub.amounts import ONE
 from hub.engine.commands import PlaceOrder
 from hub.engine.engine import Engine
-from hub.engine.model import Kind, Side, Terms
+from hub.engine.facts.orders import Kind, Side, Terms
 from hub.engine.rules import PartnerRules, Rules
-from hub.sequencer import Sequencer
-from hub.store.store import Store
+from hub.service.sequencer import Sequencer
+from hub.store.sqlite.store import Store
 
 _AT_ONCE = 50_000
 

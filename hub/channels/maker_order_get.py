@@ -5,10 +5,10 @@ from functools import partial
 
 from websockets.frames import CloseCode
 
-from hub.channels.envelopes import maker_error
-from hub.channels.session import Channel, Session
+from hub.channels.shared.session import Channel, Session
 from hub.engine.commands import ConfirmDelivery
-from hub.engine.model import LegMessage
+from hub.engine.facts.orders import LegMessage
+from hub.messages.envelopes import maker_error
 
 # Each answered ping costs a commit, which the next order would wait behind. The pause is bought
 # with this much more of a busy maker's fills being replayed after it drops.

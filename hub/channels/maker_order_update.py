@@ -1,10 +1,10 @@
 """A maker reports what it did with its legs."""
 
-from hub.channels.envelopes import maker_error
-from hub.channels.execution_report import ExecutionReport, bare_fill
-from hub.channels.pipeline import Entry, Pipeline
-from hub.channels.session import Channel, Session
+from hub.channels.shared.pipeline import Entry, Pipeline
+from hub.channels.shared.session import Channel, Session
 from hub.engine.commands import ReportExecution
+from hub.messages.envelopes import maker_error
+from hub.messages.execution_report import ExecutionReport, bare_fill
 
 
 def _read(session: Session, entry: Entry) -> ReportExecution:

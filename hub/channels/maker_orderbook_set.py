@@ -1,10 +1,10 @@
 """A maker publishes its books."""
 
-from hub.channels.envelopes import maker_error
-from hub.channels.publisher import Publisher
-from hub.channels.session import Channel, Session
+from hub.channels.shared.publisher import Publisher
+from hub.channels.shared.session import Channel, Session
 from hub.engine.commands import PublisherLeft
 from hub.limits import LONG_BOOK_BYTES
+from hub.messages.envelopes import maker_error
 
 
 async def serve(session: Session) -> None:

@@ -2,17 +2,17 @@
 
 from contextlib import suppress
 
-from hub.channels.decode import fold
-from hub.channels.envelopes import order_error
-from hub.channels.fields import is_zero
-from hub.channels.inbound import NewOrder
-from hub.channels.pipeline import Entry
-from hub.channels.plain_order import plain_terms
-from hub.channels.session import Channel, Session
+from hub.channels.shared.pipeline import Entry
+from hub.channels.shared.session import Channel, Session
 from hub.channels.taker_order_update import latest_report, read_request, serve_taker
 from hub.engine.commands import FindOpenOrders, PlaceOrder, Request
 from hub.engine.engine import DISCONNECTED
 from hub.errors import Refusal
+from hub.messages.decode import fold
+from hub.messages.envelopes import order_error
+from hub.messages.fields import is_zero
+from hub.messages.inbound import NewOrder
+from hub.messages.plain_order import plain_terms
 
 
 def _read(session: Session, entry: Entry) -> Request:

@@ -1,12 +1,12 @@
 """A taker asks about its orders, cancels them, and with `?since=` is told of every change."""
 
-from hub.backend import Backend
-from hub.channels.envelopes import update_error
-from hub.channels.inbound import UpdateRequest
-from hub.channels.pipeline import Entry, Pipeline, Reader
-from hub.channels.report_stream import ReportStream
-from hub.channels.session import Channel, Session
+from hub.channels.shared.pipeline import Entry, Pipeline, Reader
+from hub.channels.shared.report_stream import ReportStream
+from hub.channels.shared.session import Channel, Session
 from hub.engine.commands import AskOrder
+from hub.messages.envelopes import update_error
+from hub.messages.inbound import UpdateRequest
+from hub.service.backend import Backend
 
 
 def read_request(session: Session, members: dict[str, object], entry: Entry) -> AskOrder:

@@ -2,14 +2,14 @@
 
 from functools import partial
 
-from hub.backend import ViewKey
-from hub.channels.decode import decode
-from hub.channels.envelopes import book_error
-from hub.channels.feeds import Feeds, Reader, View
-from hub.channels.inbound import Subscription, SubscriptionType
-from hub.channels.session import Channel, Session
+from hub.channels.shared.feeds import Feeds, Reader, View
+from hub.channels.shared.session import Channel, Session
 from hub.errors import Code, Refusal
 from hub.limits import REQUEST_BYTES
+from hub.messages.decode import decode
+from hub.messages.envelopes import book_error
+from hub.messages.inbound import Subscription, SubscriptionType
+from hub.service.backend import ViewKey
 
 
 def channel(feeds: Feeds) -> Channel:

@@ -7,8 +7,9 @@ from typing import Annotated
 import typer
 
 from hub import config
-from hub.cli.common import DEFAULT_CONFIG, ConfigPath
+from hub.cli.common import ConfigPath
 from hub.cli.data import DataDir, summary
+from hub.config import DEFAULT_CONFIG
 from hub.errors import HubError
 
 app = typer.Typer(help="Move to PostgreSQL, and manage what nodes share.", no_args_is_help=True)
@@ -16,21 +17,14 @@ app = typer.Typer(help="Move to PostgreSQL, and manage what nodes share.", no_ar
 _VERSION = re.compile(r"# Shared config, version (\d+)\. Keep this line\.\n")
 
 
-def _store_url(path: Path) -> str:
-    url = config.load(path).server.store_url
-    if url is None:
-        raise HubError(f"{path} has no server.store_url")
-    return url
-
-
 @app.command("import")
 def import_data(path: ConfigPath = DEFAULT_CONFIG, data_dir: DataDir = None) -> None:
     """Copy a stopped SQLite hub's data into an empty PostgreSQL database, and verify it."""
-    from hub.cluster.settings import shared_config
-    from hub.store import transfer
+    from hub.cluster.settings import shared_config, store_url
+    from hub.store.postgres import import_export
 
     folder = data_dir or config.load(path).server.data_dir
-    totals = transfer.import_folder(folder, _store_url(path))
+    totals = import_export.import_folder(folder, store_url(config.load(path).server, path))
     with shared_config(path) as shared:
         shared.read()
     print(f"OK: the copy equals {folder} and matches the journal ({summary(totals)})")
@@ -42,9 +36,10 @@ def status(path: ConfigPath = DEFAULT_CONFIG) -> None:
     """Say which node leads. Exits with 1 if none does."""
     from contextlib import closing
 
-    from hub.store.coordination import Coordination
+    from hub.cluster.settings import store_url
+    from hub.store.postgres.coordination import Coordination
 
-    with closing(Coordination(_store_url(path))) as coordination:
+    with closing(Coordination(store_url(config.load(path).server, path))) as coordination:
         standing = coordination.standing()
     if not standing.live:
         raise HubError("no node leads")

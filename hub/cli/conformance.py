@@ -4,40 +4,18 @@ import asyncio
 import os
 import re
 import sys
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hub import auth
-from hub.cli.judging import (
-    HtmlPath,
-    JunitPath,
-    exit_if_it_cannot_run,
-    judge,
-    market_name,
-    throwaway_hub,
-)
+from hub.cli.checks import NOT_PASSED, HtmlPath, JunitPath, exit_if_it_cannot_run, market_name
 from hub.errors import HubError
 
 if TYPE_CHECKING:
     from conformance.results import Run
-    from conformance.target import Partner, Target
+    from conformance.target import Partner
 
-_PARTNERS: dict[str, dict[str, Any]] = {
-    "confirm-a": {"roles": ["maker"], "execution": "confirm"},
-    "confirm-b": {"roles": ["maker"], "execution": "confirm"},
-    "firm": {"roles": ["maker"], "execution": "firm"},
-    "reference": {"roles": ["maker"], "execution": "reference"},
-    "taker-a": {"roles": ["taker"]},
-    "taker-b": {"roles": ["taker"]},
-    "both": {"roles": ["maker", "taker"], "execution": "confirm"},
-    "self-trader": {"roles": ["maker", "taker"], "execution": "confirm", "self_trade": True},
-}
-# A case waits out each of these once. Any shorter, and a busy machine could trip the other cases.
-_TRADING = {"book_ttl_ms": 6_000, "leg_timeout_ms": 4_000, "maker_pause_ms": 1_000}
 
 _WARNING = (
     "Use only partners that are kept for testing. A live partner's key would displace that "
@@ -98,6 +76,8 @@ def conformance(
     from conformance.reports.terminal import Terminal
     from conformance.runner import run_cases
     from conformance.target import MADE_UP_SYMBOLS, Target
+    from hub.tools.conformance.hubs import throwaway_target
+    from hub.tools.conformance.runs import run_and_report
 
     terminal, remote = Terminal(), None
 
@@ -123,24 +103,8 @@ def conformance(
             _warn(ask=not yes)
         elif any(described.values()) or book_ttl_ms:
             raise HubError("partners and --book-ttl-ms describe another hub; give its URL too")
-        judge(job, terminal, html, junit)
-
-
-@asynccontextmanager
-async def throwaway_target(**trading: int) -> AsyncIterator["Target"]:
-    """A hub with partners enough for every case."""
-    from conformance.target import Partner, Target, Trait
-
-    def traits(table: dict[str, Any]) -> frozenset[Trait]:
-        words = [table.get("execution", "taker-only")]
-        words += ["taker"] if "taker" in table["roles"] else []
-        words += ["self-trade"] if table.get("self_trade") else []
-        return frozenset(map(Trait, words))
-
-    keys = {name: auth.new_key() for name in _PARTNERS}
-    partners = tuple(Partner(name, keys[name], traits(table)) for name, table in _PARTNERS.items())
-    async with throwaway_hub(_PARTNERS, keys, **_TRADING | trading) as hub:
-        yield Target(hub.url, partners, book_ttl_ms=hub.config.trading.book_ttl_ms)
+        if not run_and_report(job, terminal, html, junit):
+            raise typer.Exit(NOT_PASSED)
 
 
 def _partners(described: dict[str, list[str]]) -> tuple["Partner", ...]:

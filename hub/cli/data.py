@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from hub import config
-from hub.cli.common import DEFAULT_CONFIG, ConfigPath
+from hub.cli.common import ConfigPath
+from hub.config import DEFAULT_CONFIG
 
 DataDir = Annotated[
     Path | None, typer.Option(metavar="FOLDER", help="A data folder, in place of the config's.")
@@ -15,12 +16,14 @@ DataDir = Annotated[
 
 def verify(path: ConfigPath = DEFAULT_CONFIG, data_dir: DataDir = None) -> None:
     """Rebuild the state from the journal, and check it against what is stored."""
-    from hub.store import audit, transfer
+    from hub.store.postgres import import_export
+    from hub.store.verify import verify_folder
 
     server = config.Server(data_dir=data_dir) if data_dir else config.load(path).server
-    totals = (
-        transfer.verify(server.store_url) if server.store_url else audit.verify(server.data_dir)
-    )
+    if server.store_url:
+        totals = import_export.verify_database(server.store_url)
+    else:
+        totals = verify_folder(server.data_dir)
     print(f"OK: the stored data matches the journal ({summary(totals)})")
 
 
@@ -34,13 +37,14 @@ def backup(
     data_dir: DataDir = None,
 ) -> None:
     """Copy the hub's data, safely even while it runs."""
-    from hub.store import audit, transfer
+    from hub.store.postgres import import_export
+    from hub.store.sqlite.backup import copy_folder
 
     server = config.Server(data_dir=data_dir) if data_dir else config.load(path).server
     if server.store_url:
-        transfer.export_folder(server.store_url, target)
+        import_export.export_folder(server.store_url, target)
         how = "run `hub cluster import --data-dir` on that folder, with an empty database"
     else:
-        audit.backup(server.data_dir, target)
-        how = "point server.data_dir at that folder"
+        copy_folder(server.data_dir, target)
+        how = "copy its hub.db into an empty folder, and point server.data_dir at that"
     print(f"Copied the data to {target}. To restore it, {how}.")

@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hub import logs
-from hub.cli.common import run
-from hub.cli.remote import on_interrupt
 from hub.errors import HubError
+from hub.service.event_loop import on_interrupt, run
 
 if TYPE_CHECKING:
-    from hub.demo.stage import Stage
+    from hub.demo.simulation import Stage
 
 
 def demo(
@@ -27,9 +26,9 @@ def demo(
     """
     from rich.console import Console
 
-    from hub.cli import demo_screen, demo_text
     from hub.client import ClientError
-    from hub.demo.stage import staged
+    from hub.demo import lines, screen
+    from hub.demo.simulation import staged
 
     if seconds is not None and not (math.isfinite(seconds) and seconds > 0):
         raise HubError("--seconds must be above zero")
@@ -42,9 +41,9 @@ def demo(
                 asyncio.get_running_loop().call_later(seconds, stop.set)
             console = Console()
             if console.is_terminal and not console.is_dumb_terminal:
-                await demo_screen.show(console, stage, stop)
+                await screen.show(console, stage, stop)
             else:
-                await demo_text.show(stage, stop)
+                await lines.show(stage, stop)
         return stage
 
     logs.configure(logging.WARNING)
@@ -52,6 +51,6 @@ def demo(
         stage = run(main())
     except ClientError as error:
         raise HubError(f"a simulated partner failed: {error}") from None
-    print(demo_text.summary(stage), flush=True)
+    print(lines.summary(stage), flush=True)
     if problem := stage.tally.problem:
         raise HubError(problem)

@@ -6,9 +6,11 @@ from typing import Annotated
 
 import typer
 
-from hub import config, network
-from hub.cli.common import DEFAULT_CONFIG, ConfigPath
+from hub import config
+from hub.cli.common import ConfigPath
+from hub.config import DEFAULT_CONFIG
 from hub.errors import HubError
+from hub.net import sockets
 
 
 def health(
@@ -18,10 +20,8 @@ def health(
     ] = None,
 ) -> None:
     """Exit with 0 if the hub on this machine takes orders, and with 1 if not."""
-    server = (
-        config.load(path) if path != DEFAULT_CONFIG or path.exists() else config.Config()
-    ).server
-    host, port = network.reachable(server.host), port or server.port
+    server = config.load_or_default(path).server
+    host, port = sockets.reachable(server.host), port or server.port
     connection = http.client.HTTPConnection(host, port, timeout=3)
     if server.tls_cert:
         # The certificate names the hub's public address, not this one. No secret is sent.

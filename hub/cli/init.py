@@ -3,7 +3,8 @@
 from importlib.resources import files
 
 from hub import auth
-from hub.cli.common import DEFAULT_CONFIG, ConfigPath
+from hub.cli.common import ConfigPath
+from hub.config import DEFAULT_CONFIG
 from hub.errors import HubError
 
 

@@ -1,6 +1,7 @@
 """The list of commands. Each imports what is slow to load only when it runs."""
 
 import sys
+from typing import Annotated
 
 import typer
 
@@ -24,12 +25,33 @@ from hub.cli import (
 from hub.errors import HubError
 
 app = typer.Typer(
-    help="A liquidity hub: merges partner exchanges' books and routes their orders.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        from hub.store.schema import FORMAT_VERSION
+
+        print(f"liquidity-hub {version('liquidity-hub')} (data format {FORMAT_VERSION})")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, help="Show the version, and exit."),
+    ] = False,
+) -> None:
+    """A liquidity hub: merges partner exchanges' books and routes their orders."""
+
+
 app.command()(demo.demo)
 app.command()(init.init)
 app.add_typer(partner.app, name="partner")

@@ -1,20 +1,18 @@
-"""`hub partner`: edits hub.toml, keeping its comments and layout."""
+"""`hub partner`."""
 
-import fcntl
-import os
-import shutil
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-import tomlkit
 import typer
 
 from hub import auth, config
-from hub.cli.common import DEFAULT_CONFIG, ConfigPath
+from hub.cli.common import ConfigPath
+from hub.config import DEFAULT_CONFIG
+from hub.config.editing import locked_file, partners_table
 from hub.engine.rules import Execution
 from hub.errors import HubError, quoted
 
@@ -137,21 +135,11 @@ def _current(path: Path) -> config.Config:
 
 @contextmanager
 def _editing(path: Path, existing: str | None = None) -> Iterator[Any]:
-    """The partners table. It is saved whole or not at all, and only if the result is valid."""
-    with (_in_store if config.load(path).server.store_url else _in_file)(path) as (before, save):
-        document = tomlkit.parse(before)
-        partners = document.setdefault("partners", tomlkit.table(is_super_table=True))
+    source = _in_store if config.load(path).server.store_url else locked_file
+    with source(path) as (before, save), partners_table(before, save, path) as partners:
         if existing is not None and existing not in partners:
             raise HubError(f"there is no partner {quoted(existing)} in {path}")
         yield partners
-        text = tomlkit.dumps(document)
-        if {"partners": {}} | tomlkit.parse(text).unwrap() != document.unwrap():
-            # Among dotted keys, tomlkit may put a new table where it captures those that follow.
-            raise HubError(
-                f"{path} was left as it is: write its partners as [partners.NAME] tables"
-            )
-        config.parse(text, path)
-        save(text)
 
 
 @contextmanager
@@ -161,30 +149,3 @@ def _in_store(path: Path) -> Iterator[tuple[str, Callable[[str], None]]]:
     with shared_config(path) as shared:
         version, text = shared.read()
         yield text, partial(shared.save, based_on=version)
-
-
-@contextmanager
-def _in_file(path: Path) -> Iterator[tuple[str, Callable[[str], None]]]:
-    target = path.resolve()
-    draft = target.with_name(f".{target.name}.new")
-    folder = os.open(target.parent, os.O_RDONLY)
-
-    def save(text: str) -> None:
-        with draft.open("w", encoding="utf-8") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        shutil.copymode(target, draft)
-        with suppress(PermissionError):
-            os.chown(draft, target.stat().st_uid, target.stat().st_gid)
-        draft.replace(target)
-        os.fsync(folder)
-
-    try:
-        # Two commands at once would otherwise each save a file without the other's change.
-        fcntl.flock(folder, fcntl.LOCK_EX)
-        yield config.read_text(path), save
-    except OSError as error:
-        raise HubError(f"cannot write {path}: {error.strerror}") from None
-    finally:
-        os.close(folder)

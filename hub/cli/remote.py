@@ -2,9 +2,8 @@
 
 import asyncio
 import logging
-import signal
 import ssl
-from collections.abc import Callable, Coroutine
+from collections.abc import Coroutine
 from contextlib import suppress
 from http import HTTPStatus
 from pathlib import Path
@@ -12,8 +11,8 @@ from typing import Annotated, Any
 
 import typer
 
-from hub.cli.common import run
 from hub.errors import HubError
+from hub.service.event_loop import on_interrupt, run
 
 SANDBOX_URL = "ws://127.0.0.1:8765"
 
@@ -35,20 +34,6 @@ OperatorKey = Annotated[
         help="The operator key. By default a sandbox's.",
     ),
 ]
-
-
-def trusting(ca_file: Path | None) -> ssl.SSLContext | None:
-    try:
-        return ssl.create_default_context(cafile=ca_file) if ca_file else None
-    except ssl.SSLError:
-        raise HubError(f"--ca-file: {ca_file} holds no certificate in PEM form") from None
-    except OSError as error:
-        raise HubError(f"--ca-file: cannot read {ca_file}: {error.strerror}") from None
-
-
-def on_interrupt(action: Callable[[], object]) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(number, action)
 
 
 def run_as_partner(job: Coroutine[Any, Any, None]) -> None:

@@ -6,8 +6,9 @@ from typing import Annotated
 
 import typer
 
-from hub.cli.remote import SANDBOX_URL, CaFile, Url, run_as_partner, trusting
+from hub.cli.remote import SANDBOX_URL, CaFile, Url, run_as_partner
 from hub.errors import HubError
+from hub.net.tls import trusting
 
 
 def replay(
@@ -42,7 +43,7 @@ def replay(
     ca_file: CaFile = None,
 ) -> None:
     """Publish recorded books, as one maker for each exchange in the file."""
-    from hub.cli.player import Logins, Player
+    from hub.tools.replay.player import Logins, Player
 
     if not (math.isfinite(speed) and speed >= 0):
         raise HubError("--speed must be zero or more")

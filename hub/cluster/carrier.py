@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 import structlog
 
-from hub.channels.fairness import Turn
 from hub.cluster.pipe import Pipe, is_opening, pipe_id
 from hub.config import Server
 from hub.errors import HubError
+from hub.net.allowances import Turn
 
 if TYPE_CHECKING:
     from nats.aio.msg import Msg

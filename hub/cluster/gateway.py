@@ -7,17 +7,17 @@ from itertools import count
 from typing import Any, TypeVar, assert_never
 
 from hub.amounts import Amount
-from hub.arrivals import monotonic_ms
-from hub.backend import Backend, LegStart, ViewKey
 from hub.cluster import messages
 from hub.cluster.messages import Answered, Run, encode
 from hub.cluster.pipe import Pipe
 from hub.engine.commands import Command, OpenMarket, Request
-from hub.engine.model import Side
+from hub.engine.facts.orders import Side
 from hub.errors import HubError, Refusal
 from hub.limits import Limits
-from hub.metrics import Metrics
-from hub.sequencer import Reply
+from hub.service.arrivals import monotonic_ms
+from hub.service.backend import Backend, LegStart, ViewKey
+from hub.service.metrics import Metrics
+from hub.service.sequencer import Reply
 from hub.store.base import BaseStore
 
 T = TypeVar("T")

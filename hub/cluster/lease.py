@@ -8,8 +8,8 @@ from time import monotonic
 from typing import TypeVar
 
 from hub.errors import HubError
-from hub.store.coordination import Coordination
-from hub.store.postgres import Unavailable
+from hub.store.postgres.connection import Unavailable
+from hub.store.postgres.coordination import Coordination
 
 T = TypeVar("T")
 

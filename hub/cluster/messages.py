@@ -7,12 +7,12 @@ import msgspec
 from msgspec import Raw, Struct
 
 from hub.amounts import Amount
-from hub.backend import LegStart, ViewKey
-from hub.diagnostics import Cause, Occurrence
-from hub.engine.changes import OrderKey
 from hub.engine.commands import Command
-from hub.engine.model import LegMessage, Report, Update
+from hub.engine.facts.changes import OrderKey
+from hub.engine.facts.orders import LegMessage, Report, Update
 from hub.errors import Code
+from hub.service.backend import LegStart, ViewKey
+from hub.service.diagnostics import Cause, Occurrence
 
 encode = msgspec.json.Encoder().encode
 

@@ -19,25 +19,28 @@ from typing import Any
 import structlog
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from hub import collector, network
-from hub.backend import Backend
-from hub.channels import asyncapi
-from hub.channels.listener import Listener
+from hub.channels.port import asyncapi
+from hub.channels.port.listener import Listener
 from hub.cluster import messages
 from hub.cluster.carrier import Carrier
 from hub.cluster.gateway import Gateway
+from hub.cluster.gateway_session import Seat
 from hub.cluster.lease import Lease, promptly
 from hub.cluster.pipe import Pipe
-from hub.cluster.seat import Seat
 from hub.cluster.settings import SharedConfig
 from hub.cluster.tunnel import Entrance, Exit
 from hub.config import Server
 from hub.errors import HubError
+from hub.net import sockets
+from hub.net.tls import tls_context
 from hub.server import audit_config
-from hub.service import Service, recover
-from hub.store.coordination import Coordination, Standing
-from hub.store.postgres import PostgresStore, Unavailable
-from hub.store.transfer import check_not_left_behind
+from hub.service import garbage_collector
+from hub.service.backend import Backend
+from hub.service.service import Service, recover
+from hub.store.postgres.connection import Unavailable
+from hub.store.postgres.coordination import Coordination, Standing
+from hub.store.postgres.import_export import check_not_left_behind
+from hub.store.postgres.store import PostgresStore
 from hub.web.app import create_app
 from hub.web.monitoring import monitoring_app
 from hub.web.portal import app as portal
@@ -54,24 +57,24 @@ _RELEASE = version("liquidity-hub")
 
 async def serve(path: Path, server: Server, stop: asyncio.Event) -> None:
     assert server.store_url is not None
-    tls = network.tls_context(server)
+    tls = tls_context(server)
     async with AsyncExitStack() as stack:
         coordination = stack.enter_context(closing(Coordination(server.store_url)))
         check_not_left_behind(server.data_dir, server.store_url)
-        port = stack.enter_context(network.listen(server.host, server.port, "port"))
-        web_port = stack.enter_context(network.listen(server.host, server.web_port, "web_port"))
+        port = stack.enter_context(sockets.listen(server.host, server.port, "port"))
+        web_port = stack.enter_context(sockets.listen(server.host, server.web_port, "web_port"))
         carrier = None
         if server.nats_url is not None:
             carrier = Carrier(server, coordination.standing().cluster)
             stack.push_async_callback(carrier.close)
             await carrier.connect()
         shared = SharedConfig(coordination, path, server)
-        web_url = network.url("http", web_port, tls=bool(tls))
+        web_url = sockets.url("http", web_port, tls=bool(tls))
         node = Node(coordination, shared, carrier, port, tls, web_url, stop)
         await stack.enter_async_context(serving(node.web, web_port, tls))
-        log.info("listening", channels=network.url("ws", port, tls=bool(tls)), web=web_url)
+        log.info("listening", channels=sockets.url("ws", port, tls=bool(tls)), web=web_url)
         stack.callback(asyncio.create_task(shared.warn_of_edits()).cancel)
-        collector.settle()
+        garbage_collector.freeze()
         await node.run()
 
 

@@ -10,9 +10,9 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
 from hub import config
-from hub.config import Config
+from hub.config import Config, Server
 from hub.errors import HubError
-from hub.store.coordination import Coordination
+from hub.store.postgres.coordination import Coordination
 
 log = structlog.get_logger()
 
@@ -59,10 +59,14 @@ class SharedConfig:
         self._coordination.set_config(text, based_on)
 
 
+def store_url(server: Server, path: Path) -> str:
+    if server.store_url is None:
+        raise HubError(f"{path} has no server.store_url")
+    return server.store_url
+
+
 @contextmanager
 def shared_config(path: Path) -> Iterator[SharedConfig]:
     server = config.load(path).server
-    if server.store_url is None:
-        raise HubError(f"{path} has no server.store_url")
-    with closing(Coordination(server.store_url)) as coordination:
+    with closing(Coordination(store_url(server, path))) as coordination:
         yield SharedConfig(coordination, path, server)

@@ -9,13 +9,13 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from functools import partial
 
-from hub.backend import ViewKey
-from hub.channels.fairness import Turn
 from hub.cluster.messages import Answered, Levels, encode
 from hub.cluster.pipe import Pipe
-from hub.engine.model import BUY, SELL
-from hub.long_jobs import VIEWS, LongJobs
-from hub.service import Service
+from hub.engine.facts.orders import BUY, SELL
+from hub.net.allowances import Turn
+from hub.net.long_jobs import VIEWS, LongJobs
+from hub.service.backend import ViewKey
+from hub.service.service import Service
 
 
 @dataclass(slots=True, eq=False)

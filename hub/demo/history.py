@@ -12,11 +12,11 @@ from hub.demo.markets import PRICE_STEP_SECONDS, Market
 from hub.demo.partners import MAKERS, TAKER
 from hub.engine import commands
 from hub.engine.engine import Engine
-from hub.engine.model import Kind, Side, Status, Terms
-from hub.engine.money import DAY_MS
+from hub.engine.facts.money import DAY_MS
+from hub.engine.facts.orders import Kind, Side, Status, Terms
 from hub.engine.rules import Rules
-from hub.sequencer import Sequencer
-from hub.store.store import Store
+from hub.service.sequencer import Sequencer
+from hub.store.sqlite.store import Store
 
 _MINUTE_MS = 60_000
 _HOUR_MS = 60 * _MINUTE_MS

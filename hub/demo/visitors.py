@@ -15,9 +15,10 @@ from hub.demo.markets import Market
 from hub.demo.partners import MAKERS, TAKER
 from hub.demo.tally import Tally, Total
 from hub.engine.commands import FindOpenOrders, RecordTransfer
-from hub.engine.money import AccountKind, Payment, Trade, TransferKind, account_kind
-from hub.service import Service
-from hub.store import history, kyc
+from hub.engine.facts.money import AccountKind, Payment, Trade, TransferKind, account_kind
+from hub.service.service import Service
+from hub.store import history
+from hub.store.people import kyc
 from hub.web.portal.enrolment import enrol
 
 _FUNDS_LOTS = 500

@@ -5,9 +5,9 @@ from typing import TypeAlias
 from msgspec import Struct
 
 from hub.amounts import Amount
-from hub.engine.changes import BreakKey, Key, LegKey, OrderKey, TransferKey
-from hub.engine.model import NEW, PARTLY_FILLED, Fees, Status, Terms
-from hub.engine.money import Payment, Resolution
+from hub.engine.facts.changes import BreakKey, Key, LegKey, OrderKey, TransferKey
+from hub.engine.facts.money import Payment, Resolution
+from hub.engine.facts.orders import NEW, PARTLY_FILLED, Fees, Status, Terms
 from hub.engine.rules import MarketRules, Rules
 
 

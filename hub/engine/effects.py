@@ -10,22 +10,8 @@ from typing import Any, TypeVar, get_type_hints
 from msgspec.structs import replace
 
 from hub.amounts import ONE, Value
-from hub.engine import events
-from hub.engine.model import (
-    BUY,
-    SELL,
-    STOP,
-    Counters,
-    Failure,
-    Fill,
-    Leg,
-    LegMessage,
-    Order,
-    Outcome,
-    Report,
-    Side,
-)
-from hub.engine.money import (
+from hub.engine.facts import events
+from hub.engine.facts.money import (
     CANDLE_SPANS_MS,
     HOUSE,
     PAPER_WORLD,
@@ -39,6 +25,20 @@ from hub.engine.money import (
     Transfer,
     TransferKind,
     TransferStatus,
+)
+from hub.engine.facts.orders import (
+    BUY,
+    SELL,
+    STOP,
+    Counters,
+    Failure,
+    Fill,
+    Leg,
+    LegMessage,
+    Order,
+    Outcome,
+    Report,
+    Side,
 )
 from hub.engine.state import State
 from hub.limits import BREAKS_PER_LEG

@@ -6,17 +6,18 @@ from typing import TypeAlias
 
 from hub.aggregator.ladder import added_up
 from hub.amounts import Amount
-from hub.engine import commands, events
-from hub.engine.books import Books
-from hub.engine.changes import OrderKey, Snapshot
-from hub.engine.floor import Floor
-from hub.engine.intake import Intake, Preview, Unfinished
-from hub.engine.listings import Listings
-from hub.engine.market import Book
-from hub.engine.matcher import Matcher
-from hub.engine.model import BUY, Ending, Leg, Side, Update
-from hub.engine.money import Break, Payment, Transfer
+from hub.engine import commands
+from hub.engine.context import Floor
+from hub.engine.facts import events
+from hub.engine.facts.changes import OrderKey, Snapshot
+from hub.engine.facts.money import Break, Payment, Transfer
+from hub.engine.facts.orders import BUY, Ending, Leg, Side, Update
+from hub.engine.markets.books import Books
+from hub.engine.markets.listings import Listings
+from hub.engine.markets.market import Book
 from hub.engine.operations import Operations
+from hub.engine.orders.intake import Intake, Preview, Unfinished
+from hub.engine.orders.matcher import Matcher
 from hub.engine.rules import Rules
 from hub.engine.state import State
 from hub.engine.timers import NEVER

@@ -3,14 +3,10 @@
 from typing import assert_never
 
 from hub.amounts import ONE, Value, format_value
-from hub.engine import commands, events
-from hub.engine.books import Books
-from hub.engine.floor import Floor
-from hub.engine.intake import Intake
-from hub.engine.listings import Listings
-from hub.engine.matcher import Matcher
-from hub.engine.model import NO_FEES, Ending, paying_asset
-from hub.engine.money import (
+from hub.engine import commands
+from hub.engine.context import Floor
+from hub.engine.facts import events
+from hub.engine.facts.money import (
     Account,
     AccountKind,
     Break,
@@ -21,6 +17,11 @@ from hub.engine.money import (
     account_kind,
     is_paper,
 )
+from hub.engine.facts.orders import NO_FEES, Ending, paying_asset
+from hub.engine.markets.books import Books
+from hub.engine.markets.listings import Listings
+from hub.engine.orders.intake import Intake
+from hub.engine.orders.matcher import Matcher
 from hub.engine.rules import MarketRules, Rules
 from hub.errors import Code, Refusal, quoted
 from hub.limits import PAPER_ASSETS, PENDING_WITHDRAWALS

@@ -3,8 +3,8 @@
 from msgspec.structs import replace
 
 from hub.amounts import ONE, Amount, Value
-from hub.engine.model import NO_FEES, Fees, Side, paying_asset
-from hub.engine.money import AccountKind, account_kind, is_paper
+from hub.engine.facts.money import AccountKind, account_kind, is_paper
+from hub.engine.facts.orders import NO_FEES, Fees, Side, paying_asset
 from hub.engine.rules import Execution, MarketRules, PartnerRules, Rules
 from hub.engine.state import State
 from hub.limits import PAPER_ORDERS

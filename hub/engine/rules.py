@@ -8,7 +8,7 @@ from msgspec import Struct
 from msgspec.structs import asdict, replace
 
 from hub.amounts import ONE, Amount, format_amount
-from hub.engine.model import MARKET, NO_FEES, Fees, Terms
+from hub.engine.facts.orders import MARKET, NO_FEES, Fees, Terms
 from hub.limits import Limits
 
 # A resting order leaves a maker that failed it alone for this long, doubling with each failure.

@@ -9,7 +9,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from hub.amounts import ONE
-from hub.engine.changes import (
+from hub.engine.facts.changes import (
     BreakKey,
     Changes,
     Key,
@@ -19,9 +19,9 @@ from hub.engine.changes import (
     Snapshot,
     TransferKey,
 )
-from hub.engine.ledger import Ledger
-from hub.engine.model import Counters, Leg, Order, paying_asset
-from hub.engine.money import Account, Break, Ticker, Transfer, TransferStatus
+from hub.engine.facts.money import Account, Break, Ticker, Transfer, TransferStatus
+from hub.engine.facts.orders import Counters, Leg, Order, paying_asset
+from hub.engine.money.ledger import Ledger
 from hub.engine.rules import MarketRules
 
 

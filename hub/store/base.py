@@ -7,12 +7,12 @@ from typing import Concatenate, ParamSpec, Self, TypeVar
 
 from sqlalchemy import Connection, Text, cast, select
 
-from hub.engine.changes import Key, Record, Snapshot
-from hub.engine.model import Fill, Leg, LegMessage, Report, Update
+from hub.engine.facts.changes import Key, Record, Snapshot
+from hub.engine.facts.orders import Fill, Leg, LegMessage, Report, Update
 from hub.limits import ENDED_LEGS_PER_BOOK
-from hub.store import schema, snapshots, tables
+from hub.store import schema, stored_state, tables
 from hub.store.commits import Commit
-from hub.store.known import KnownIds
+from hub.store.id_filter import KnownIds
 from hub.store.records import Damaged, unseal
 
 T = TypeVar("T")
@@ -51,7 +51,7 @@ class BaseStore(ABC):
     def load(self) -> tuple[int, Snapshot]:
         """The journal's last position, and what the engine starts from."""
         self._known.start_again()
-        position, snapshot = self.read(snapshots.whole)
+        position, snapshot = self.read(stored_state.whole)
         for counters in snapshot.counters:
             maker, delivered = counters.partner, counters.delivered_seq
             reflected = {key[1]: seq for key, seq in snapshot.reflected.items() if key[0] == maker}

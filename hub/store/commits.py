@@ -6,9 +6,9 @@ from typing import Any
 from msgspec import Struct
 from sqlalchemy import Table
 
-from hub.engine.changes import Changes
-from hub.engine.events import MarketOpened, MarketSet, OperatorActed
-from hub.engine.money import Trade, Transfer, TransferStatus
+from hub.engine.facts.changes import Changes
+from hub.engine.facts.events import MarketOpened, MarketSet, OperatorActed
+from hub.engine.facts.money import Trade, Transfer, TransferStatus
 from hub.engine.state import State
 from hub.limits import BACKLOG_EVENTS
 from hub.store import schema

@@ -5,9 +5,9 @@ from typing import Any, TypeVar
 
 from sqlalchemy import ColumnElement, Connection, Table, select, tuple_
 
-from hub.engine.events import OperatorActed
-from hub.engine.model import Leg, Order
-from hub.engine.money import CANDLE_SPANS_MS, Break, Candle, Trade, Transfer
+from hub.engine.facts.events import OperatorActed
+from hub.engine.facts.money import CANDLE_SPANS_MS, Break, Candle, Trade, Transfer
+from hub.engine.facts.orders import Leg, Order
 from hub.store import schema
 from hub.store.tables import records
 

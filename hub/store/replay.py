@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from sqlalchemy import Connection, select
 
 from hub.engine import effects
-from hub.engine.changes import BreakKey, Key, LegKey
-from hub.engine.events import BreakRecorded, BreakResolved, Event
-from hub.engine.model import Order
+from hub.engine.facts.changes import BreakKey, Key, LegKey
+from hub.engine.facts.events import BreakRecorded, BreakResolved, Event
+from hub.engine.facts.orders import Order
 from hub.engine.state import State
-from hub.store import schema, snapshots, tables
+from hub.store import schema, stored_state, tables
 from hub.store.commits import rows_of, take_commit
 from hub.store.records import Damaged, unseal
 
@@ -32,11 +32,11 @@ def replay(source: Connection, target: Connection, through: int | None = None) -
 def resume(source: Connection, target: Connection) -> int:
     """The same, for only those entries that `target`'s tables are behind by."""
     count = 0
-    if (head := snapshots.head(target)) is None:
+    if (head := stored_state.head(target)) is None:
         return count
     state: State | None = None
     for position, run in _journal(source, head.position, None):
-        state = state or State(snapshots.without_orders(target, head))
+        state = state or State(stored_state.without_orders(target, head))
         # Of what may be a million open orders, only those that the events are about are read.
         open_orders = state.open_order_count if count else head.open_orders
         for order in _orders_in(run, state, target):

@@ -15,9 +15,9 @@ from typing import Any, TypeVar, cast
 
 from sqlalchemy import Column, Connection, Select, Table, bindparam, func, select
 
-from hub.engine.changes import BreakKey, Key, LegKey, OrderKey, Record, TransferKey
-from hub.engine.model import Leg, Order
-from hub.engine.money import Break, Transfer
+from hub.engine.facts.changes import BreakKey, Key, LegKey, OrderKey, Record, TransferKey
+from hub.engine.facts.money import Break, Transfer
+from hub.engine.facts.orders import Leg, Order
 from hub.store import schema
 from hub.store.records import Damaged, Rows, unseal
 

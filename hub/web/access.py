@@ -11,18 +11,18 @@ from fastapi.security import APIKeyHeader
 
 from hub import auth
 from hub.amounts import Amount
-from hub.channels.fairness import Allowance, BadKeys
 from hub.config import Config
+from hub.config.sandbox import ANYONE, SandboxConfig
 from hub.engine.commands import Audited, Operation
 from hub.engine.engine import Answer
-from hub.engine.model import Side
-from hub.engine.money import AccountKind, account_kind, is_paper
+from hub.engine.facts.money import AccountKind, account_kind, is_paper
+from hub.engine.facts.orders import Side
 from hub.errors import Code, Refusal, quoted
 from hub.limits import BURST_SECONDS, PUBLIC_READS, WEB_CONNECTIONS
-from hub.long_jobs import LongJobs
-from hub.sandbox import ANYONE, SandboxConfig
-from hub.service import Service
-from hub.store import directory, kyc, users
+from hub.net.allowances import Allowance, BadKeys
+from hub.net.long_jobs import LongJobs
+from hub.service.service import Service
+from hub.store.people import directory, kyc, users
 from hub.web.sessions import CSRF_HEADER, Role, Session, Sessions
 from hub.web.throttle import Throttle, visitor
 

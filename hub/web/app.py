@@ -6,7 +6,7 @@ from importlib.metadata import version
 from fastapi import FastAPI, Response
 
 from hub.config import Config
-from hub.service import Service
+from hub.service.service import Service
 from hub.web import errors, monitoring, operator, pages, views
 from hub.web.access import Access
 from hub.web.api import accounts, markets, orders, plain, risk, transfers

@@ -13,15 +13,15 @@ from fastapi import Path, Query, Request
 from pydantic import AfterValidator, ConfigDict, Field, PlainValidator, WithJsonSchema
 
 from hub.amounts import Amount, format_amount
-from hub.channels import fields
-from hub.channels.decode import decode
-from hub.channels.inbound import Message, NewOrder, wire_names
-from hub.config import fee_rate
-from hub.engine.asset_names import asset_name
-from hub.engine.model import Kind, Side
-from hub.engine.money import AccountKind, Resolution, TransferKind
+from hub.config.values import fee_rate
+from hub.engine.facts.money import AccountKind, Resolution, TransferKind
+from hub.engine.facts.orders import Kind, Side
+from hub.engine.markets.asset_names import asset_name
 from hub.errors import Code, Refusal, quoted
 from hub.limits import REQUEST_BYTES
+from hub.messages import fields
+from hub.messages.decode import decode
+from hub.messages.inbound import Message, NewOrder, wire_names
 
 M = TypeVar("M", bound=Message)
 

@@ -9,8 +9,8 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.types import ASGIApp
 
 from hub import auth
-from hub.backend import Backend
 from hub.config import Config
+from hub.service.backend import Backend
 
 
 def router(backend: Backend, config: Callable[[], Config]) -> APIRouter:

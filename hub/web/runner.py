@@ -11,7 +11,7 @@ from starlette.types import ASGIApp
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from hub.limits import HTTP_HEAD_BYTES, HTTP_PIPELINED, WEB_CONNECTIONS
-from hub.lobby import Lobby
+from hub.net.acceptor import Lobby
 
 
 class _Http(HttpToolsProtocol):

@@ -9,8 +9,8 @@ from sqlalchemy import Connection
 from typing_extensions import TypedDict
 
 from hub.amounts import ONE, format_value
-from hub.engine.model import Side, assets
-from hub.engine.money import DAY_MS, TransferStatus
+from hub.engine.facts.money import DAY_MS, TransferStatus
+from hub.engine.facts.orders import Side, assets
 from hub.store import history
 from hub.web import views
 

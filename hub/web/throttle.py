@@ -5,10 +5,10 @@ from ipaddress import IPv6Address, ip_address, ip_network
 
 from fastapi import Request
 
-from hub.channels.fairness import Allowance
 from hub.config import Config
 from hub.errors import Code, Refusal
 from hub.limits import WATCHED_ADDRESSES, Pace
+from hub.net.allowances import Allowance
 
 
 class Throttle:

@@ -7,10 +7,10 @@ from typing import Generic, Literal, NotRequired, TypeVar
 from typing_extensions import TypedDict
 
 from hub.amounts import ONE, Amount, format_amount, format_average, format_value
-from hub.engine import model, money
 from hub.engine.engine import Engine
-from hub.engine.events import OperatorActed
-from hub.engine.model import Side, assets
+from hub.engine.facts import money, orders
+from hub.engine.facts.events import OperatorActed
+from hub.engine.facts.orders import Side, assets
 from hub.engine.rules import MarkSource
 from hub.errors import Code
 
@@ -203,7 +203,7 @@ class Order(TypedDict):
     fills: NotRequired[list[Fill]]
 
 
-def order(record: model.Order) -> Order:
+def order(record: orders.Order) -> Order:
     terms, update = record.terms, record.update()
     stop_loss = terms.trigger if terms.parent_id else terms.stop_loss
     return {

@@ -4,8 +4,8 @@ import re
 import pytest
 from playwright.async_api import expect
 
-from hub.service import now_ms
-from hub.store import inbox, kyc, users
+from hub.service.service import now_ms
+from hub.store.people import inbox, kyc, users
 from hub.web.portal.enrolment import admit
 from tests.support.rest import Api
 from tests.support.wire import key, start

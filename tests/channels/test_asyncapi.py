@@ -11,8 +11,8 @@ from jsonschema import Draft7Validator
 
 from conformance.cases import CASES
 from conformance.runner import run_cases
-from hub.channels.asyncapi import document
-from hub.cli.conformance import throwaway_target
+from hub.channels.port.asyncapi import document
+from hub.tools.conformance.hubs import throwaway_target
 from tests.channels.test_worked_cases import BOOK, ORDER, REPORT, REQUEST
 from tests.support.node import needs_node
 from tests.support.process import run_hub

@@ -7,12 +7,12 @@ from itertools import count
 
 import pytest
 
-from hub import long_jobs
-from hub.arrivals import monotonic_ms
-from hub.channels.render import Renderer
-from hub.channels.snapshots import Snapshots
-from hub.collector import FullCollections
 from hub.limits import LONG_BOOK_BYTES, LONG_VIEW_LEVELS
+from hub.messages.render import Renderer
+from hub.messages.snapshot_reader import Snapshots
+from hub.net import long_jobs
+from hub.service.arrivals import monotonic_ms
+from hub.service.garbage_collector import FullCollections
 from hub.web.api import plain
 from tests.support.rest import Api
 from tests.support.wire import BOOK_GET, BOOK_SET, PATIENCE_SECONDS, SYMBOL, eventually, levels
@@ -138,7 +138,7 @@ async def test_books_that_wait_keep_their_order_over_several_connections(hub, re
 
 
 async def test_past_its_room_a_maker_is_not_read_until_there_is_more(hub, reading, monkeypatch):
-    monkeypatch.setattr("hub.channels.book_queue.BOOK_BYTES", LONG_BOOK_BYTES)
+    monkeypatch.setattr("hub.channels.shared.book_queue.BOOK_BYTES", LONG_BOOK_BYTES)
     ann = await hub.maker("ann")
     for asks in (DEEP, [[7, 1]]):
         await ann.books.send({"symbol": SYMBOL, "asks": asks})

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 
-from hub.service import now_ms
+from hub.service.service import now_ms
 from tests.support.wire import SYMBOL, eventually, start
 
 

@@ -105,7 +105,7 @@ async def test_an_expiry_is_pushed_with_nobody_asking(hub):
 
 
 async def test_a_cancel_that_overtakes_its_order_is_held_for_it(hub, monkeypatch):
-    monkeypatch.setattr("hub.sequencer.HOLD_MS", 60_000)
+    monkeypatch.setattr("hub.service.sequencer.HOLD_MS", 60_000)
     taker = await hub.taker()
     await taker.place("marker", price=90)
     await taker.updates.send(request("late", 2))
@@ -164,8 +164,8 @@ async def test_since_replays_what_is_later_and_then_pushes(hub):
 
 
 async def test_a_replay_longer_than_memory_has_no_gaps(hub, monkeypatch):
-    monkeypatch.setattr("hub.outbox.RECENT_MESSAGES", 5)
-    monkeypatch.setattr("hub.outbox.REPLAY_PAGE", 3)
+    monkeypatch.setattr("hub.service.streams.RECENT_MESSAGES", 5)
+    monkeypatch.setattr("hub.service.streams.REPLAY_PAGE", 3)
     taker = await hub.taker()
     for number in range(1, 21):
         await taker.place(str(number))

@@ -5,10 +5,10 @@ import json
 import pytest
 
 from hub.amounts import ONE
-from hub.channels.inbound import Book, NewOrder, UpdateRequest
-from hub.channels.plain_order import plain_terms
 from hub.errors import Code
-from tests.channels.test_reading import read, refused, spliced
+from hub.messages.inbound import Book, NewOrder, UpdateRequest
+from hub.messages.plain_order import plain_terms
+from tests.messages.test_reading import read, refused, spliced
 from tests.support.wire import SYMBOL, order
 
 # 2026-12-24T11:00:00.123Z

@@ -7,8 +7,8 @@ from contextlib import suppress
 
 from websockets.exceptions import ConnectionClosed
 
-from hub.channels import link as links
 from hub.limits import KIB
+from hub.net import link as links
 from tests.support.raw import narrow_socket
 from tests.support.sender import newest_session, record_commands
 from tests.support.wire import (

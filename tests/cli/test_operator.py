@@ -8,11 +8,11 @@ import trustme
 from typer.testing import CliRunner
 
 from hub.cli.main import app
-from hub.cli.rest import configured_url
 from hub.errors import HubError
 from hub.server import audit_config
-from tests.cli.terminal import command, fails
+from hub.tools.rest.client import configured_url
 from tests.support.rest import Api, order, sandbox
+from tests.support.terminal import command, fails
 from tests.support.wire import SYMBOL, key
 
 

@@ -9,10 +9,11 @@ import pytest
 from structlog.testing import capture_logs
 from websockets.exceptions import InvalidMessage, InvalidStatus
 
-from hub import config, network
-from hub.cli import serve
+from hub import config
 from hub.cli.health import health
+from hub.config.watching import watch
 from hub.errors import HubError
+from hub.net.tls import tls_context, warn_if_exposed
 from tests.support.process import one_line, run_hub
 from tests.support.raw import certify, get, open_raw
 from tests.support.wire import ORDERS, UPDATES, Client, eventually, key, order
@@ -81,7 +82,7 @@ async def test_tls_covers_both_ports(hub_process, tmp_path):
 def test_a_bad_certificate_is_named(tmp_path, cert, private_key, cause):
     certify(tmp_path)
     with pytest.raises(HubError, match=cause):
-        network.tls_context(config.Server(tls_cert=tmp_path / cert, tls_key=tmp_path / private_key))
+        tls_context(config.Server(tls_cert=tmp_path / cert, tls_key=tmp_path / private_key))
 
 
 @pytest.mark.parametrize(
@@ -97,7 +98,7 @@ def test_a_bad_certificate_is_named(tmp_path, cert, private_key, cause):
 )
 def test_listening_beyond_loopback_without_tls_is_warned_of(server, warned):
     with capture_logs() as logged:
-        serve._warn(config.Config(server=server))
+        warn_if_exposed(server)
     assert ["without TLS" in line["event"] for line in logged] == [True] * warned
 
 
@@ -127,11 +128,11 @@ async def test_health_fails_once_the_hub_takes_no_orders(hub, tmp_path):
 
 
 async def test_the_config_is_still_watched_after_an_unforeseen_error(hub, tmp_path, monkeypatch):
-    monkeypatch.setattr(serve, "_WATCH_SECONDS", 0.001)
+    monkeypatch.setattr("hub.config.watching._WATCH_SECONDS", 0.001)
     path = tmp_path / "hub.toml"
     path.write_text("x = " + "[" * 5_000)
     with capture_logs() as logged:
-        watching = asyncio.create_task(serve._watch(path, hub.server, lambda settings: settings))
+        watching = asyncio.create_task(watch(path, hub.server.take_up))
         await eventually(lambda: logged)
         path.write_text("trading.book_ttl_ms = 5")
         await eventually(lambda: hub.server.config.trading.book_ttl_ms == 5)

@@ -9,7 +9,7 @@ from conformance.certify.relay import Relay
 from conformance.protocol import encode
 from conformance.runner import run_cases
 from conformance.transcript import Direction
-from hub.cli.conformance import throwaway_target
+from hub.tools.conformance.hubs import throwaway_target
 
 # No case that these tests pick waits for either, so a busy machine cannot trip them.
 PATIENT = {"book_ttl_ms": 600_000, "leg_timeout_ms": 600_000}

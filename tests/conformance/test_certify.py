@@ -12,7 +12,8 @@ from conformance.certify.maker import MakerExaminer
 from conformance.certify.session import sit
 from conformance.certify.taker import TakerExaminer
 from conformance.results import Verdict
-from hub.cli.certify import Mode, sandbox_for
+from hub.cli.certify import Mode
+from hub.tools.conformance.hubs import sandbox_for
 from tests.conformance import clients
 from tests.conformance.support import relayed
 from tests.support.node import needs_node

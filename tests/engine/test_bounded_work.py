@@ -100,7 +100,7 @@ def test_a_preview_has_at_most_1000_pieces(story):
 def test_a_market_buy_of_very_many_pieces_takes_those_it_can_pay_for(
     story, monkeypatch, funds, standing
 ):
-    monkeypatch.setattr("hub.engine.intake.FUNDED_PIECES", 3)
+    monkeypatch.setattr("hub.engine.orders.intake.FUNDED_PIECES", 3)
     story.maker("fay", asks=DEEP, qty_step=1)
     assert story.buy(9, by=story.account("trader:1", USDT=funds)).standing == standing
 
@@ -108,7 +108,7 @@ def test_a_market_buy_of_very_many_pieces_takes_those_it_can_pay_for(
 @pytest.mark.parametrize("one_price", [False, True])
 @pytest.mark.parametrize(("specks", "status"), [(29, FILLED), (30, REJECTED)])
 def test_an_order_passes_over_only_so_many_others(story, monkeypatch, specks, status, one_price):
-    monkeypatch.setattr("hub.engine.offers.PASSED_ORDERS", 30)
+    monkeypatch.setattr("hub.engine.orders.offers.PASSED_ORDERS", 30)
     for number in range(specks):
         story.sell("0.1", 100 if one_price else 100 + number, by="uma")
     story.maker("fay", asks={200: 1})
@@ -116,7 +116,7 @@ def test_an_order_passes_over_only_so_many_others(story, monkeypatch, specks, st
 
 
 def test_others_minimums_hide_nothing(story, monkeypatch):
-    monkeypatch.setattr("hub.engine.offers.PASSED_ORDERS", 3)
+    monkeypatch.setattr("hub.engine.orders.offers.PASSED_ORDERS", 3)
     for number in range(30):
         story.sell(9, 100 + number, min_qty=9, by="uma")
     story.maker("fay", asks={200: 1})
@@ -274,7 +274,7 @@ def test_a_stop_counts_its_owners_own_levels_that_it_looks_past(story):
 
 
 def test_a_search_is_charged_for_each_slice_alone(story, monkeypatch):
-    monkeypatch.setattr("hub.engine.intake.EFFORT_PER_STEP", 3)
+    monkeypatch.setattr("hub.engine.orders.intake.EFFORT_PER_STEP", 3)
     for _ in range(5):
         story.buy(1, 100)
     found = story._run(commands.FindOpenOrders("tom")).resume()

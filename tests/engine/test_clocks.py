@@ -2,8 +2,8 @@
 
 import pytest
 
-from hub.engine import events
-from hub.engine.model import Kind, Order, Side, Terms
+from hub.engine.facts import events
+from hub.engine.facts.orders import Kind, Order, Side, Terms
 from hub.engine.timers import Deadlines, Timers
 from hub.limits import UNREAD_WAIT_MS
 from tests.support.story import CANCELLED, FILLED, NEW, REJECTED, ended, working

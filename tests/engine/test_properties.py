@@ -7,8 +7,8 @@ from decimal import Decimal
 
 import pytest
 
-from hub.engine.lingering import Lingering
-from hub.engine.triggers import StopPrices
+from hub.engine.orders.lingering import Lingering
+from hub.engine.orders.triggers import StopPrices
 from hub.errors import Refusal
 from tests.engine.twin import BUY, SELL, STEP_MS, Order, Twin, within
 from tests.support.story import CANCELLED, FILLED, PARTLY_FILLED, REJECTED, Story, ended

@@ -33,7 +33,7 @@ class Mutant(NamedTuple):
 
 
 def sample(seed, count):
-    paths = sorted(path for package in PACKAGES for path in (ROOT / package).glob("*.py"))
+    paths = sorted(path for package in PACKAGES for path in (ROOT / package).rglob("*.py"))
     mutants = [mutant for path in paths for mutant in _mutants_of(path)]
     mutants.sort(key=lambda mutant: sha256(f"{seed} {mutant.name}".encode()).digest())
     return sorted(mutants[:count]), len(mutants)

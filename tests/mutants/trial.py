@@ -12,7 +12,7 @@ from coverage import CoverageData
 from tests.mutants.sample import PACKAGES, ROOT
 
 # Those that drive the engine in process. For a mutant that they miss, the slower ones follow.
-QUICK = ["tests/engine", "tests/aggregator", "tests/test_sequencer.py"]
+QUICK = ["tests/engine", "tests/aggregator", "tests/service/test_sequencer.py"]
 SLOWER = [
     "tests/store/test_restart.py",
     "tests/store/test_clearing.py",
@@ -61,7 +61,7 @@ class Copy:
             self._write(path, original)
 
     def _test_files(self, name):
-        found = (self._folder / name).glob("test_*.py")
+        found = (self._folder / name).rglob("test_*.py")
         return [str(path.relative_to(self._folder)) for path in found] or [name]
 
     @staticmethod

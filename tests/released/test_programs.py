@@ -6,7 +6,7 @@ import re
 import pytest
 
 from conformance.target import Trait
-from hub.cli.conformance import throwaway_target
+from hub.tools.conformance.hubs import throwaway_target
 from tests.support.node import needs_node
 from tests.support.process import run_hub
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from math import inf
 
 from hub.amounts import ONE
-from hub.engine import events
-from hub.engine.model import Kind, Side, Terms
+from hub.engine.facts import events
+from hub.engine.facts.orders import Kind, Side, Terms
 from hub.engine.rules import Execution
 from tests.simulator.checks import limit_of
 from tests.simulator.promises import require

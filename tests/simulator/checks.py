@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from msgspec.structs import replace
 
 from hub.engine.commands import AskOrder, PlaceOrder
-from hub.engine.model import Kind, Side
+from hub.engine.facts.orders import Kind, Side
 from hub.errors import Code, Refusal
 from tests.simulator.actors import UNANSWERED
 from tests.simulator.promises import require

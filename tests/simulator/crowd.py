@@ -9,13 +9,14 @@ from collections import Counter
 from random import Random
 
 from hub.amounts import ONE
-from hub.engine import commands, events
-from hub.engine.changes import Snapshot
+from hub.engine import commands
 from hub.engine.engine import Engine
-from hub.engine.model import Kind, Side, Terms
-from hub.engine.money import Payment, TransferKind
+from hub.engine.facts import events
+from hub.engine.facts.changes import Snapshot
+from hub.engine.facts.money import Payment, TransferKind
+from hub.engine.facts.orders import Kind, Side, Terms
 from hub.engine.rules import Execution, PartnerRules, Rules
-from hub.sequencer import Sequencer
+from hub.service.sequencer import Sequencer
 from tests.simulator.promises import require
 
 # The first of these takes a few tens of milliseconds.

@@ -14,8 +14,8 @@ from hub.aggregator import quotes
 from hub.amounts import ONE
 from hub.engine import commands
 from hub.engine.rules import Execution, Rules, Tier
-from hub.store import audit
-from hub.store.store import Store
+from hub.store.sqlite.store import Store
+from hub.store.verify import verify_folder
 from tests.simulator import checks, crowd
 from tests.simulator.actors import Prices, Taker
 from tests.simulator.bookkeeper import Bookkeeper
@@ -243,7 +243,7 @@ def simulator():
                     if seed % SANDBOX_EVERY == 0:
                         world.run_as_sandbox(steps // 3)
                 if seed % AUDIT_EVERY == 0:
-                    audit.verify(store.path.parent)
+                    verify_folder(store.path.parent)
                     world.tally["audits"] += 1
                 if seed % CROWD_EVERY == CROWD_EVERY - 1:
                     world.tally.update(crowd.run(seed // CROWD_EVERY))

@@ -1,7 +1,7 @@
 """Was the hub allowed to do that? Each function is asked before the model is told of the event."""
 
-from hub.engine import events
-from hub.engine.model import Kind
+from hub.engine.facts import events
+from hub.engine.facts.orders import Kind
 from tests.simulator.model.mark import near
 from tests.simulator.model.routing import Sweep, is_within, least_leg, leg_step, priority_of
 from tests.simulator.model.venue import BUY, Order

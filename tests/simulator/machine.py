@@ -9,7 +9,7 @@ import msgspec
 
 from hub.engine.commands import Configure
 from hub.engine.engine import Engine
-from hub.sequencer import Sequencer
+from hub.service.sequencer import Sequencer
 from tests.simulator.promises import require
 
 

@@ -5,11 +5,11 @@ from functools import partial
 from msgspec import structs
 
 from hub.amounts import ONE
-from hub.channels.snapshots import Snapshots
 from hub.engine import commands
-from hub.engine.model import Side, Status
+from hub.engine.facts.orders import Side, Status
 from hub.engine.rules import Execution, PartnerRules
 from hub.errors import Code, Refusal
+from hub.messages.snapshot_reader import Snapshots
 from tests.simulator import wire
 from tests.simulator.actors import LOT, MARKETS, STUB, Actor
 from tests.simulator.promises import require

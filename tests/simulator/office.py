@@ -5,9 +5,10 @@ from dataclasses import replace
 from functools import partial
 
 from hub.amounts import ONE
-from hub.engine import commands, events
-from hub.engine.model import Fees
-from hub.engine.money import Break, Payment, Resolution, Transfer, TransferKind
+from hub.engine import commands
+from hub.engine.facts import events
+from hub.engine.facts.money import Break, Payment, Resolution, Transfer, TransferKind
+from hub.engine.facts.orders import Fees
 from hub.engine.rules import MarketRules, MarkSource
 from tests.simulator.actors import LOT, MARKETS, Actor
 from tests.simulator.bookkeeper import exchanged, paid_in

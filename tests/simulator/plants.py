@@ -12,32 +12,36 @@ from msgspec.structs import replace
 from hub.aggregator.ladder import Ladder
 from hub.aggregator.quotes import Quotes
 from hub.amounts import ONE
-from hub.channels import inbound, long_levels, times
-from hub.engine import claims, figures, ledger, listings, mark, marking, model, offers, symbols
-from hub.engine.books import Books
-from hub.engine.claims import Hearing
+from hub.engine.context import Floor
 from hub.engine.effort import Effort
 from hub.engine.engine import Engine
-from hub.engine.floor import Floor
-from hub.engine.intake import Intake
-from hub.engine.ledger import Ledger
-from hub.engine.leg_breaks import LegBreaks
-from hub.engine.legs import Legs
-from hub.engine.lingering import Lingering
-from hub.engine.mark import around
-from hub.engine.matcher import STOPPED_OUT, Matcher
-from hub.engine.model import Order, Report, Side, Status, Terms
-from hub.engine.offers import Capacity, Walk
+from hub.engine.facts import orders
+from hub.engine.facts.orders import Order, Report, Side, Status, Terms
+from hub.engine.legs import execution_reports, figures
+from hub.engine.legs.breaks import LegBreaks
+from hub.engine.legs.execution_reports import Hearing
+from hub.engine.legs.outcomes import Legs
+from hub.engine.legs.reliability import Reliability
+from hub.engine.markets import listings, mark, marking, symbols
+from hub.engine.markets.books import Books
+from hub.engine.markets.mark import around
+from hub.engine.money import ledger
+from hub.engine.money.ledger import Ledger
 from hub.engine.operations import Operations
+from hub.engine.orders import offers
+from hub.engine.orders.intake import Intake
+from hub.engine.orders.lingering import Lingering
+from hub.engine.orders.matcher import STOPPED_OUT, Matcher
+from hub.engine.orders.offers import Capacity, Walk
+from hub.engine.orders.routing import Router
+from hub.engine.orders.triggers import StopPrices
+from hub.engine.orders.waking import Waking
 from hub.engine.policy import Policy
-from hub.engine.reliability import Reliability
-from hub.engine.routing import Router
-from hub.engine.triggers import StopPrices
-from hub.engine.waking import Waking
 from hub.errors import Code, Refusal
-from hub.sequencer import Sequencer
+from hub.messages import inbound, long_levels, times
+from hub.service.sequencer import Sequencer
 from hub.store import records
-from hub.store.store import Store
+from hub.store.sqlite.store import Store
 from tests.simulator import driver
 from tests.simulator.actors import LOT
 from tests.simulator.bookkeeper import Bookkeeper
@@ -159,7 +163,7 @@ def routing_to_a_reference_maker(patch):
 
 @breaks("balances follow from fills")
 def rounding_fees_to_nine_places(patch):
-    patch(model, "FEE_STEP", model.FEE_STEP // 10)
+    patch(orders, "FEE_STEP", orders.FEE_STEP // 10)
 
 
 @breaks("balances follow from fills")
@@ -301,7 +305,7 @@ def ignoring_a_reports_totals(patch):
 
 @breaks("a fill is at the leg's price or plausibly better")
 def believing_any_better_price(patch):
-    patch(claims, "is_near", lambda *_: True)
+    patch(execution_reports, "is_near", lambda *_: True)
 
 
 @breaks("no quantity can be booked twice")

@@ -6,8 +6,9 @@ gets its funds. All that a stage sets off must be done before the next begins.
 
 from contextlib import contextmanager
 
-from hub.engine import commands, events
-from hub.engine.model import Side
+from hub.engine import commands
+from hub.engine.facts import events
+from hub.engine.facts.orders import Side
 from tests.simulator import legality
 from tests.simulator.bookkeeper import is_play
 from tests.simulator.model.mark import near

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from hub.engine.commands import ReportExecution
-from hub.engine.model import Side, Status
+from hub.engine.facts.orders import Side, Status
 from hub.errors import Code
 from tests.simulator.actors import LOT, UNANSWERED
 

@@ -7,13 +7,13 @@ those too: the engine chooses the order of what is due at once, and the referee 
 from contextlib import ExitStack, contextmanager
 from unittest.mock import patch
 
-from hub.engine.books import Books
+from hub.engine.context import Floor
 from hub.engine.engine import Engine
-from hub.engine.floor import Floor
-from hub.engine.legs import Legs
-from hub.engine.lingering import Lingering
-from hub.engine.marking import Marking
-from hub.engine.matcher import Matcher
+from hub.engine.legs.outcomes import Legs
+from hub.engine.markets.books import Books
+from hub.engine.markets.marking import Marking
+from hub.engine.orders.lingering import Lingering
+from hub.engine.orders.matcher import Matcher
 
 
 @contextmanager

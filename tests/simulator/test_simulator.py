@@ -7,7 +7,7 @@ from typing import get_args
 
 import pytest
 
-from hub.engine.events import Event
+from hub.engine.facts.events import Event
 from hub.errors import HubError
 from tests.simulator import crowd
 from tests.simulator.driver import simulator

@@ -10,13 +10,13 @@ from datetime import UTC, datetime, timedelta
 from msgspec.structs import replace
 
 from hub.amounts import ONE
-from hub.channels.decode import decode
-from hub.channels.execution_report import ExecutionReport
-from hub.channels.inbound import Book, NewOrder
-from hub.channels.plain_order import plain_terms
-from hub.engine.model import Kind, Side
+from hub.engine.facts.orders import Kind, Side
 from hub.errors import Code, Refusal
 from hub.limits import BOOK_BYTES
+from hub.messages.decode import decode
+from hub.messages.execution_report import ExecutionReport
+from hub.messages.inbound import Book, NewOrder
+from hub.messages.plain_order import plain_terms
 from tests.simulator.promises import require
 
 # Every maker has these in its config.

@@ -2,9 +2,9 @@ import shutil
 
 import pytest
 
-from hub.store.store import Store
-from tests.store.desk import Desk
+from hub.store.sqlite.store import Store
 from tests.store.samples import story
+from tests.support.manual_hub import Desk
 
 
 @pytest.fixture

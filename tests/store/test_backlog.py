@@ -6,18 +6,19 @@ from contextlib import closing
 
 import pytest
 
-from hub.engine.changes import OrderKey, TransferKey
 from hub.engine.commands import RecordTransfer
-from hub.engine.model import Status
-from hub.engine.money import Payment, TransferKind
+from hub.engine.facts.changes import OrderKey, TransferKey
+from hub.engine.facts.money import Payment, TransferKind
+from hub.engine.facts.orders import Status
 from hub.errors import Code, HubError
 from hub.limits import BACKLOG_EVENTS
-from hub.store import audit, known, schema
+from hub.store import id_filter, schema
 from hub.store.commits import rows_after
-from hub.store.store import Store
-from tests.store.desk import Desk, amount
+from hub.store.sqlite.store import Store
+from hub.store.verify import verify_folder
 from tests.store.samples import money, story
 from tests.store.test_damage import refusal, sql
+from tests.support.manual_hub import Desk, amount
 
 
 def stored(folder, table):
@@ -89,10 +90,10 @@ def test_the_audit_counts_and_checks_what_is_only_in_the_journal(desk, tmp_path)
     for number in range(3):
         desk.buy(str(number), 1, 100)
     folder = crash(desk, tmp_path / "crashed")
-    assert (len(stored(folder, "orders")), audit.verify(folder).open_orders) == (1, 3)
+    assert (len(stored(folder, "orders")), verify_folder(folder).open_orders) == (1, 3)
     sql(folder, "UPDATE journal SET body = replace(body, 'tom', 'tim') WHERE position = 3")
     with pytest.raises(HubError, match="checksum"):
-        audit.verify(folder)
+        verify_folder(folder)
     assert "is damaged" in refusal(folder)
 
 
@@ -101,7 +102,7 @@ def deposit(reference, value=1):
 
 
 def test_used_ids_are_never_taken_for_new_ones(desk, monkeypatch):
-    monkeypatch.setattr(known, "_IDS_PER_PAGE", 3)
+    monkeypatch.setattr(id_filter, "_IDS_PER_PAGE", 3)
     names = [f"an id/{number} é" for number in range(10)]
     for name in names:
         desk.buy(name, 1)
@@ -122,8 +123,8 @@ def test_used_ids_are_never_taken_for_new_ones(desk, monkeypatch):
 
 
 def test_with_too_many_ids_to_learn_all_are_looked_up(desk, monkeypatch):
-    monkeypatch.setattr(known, "_IDS_PER_PAGE", 2)
-    monkeypatch.setattr(known, "KNOWN_IDS", 2)
+    monkeypatch.setattr(id_filter, "_IDS_PER_PAGE", 2)
+    monkeypatch.setattr(id_filter, "KNOWN_IDS", 2)
     for number in range(5):
         desk.buy(str(number), 1)
     desk.store.read(lambda connection: None)

@@ -6,10 +6,10 @@ from contextlib import closing
 import pytest
 
 from hub.errors import HubError
-from hub.store import audit
 from hub.store.records import seal
-from hub.store.store import Store
-from tests.store.desk import Desk
+from hub.store.sqlite.store import Store
+from hub.store.verify import verify_folder
+from tests.support.manual_hub import Desk
 from tests.support.process import one_line, run_hub
 
 PAGE = 4096
@@ -70,7 +70,7 @@ def test_damaged_bytes(folder, kind):
     rewrite(folder, BYTES[kind])
     assert "is damaged" in refusal(folder)
     with pytest.raises(HubError, match="is damaged"):
-        audit.verify(folder)
+        verify_folder(folder)
 
 
 @pytest.mark.parametrize("statement", STATEMENTS)
@@ -102,7 +102,7 @@ def test_a_newer_format_is_refused_and_left_as_it_is(folder):
     before = (folder / "hub.db").read_bytes()
     assert "format version 999, from a newer release" in refusal(folder)
     with pytest.raises(HubError, match="newer release"):
-        audit.verify(folder)
+        verify_folder(folder)
     assert (folder / "hub.db").read_bytes() == before
 
 

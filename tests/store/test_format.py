@@ -18,12 +18,14 @@ from alembic.migration import MigrationContext
 from sqlalchemy import create_engine
 
 from hub.amounts import format_value
-from hub.engine.events import Event
+from hub.engine.facts.events import Event
 from hub.errors import HubError
-from hub.store import audit, database, schema, tables
-from hub.store.store import Store
-from tests.store.desk import Desk
+from hub.store import schema, tables
+from hub.store.sqlite import database
+from hub.store.sqlite.store import Store
+from hub.store.verify import verify_folder
 from tests.store.samples import money, portal, story
+from tests.support.manual_hub import Desk
 from tests.support.process import run_hub
 from tests.support.wire import order, start
 
@@ -142,7 +144,7 @@ def test_a_migration_that_fails_halfway_leaves_the_older_format(tmp_path, module
         Store(tmp_path, sync=False)
     assert contents() == before
     Store(tmp_path, sync=False).close()
-    assert audit.verify(tmp_path).orders == 13
+    assert verify_folder(tmp_path).orders == 13
 
 
 @pytest.mark.parametrize("version", FORMATS)

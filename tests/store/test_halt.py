@@ -9,14 +9,14 @@ from types import SimpleNamespace
 import pytest
 from websockets.exceptions import ConnectionClosed
 
-from hub import service
 from hub.engine.commands import AskOrder
-from hub.engine.model import Side
+from hub.engine.facts.orders import Side
 from hub.errors import Code, HubError, Refusal
-from hub.service import Service
-from tests.store.desk import RULES, order
+from hub.service import service
+from hub.service.service import Service
 from tests.store.test_damage import sql
 from tests.support import wire
+from tests.support.manual_hub import RULES, order
 
 
 def fail(error):
@@ -47,7 +47,7 @@ async def test_nothing_leaves_while_a_commit_is_under_way_or_after_it_fails(hub,
         may_fail.wait(wire.PATIENCE_SECONDS)
         raise HubError("cannot use hub.db: database or disk is full")
 
-    monkeypatch.setattr("hub.store.store.Store.commit", commit)
+    monkeypatch.setattr("hub.store.sqlite.store.Store.commit", commit)
     await tom.orders.send(wire.order())
     await wire.eventually(started.is_set)
     await tom.updates.send({"orderID": "1", "updateType": 1})

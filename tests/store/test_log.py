@@ -6,10 +6,11 @@ import shutil
 import pytest
 
 from hub.errors import HubError
-from hub.store import audit
-from hub.store.store import Store
-from tests.store.desk import Desk
+from hub.store.sqlite.backup import copy_folder
+from hub.store.sqlite.store import Store
+from hub.store.verify import verify_folder
 from tests.store.test_damage import refusal
+from tests.support.manual_hub import Desk
 
 
 @pytest.fixture
@@ -18,7 +19,7 @@ def crashed(tmp_path):
     with Store(tmp_path / "live", sync=False) as store:
         desk = Desk(store)
         desk.buy("first", 1, 100)
-        audit.backup(tmp_path / "live", tmp_path / "backup")
+        copy_folder(tmp_path / "live", tmp_path / "backup")
         for number in range(10):
             desk.buy(str(number), 1, 100)
         return shutil.copytree(tmp_path / "live", tmp_path / "crashed")
@@ -54,7 +55,7 @@ def test_lost_commits_are_noticed(crashed, harm):
     assert "but the hub had made 11" in refusal(crashed)
     assert (crashed / "hub.db").read_bytes() == before
     with pytest.raises(HubError, match="but the hub had made 11"):
-        audit.verify(crashed)
+        verify_folder(crashed)
 
     (crashed / "hub.position").unlink()
     assert open_orders(crashed) < 11

@@ -8,8 +8,8 @@ from contextlib import suppress
 import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
-from hub.store import audit
-from hub.store.store import Store
+from hub.store.sqlite.store import Store
+from hub.store.verify import verify_folder
 from tests.store.load import Load
 from tests.support.process import HubProcess, one_line, run_hub
 from tests.support.wire import ORDERS, UPDATES, eventually, order
@@ -31,7 +31,7 @@ async def test_sigkill_loses_nothing_and_nothing_trades_twice(hub_process):
     await load.settle()
     fills = await load.check()
     assert not load.refusals
-    totals = audit.verify(hub.folder / "data")
+    totals = verify_folder(hub.folder / "data")
     assert (totals.orders, totals.fills) == (sum(map(len, load.orders.values())), fills)
     print(f"{KILLS} kills, {load.reports} reports, {totals}")
 
@@ -84,7 +84,7 @@ async def test_a_backup_under_load_restores(hub_process, tmp_path):
     assert copied.returncode == 0, copied
     assert verified.stdout.startswith("OK"), verified
     assert [file.name for file in (tmp_path / "restored/data").iterdir()] == ["hub.db"]
-    assert audit.verify(tmp_path / "restored/data").fills
+    assert verify_folder(tmp_path / "restored/data").fills
 
     async with HubProcess(tmp_path / "restored") as restored:
         load.hub = await restored.configure().start()
@@ -145,4 +145,4 @@ async def test_a_full_disk_halts_the_hub_and_loses_nothing(hub_process):
     await hub.start()
     await load.settle()
     await load.check()
-    assert audit.verify(hub.folder / "data").orders == sum(map(len, load.orders.values()))
+    assert verify_folder(hub.folder / "data").orders == sum(map(len, load.orders.values()))

@@ -4,11 +4,11 @@ import pytest
 from sqlalchemy import event
 
 from hub.engine.commands import ConfirmDelivery
-from hub.engine.model import Kind, Outcome, Side, Status
-from hub.engine.money import Resolution
+from hub.engine.facts.money import Resolution
+from hub.engine.facts.orders import Kind, Outcome, Side, Status
 from hub.errors import Code
 from hub.store import history
-from tests.store.desk import MARKET, amount, order
+from tests.support.manual_hub import MARKET, amount, order
 
 
 def test_orders_keep_their_places_in_the_queue(desk):

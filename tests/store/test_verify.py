@@ -7,8 +7,9 @@ from contextlib import closing
 import pytest
 
 from hub.errors import HubError
-from hub.store import audit, schema
+from hub.store import schema
 from hub.store.records import seal
+from hub.store.verify import verify_folder
 from tests.store.test_damage import sql
 from tests.support.process import one_line, run_hub
 
@@ -23,7 +24,7 @@ def forge(folder, table, old, new):
 
 
 def test_sound_data_passes(folder):
-    totals = audit.verify(folder)
+    totals = verify_folder(folder)
     assert (totals.orders, totals.open_orders, totals.legs) == (13, 4, 6)
     assert (totals.fills, totals.breaks) == (6, 1)
 
@@ -43,7 +44,7 @@ def test_sound_data_passes(folder):
 def test_a_forged_record_is_found(folder, table, old, new, finding):
     forge(folder, table, old, new)
     with pytest.raises(HubError, match=finding):
-        audit.verify(folder)
+        verify_folder(folder)
 
 
 @pytest.mark.parametrize(
@@ -53,7 +54,7 @@ def test_missing_rows_are_found(folder, table):
     key = schema.metadata.tables[table].primary_key.columns.keys()[0]
     sql(folder, f"DELETE FROM {table} WHERE {key} = (SELECT max({key}) FROM {table})")
     with pytest.raises(HubError, match=f"table {table} differs"):
-        audit.verify(folder)
+        verify_folder(folder)
 
 
 def test_a_ledger_that_does_not_sum_to_zero_is_found(folder):
@@ -68,13 +69,13 @@ def test_money_moved_between_two_balances_is_found(folder):
     forge(folder, "balances", '"total":357', '"total":358')
     forge(folder, "balances", '"total":302', '"total":292')
     with pytest.raises(HubError, match="table balances differs from the journal at account ann"):
-        audit.verify(folder)
+        verify_folder(folder)
 
 
 def test_an_extra_row_is_found(folder):
     sql(folder, "INSERT INTO fills SELECT order_number, 1, body FROM fills LIMIT 1")
     with pytest.raises(HubError, match="table fills differs"):
-        audit.verify(folder)
+        verify_folder(folder)
 
 
 def test_the_command_names_a_gap_in_the_journal(folder):
@@ -86,4 +87,4 @@ def test_the_command_names_a_gap_in_the_journal(folder):
 
 def test_a_folder_without_data_does_not_pass(tmp_path):
     with pytest.raises(HubError, match="there is no hub data"):
-        audit.verify(tmp_path)
+        verify_folder(tmp_path)

@@ -12,7 +12,7 @@ from aiosmtpd.smtp import SMTP
 from argon2 import PasswordHasher
 from PIL import Image
 
-from hub.store import kyc, tokens, users
+from hub.store.people import kyc, tokens, users
 from hub.web.portal import captcha, enrolment
 from tests.support.rest import _TLS
 from tests.support.wire import PATIENCE_SECONDS

@@ -9,7 +9,7 @@ from itertools import count
 import httpx
 
 from hub.config import Config
-from hub.sandbox import Sandbox
+from hub.config.sandbox import Sandbox
 from hub.server import running
 from tests.support.wire import PATIENCE_SECONDS, SYMBOL, key
 

@@ -15,12 +15,13 @@ from typing import NamedTuple
 import pytest
 
 from hub.amounts import format_amount, format_average, format_value, parse_amount
-from hub.engine import commands, events
-from hub.engine.changes import Snapshot
+from hub.engine import commands
 from hub.engine.engine import Engine
-from hub.engine.ledger import imbalance
-from hub.engine.model import Fees, Kind, Side, Status, Terms
-from hub.engine.money import Payment, Resolution, TransferKind
+from hub.engine.facts import events
+from hub.engine.facts.changes import Snapshot
+from hub.engine.facts.money import Payment, Resolution, TransferKind
+from hub.engine.facts.orders import Fees, Kind, Side, Status, Terms
+from hub.engine.money.ledger import imbalance
 from hub.engine.rules import Execution, MarketRules, MarkSource, PartnerRules, Rules, Tier
 from hub.errors import Refusal
 

@@ -3,7 +3,7 @@
 import typer
 
 from hub.cli.operator import accounts, risk, transfers
-from hub.cli.operator.desk import as_command
+from hub.cli.operator.session import as_command
 
 app = typer.Typer(
     help="Run a hub that is up: accounts, transfers, markets, breaks and the audit log.",

@@ -4,10 +4,10 @@ from typing import Annotated
 
 import typer
 
-from hub.cli.operator.desk import LIMIT, Account, Desk, Limit
-from hub.cli.paths import segment
-from hub.engine.money import AccountKind
+from hub.cli.operator.session import LIMIT, Account, Desk, Limit
+from hub.engine.facts.money import AccountKind
 from hub.errors import HubError
+from hub.tools.rest.paths import segment
 
 _COLUMNS = "id name suspended makerFee takerFee openOrders"
 

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from hub.cli.operator.desk import LIMIT, Account, Desk, Limit, OneAccount
-from hub.cli.paths import market_path, segment
+from hub.cli.operator.session import LIMIT, Account, Desk, Limit, OneAccount
 from hub.errors import HubError
+from hub.tools.rest.paths import market_path, segment
 
 
 class Action(StrEnum):

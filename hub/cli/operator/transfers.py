@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
-from hub.cli.operator.desk import LIMIT, Account, Desk, Limit, OneAccount
-from hub.cli.paths import segment
+from hub.cli.operator.session import LIMIT, Account, Desk, Limit, OneAccount
 from hub.errors import HubError, quoted
+from hub.tools.rest.paths import segment
 
 Amount = Annotated[str, typer.Argument(metavar="AMOUNT", help="Such as 1000.50.")]
 Asset = Annotated[str, typer.Argument(metavar="ASSET", help="Such as USDT.")]

@@ -8,12 +8,12 @@ from typing_extensions import TypedDict
 from hub import auth
 from hub.amounts import format_amount
 from hub.engine.commands import OpenAccount, SetFees, SuspendAccount
-from hub.engine.model import Fees
-from hub.engine.money import AccountKind, account_kind
+from hub.engine.facts.money import AccountKind, account_kind
+from hub.engine.facts.orders import Fees
 from hub.errors import Code, Refusal, quoted
 from hub.limits import API_KEYS_PER_ACCOUNT
-from hub.service import now_ms
-from hub.store import directory, users
+from hub.service.service import now_ms
+from hub.store.people import directory, users
 from hub.web import bodies, views
 from hub.web.access import Anyone, Caller, Operator
 from hub.web.api.routing import api_router

@@ -5,10 +5,10 @@ from typing import Annotated, Literal
 
 from fastapi import Query
 
-from hub.channels.fields import TIME_FORMS
-from hub.channels.times import parse_time_ms
-from hub.engine.model import Side
+from hub.engine.facts.orders import Side
 from hub.errors import Code, Refusal
+from hub.messages.fields import TIME_FORMS
+from hub.messages.times import parse_time_ms
 from hub.store import history
 from hub.web import views
 from hub.web.access import Onlooker

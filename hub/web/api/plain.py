@@ -10,12 +10,12 @@ from pydantic import WithJsonSchema
 from typing_extensions import TypedDict
 
 from hub.amounts import Amount, format_amount
-from hub.backend import ViewKey
 from hub.engine.commands import ClearHistory
-from hub.engine.model import Kind, Order, Side, Terms
-from hub.engine.money import Party, Trade, is_paper
+from hub.engine.facts.money import Party, Trade, is_paper
+from hub.engine.facts.orders import Kind, Order, Side, Terms
 from hub.errors import Code, Refusal
-from hub.long_jobs import REST_VIEWS
+from hub.net.long_jobs import REST_VIEWS
+from hub.service.backend import ViewKey
 from hub.web import bodies, views
 from hub.web.access import AnyoneOrSandbox, Caller, access_of
 from hub.web.api import orders

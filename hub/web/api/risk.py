@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import Query, Request
 
 from hub.engine.commands import ResolveBreak, SetMarket
-from hub.engine.money import Break
+from hub.engine.facts.money import Break
 from hub.engine.rules import MarketRules
 from hub.errors import Code, Refusal, quoted
 from hub.store import history

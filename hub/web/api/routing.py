@@ -2,8 +2,8 @@
 
 from fastapi import APIRouter, Depends, Request
 
-from hub.channels import fields
 from hub.errors import Code, Refusal, quoted
+from hub.messages import fields
 
 
 def api_router(prefix: str, tag: str) -> APIRouter:

@@ -8,9 +8,10 @@ from fastapi import Query, Request, Response
 
 from hub.amounts import format_amount
 from hub.engine.commands import DecideWithdrawal, RecordTransfer
-from hub.engine.money import Payment, Transfer, TransferKind, is_paper
+from hub.engine.facts.money import Payment, Transfer, TransferKind, is_paper
 from hub.errors import Code, Refusal, quoted
-from hub.store import directory, history
+from hub.store import history
+from hub.store.people import directory
 from hub.web import bodies, statements, views
 from hub.web.access import Anyone, Caller, Operator
 from hub.web.api.routing import api_router

@@ -7,10 +7,10 @@ from typing_extensions import TypedDict
 
 from hub.aggregator.ladder import Level
 from hub.amounts import Amount, format_amount
-from hub.arrivals import monotonic_ms
-from hub.engine.market import Book
-from hub.engine.model import Side
-from hub.service import Service
+from hub.engine.facts.orders import Side
+from hub.engine.markets.market import Book
+from hub.service.arrivals import monotonic_ms
+from hub.service.service import Service
 from hub.web import views
 from hub.web.access import Operator
 from hub.web.api.routing import api_router

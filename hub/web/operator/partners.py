@@ -8,14 +8,14 @@ from typing import Literal
 from typing_extensions import TypedDict
 
 from hub.amounts import format_amount, format_value
-from hub.arrivals import monotonic_ms
-from hub.diagnostics import EndedLeg, Refused
 from hub.engine.engine import Engine
-from hub.engine.market import Book
-from hub.engine.model import Outcome
+from hub.engine.facts.orders import Outcome
+from hub.engine.markets.market import Book
 from hub.engine.rules import Execution
 from hub.errors import Code, Refusal, quoted
-from hub.service import Service
+from hub.service.arrivals import monotonic_ms
+from hub.service.diagnostics import EndedLeg, Refused
+from hub.service.service import Service
 from hub.web.access import Operator
 from hub.web.api.routing import api_router
 from hub.web.operator.ladders import book_state

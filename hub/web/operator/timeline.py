@@ -8,8 +8,8 @@ from sqlalchemy import Connection
 from typing_extensions import TypedDict
 
 from hub.amounts import Amount, format_amount, format_value
-from hub.engine.model import Kind, Leg, Order, Outcome
-from hub.engine.money import Break, Trade
+from hub.engine.facts.money import Break, Trade
+from hub.engine.facts.orders import Kind, Leg, Order, Outcome
 from hub.errors import Code, Refusal
 from hub.limits import TIMELINE_STEPS
 from hub.store import history

@@ -7,7 +7,7 @@ from fastapi import Request
 from fastapi.responses import HTMLResponse
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
-from hub.sandbox import DemoConfig
+from hub.config.sandbox import DemoConfig
 from hub.web.pages import plotly
 
 

@@ -4,8 +4,8 @@ from fastapi import APIRouter, Request
 
 from hub.errors import Code, Refusal
 from hub.limits import FORM_BYTES, KYC_BYTES
-from hub.service import now_ms
-from hub.store import kyc, users
+from hub.service.service import now_ms
+from hub.store.people import kyc, users
 from hub.web.portal import documents, forms, passwords, totp
 from hub.web.portal.forms import Form
 from hub.web.portal.site import LoggedIn, OpenSite, Site

@@ -10,7 +10,7 @@ from python_multipart.multipart import File, parse_options_header
 
 from hub.errors import Code, Refusal
 from hub.limits import ID_CHARS, KYC_BYTES, MIB
-from hub.store.kyc import Document
+from hub.store.people.kyc import Document
 from hub.web.portal.forms import wrong
 
 TOO_LARGE = f"That file is larger than {KYC_BYTES // MIB} MB."

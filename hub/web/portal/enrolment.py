@@ -5,8 +5,8 @@ import secrets
 
 from hub.engine.commands import OpenAccount
 from hub.errors import Code, Refusal
-from hub.service import Service, now_ms
-from hub.store import kyc, users
+from hub.service.service import Service, now_ms
+from hub.store.people import kyc, users
 from hub.web.portal import passwords
 
 

@@ -17,7 +17,8 @@ from typing import Any
 
 import structlog
 
-from hub.config import Config, Mail
+from hub.config import Config
+from hub.config.tables import Mail
 from hub.errors import Refusal
 from hub.limits import MAILS
 

@@ -10,10 +10,10 @@ from sqlalchemy import Connection
 from hub.amounts import Amount
 from hub.config import Config
 from hub.engine.engine import Engine
-from hub.engine.model import assets
-from hub.engine.money import Trade
+from hub.engine.facts.money import Trade
+from hub.engine.facts.orders import assets
 from hub.limits import PORTAL_ASSETS
-from hub.service import Service, now_ms
+from hub.service.service import Service, now_ms
 from hub.store import history
 from hub.web import views
 

@@ -4,9 +4,9 @@ from fastapi import Request, Response
 from sqlalchemy import Connection
 from typing_extensions import TypedDict
 
-from hub.channels import fields
 from hub.errors import Code, Refusal, quoted
-from hub.store import directory, inbox, kyc, users
+from hub.messages import fields
+from hub.store.people import directory, inbox, kyc, users
 from hub.web import bodies, views
 from hub.web.access import Caller, Operator
 from hub.web.api.routing import api_router

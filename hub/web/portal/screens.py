@@ -10,11 +10,11 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
 
 from hub.amounts import format_amount
-from hub.config import Portal
-from hub.engine.model import assets
+from hub.config.tables import Portal
+from hub.engine.facts.orders import assets
 from hub.errors import Refusal
 from hub.limits import KYC_BYTES, MIB, PORTAL_MARKETS
-from hub.store import directory, kyc, users
+from hub.store.people import directory, kyc, users
 from hub.web.portal import captcha, forms, prices
 from hub.web.portal.site import Member, OpenSite, Site, templates
 

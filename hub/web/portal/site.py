@@ -11,9 +11,9 @@ import structlog
 from fastapi import Depends, Request
 
 from hub import limits
-from hub.config import Portal
+from hub.config.tables import Portal
 from hub.errors import Code, Refusal
-from hub.store import users
+from hub.store.people import users
 from hub.web.access import Access
 from hub.web.pages import Templates
 from hub.web.portal.captcha import Captchas

@@ -2,8 +2,8 @@
 
 from fastapi import APIRouter, Request, Response
 
-from hub.service import now_ms
-from hub.store import inbox
+from hub.service.service import now_ms
+from hub.store.people import inbox
 from hub.web.portal.forms import MESSAGE_CHARS, Form
 from hub.web.portal.site import OpenSite
 

@@ -5,7 +5,7 @@ from math import inf, lcm
 from typing import NamedTuple
 
 from hub.amounts import ONE
-from hub.engine.model import Kind
+from hub.engine.facts.orders import Kind
 from tests.simulator.bookkeeper import cost_with_fee
 from tests.simulator.model.mark import near
 from tests.simulator.model.venue import BUY, Order

@@ -11,8 +11,8 @@ from math import inf
 from msgspec.structs import replace
 
 from hub.aggregator import quotes as aggregator
-from hub.engine import events
-from hub.engine.model import Kind, Side, Terms
+from hub.engine.facts import events
+from hub.engine.facts.orders import Kind, Side, Terms
 from hub.engine.rules import MarketRules
 from tests.simulator.bookkeeper import Bookkeeper, is_play
 from tests.simulator.checks import limit_of

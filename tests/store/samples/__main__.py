@@ -7,11 +7,11 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from hub.store import audit
 from hub.store.schema import FORMAT_VERSION
-from hub.store.store import Store
-from tests.store.desk import Desk
+from hub.store.sqlite.store import Store
+from hub.store.verify import verify_folder
 from tests.store.samples import money, portal, story
+from tests.support.manual_hub import Desk
 from tests.support.wire import start
 
 SAMPLE = Path(__file__).with_name(f"format-{FORMAT_VERSION}.db.gz")
@@ -23,7 +23,7 @@ async def write(folder):
         portal.fill(desk)
         money.trade(desk)
         story.trade(desk)
-    data, totals = store.path.read_bytes(), vars(audit.verify(folder))
+    data, totals = store.path.read_bytes(), vars(verify_folder(folder))
     async with start(server={"data_dir": folder}) as hub:
         expected = {"totals": totals, "answers": await story.answers(hub)}
         expected["money"] = await money.answers(hub)

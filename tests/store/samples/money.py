@@ -9,11 +9,12 @@ from msgspec.structs import replace
 
 from hub import auth
 from hub.engine import commands
-from hub.engine.model import Fees, Side, Status
-from hub.engine.money import Payment, Resolution, TransferKind
+from hub.engine.facts.money import Payment, Resolution, TransferKind
+from hub.engine.facts.orders import Fees, Side, Status
 from hub.engine.rules import Execution, MarketRules, PartnerRules
-from hub.store import directory, history
-from tests.store.desk import RULES, START_MS, amount, order
+from hub.store import history
+from hub.store.people import directory
+from tests.support.manual_hub import RULES, START_MS, amount, order
 from tests.support.wire import key
 
 MARKET = "ETH/USD"

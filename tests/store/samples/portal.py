@@ -2,7 +2,7 @@
 
 from hub import auth
 from hub.engine import commands
-from hub.store import inbox, kyc, sessions, tokens, users
+from hub.store.people import inbox, kyc, sessions, tokens, users
 from hub.web.portal import passwords
 from tests.store.samples import money
 from tests.store.samples.story import YEAR_2200_MS

@@ -3,7 +3,7 @@
 import json
 
 from hub.engine import commands
-from hub.engine.model import Kind, Status
+from hub.engine.facts.orders import Kind, Status
 from tests.support.wire import BOOK_GET, LEGS, SYMBOL, UPDATES
 
 YEAR_2200_MS = 7_258_118_400_000

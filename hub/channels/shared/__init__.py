@@ -1,0 +1,1 @@
+"""The parts that the six channels are built from."""

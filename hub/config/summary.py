@@ -1,0 +1,40 @@
+"""A config as the audit log shows it."""
+
+from dataclasses import asdict
+
+from pydantic import (
+    BaseModel,
+)
+
+from hub.amounts import format_amount
+from hub.config.tables import Config, FeeTier, Market
+from hub.limits import Limits
+
+_AMOUNT_KEYS = {*Market.model_fields, *FeeTier.model_fields, "credit"}
+
+
+def summary(config: Config) -> dict[str, str]:
+    """Each table that bears on trading, as a line for the audit log."""
+    tables: dict[str, object] = {name: table for name, table in config if name != "server"}
+    # The rest of these two holds names and a password, and the journal is never erased.
+    tables["portal"] = config.portal.model_dump(include={"enabled", "require_kyc"})
+    del tables["mail"]
+    for group in ("markets", "partners"):
+        tables |= {f"{group}.{name}": each for name, each in getattr(config, group).items()}
+        del tables[group]
+    return {name: _describe(table) for name, table in tables.items()}
+
+
+def _describe(value: object, key: str = "") -> str:
+    if isinstance(value, Limits):
+        value = asdict(value)
+    if isinstance(value, BaseModel | dict):
+        members = dict(value).items()
+        inner = key if key in ("credit", "volume") else None
+        parts = [f"{k}={_describe(v, inner or k)}" for k, v in members if v not in (None, ())]
+        return f"{{{', '.join(parts)}}}"
+    if isinstance(value, tuple | frozenset):
+        return f"[{', '.join(sorted(_describe(each, key) for each in value))}]"
+    if key == "key_sha256":
+        return str(value)[:8]
+    return format_amount(value) if type(value) is int and key in _AMOUNT_KEYS else str(value)

@@ -1,0 +1,1 @@
+"""Markets: their names, their makers' books, and their marks."""

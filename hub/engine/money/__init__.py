@@ -1,0 +1,1 @@
+"""Balances and holds, transfers, and booking breaks."""

@@ -1,0 +1,279 @@
+"""Takers' requests. Every order, from whichever door, is checked here."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple, TypeAlias
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from hub.amounts import Amount, Value, format_amount
+from hub.engine import commands
+from hub.engine.context import Floor
+from hub.engine.effort import GLANCE, PIECE, PLAN
+from hub.engine.facts import events
+from hub.engine.facts.changes import OrderKey
+from hub.engine.facts.compact_terms import slim
+from hub.engine.facts.orders import (
+    STOP,
+    Ending,
+    Fees,
+    Kind,
+    Order,
+    Status,
+    Terms,
+    Update,
+    assets,
+    paying_asset,
+)
+from hub.engine.markets.listings import Listings
+from hub.engine.orders.exits import EXIT_ID
+from hub.engine.orders.matcher import NO_LIQUIDITY, SELF_TRADE, Matcher
+from hub.engine.orders.routing import NOWHERE, Route
+from hub.errors import Code, Refusal, quoted
+from hub.limits import EFFORT_PER_STEP, FUNDED_PIECES, UNFUNDED_ORDERS
+
+
+class Piece(NamedTuple):
+    price: Amount
+    qty: Amount
+    fee: Value
+    # Whether it would trade with an order on the hub, rather than with a quote.
+    resting: bool
+
+
+class Preview(Struct, frozen=True):
+    """What an order would do now. It names nobody."""
+
+    terms: Terms
+    fees: Fees
+    pieces: list[Piece]
+    hold: Value
+    objection: str | None
+
+
+class Unfinished(Struct, frozen=True):
+    """A search that is too long for one step. `resume` takes the next."""
+
+    resume: Callable[[], "list[OrderKey] | Unfinished"]
+
+
+# Where an order would go, why it cannot be taken if so, and whether that is for want of funds.
+_Verdict: TypeAlias = tuple[Route, str | None, bool]
+
+
+class Intake:
+    def __init__(self, floor: Floor, listings: Listings, matcher: Matcher) -> None:
+        self._floor = floor
+        self._state = floor.state
+        self._policy = floor.policy
+        self._listings = listings
+        self._matcher = matcher
+        # By account, oldest first. One that has been cancelled drops out when next looked at.
+        self.unfunded: dict[str, list[Order]] = {}
+
+    def place(self, command: commands.PlaceOrder) -> None:
+        floor, asked = self._floor, command.terms
+        if earlier := self._state.find_order(asked.owner, asked.order_id):
+            self._check_same(asked, earlier.terms)
+            return
+        terms = self._read(asked, opens_market=command.opens_market)
+        draft = self._draft(terms, floor.new_id())
+        route, objection, unfunded = self._judge(draft)
+        if unfunded and terms.wait_for_funds:
+            objection = None
+            if len(self._still_unfunded(terms.owner)) >= UNFUNDED_ORDERS:
+                objection = f"limit reached: {UNFUNDED_ORDERS} orders that wait for funds"
+        if objection is not None and command.refuse:
+            raise Refusal(Code.INSUFFICIENT_FUNDS if unfunded else Code.ORDER_REJECTED, objection)
+        if objection is not None:
+            floor.emit(events.OrderRejected(floor.now_ms, draft.number, terms, objection))
+            return
+        floor.emit(
+            events.OrderAccepted(
+                floor.now_ms, draft.number, terms, draft.fees, unfunded, command.connection
+            )
+        )
+        order = self._state.orders[draft.number]
+        if unfunded:
+            self.unfunded.setdefault(terms.owner, []).append(order)
+        self._matcher.start(order, route)
+
+    def preview(self, asked: Terms) -> Preview:
+        terms = self._read(asked, opens_market=False)
+        draft = self._draft(terms, self._floor.new_id())
+        route, objection, _ = self._judge(draft, preview=True)
+        pieces = [
+            Piece(
+                step.price,
+                step.qty,
+                draft.fee(step.price, step.qty, resting=False),
+                isinstance(step.source, Order),
+            )
+            for step in route.steps
+        ]
+        routed = sum(draft.fees.cost(terms.side, piece.price, piece.qty) for piece in pieces)
+        return Preview(terms, draft.fees, pieces, draft.hold or routed, objection)
+
+    def ask(self, command: commands.AskOrder) -> Update:
+        order = self._state.find_order(command.owner, command.order_id)
+        if order is None:
+            raise Refusal(Code.UNKNOWN_ORDER, f"unknown orderID {quoted(command.order_id)}")
+        if order.active and order.is_overdue(self._floor.now_ms):
+            self._matcher.expire(order.number)
+        if command.cancel and not order.ended and order.ending is not Ending.CANCELLED:
+            self._matcher.end(order, Ending.CANCELLED, command.reason)
+        update = order.update()
+        if command.cancel and order.ended and update.status is Status.PARTLY_FILLED:
+            # A plain client cancels until it sees 5, and would otherwise never see it.
+            return replace(update, status=Status.CANCELLED)
+        return update
+
+    def find_open(self, command: commands.FindOpenOrders) -> list[OrderKey] | Unfinished:
+        orders = self._state.orders_of(command.owner)
+        return self._search(orders, 0, (command.market, command.connection), [])
+
+    def fund_waiting_orders(self) -> None:
+        """Of the accounts that have more to spend."""
+        richer = self._state.ledger.richer
+        while self.unfunded and richer:
+            account = next(iter(richer))
+            del richer[account]
+            if account in self.unfunded:
+                self._floor.chores.do(account, partial(self._fund, account))
+        richer.clear()
+
+    def restore_unfunded(self, order: Order) -> None:
+        terms, hold = order.terms, replace(order, unfunded=False).hold
+        self.unfunded.setdefault(terms.owner, []).append(order)
+        # Its credit may have been raised meanwhile. A market buy has no hold to tell that by,
+        # and would only be rejected by the empty book.
+        if hold and self._policy.affords(terms.owner, paying_asset(terms.market, terms.side), hold):
+            self._state.ledger.richer[terms.owner] = None
+
+    def _search(
+        self,
+        orders: list[Order],
+        start: int,
+        wanted: tuple[str | None, int | None],
+        found: list[OrderKey],
+    ) -> list[OrderKey] | Unfinished:
+        (market, connection), stop = wanted, start + EFFORT_PER_STEP // GLANCE
+        found += [
+            OrderKey(order.terms.owner, order.terms.order_id)
+            for order in orders[start:stop]
+            if order.active
+            and market in (None, order.terms.market)
+            and connection in (None, order.connection)
+        ]
+        self._floor.effort.spent += GLANCE * (min(stop, len(orders)) - start)
+        if stop >= len(orders):
+            return found
+        return Unfinished(partial(self._search, orders, stop, wanted, found))
+
+    def _fund(self, account: str) -> Iterator[None]:
+        """Start those of its waiting orders that it can now pay for, oldest first."""
+        floor = self._floor
+        for order in self._still_unfunded(account):
+            if floor.effort.is_spent:
+                yield
+            terms = order.terms
+            floor.effort.spent += PLAN
+            room = self._policy.room(account, terms.market, terms.side)
+            waits = order.unfunded and order.active and not order.is_overdue(floor.now_ms)
+            frozen = floor.router.is_frozen(terms.market, account)
+            if not waits or frozen or (room is not None and room <= 0):
+                continue
+            draft = replace(order, unfunded=False, rank=int(terms.kind is not Kind.STOP))
+            route, objection, unfunded = self._try(draft)
+            if unfunded:
+                continue
+            if objection is not None:
+                self._matcher.end(order, Ending.REJECTED, objection)
+                continue
+            floor.emit(events.OrderFunded(floor.now_ms, order.number, floor.new_id()))
+            self._matcher.start(order, route)
+
+    def _still_unfunded(self, account: str) -> list[Order]:
+        orders = [each for each in self.unfunded.pop(account, ()) if each.unfunded and each.active]
+        if orders:
+            self.unfunded[account] = orders
+        return orders
+
+    def _read(self, asked: Terms, *, opens_market: bool) -> Terms:
+        """The terms with their market resolved. A refusal here leaves no trace of the order."""
+        if EXIT_ID.fullmatch(asked.order_id):
+            raise Refusal(Code.INVALID_FIELD, "orderID has the form that the hub keeps for exits")
+        listings = self._listings
+        name = (listings.name if opens_market else listings.existing)(asked.market, asked.owner)
+        strange = asked.currency is not None and asked.currency not in assets(name)
+        # With its own name for the market, a partner has its own for the assets.
+        if strange and not listings.is_alias(asked.market, asked.owner):
+            raise Refusal(
+                Code.INVALID_FIELD,
+                f"currency must be {' or '.join(assets(name))}, not {quoted(str(asked.currency))}",
+            )
+        listings.open(name, asked.owner)
+        return slim(replace(asked, market=name))
+
+    def _draft(self, terms: Terms, number: int) -> Order:
+        fees = self._policy.fees_in(terms.market, terms.owner, self._floor.now_ms)
+        return Order(number, terms, 0 if terms.kind is STOP else number, fees=fees)
+
+    def _judge(self, draft: Order, *, preview: bool = False) -> _Verdict:
+        if objection := self._objection(draft.terms):
+            return NOWHERE, objection, False
+        return self._try(draft, preview=preview)
+
+    def _try(self, draft: Order, *, preview: bool = False) -> _Verdict:
+        """Route the order against the book as it is, and see whether it can be paid for."""
+        floor, terms, route = self._floor, draft.terms, NOWHERE
+        asset = paying_asset(terms.market, terms.side)
+        funded = self._policy.affords(terms.owner, asset, draft.hold)
+        if draft.rank and (funded or preview):
+            market = floor.market_of(terms)
+            route = floor.router.plan(
+                market, draft, terms.qty, terms.bound, floor.now_ms, arrives=True, preview=preview
+            )
+        if not funded or (route.short_of_funds and len(route.steps) < FUNDED_PIECES):
+            floor.effort.spent += PIECE * len(route.steps)
+            return route, self._policy.shortfall(terms.owner), True
+        if terms.post_only and (route.steps or route.reaches_own_order):
+            return route, "postOnly: the order could trade on arrival", False
+        if route.steps or not draft.rank:
+            return route, None, False
+        if route.reaches_own_order:
+            return route, SELF_TRADE, False
+        return route, None if terms.resting_price else NO_LIQUIDITY, False
+
+    def _objection(self, terms: Terms) -> str | None:
+        """Why a well-formed order cannot be taken, whatever its account holds."""
+        policy, state, limits = self._policy, self._state, self._policy.rules.limits
+        if not policy.partner(terms.owner).taker:
+            return "the partner may no longer trade"
+        if terms.owner in policy.suspended:
+            return "the account is suspended"
+        if terms.expires_ms is not None and terms.expires_ms <= self._floor.now_ms:
+            return "expireTime has passed"
+        if state.open_orders[terms.owner] >= (most := policy.most_open_orders(terms.owner)):
+            return f"limit reached: {most} open orders"
+        most = limits.min_qty_orders_per_partner
+        if terms.min_qty and state.min_qty_orders[terms.owner] >= most:
+            return f"limit reached: {most} open orders with a minQty"
+        rules = policy.market(terms.market)
+        if objection := rules.objection(terms):
+            return objection
+        if rules.price_band and terms.kind is Kind.LIMIT and terms.price:
+            band = self._floor.router.band(self._floor.market_of(terms))
+            if band and not band[0] <= terms.price <= band[1]:
+                low, high = map(format_amount, band)
+                return f"price is outside the market's price band, {low} to {high}"
+        return None
+
+    def _check_same(self, asked: Terms, earlier: Terms) -> None:
+        same_market = self._listings.could_mean(asked.market, asked.owner, earlier.market)
+        if not same_market or slim(replace(asked, market=earlier.market)) != slim(earlier):
+            raise Refusal(
+                Code.DUPLICATE_ORDER,
+                f"orderID {quoted(asked.order_id)} already belongs to an order with other contents",
+            )

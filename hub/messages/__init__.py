@@ -1,0 +1,1 @@
+"""Reading and writing values and partners' messages. For any door."""

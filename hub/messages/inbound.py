@@ -1,0 +1,196 @@
+"""The messages that partners send, and the commands that they become."""
+
+from contextlib import suppress
+from enum import IntEnum
+from functools import cache
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, Field, ValidationError
+
+from hub.engine import commands
+from hub.engine.facts.orders import Kind, Side, Terms
+from hub.errors import Code, Refusal
+from hub.messages import fields
+from hub.messages.decode import fold
+
+
+class SubscriptionType(IntEnum):
+    SUBSCRIBE = 1
+    UNSUBSCRIBE = 2
+
+
+class UpdateType(IntEnum):
+    STATUS = 1
+    CANCEL = 2
+
+
+class Message(BaseModel):
+    @classmethod
+    def read(cls, members: dict[str, Any]) -> Self:
+        try:
+            return cls.model_validate(fold(members, _used_names(cls)))
+        except ValidationError as invalid:
+            error = invalid.errors(include_url=False, include_input=False)[0]
+            name = str(error["loc"][0])
+            if error["type"] == "missing":
+                raise missing(name) from None
+            raise Refusal(Code.INVALID_FIELD, f"{name} {error['ctx']['error']}") from None
+
+
+@cache
+def wire_names(message: type[Message]) -> dict[str, str]:
+    names = [field.alias or name for name, field in message.model_fields.items()]
+    return {name.lower(): name for name in names}
+
+
+@cache
+def _used_names(message: type[Message]) -> dict[str, str]:
+    known = message.model_fields.values()
+    unused = {field.alias for field in known if fields.UNUSED in field.metadata}
+    return {key: name for key, name in wire_names(message).items() if name not in unused}
+
+
+def _without(members: dict[str, Any], name: str) -> dict[str, Any]:
+    return {key: value for key, value in members.items() if key.strip().lower() != name.lower()}
+
+
+def missing(name: str) -> Refusal:
+    return Refusal(Code.MISSING_FIELD, f"missing property {name}")
+
+
+class Book(Message):
+    """Replaces the maker's whole book for one symbol."""
+
+    symbol: fields.Symbol
+    asks: fields.Asks = None
+    bids: fields.Bids = None
+    last_leg_seq: fields.Whole | None = Field(None, alias="lastLegSeq")
+    min_qty: fields.OptionalAmount = Field(None, alias="minQty")
+    qty_step: fields.OptionalAmount = Field(None, alias="qtyStep")
+
+    def command(self, maker: str, connection: int) -> commands.PublishBook:
+        if self.asks is None and self.bids is None:
+            raise missing("asks")
+        return commands.PublishBook(
+            maker,
+            self.symbol,
+            self.asks or {},
+            self.bids or {},
+            connection,
+            self.last_leg_seq,
+            min_qty=self.min_qty or 0,
+            qty_step=self.qty_step or 0,
+        )
+
+
+class Subscription(Message):
+    """Starts, changes or ends a subscription to a merged book."""
+
+    symbol: fields.Symbol
+    depth: fields.Whole = 0
+    type: Annotated[SubscriptionType, fields.code(SubscriptionType)] = Field(
+        alias="subscriptionType"
+    )
+    executable: fields.Flag = False
+
+
+class NewOrder(Message):
+    """A market, limit or stop order. `orderQty` is in the base asset."""
+
+    order_id: fields.Id = Field(alias="orderID")
+    symbol: fields.Symbol
+    side: Annotated[Side, fields.code(Side)] = Field(alias="orderSide")
+    kind: Annotated[Kind, fields.code(Kind)] = Field(alias="orderType")
+    qty: fields.Positive = Field(alias="orderQty")
+    price: fields.OptionalAmount = None
+    limit_price: fields.OptionalAmount = Field(None, alias="limitPrice")
+    deviation: fields.OptionalAmount = Field(None, alias="priceDeviation")
+    min_qty: fields.OptionalAmount = Field(None, alias="minQty")
+    time_stamp: fields.Unused = Field(None, alias="timeStamp")
+    currency: fields.Asset = None
+    time_in_force: fields.TimeInForce = Field("GTC", alias="timeInForce")
+    expires_ms: fields.Deadline = Field(None, alias="expireTime")
+    post_only: fields.Flag = Field(False, alias="postOnly")
+    take_profit: fields.OptionalAmount = Field(None, alias="takeProfit")
+    stop_loss: fields.OptionalAmount = Field(None, alias="stopLoss")
+    wait_for_funds: fields.Flag = Field(False, alias="suspendIfUnfunded")
+
+    @classmethod
+    def read(cls, members: dict[str, Any]) -> Self:
+        """A market order's `price` and `priceDeviation` are used only together, as its bound.
+
+        One that stands alone is passed over if it cannot be read. Exits use the price too.
+        """
+        try:
+            return super().read(members)
+        except Refusal as refusal:
+            name = refusal.reason.partition(" ")[0]
+            if name in ("price", "priceDeviation"):
+                with suppress(Refusal):
+                    order = super().read(_without(members, name))
+                    if not order._would_use(name):
+                        return order
+            raise
+
+    def _would_use(self, name: str) -> bool:
+        if self.kind is not Kind.MARKET:
+            return True
+        if name == "price":
+            return bool(self.deviation or self.take_profit or self.stop_loss)
+        return self.price is not None
+
+    def terms(self, owner: str) -> Terms:
+        immediate = self.time_in_force == "IOC"
+        if self.price is None and self.kind is not Kind.MARKET:
+            if "price" in self.model_fields_set:
+                raise Refusal(Code.INVALID_FIELD, "price must be above zero")
+            raise missing("price")
+        if self.limit_price and self.kind is not Kind.STOP:
+            raise Refusal(Code.INVALID_FIELD, "limitPrice is only for stop orders (orderType 3)")
+        if self.post_only and (self.kind is not Kind.LIMIT or immediate):
+            raise Refusal(Code.INVALID_FIELD, "postOnly is only for limit orders that can rest")
+        self._check_exits()
+        return Terms(
+            owner=owner,
+            order_id=self.order_id,
+            market=self.symbol,
+            side=self.side,
+            kind=self.kind,
+            qty=self.qty,
+            price=self.price,
+            limit_price=self.limit_price,
+            deviation=self.deviation or 0,
+            min_qty=self.min_qty or 0,
+            currency=self.currency,
+            immediate=immediate,
+            post_only=self.post_only,
+            expires_ms=self.expires_ms,
+            wait_for_funds=self.wait_for_funds,
+            take_profit=self.take_profit,
+            stop_loss=self.stop_loss,
+        )
+
+    def _check_exits(self) -> None:
+        if not (self.take_profit or self.stop_loss):
+            return
+        prices = [each for each in (self.stop_loss, self.price, self.take_profit) if each]
+        if prices != sorted(set(prices), reverse=self.side is Side.SELL):
+            way = "rise" if self.side is Side.BUY else "fall"
+            raise Refusal(
+                Code.INVALID_FIELD,
+                f"for a {self.side.name.lower()}, stopLoss, price and takeProfit must {way} "
+                "in that order",
+            )
+
+
+class UpdateRequest(Message):
+    """Asks for an order's status, or cancels it."""
+
+    order_id: fields.Id = Field(alias="orderID")
+    type: Annotated[UpdateType, fields.code(UpdateType)] = Field(alias="updateType")
+    request_id: fields.Id | None = Field(None, alias="requestID")
+    request_time: fields.Unused = Field(None, alias="requestTime")
+    fills: fields.Flag = False
+
+    def command(self, owner: str) -> commands.AskOrder:
+        return commands.AskOrder(owner, self.order_id, cancel=self.type is UpdateType.CANCEL)

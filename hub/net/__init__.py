@@ -1,0 +1,1 @@
+"""Sockets, TLS, the WebSocket connection, and sharing the event loop fairly. For any door."""

@@ -1,0 +1,1 @@
+"""The one writer, which the doors ask: it runs the engine and commits before it answers."""

@@ -1,0 +1,1 @@
+"""A single hub's store: one SQLite file."""

@@ -1,0 +1,30 @@
+"""Copying a data folder. This only reads it, so the hub may be running."""
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+from hub.errors import HubError
+from hub.store.sqlite import database
+
+
+def copy_folder(folder: Path, target: Path) -> None:
+    """Copy the data as it is at one instant into `target`, itself a data folder."""
+    source, copy = database.existing(folder), target / database.FILE_NAME
+    if any(target.glob(f"{database.FILE_NAME}*")):
+        raise HubError(f"{target} already holds a hub's data; name a new folder")
+    draft = copy.with_suffix(".new")
+    with database.explained(copy):
+        target.mkdir(parents=True, exist_ok=True, mode=0o700)
+        draft.write_bytes(b"")
+    try:
+        with database.explained(source):
+            reader = sqlite3.connect(f"{source.absolute().as_uri()}?mode=ro", uri=True)
+            with closing(reader), closing(sqlite3.connect(draft)) as writer:
+                reader.execute("SELECT version_num FROM alembic_version").fetchall()
+                with database.explained(copy):
+                    reader.backup(writer)
+                    writer.execute("PRAGMA journal_mode = DELETE")
+                    database.move_into_place(draft, copy)
+    finally:
+        draft.unlink(missing_ok=True)

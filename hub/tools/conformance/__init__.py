@@ -1,0 +1,1 @@
+"""`hub conformance` and `hub certify`: the hubs that they start, and their runs."""

@@ -1,0 +1,1 @@
+"""`hub console`: a menu-driven exchange."""

@@ -1,0 +1,1 @@
+"""`hub feed`: publishing a public exchange's books as reference prices."""

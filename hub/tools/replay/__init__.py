@@ -1,0 +1,1 @@
+"""`hub replay`: publishing recorded books."""

@@ -1,0 +1,1 @@
+"""A client of the hub's REST routes, for the commands that act as its operator."""

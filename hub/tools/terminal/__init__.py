@@ -1,0 +1,1 @@
+"""Books, tables and text for a terminal."""

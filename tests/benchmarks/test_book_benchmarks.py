@@ -1,0 +1,45 @@
+"""The rows about books run, at a tiny size, and notice a wrong result. Nothing is timed."""
+
+from dataclasses import replace
+
+import pytest
+
+from benchmarks import book_load
+from benchmarks.harness import Run, WrongResult, measure
+from benchmarks.rows import delivery, merging
+from benchmarks.table import table
+
+SCALE = 0.005
+# Only the `bench` extra installs these.
+PEERS = ("order-book", "nats-server")
+
+
+@pytest.mark.parametrize("row", [*merging.ROWS, *delivery.ROWS], ids=lambda row: row.name)
+def test_a_row_runs(row):
+    if not row.lines:
+        pytest.skip(f"no recorded books in {merging.RECORDING}")
+    sides = {name: side for name, side in row.sides.items() if name not in PEERS}
+    lines = [line for line in row.lines if line.baseline not in PEERS]
+    row = replace(row, sides=sides, lines=lines)
+    printed = table([row], {row.name: measure(row, SCALE, runs=1)})
+    assert all(line.work in printed for line in lines)
+
+
+def test_a_wrong_top_ten_is_noticed(monkeypatch, tmp_path):
+    monkeypatch.setattr(
+        "hub.messages.snapshot_reader.parse_digits", lambda text: int(text[-1:]) + 1
+    )
+    with pytest.raises(WrongResult, match="a top ten is wrong"):
+        merging.ROWS[1].sides["3 makers"](Run(tmp_path, SCALE))
+
+
+def test_a_wrong_delivery_is_noticed(monkeypatch, tmp_path):
+    publish = book_load._Audience.publish
+
+    def publish_and_expect_another(audience):
+        publish(audience)
+        audience.books[-1] = audience.books[-1].replace(b"0.1359", b"0.1358")
+
+    monkeypatch.setattr(book_load._Audience, "publish", publish_and_expect_another)
+    with pytest.raises(WrongResult, match="wrong levels"):
+        delivery.ROWS[0].sides["relay"](Run(tmp_path, SCALE))

@@ -1,0 +1,171 @@
+"""A gateway and its leader in one process, joined by a wire that can be made to lose packets."""
+
+import asyncio
+import threading
+from contextlib import AsyncExitStack
+
+import pytest
+
+from hub.channels.port.listener import Listener
+from hub.cluster.gateway import Gateway
+from hub.cluster.gateway_session import Seat
+from hub.errors import HubError
+from hub.net import sockets
+from hub.service.arrivals import monotonic_ms
+from tests.cluster.test_pipe import Wire
+from tests.support.sender import record_commands, sending
+from tests.support.wire import (
+    BOOK_GET,
+    BOOK_SET,
+    EXECUTIONS,
+    ORDERS,
+    PATIENCE_SECONDS,
+    SYMBOL,
+    Client,
+    eventually,
+    order,
+)
+
+
+@pytest.fixture
+async def gateway(hub):
+    """The wire loses only what goes from its near end, which a test can give to either node."""
+    service, partners = hub.server.service, hub.server.config.partners
+    async with AsyncExitStack() as stack:
+
+        async def join(*, loses_from_leader=False):
+            wire = Wire()
+            ours, leaders = (wire.far, wire.near) if loses_from_leader else (wire.near, wire.far)
+            Seat(service, leaders)
+            backend = Gateway(service.limits, (ours, service._store))
+            listener = Listener(backend, lambda name, _digest: partners.get(name))
+            port = stack.enter_context(sockets.listen("127.0.0.1", 0, "port"))
+            client = Client(sockets.url("ws", port, tls=False), None)
+            client.wire, client.backend, client.listener = wire, backend, listener
+            for end in (ours, leaders):
+                stack.push_async_callback(asyncio.wait, [end.task])
+                stack.callback(end.close, "done")
+            stack.push_async_callback(listener.close)
+            await stack.enter_async_context(listener.accepting(port, None))
+            stack.callback(client.hang_up)
+            return client
+
+        yield join
+
+
+async def test_lost_reports_and_legs_reach_partners_from_the_store_once(gateway):
+    node = await gateway(loses_from_leader=True)
+    node.wire.lose = lambda packet: b'"type":"Reports"' in packet or b'"type":"Legs"' in packet
+    maker, taker = await node.maker("ann", asks=[(100, 5)]), await node.taker()
+    await taker.place("first", price=100)
+    leg = await maker.fill_next()
+    assert (leg["seq"], leg.get("replay", False)) == (1, False)
+    reports = [await taker.reports.receive()]
+    while reports[-1]["update"]["open"]:
+        reports.append(await taker.reports.receive())
+    assert [report["seq"] for report in reports] == list(range(1, len(reports) + 1))
+    assert sum(map(node.wire.lose, node.wire.carried)) >= 3
+
+    node.wire.lose = lambda packet: False
+    await taker.place("second", price=100)
+    assert (await maker.legs.receive())["seq"] == 2
+    assert (await taker.reports.receive())["seq"] == len(reports) + 1
+
+
+@pytest.mark.parametrize("lost", ["command", "answer"])
+async def test_a_lost_command_or_answer_gets_the_server_error_and_can_be_resent(gateway, hub, lost):
+    node = await gateway(loses_from_leader=lost == "answer")
+    await hub.maker("fay", asks=[(100, 5)])
+    orders = await node.connect("tom", ORDERS)
+    mark = b"PlaceOrder" if lost == "command" else b'"type":"Answered"'
+    node.wire.lose = lambda packet: mark in packet
+    await orders.send(order(price=100))
+    await eventually(
+        lambda: any(b"PlaceOrder" in each for each in node.wire.carried) or filled(hub)
+    )
+    # The next packet shows the gap. In a cluster, that is a heartbeat at the latest.
+    await node.wire.carry(node.wire.near.send, b"anything")
+    assert "server_error" in await orders.text()
+    assert (node.backend.taking, filled(hub)) == (False, lost == "answer")
+
+    taker = await hub.taker()
+    await taker.place(price=100)
+    await taker.ended()
+    assert (await hub.book())[0] == [(100, 4)]
+
+
+@pytest.mark.parametrize(
+    ("channel", "message"),
+    [(EXECUTIONS, {"orderId": "1", "status": 3}), (BOOK_SET, {"symbol": SYMBOL, "asks": [[1, 1]]})],
+)
+async def test_the_leader_waits_for_what_is_unread_on_a_gateway(gateway, hub, channel, message):
+    node, service = await gateway(), hub.server.service
+    handed = record_commands(service)
+    async with sending(node.url, node.listener, "ann", channel) as sender:
+        sender.link._transport.pause_reading()
+        sender.send(*[message] * 10)
+        due_ms = monotonic_ms()
+        for _ in range(50):
+            assert not service.arrivals.has_caught_up("ann", due_ms)
+            await asyncio.sleep(0)
+        sender.link._transport.resume_reading()
+        await eventually(lambda: service.arrivals.has_caught_up("ann", due_ms))
+        assert len(handed) == 10
+        assert sum(packet.count(b"Probed") for packet in node.wire.carried) == 1
+
+
+async def test_a_frozen_gateway_is_waited_for_only_by_its_partners_and_until_it_is_dropped(
+    gateway, hub
+):
+    node, arrivals = await gateway(loses_from_leader=True), hub.server.service.arrivals
+    await node.connect("ann", EXECUTIONS)
+    await hub.connect("bob", EXECUTIONS)
+    node.wire.lose, due_ms = lambda packet: True, monotonic_ms()
+    assert arrivals.has_caught_up("bob", due_ms)
+    assert not arrivals.has_caught_up("ann", due_ms)
+    node.wire.near.close("the other node is silent")
+    assert arrivals.has_caught_up("ann", due_ms)
+
+
+async def test_a_reply_follows_reports_that_were_lost_on_their_way_to_a_gateway(gateway):
+    node = await gateway(loses_from_leader=True)
+    node.wire.lose = lambda packet: b'"type":"Reports"' in packet
+    orders = await node.connect("tom", ORDERS + "?since=0")
+    await orders.send(order(price=100))
+    await orders.send({"orderID": "1", "updateType": 2})
+    messages = [await orders.receive() for _ in range(3)]
+    states = [(message.get("seq"), message["update"]["status"]) for message in messages]
+    assert states == [(1, 1), (2, 5), (None, 5)]
+
+
+def filled(hub):
+    return hub.server.service.reports("tom").latest > 0
+
+
+async def test_a_gateway_whose_views_have_failed_stops_serving(gateway, hub, monkeypatch):
+    node, maker = await gateway(), await hub.maker("ann", asks=[(100, 5)])
+    reader = await node.connect("tom", BOOK_GET)
+    await reader.ask({"symbol": SYMBOL, "subscriptionType": 1})
+    monkeypatch.setattr(hub.server.service.engine, "levels", lambda *_: 1 / 0)
+    await maker.publish(asks=[(101, 5)])
+    await eventually(lambda: not node.backend.taking)
+
+
+async def test_a_leader_that_loses_its_lease_does_not_wait_for_a_hung_commit(hub, monkeypatch):
+    service, hung, thawed = hub.server.service, threading.Event(), threading.Event()
+
+    def run_out():
+        raise HubError("the lease has run out")
+
+    monkeypatch.setattr(service._store, "commit", lambda _: hung.set() or thawed.wait())
+    orders = await hub.connect("tom", ORDERS)
+    try:
+        await orders.send(order(price=100))
+        await eventually(hung.is_set)
+        draining = asyncio.create_task(service.drain())
+        await asyncio.sleep(0)
+        service._check_lease = run_out
+        await asyncio.wait_for(draining, PATIENCE_SECONDS)
+        assert "server_error" in await orders.text()
+    finally:
+        thawed.set()
