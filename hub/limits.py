@@ -70,7 +70,7 @@ SNAPSHOT_MEMORY_BYTES = 64 * MIB
 # Events in the journal whose rows wait to be written to their tables. Past this, they are.
 BACKLOG_EVENTS = 128
 # IDs read from history after a start. With more in the store, every new ID is looked up there.
-KNOWN_IDS = 30_000_000
+FILTERED_IDS = 30_000_000
 # The best levels on one side of a book, which keep their places in the queue at their prices.
 MERGED_LEVELS = 2_000
 # Ended legs kept subtracted from one side of a book. Past this, the oldest two become one.

@@ -9,8 +9,9 @@ from typing import TypeAlias
 from benchmarks.harness import Figures, Line, Row, Run, check
 from hub.amounts import ONE, Amount
 from hub.engine import commands
-from hub.engine.engine import Answer, Engine
-from hub.engine.facts.changes import Snapshot
+from hub.engine.answers import Answer
+from hub.engine.engine import Engine
+from hub.engine.facts.changes import StoredState
 from hub.engine.facts.money import Payment, TransferKind
 from hub.engine.facts.orders import BUY, LIMIT, MARKET, SELL, STOP, Kind, Side, Terms
 from hub.engine.rules import Execution, PartnerRules, Rules
@@ -31,7 +32,7 @@ class _Hub:
     def __init__(self) -> None:
         rules = Rules({"maker": PartnerRules(Execution.FIRM), "taker": PartnerRules()})
         self.now_ms, self.longest = 1, 0.0
-        self.engine = Engine(rules, Snapshot(), self.now_ms)
+        self.engine = Engine(rules, StoredState(), self.now_ms)
         self._sequencer = Sequencer(self.engine, 0)
         self._placed = 0
         self.answers: list[Answer] = []

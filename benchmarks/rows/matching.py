@@ -10,7 +10,7 @@ from benchmarks.harness import Figures, Line, Row, Run, check
 from hub.amounts import ONE
 from hub.engine import commands
 from hub.engine.engine import Engine
-from hub.engine.facts.changes import Snapshot
+from hub.engine.facts.changes import StoredState
 from hub.engine.facts.orders import Kind, Order, Side, Terms
 from hub.engine.markets.market import Resting
 from hub.engine.rules import PartnerRules, Rules
@@ -123,7 +123,7 @@ def _book(run: Run) -> Figures:
 def _engine(owners: Iterable[str] = ("a", "b")) -> Engine:
     rules = PartnerRules(self_trade=False, credit={"BTC": 10**9 * ONE, "USDT": 10**12 * ONE})
     partners = dict.fromkeys([*owners, "maker"], rules)
-    return Engine(Rules(partners), Snapshot(), 1)
+    return Engine(Rules(partners), StoredState(), 1)
 
 
 def _run(engine: Engine, work: Sequence[commands.Command]) -> int:

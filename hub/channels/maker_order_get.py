@@ -38,7 +38,7 @@ class _Stream:
     def __init__(self, session: Session) -> None:
         self._session = session
         self._maker = session.partner.name
-        self._outbox = session.service.legs(self._maker)
+        self._stream = session.service.legs(self._maker)
         self._replay_through, self._delivered_seq = session.leg_start
         self._sent_seq = 0
         self._pausing = self._proof_wanted = False
@@ -50,7 +50,7 @@ class _Stream:
         # Connecting gives a restarted hub's open legs a new deadline, which the replay must show.
         await session.service.committed()
         while seq < self._replay_through and session.link.open:
-            messages = await self._outbox.stored(seq, self._replay_through)
+            messages = await self._stream.stored(seq, self._replay_through)
             seq = messages[-1].seq
             if session.since is None:
                 messages = [message for message in messages if message.leg.firm]
@@ -58,7 +58,7 @@ class _Stream:
         seq = self._replay_through
         while session.link.open:
             session.sent_seq = seq
-            messages = await self._outbox.following(seq)
+            messages = await self._stream.following(seq)
             seq = messages[-1].seq
             await self._send(messages, seq, replay=False)
 

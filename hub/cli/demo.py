@@ -12,7 +12,7 @@ from hub.errors import HubError
 from hub.service.event_loop import on_interrupt, run
 
 if TYPE_CHECKING:
-    from hub.demo.simulation import Stage
+    from hub.demo.simulation import Simulation
 
 
 def demo(
@@ -28,29 +28,29 @@ def demo(
 
     from hub.client import ClientError
     from hub.demo import lines, screen
-    from hub.demo.simulation import staged
+    from hub.demo.simulation import simulating
 
     if seconds is not None and not (math.isfinite(seconds) and seconds > 0):
         raise HubError("--seconds must be above zero")
 
-    async def main() -> "Stage":
+    async def main() -> "Simulation":
         stop = asyncio.Event()
         on_interrupt(stop.set)
-        async with staged(stop) as stage:
+        async with simulating(stop) as simulation:
             if seconds is not None:
                 asyncio.get_running_loop().call_later(seconds, stop.set)
             console = Console()
             if console.is_terminal and not console.is_dumb_terminal:
-                await screen.show(console, stage, stop)
+                await screen.show(console, simulation, stop)
             else:
-                await lines.show(stage, stop)
-        return stage
+                await lines.show(simulation, stop)
+        return simulation
 
     logs.configure(logging.WARNING)
     try:
-        stage = run(main())
+        simulation = run(main())
     except ClientError as error:
         raise HubError(f"a simulated partner failed: {error}") from None
-    print(lines.summary(stage), flush=True)
-    if problem := stage.tally.problem:
+    print(lines.summary(simulation), flush=True)
+    if problem := simulation.tally.problem:
         raise HubError(problem)

@@ -114,14 +114,14 @@ class Gateway(Backend):
         if not self.taking:
             raise self.refusal()
         # At once, since the next legs may overtake the leader's word that it is replaced.
-        self._seat_reader(maker, connection, on_replaced)
+        self._set_leg_reader(maker, connection, on_replaced)
         start = await self._ask(lambda call: messages.Connect(call, maker, connection))
         assert isinstance(start, LegStart)
         self.legs(maker).advance(start.replay_through)
         return start
 
     def disconnect_maker(self, maker: str, connection: int) -> None:
-        self._unseat_reader(maker, connection)
+        self._remove_leg_reader(maker, connection)
         self._send(messages.Disconnect(maker, connection))
 
     async def _read_history(self, query: Callable[..., T], *arguments: object) -> T:
@@ -187,7 +187,7 @@ class Gateway(Backend):
                 while self._told and next(iter(self._told)) <= through:
                     self._told.popitem(last=False)
             case messages.Replaced(maker, connection):
-                if on_replaced := self._unseat_reader(maker, connection):
+                if on_replaced := self._remove_leg_reader(maker, connection):
                     on_replaced()
             case messages.Probe(partner):
                 self._answer_probe(partner, monotonic_ms())

@@ -14,7 +14,8 @@ from hub.cluster.messages import Answered, encode
 from hub.cluster.pipe import Pipe
 from hub.cluster.views import Views
 from hub.engine import commands
-from hub.engine.engine import DISCONNECTED, Answer
+from hub.engine.answers import Answer
+from hub.engine.engine import DISCONNECTED
 from hub.engine.facts.changes import Changes
 from hub.engine.facts.orders import Update
 from hub.errors import Refusal
@@ -27,7 +28,7 @@ log = structlog.get_logger()
 _ENDS_SECONDS = 0.2
 
 
-class Seat:
+class GatewaySession:
     def __init__(self, service: Service, pipe: Pipe) -> None:
         self._service = service
         self._pipe = pipe

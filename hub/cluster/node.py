@@ -24,7 +24,7 @@ from hub.channels.port.listener import Listener
 from hub.cluster import messages
 from hub.cluster.carrier import Carrier
 from hub.cluster.gateway import Gateway
-from hub.cluster.gateway_session import Seat
+from hub.cluster.gateway_session import GatewaySession
 from hub.cluster.lease import Lease, promptly
 from hub.cluster.pipe import Pipe
 from hub.cluster.settings import SharedConfig
@@ -189,7 +189,7 @@ class Node:
             if hello.web:
                 Exit(pipe, app)
             else:
-                Seat(service, pipe)
+                GatewaySession(service, pipe)
 
         pipes.add(pipe)
         pipe.task.add_done_callback(lambda _: pipes.discard(pipe))

@@ -42,8 +42,8 @@ def write(folder: Path, rules: Rules, markets: Sequence[Market], until_ms: int) 
     times_ms = list(_times(until_ms - (len(markets) + 1) * _TURN_MS))
     walks = [_walk_back(times_ms, chance) for _ in markets]
     with Store(folder, sync=False) as store:
-        position, snapshot = store.load()
-        past = _Past(Engine(rules, snapshot, times_ms[-1]), times_ms[-1], chance)
+        position, stored = store.load()
+        past = _Past(Engine(rules, stored, times_ms[-1]), times_ms[-1], chance)
         for index in reversed(range(len(times_ms) - 1)):
             for turn, (market, walk) in enumerate(zip(markets, walks, strict=True)):
                 past.trade(market, walk[index + 1], walk[index], times_ms[index] + turn * _TURN_MS)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from hub.demo.markets import Market
 from hub.demo.partners import MAKERS, TAKER
-from hub.demo.simulation import Stage
+from hub.demo.simulation import Simulation
 from hub.demo.tally import VISITORS, Order, Routed, Total
 from hub.tools.terminal.ladder import as_text, figure, places
 
@@ -16,18 +16,18 @@ _BOOK_DEPTH = 3
 _LOOK_SECONDS = 0.1
 
 
-async def show(stage: Stage, stop: asyncio.Event) -> None:
+async def show(simulation: Simulation, stop: asyncio.Event) -> None:
     """One market's trading, since the lines of several would be hard to tell apart."""
-    market = stage.markets[0]
+    market = simulation.markets[0]
     events: deque[Order | Routed] = deque()
-    stage.tally.on_event = events.append
-    print(f"A throwaway hub at {stage.hub.url}. Its partners and prices are simulated.")
-    print(*pages(stage), sep="\n", flush=True)
+    simulation.tally.on_event = events.append
+    print(f"A throwaway hub at {simulation.hub.url}. Its partners and prices are simulated.")
+    print(*pages(simulation), sep="\n", flush=True)
     book_due = time.monotonic()
     while not stop.is_set():
         if time.monotonic() >= book_due:
             book_due = time.monotonic() + _BOOK_SECONDS
-            if book := stage.tally.books.get(market.symbol):
+            if book := simulation.tally.books.get(market.symbol):
                 top = replace(book, asks=book.asks[:_BOOK_DEPTH], bids=book.bids[:_BOOK_DEPTH])
                 print(f"\nThe merged book for {as_text(top)}\n", flush=True)
         await asyncio.sleep(_LOOK_SECONDS)
@@ -37,8 +37,8 @@ async def show(stage: Stage, stop: asyncio.Event) -> None:
     print()
 
 
-def pages(stage: Stage) -> list[str]:
-    url, logins = stage.hub.web_url, stage.logins
+def pages(simulation: Simulation) -> list[str]:
+    url, logins = simulation.hub.web_url, simulation.logins
     return [
         f"Portal   {url + '/login':<31}  user {logins.username}, password {logins.password}",
         f"Console  {url + '/operator':<31}  key {logins.operator_key}",
@@ -55,10 +55,10 @@ def _line(event: Order | Routed, market: Market) -> str:
     return f"  {event.maker:<9} {'filled  ' if event.filled else 'rejected'} {amounts}"
 
 
-def summary(stage: Stage) -> str:
-    tally = stage.tally
+def summary(simulation: Simulation) -> str:
+    tally = simulation.tally
     lines = [f"Orders placed: {tally.orders:,}. All prices were simulated."]
-    for market in stage.markets:
+    for market in simulation.markets:
         symbol = market.symbol
         rejected = {maker.name: tally.rejections[maker.name, symbol] for maker in MAKERS}
         rows = [[symbol, "Fills", market.base, market.quote, "Rejected"]]

@@ -13,7 +13,7 @@ from rich.text import Text
 from hub.client import Side, Status
 from hub.demo.lines import cells, pages
 from hub.demo.partners import MAKERS, TAKER
-from hub.demo.simulation import Stage
+from hub.demo.simulation import Simulation
 from hub.demo.tally import VISITORS, Order, Routed
 from hub.tools.terminal.ladder import ASK, BID, Ladder, bar, figure, places
 
@@ -30,17 +30,17 @@ _MOST_WIDTH = 140
 _TOTALS_WIDTH = 64
 
 
-async def show(console: Console, stage: Stage, stop: asyncio.Event) -> None:
-    with Live(Screen(stage), console=console, screen=True, auto_refresh=False) as live:
+async def show(console: Console, simulation: Simulation, stop: asyncio.Event) -> None:
+    with Live(Screen(simulation), console=console, screen=True, auto_refresh=False) as live:
         while not stop.is_set():
             live.refresh()
             await asyncio.sleep(_FRAME_SECONDS)
 
 
 class Screen:
-    def __init__(self, stage: Stage) -> None:
-        self._stage = stage
-        self._market = market = stage.markets[0]
+    def __init__(self, simulation: Simulation) -> None:
+        self._simulation = simulation
+        self._market = market = simulation.markets[0]
         self._price_places, self._qty_places = places(market.tick), places(market.lot)
         self._ladder = Ladder(price_places=self._price_places, qty_places=self._qty_places)
         self._started = time.monotonic()
@@ -48,9 +48,9 @@ class Screen:
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
         width, height = min(options.max_width, _MOST_WIDTH), options.height or console.height
         symbol = self._market.symbol
-        self._ladder.book = self._stage.tally.books.get(symbol, self._ladder.book)
+        self._ladder.book = self._simulation.tally.books.get(symbol, self._ladder.book)
         totals_height = len(MAKERS) + 5 if height >= _LEAST_HEIGHT and width >= _LEAST_WIDTH else 0
-        logins = pages(self._stage)
+        logins = pages(self._simulation)
         middle = Layout()
         middle.split_row(
             Layout(_panel(self._ladder, f"{symbol} merged book"), visible=width >= _LEAST_WIDTH),
@@ -73,7 +73,9 @@ class Screen:
                 visible=bool(totals_height),
             ),
             Layout(Text("\n".join(f" {line}" for line in logins), no_wrap=True), size=len(logins)),
-            Layout(_spread(f"Real sockets: {self._stage.hub.url}", "Ctrl-C to end", "dim"), size=1),
+            Layout(
+                _spread(f"Real sockets: {self._simulation.hub.url}", "Ctrl-C to end", "dim"), size=1
+            ),
         )
         yield from console.render(page, options.update(width=width, height=height))
 
@@ -91,7 +93,7 @@ class Screen:
             padding=(0, 1),
             expand=True,
         )
-        recent = list(self._stage.tally.recent[self._market.symbol])
+        recent = list(self._simulation.tally.recent[self._market.symbol])
         for event in recent[-max(1, rows) :]:
             table.add_row(*(self._order(event) if isinstance(event, Order) else self._leg(event)))
         return table
@@ -121,7 +123,7 @@ class Screen:
         ]
 
     def _totals(self, bar_width: int, *, ascii_only: bool) -> Table:
-        tally, market = self._stage.tally, self._market
+        tally, market = self._simulation.tally, self._market
         table = Table.grid(
             Column(width=16, no_wrap=True),
             *(Column(width=width, justify="right", no_wrap=True) for width in (8, 7, 10, 18)),

@@ -31,7 +31,7 @@ WIND_DOWN_SECONDS = 10.0
 
 
 @dataclass(frozen=True, slots=True)
-class Stage:
+class Simulation:
     hub: Hub
     markets: Sequence[Market]
     tally: Tally
@@ -39,7 +39,9 @@ class Stage:
 
 
 @asynccontextmanager
-async def staged(stop: asyncio.Event, markets: Sequence[Market] = MARKETS) -> AsyncIterator[Stage]:
+async def simulating(
+    stop: asyncio.Event, markets: Sequence[Market] = MARKETS
+) -> AsyncIterator[Simulation]:
     """Trades until `stop` is set, which a partner that fails does too, or the block ends."""
     keys = {name: auth.new_key() for name in (TAKER, *(maker.name for maker in MAKERS))}
     tally, chance, logins = Tally(), Random(), Logins()
@@ -73,7 +75,7 @@ async def staged(stop: asyncio.Event, markets: Sequence[Market] = MARKETS) -> As
         await _until(lambda: stop.is_set() or quoted())
         for price in prices:
             jobs.start(taker.trade(price, stop))
-        yield Stage(hub, markets, tally, logins)
+        yield Simulation(hub, markets, tally, logins)
         stop.set()
         await visitors.cancel_orders(hub.service)
         # A firm maker may hear of its fill after the taker has.

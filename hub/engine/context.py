@@ -21,7 +21,7 @@ from hub.limits import UNREAD_WAIT_MS
 T = TypeVar("T")
 
 
-class Floor:
+class Context:
     def __init__(self, state: State, rules: Rules, now_ms: int, steady_ms: int) -> None:
         self.state = state
         self.policy = Policy(state, rules)

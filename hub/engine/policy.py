@@ -7,6 +7,7 @@ from hub.engine.facts.money import AccountKind, account_kind, is_paper
 from hub.engine.facts.orders import NO_FEES, Fees, Side, paying_asset
 from hub.engine.rules import Execution, MarketRules, PartnerRules, Rules
 from hub.engine.state import State
+from hub.errors import Code, Refusal, quoted
 from hub.limits import PAPER_ORDERS
 
 _STRANGER = PartnerRules(maker=False, taker=False, credit={})
@@ -49,6 +50,11 @@ class Policy:
             self._state.ledger.balances.get(account)
         )
 
+    def require_account(self, account: str) -> None:
+        """One that the operator can pay, charge or suspend: the hub's own do not count."""
+        if not self.exists(account) or account_kind(account) is AccountKind.HUB:
+            raise Refusal(Code.NOT_FOUND, f"there is no account {quoted(account)}")
+
     def most_open_orders(self, account: str) -> int:
         limits = self.rules.limits
         if ":" not in account:
@@ -63,8 +69,7 @@ class Policy:
         return self.partner(maker).maker and maker not in self.suspended
 
     def quotes_for_real(self, maker: str) -> bool:
-        rules = self.partner(maker)
-        return rules.maker and rules.execution is not _REFERENCE and maker not in self.suspended
+        return self.may_publish(maker) and self.partner(maker).execution is not _REFERENCE
 
     def available(self, account: str, asset: str) -> Value | None:
         """What the account can still spend, credit included; None for no limit."""

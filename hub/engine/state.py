@@ -16,7 +16,7 @@ from hub.engine.facts.changes import (
     LegKey,
     OrderKey,
     Record,
-    Snapshot,
+    StoredState,
     TransferKey,
 )
 from hub.engine.facts.money import Account, Break, Ticker, Transfer, TransferStatus
@@ -28,21 +28,21 @@ from hub.engine.rules import MarketRules
 class State:
     """Everything that is open, and those ended records that are in use just now."""
 
-    def __init__(self, snapshot: Snapshot | None = None) -> None:
-        snapshot = snapshot or Snapshot()
-        self.last_id = snapshot.last_id
+    def __init__(self, stored: StoredState | None = None) -> None:
+        stored = stored or StoredState()
+        self.last_id = stored.last_id
         # Orders up to this number are gone, though a look-up under way may still bring one.
         self.cleared_id = 0
         # Each market that a partner opened, and who did.
-        self.markets = dict(snapshot.markets)
-        self.market_rules: dict[str, MarketRules] = dict(snapshot.market_rules)
-        self.counters = {counters.partner: replace(counters) for counters in snapshot.counters}
-        self.accounts: dict[str, Account] = {each.name: each for each in snapshot.accounts}
-        self.tickers: dict[str, Ticker] = {each.market: each for each in snapshot.tickers}
-        self.marks = dict(snapshot.marks)
-        self.reflected = dict(snapshot.reflected)
+        self.markets = dict(stored.markets)
+        self.market_rules: dict[str, MarketRules] = dict(stored.market_rules)
+        self.counters = {counters.partner: replace(counters) for counters in stored.counters}
+        self.accounts: dict[str, Account] = {each.name: each for each in stored.accounts}
+        self.tickers: dict[str, Ticker] = {each.market: each for each in stored.tickers}
+        self.marks = dict(stored.marks)
+        self.reflected = dict(stored.reflected)
         self.ledger = Ledger()
-        for balance in snapshot.balances:
+        for balance in stored.balances:
             self.ledger.balances[balance.account][balance.asset] = balance
         self.orders: dict[int, Order] = {}
         self.legs: dict[int, Leg] = {}
@@ -56,9 +56,9 @@ class State:
         self.open_legs = 0
         self.changes = Changes()
         self._by_id: dict[str, dict[str, Order]] = defaultdict(dict)
-        open_legs = [leg for leg in snapshot.legs if leg.outcome is None]
-        orders = sorted(snapshot.orders, key=attrgetter("number"))
-        records: Iterable[Record] = chain(orders, open_legs, snapshot.breaks, snapshot.withdrawals)
+        open_legs = [leg for leg in stored.legs if leg.outcome is None]
+        orders = sorted(stored.orders, key=attrgetter("number"))
+        records: Iterable[Record] = chain(orders, open_legs, stored.breaks, stored.withdrawals)
         for record in records:
             self.recall(record)
 

@@ -9,8 +9,8 @@ from pydantic import Field, PlainValidator
 
 from hub.amounts import ONE, PLACES, Amount
 from hub.engine import commands
+from hub.engine.answers import unknown_leg
 from hub.engine.facts.orders import FILLED, Status
-from hub.engine.legs.outcomes import unknown_leg
 from hub.errors import Code, Refusal
 from hub.messages import fields
 from hub.messages.inbound import Message, missing

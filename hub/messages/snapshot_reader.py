@@ -86,7 +86,7 @@ class _Side:
         return levels
 
 
-class Snapshots:
+class SnapshotReader:
     """One maker's last book for each symbol."""
 
     def __init__(self) -> None:

@@ -17,7 +17,7 @@ log = structlog.get_logger()
 _RETRY_SECONDS = 1
 
 
-class Lobby:
+class Acceptor:
     """One port's connections that have shown no key."""
 
     def __init__(self, most: Callable[[], int]) -> None:

@@ -8,8 +8,8 @@ from http import HTTPStatus
 from typing import NamedTuple, TypeVar
 
 from hub.amounts import Amount
+from hub.engine.answers import Answer
 from hub.engine.commands import AskOrder, Command, FindOpenOrders, Request
-from hub.engine.engine import Answer
 from hub.engine.facts.orders import Fill, LegMessage, Report, Side, Update
 from hub.errors import Code, Refusal
 from hub.limits import LONG_VIEW_LEVELS, REQUESTS_IN_FLIGHT, Limits
@@ -17,7 +17,7 @@ from hub.service.arrivals import Arrivals
 from hub.service.diagnostics import Diagnostics
 from hub.service.metrics import Metrics
 from hub.service.sequencer import Reply
-from hub.service.streams import Outbox
+from hub.service.streams import NumberedStream
 from hub.store.base import BaseStore
 
 T = TypeVar("T")
@@ -46,8 +46,8 @@ class Backend(ABC):
         self.arrivals = Arrivals()
         # Told which markets' ladders have changed, and whether who is routable has.
         self.on_change: list[Callable[[set[str], bool], None]] = []
-        self._reports: dict[str, Outbox[Report]] = {}
-        self._legs: dict[str, Outbox[LegMessage]] = {}
+        self._reports: dict[str, NumberedStream[Report]] = {}
+        self._legs: dict[str, NumberedStream[LegMessage]] = {}
         # By maker: the connection that its legs go to, and how to tell it that it is replaced.
         self._leg_readers: dict[str, tuple[int, Callable[[], None]]] = {}
         metrics.healthy.set_function(lambda: self.taking)
@@ -109,7 +109,7 @@ class Backend(ABC):
 
     @abstractmethod
     async def catch_up(self, partner: str) -> None:
-        """Wait until all that was told has run, and the partner's outboxes know their ends."""
+        """Wait until all that was told has run, and the partner's streams know their ends."""
 
     @abstractmethod
     async def connect_maker(
@@ -124,16 +124,16 @@ class Backend(ABC):
     async def _read_history(self, query: Callable[..., T], *arguments: object) -> T:
         """Call a method of the store, on a thread."""
 
-    def reports(self, partner: str) -> Outbox[Report]:
+    def reports(self, partner: str) -> NumberedStream[Report]:
         if partner not in self._reports:
             read = partial(self._read_history, BaseStore.reports, partner)
-            self._reports[partner] = Outbox(0, read)
+            self._reports[partner] = NumberedStream(0, read)
         return self._reports[partner]
 
-    def legs(self, maker: str) -> Outbox[LegMessage]:
+    def legs(self, maker: str) -> NumberedStream[LegMessage]:
         if maker not in self._legs:
             read = partial(self._read_history, BaseStore.leg_messages, maker)
-            self._legs[maker] = Outbox(0, read)
+            self._legs[maker] = NumberedStream(0, read)
         return self._legs[maker]
 
     async def fills(self, update: Update) -> list[Fill]:
@@ -182,12 +182,12 @@ class Backend(ABC):
             raise self.refusal()
         return len(keys)
 
-    def _seat_reader(self, maker: str, connection: int, on_replaced: Callable[[], None]) -> None:
+    def _set_leg_reader(self, maker: str, connection: int, on_replaced: Callable[[], None]) -> None:
         if earlier := self._leg_readers.get(maker):
             earlier[1]()
         self._leg_readers[maker] = (connection, on_replaced)
 
-    def _unseat_reader(self, maker: str, connection: int) -> Callable[[], None] | None:
+    def _remove_leg_reader(self, maker: str, connection: int) -> Callable[[], None] | None:
         """If the maker's legs went to this connection: how to tell it that it is replaced."""
         if maker in self._leg_readers and self._leg_readers[maker][0] == connection:
             return self._leg_readers.pop(maker)[1]

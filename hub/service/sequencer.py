@@ -14,6 +14,7 @@ from typing import TypeAlias
 
 from msgspec import Struct, field
 
+from hub.engine.answers import Answer, Unfinished
 from hub.engine.commands import (
     Command,
     LegsSent,
@@ -25,11 +26,10 @@ from hub.engine.commands import (
     subject,
 )
 from hub.engine.effort import rest_ms
-from hub.engine.engine import Answer, Engine
+from hub.engine.engine import Engine
 from hub.engine.facts.changes import Changes, Key, Record
 from hub.engine.facts.money import Break
 from hub.engine.facts.orders import Leg, Order
-from hub.engine.orders.intake import Unfinished
 from hub.engine.timers import NEVER, Deadlines, Timers
 from hub.errors import Code, Refusal
 from hub.limits import EFFORT_PER_STEP, HELD_UNREAD_WAIT_MS, HOLD_MS, REQUESTS_PER_TURN
@@ -71,7 +71,7 @@ class Sequencer:
         self._queues: dict[str, deque[_Waiting]] = defaultdict(deque)
         self._held: dict[Key | None, list[_Waiting]] = {}
         self._timers = Timers()
-        self._holds = Deadlines(self._timers, engine.floor.is_heard, HELD_UNREAD_WAIT_MS)
+        self._holds = Deadlines(self._timers, engine.context.is_heard, HELD_UNREAD_WAIT_MS)
         # Lanes that sit out for a while, after much work that traded nothing.
         self._resting: set[str] = set()
         # Stored during the batch that is under way.
@@ -97,7 +97,7 @@ class Sequencer:
     @property
     def next_due_ms(self) -> int | None:
         """On the steady clock."""
-        due_ms = min(self._timers.next_ms, self.engine.floor.next_due_ms)
+        due_ms = min(self._timers.next_ms, self.engine.context.next_due_ms)
         return due_ms if due_ms < NEVER // 2 else None
 
     def submit(
@@ -129,7 +129,7 @@ class Sequencer:
 
     def tick(self, now_ms: int, steady_ms: int | None = None) -> None:
         self.run(Tick(), now_ms, steady_ms)
-        self._timers.run_due(self.engine.floor.steady_ms)
+        self._timers.run_due(self.engine.context.steady_ms)
 
     def next_batch(self) -> Batch | None:
         """Take a turn's worth of requests from each partner."""
@@ -152,7 +152,7 @@ class Sequencer:
         self, batch: Batch, found: list[Record], now_ms: int, steady_ms: int | None = None
     ) -> None:
         """Nothing has left memory since the batch was taken, so memory is never the older."""
-        steady_ms, effort = steady_ms or now_ms, self.engine.floor.effort
+        steady_ms, effort = steady_ms or now_ms, self.engine.context.effort
         for record in found:
             self.engine.state.recall(record)
         spent: dict[str, int] = {}
@@ -217,7 +217,7 @@ class Sequencer:
     def _run_request(self, waiting: _Waiting, now_ms: int, steady_ms: int) -> None:
         request = waiting.request
         if waiting.unfinished:
-            self.engine.floor.effort.spent = 0
+            self.engine.context.effort.spent = 0
             answer: Answer = waiting.unfinished.resume()
             waiting.unfinished = None
         else:

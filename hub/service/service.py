@@ -12,6 +12,7 @@ import structlog
 from sqlalchemy import Connection
 
 from hub.amounts import Amount
+from hub.engine.answers import Answer
 from hub.engine.commands import (
     AskOrder,
     Command,
@@ -23,7 +24,7 @@ from hub.engine.commands import (
     ReportExecution,
     Request,
 )
-from hub.engine.engine import Answer, Engine
+from hub.engine.engine import Engine
 from hub.engine.facts.changes import Changes, Record
 from hub.engine.facts.events import BreakRecorded
 from hub.engine.facts.orders import Counters, Side
@@ -59,9 +60,9 @@ class Recovered(NamedTuple):
 
 
 def recover(store: BaseStore, rules: Rules) -> Recovered:
-    position, snapshot = store.load()
-    engine = Engine(rules, snapshot, now_ms(), monotonic_ms())
-    return Recovered(Sequencer(engine, position), snapshot.counters)
+    position, stored = store.load()
+    engine = Engine(rules, stored, now_ms(), monotonic_ms())
+    return Recovered(Sequencer(engine, position), stored.counters)
 
 
 class Service(Backend):
@@ -90,7 +91,7 @@ class Service(Backend):
         self._guard, self._step = _Guard(self._halt), _Guard(self._halt, self._carry_on)
         self._routing_version = 0
         super().__init__(rules.limits, Metrics(EngineGauges(self._sequencer, monotonic_ms)))
-        self.engine.floor.has_caught_up = self.arrivals.has_caught_up
+        self.engine.context.has_caught_up = self.arrivals.has_caught_up
         # Why the hub has halted, once it has. It never resumes without a restart.
         self.failure: str | None = None
         self.halted = asyncio.Event()
@@ -214,7 +215,7 @@ class Service(Backend):
     def attach_maker(
         self, maker: str, connection: int, on_replaced: Callable[[], None]
     ) -> LegStart:
-        self._seat_reader(maker, connection, on_replaced)
+        self._set_leg_reader(maker, connection, on_replaced)
         start = LegStart(
             self.legs(maker).latest, self.engine.state.counters_of(maker).delivered_seq
         )
@@ -222,7 +223,7 @@ class Service(Backend):
         return start
 
     def disconnect_maker(self, maker: str, connection: int) -> None:
-        if self._unseat_reader(maker, connection):
+        if self._remove_leg_reader(maker, connection):
             self.run(MakerDisconnected(maker))
 
     def is_awaited(self, request: Request) -> bool:
@@ -285,9 +286,9 @@ class Service(Backend):
         if not self._committing and engine.state.changes.events:
             self._start_commit()
         rerouted = engine.router.version != self._routing_version
-        if engine.floor.touched or rerouted:
+        if engine.context.touched or rerouted:
             self._routing_version = engine.router.version
-            touched, engine.floor.touched = engine.floor.touched, set()
+            touched, engine.context.touched = engine.context.touched, set()
             self.changed(touched, routing=rerouted)
         due_ms = sequencer.next_due_ms
         if due_ms is not None and (self._timer is None or due_ms < self._timer_ms):

@@ -11,7 +11,7 @@ from hub.limits import RECENT_MESSAGES, REPLAY_PAGE
 T = TypeVar("T")
 
 
-class Outbox(Generic[T]):
+class NumberedStream(Generic[T]):
     """A reader keeps only its place, so falling behind costs no memory."""
 
     def __init__(self, latest: int, read: Callable[[int, int], Awaitable[list[T]]]) -> None:

@@ -7,12 +7,12 @@ from typing import Concatenate, ParamSpec, Self, TypeVar
 
 from sqlalchemy import Connection, Text, cast, select
 
-from hub.engine.facts.changes import Key, Record, Snapshot
+from hub.engine.facts.changes import Key, Record, StoredState
 from hub.engine.facts.orders import Fill, Leg, LegMessage, Report, Update
 from hub.limits import ENDED_LEGS_PER_BOOK
 from hub.store import schema, stored_state, tables
 from hub.store.commits import Commit
-from hub.store.id_filter import KnownIds
+from hub.store.id_filter import IdFilter
 from hub.store.records import Damaged, unseal
 
 T = TypeVar("T")
@@ -21,7 +21,7 @@ P = ParamSpec("P")
 
 class BaseStore(ABC):
     def __init__(self) -> None:
-        self._known = KnownIds()
+        self._id_filter = IdFilter()
 
     def __enter__(self) -> Self:
         return self
@@ -48,32 +48,32 @@ class BaseStore(ABC):
     ) -> T:
         """Run a function on the data as it is at one instant."""
 
-    def load(self) -> tuple[int, Snapshot]:
+    def load(self) -> tuple[int, StoredState]:
         """The journal's last position, and what the engine starts from."""
-        self._known.start_again()
-        position, snapshot = self.read(stored_state.whole)
-        for counters in snapshot.counters:
+        self._id_filter.start_again()
+        position, stored = self.read(stored_state.whole)
+        for counters in stored.counters:
             maker, delivered = counters.partner, counters.delivered_seq
-            reflected = {key[1]: seq for key, seq in snapshot.reflected.items() if key[0] == maker}
+            reflected = {key[1]: seq for key, seq in stored.reflected.items() if key[0] == maker}
             after = max(
                 min([delivered, *reflected.values()]), counters.leg_seq - ENDED_LEGS_PER_BOOK
             )
-            snapshot.legs += [
+            stored.legs += [
                 leg
                 for message in self.leg_messages(maker, after, counters.leg_seq)
                 if (leg := message.leg).outcome is not None
                 and message.seq == leg.seq > reflected.get(leg.market, delivered)
             ]
-        return position, snapshot
+        return position, stored
 
     def learn_ids(self) -> bool:
         """Call this after `load` until it returns False, so that `may_hold` can say no."""
         with self._connected() as connection:
-            return self._known.learn(connection)
+            return self._id_filter.learn(connection)
 
     def may_hold(self, keys: Iterable[Key]) -> bool:
         """Is `find` worth asking for these, which are not in memory? This alone never blocks."""
-        return any(map(self._known.may_hold, keys))
+        return any(map(self._id_filter.may_hold, keys))
 
     def find(self, keys: Iterable[Key]) -> list[Record]:
         with self._reading() as connection:

@@ -12,7 +12,7 @@ from threading import Lock
 from sqlalchemy import Connection, Text, cast, literal, select
 
 from hub.engine.facts.changes import Changes, Key, OrderKey, TransferKey
-from hub.limits import KNOWN_IDS, MIB
+from hub.limits import FILTERED_IDS, MIB
 from hub.store import schema, tables
 
 _BYTES = 16 * MIB
@@ -28,7 +28,7 @@ _SOURCES = (
 )
 
 
-class KnownIds:
+class IdFilter:
     def __init__(self) -> None:
         # Written through now, or each of the first orders would wait for a page of it.
         self._bits = bytearray(_BYTES)
@@ -71,7 +71,7 @@ class KnownIds:
                 del self._read_through[source]
             else:
                 self._read_through[source] = max(int(number) for number, _, _ in found)
-        return bool(self._read_through) and self._learnt < KNOWN_IDS
+        return bool(self._read_through) and self._learnt < FILTERED_IDS
 
     def _add(self, names: Iterable[str]) -> None:
         bits = self._bits

@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 from msgspec.structs import replace
 from sqlalchemy import Connection, Table, func, select
 
-from hub.engine.facts.changes import Snapshot
-from hub.engine.facts.compact_terms import slim
+from hub.engine.facts.changes import StoredState
+from hub.engine.facts.compact_terms import compact
 from hub.engine.facts.events import LegsReflected, MarketOpened, MarketSet, MarkMoved
 from hub.engine.facts.money import Account, Balance, Ticker, Transfer
 from hub.engine.facts.orders import NO_FEES, Counters, Leg, Order
@@ -27,32 +27,32 @@ def head(connection: Connection) -> Head | None:
     return heads[0] if heads else None
 
 
-def whole(connection: Connection) -> tuple[int, Snapshot]:
+def whole(connection: Connection) -> tuple[int, StoredState]:
     """With the journal's last position, which the tables must have reached."""
     stated = head(connection) or Head()
-    snapshot = without_orders(connection, stated)
-    snapshot.orders = list(_sharing(_every(connection, schema.orders, Order)))
+    stored = without_orders(connection, stated)
+    stored.orders = list(_sharing(_every(connection, schema.orders, Order)))
     found = Head(
         position=connection.scalar(select(func.max(schema.journal.c.position))) or 0,
         last_id=stated.last_id,
-        open_orders=len(snapshot.orders),
-        open_legs=len(snapshot.legs),
-        withdrawals=len(snapshot.withdrawals),
-        settings=len(snapshot.accounts) + len(snapshot.market_rules),
+        open_orders=len(stored.orders),
+        open_legs=len(stored.legs),
+        withdrawals=len(stored.withdrawals),
+        settings=len(stored.accounts) + len(stored.market_rules),
     )
     if found != stated:
         raise Damaged("open records or the journal's end are missing")
-    if asset := imbalance(snapshot.balances):
+    if asset := imbalance(stored.balances):
         raise Damaged(f"the balances of {asset} do not sum to zero")
-    return stated.position, snapshot
+    return stated.position, stored
 
 
-def without_orders(connection: Connection, stated: Head) -> Snapshot:
+def without_orders(connection: Connection, stated: Head) -> StoredState:
     def every(table: Table, kind: type[T]) -> list[T]:
         return list(_every(connection, table, kind))
 
     legs, reflections = every(schema.legs, Leg), every(schema.reflections, LegsReflected)
-    return Snapshot(
+    return StoredState(
         last_id=stated.last_id,
         markets={event.market: event.opened_by for event in every(schema.markets, MarketOpened)},
         market_rules={event.market: event.rules for event in every(schema.market_rules, MarketSet)},
@@ -90,7 +90,7 @@ def _sharing(orders: Iterable[Order]) -> Iterator[Order]:
             qty=shared(terms.qty, terms.qty),
             price=shared(terms.price, terms.price),
         )
-        order.terms = slim(sharing)
+        order.terms = compact(sharing)
         order.accepted_ms = shared(order.accepted_ms, order.accepted_ms)
         if order.fees is not NO_FEES:
             order.fees = shared(order.fees, order.fees)

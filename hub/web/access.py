@@ -13,8 +13,8 @@ from hub import auth
 from hub.amounts import Amount
 from hub.config import Config
 from hub.config.sandbox import ANYONE, SandboxConfig
+from hub.engine.answers import Answer
 from hub.engine.commands import Audited, Operation
-from hub.engine.engine import Answer
 from hub.engine.facts.money import AccountKind, account_kind, is_paper
 from hub.engine.facts.orders import Side
 from hub.errors import Code, Refusal, quoted

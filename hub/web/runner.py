@@ -11,7 +11,7 @@ from starlette.types import ASGIApp
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from hub.limits import HTTP_HEAD_BYTES, HTTP_PIPELINED, WEB_CONNECTIONS
-from hub.net.acceptor import Lobby
+from hub.net.acceptor import Acceptor
 
 
 class _Http(HttpToolsProtocol):
@@ -72,12 +72,12 @@ async def serving(
             await asyncio.get_running_loop().connect_accepted_socket(protocol, sock, ssl=tls)
 
     # Uvicorn waits for a request for ever, so idle connections could use up the process's files.
-    lobby = Lobby(lambda: WEB_CONNECTIONS)
+    acceptor = Acceptor(lambda: WEB_CONNECTIONS)
     ticking = asyncio.create_task(server.main_loop())
     try:
-        async with lobby.accepting(listener, welcome):
+        async with acceptor.accepting(listener, welcome):
             yield
     finally:
         ticking.cancel()
         await server.shutdown()
-        await lobby.close()
+        await acceptor.close()

@@ -9,7 +9,7 @@ import pytest
 
 from hub.limits import LONG_BOOK_BYTES, LONG_VIEW_LEVELS
 from hub.messages.render import Renderer
-from hub.messages.snapshot_reader import Snapshots
+from hub.messages.snapshot_reader import SnapshotReader
 from hub.net import long_jobs
 from hub.service.arrivals import monotonic_ms
 from hub.service.garbage_collector import FullCollections
@@ -21,7 +21,7 @@ OTHER = "ETH/USDT"
 DEEP = [(100 + level, 1) for level in range(LONG_VIEW_LEVELS + 1)]
 
 
-class Gate:
+class Handshakes:
     """Holds up the long calls of one method, until it is opened."""
 
     def __init__(self, monkeypatch, owner, name, is_long):
@@ -43,13 +43,17 @@ class Gate:
 
 @pytest.fixture
 def reading(monkeypatch):
-    gate = Gate(monkeypatch, Snapshots, "command", lambda _, data, *__: len(data) > LONG_BOOK_BYTES)
+    gate = Handshakes(
+        monkeypatch, SnapshotReader, "command", lambda _, data, *__: len(data) > LONG_BOOK_BYTES
+    )
     yield gate
     gate.opened.set()
 
 
 def gate_on_writing(monkeypatch):
-    return Gate(monkeypatch, Renderer, "book", lambda _, __, asks, ___: len(asks) >= len(DEEP))
+    return Handshakes(
+        monkeypatch, Renderer, "book", lambda _, __, asks, ___: len(asks) >= len(DEEP)
+    )
 
 
 async def subscribe(hub, partner="tom", **more):
@@ -108,7 +112,7 @@ async def test_a_later_book_overtakes_neither_it_nor_those_behind_it(hub, readin
     for asks in (DEEP, *behind_it):
         await ann.books.send({"symbol": SYMBOL, "asks": asks})
     await reading.reached()
-    maker = hub.server.listener._gate.partners["ann"]
+    maker = hub.server.listener._handshakes.partners["ann"]
     await eventually(lambda: len(maker.book_queue.books) == len(behind_it) + 1)
     if how == "reconnected":
         ann.books.connection.transport.close()
@@ -127,7 +131,7 @@ async def test_a_later_book_overtakes_neither_it_nor_those_behind_it(hub, readin
 async def test_books_that_wait_keep_their_order_over_several_connections(hub, reading):
     first, second = [await hub.connect("ann", BOOK_SET) for _ in range(2)]
     await first.send({"symbol": OTHER, "asks": DEEP})
-    queue = hub.server.listener._gate.partners["ann"].book_queue
+    queue = hub.server.listener._handshakes.partners["ann"].book_queue
     for price, socket in enumerate((second, first, second, first), 1):
         await eventually(lambda waiting=price: len(queue.books) == waiting)
         await socket.send({"symbol": SYMBOL, "asks": [[price, 1]]})
@@ -144,7 +148,7 @@ async def test_past_its_room_a_maker_is_not_read_until_there_is_more(hub, readin
         await ann.books.send({"symbol": SYMBOL, "asks": asks})
     await reading.reached()
     assert await hub.book() == ([], [])
-    assert len(hub.server.listener._gate.partners["ann"].book_queue.books) == 1
+    assert len(hub.server.listener._handshakes.partners["ann"].book_queue.books) == 1
     reading.opened.set()
     await ann.books.quiet()
     assert await hub.book() == ([(7, 1)], [])
@@ -178,7 +182,9 @@ async def test_a_connection_that_ends_meanwhile_offers_nothing_more(hub, reading
 
 
 async def test_a_modest_book_waits_for_no_deep_ones(hub, monkeypatch):
-    gate = Gate(monkeypatch, Snapshots, "command", lambda _, data, *__: len(data) > 1_000_000)
+    gate = Handshakes(
+        monkeypatch, SnapshotReader, "command", lambda _, data, *__: len(data) > 1_000_000
+    )
     for name in ("ann", "bob"):
         await (await hub.maker(name)).books.send({"symbol": OTHER, "asks": [], "x": "x" * 10**6})
     await eventually(lambda: gate.entered == 2)
@@ -190,7 +196,7 @@ async def test_a_modest_book_waits_for_no_deep_ones(hub, monkeypatch):
 async def test_one_callers_long_rest_books_wait_only_for_each_other(hub, monkeypatch):
     await hub.maker("ann", asks=DEEP)
     calls = count()
-    gate = Gate(monkeypatch, plain, "_json", lambda _: not next(calls))
+    gate = Handshakes(monkeypatch, plain, "_json", lambda _: not next(calls))
 
     def get(caller):
         return Api.of(hub, caller).ok("GET", "/orderbook", currencyPair=SYMBOL)

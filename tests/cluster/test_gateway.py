@@ -8,7 +8,7 @@ import pytest
 
 from hub.channels.port.listener import Listener
 from hub.cluster.gateway import Gateway
-from hub.cluster.gateway_session import Seat
+from hub.cluster.gateway_session import GatewaySession
 from hub.errors import HubError
 from hub.net import sockets
 from hub.service.arrivals import monotonic_ms
@@ -36,7 +36,7 @@ async def gateway(hub):
         async def join(*, loses_from_leader=False):
             wire = Wire()
             ours, leaders = (wire.far, wire.near) if loses_from_leader else (wire.near, wire.far)
-            Seat(service, leaders)
+            GatewaySession(service, leaders)
             backend = Gateway(service.limits, (ours, service._store))
             listener = Listener(backend, lambda name, _digest: partners.get(name))
             port = stack.enter_context(sockets.listen("127.0.0.1", 0, "port"))

@@ -6,7 +6,7 @@ import pytest
 
 from hub.cluster.pipe import Pipe
 from hub.limits import PIPE_PACKET_BYTES, PIPE_WINDOW_PACKETS
-from hub.service.streams import Outbox
+from hub.service.streams import NumberedStream
 from tests.support.wire import eventually
 
 
@@ -79,7 +79,7 @@ async def test_reports_lost_between_nodes_are_read_from_the_store():
         asked.append((after, through))
         return list(range(after + 1, through + 1))
 
-    outbox = Outbox(0, store)
+    outbox = NumberedStream(0, store)
     outbox.offer(1, [1, 2])
     assert (await outbox.following(0), asked) == ([1, 2], [])
     outbox.offer(5, [5, 6])

@@ -59,17 +59,19 @@ def test_no_fills_is_a_failure():
 
 
 async def test_more_markets_and_every_size_of_screen():
-    async with staging.staged(asyncio.Event()) as stage:
-        await eventually(lambda: all(stage.tally.taken(m.symbol).fills for m in stage.markets))
-        operator = Api(stage.hub.web_url, stage.logins.operator_key)
+    async with staging.simulating(asyncio.Event()) as simulation:
+        await eventually(
+            lambda: all(simulation.tally.taken(m.symbol).fills for m in simulation.markets)
+        )
+        operator = Api(simulation.hub.web_url, simulation.logins.operator_key)
         for market in await operator.get("/api/markets"):
             assert abs(Decimal(market["mark"]) / Decimal(market["bestBid"]) - 1) < Decimal("0.01")
         assert await operator.items("/api/breaks") == []
-    assert stage.tally.problem is None
-    assert re.search(r"ETH/INR +Fills +ETH +INR", summary(stage))
+    assert simulation.tally.problem is None
+    assert re.search(r"ETH/INR +Fills +ETH +INR", summary(simulation))
     for width, height in [(80, 24), (76, 18), (200, 60), (50, 12), (10, 3)]:
         console = Console(file=io.StringIO(), width=width, height=height)
-        console.print(Screen(stage))
+        console.print(Screen(simulation))
         lines = console.file.getvalue().splitlines()
         assert len(lines) == height and max(map(len, lines)) <= width
         assert width < 76 or "…" not in "".join(lines)

@@ -3,7 +3,7 @@ from decimal import Decimal
 
 from hub.demo.lines import summary
 from hub.demo.markets import MARKETS
-from hub.demo.simulation import staged
+from hub.demo.simulation import simulating
 from hub.demo.tally import VISITORS
 from hub.service.service import now_ms
 from hub.store.people import users
@@ -16,8 +16,8 @@ DAY_MS = 86_400_000
 
 
 async def test_a_visitor_finds_history_and_funds_and_the_totals_still_agree():
-    async with staged(asyncio.Event(), MARKETS[1:2]) as stage:
-        hub, logins, tally = stage.hub, stage.logins, stage.tally
+    async with simulating(asyncio.Event(), MARKETS[1:2]) as simulation:
+        hub, logins, tally = simulation.hub, simulation.logins, simulation.tally
         operator = Api(hub.web_url, logins.operator_key)
         assert "are simulated" in (await operator.send("GET", "/operator")).text
         for interval, least in {"1m": 100, "1h": 100, "1d": 30}.items():
@@ -46,4 +46,6 @@ async def test_a_visitor_finds_history_and_funds_and_the_totals_still_agree():
             )
         await eventually(lambda: tally.made("BTC/INR", VISITORS).fills)
     assert tally.problem is None
-    assert "portal users, taking" in summary(stage) and "portal users, resting" in summary(stage)
+    assert "portal users, taking" in summary(simulation) and "portal users, resting" in summary(
+        simulation
+    )

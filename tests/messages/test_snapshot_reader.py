@@ -13,7 +13,7 @@ from hub.limits import BOOK_BYTES, KEYS_PER_OBJECT, LEVELS_PER_SIDE, VALUES_PER_
 from hub.messages import snapshot_reader as module
 from hub.messages.decode import decode
 from hub.messages.inbound import Book
-from hub.messages.snapshot_reader import Snapshots
+from hub.messages.snapshot_reader import SnapshotReader
 from tests.channels.fuzz import KEYS, VALUES, mutate_bytes, mutate_values
 from tests.channels.test_recorded_books import RECORDINGS
 from tests.support.wire import BOOK_SET, SYMBOL, eventually
@@ -82,7 +82,7 @@ def drifting_books(random):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_whatever_is_read_quickly_is_what_the_plain_reader_gives(seed):
-    random, snapshots, tally, kept = Random(seed), Snapshots(), Counter(), []
+    random, snapshots, tally, kept = Random(seed), SnapshotReader(), Counter(), []
     books = drifting_books(random)
     for _ in range(3500):
         data = next(books)
@@ -107,7 +107,7 @@ def test_whatever_is_read_quickly_is_what_the_plain_reader_gives(seed):
 @pytest.mark.parametrize("level", ODD_LEVELS)
 def test_every_odd_level_and_number_after_a_usual_book(level):
     texts = [each for text in NUMBERS + NEARLY_NUMBERS + VALUES for each in (text, f'"{text}"')]
-    snapshots = Snapshots()
+    snapshots = SnapshotReader()
     for pair in [each for text in texts for each in ((text, 1), (1, text))]:
         assert quick(snapshots, b'{"symbol":"A/B","asks":[[1,1]]}')
         data = f'{{"symbol":"A/B","asks":[{level % pair}]}}'.encode()
@@ -120,7 +120,7 @@ def test_recorded_books_are_all_read_quickly_and_exactly(path):
     snapshots = {}
     with gzip.open(path) as lines:
         for data in lines:
-            reader = snapshots.setdefault(json.loads(data)["exchange"], Snapshots())
+            reader = snapshots.setdefault(json.loads(data)["exchange"], SnapshotReader())
             assert quick(reader, data) == plain(data)
     assert snapshots
 
@@ -137,7 +137,7 @@ def test_recorded_books_are_all_read_quickly_and_exactly(path):
 )
 def test_a_book_past_a_limit_is_left_to_be_refused(more):
     data = json.dumps({"symbol": "A/B", "asks": []} | more).encode()
-    assert quick(Snapshots(), data) is None
+    assert quick(SnapshotReader(), data) is None
     with pytest.raises(Refusal):
         plain(data)
 
@@ -145,7 +145,7 @@ def test_a_book_past_a_limit_is_left_to_be_refused(more):
 def test_too_many_values_are_refused_unread():
     data = json.dumps({"symbol": "A/B", "asks": [], "note": "," * VALUES_PER_MESSAGE}).encode()
     with pytest.raises(Refusal, match="more than 500000 values"):
-        quick(Snapshots(), data)
+        quick(SnapshotReader(), data)
 
 
 @pytest.mark.parametrize(
@@ -157,7 +157,7 @@ def test_too_many_values_are_refused_unread():
     ],
 )
 def test_both_readers_carry_a_makers_own_sizes(more, sizes):
-    snapshots, book = Snapshots(), {"symbol": "tDOGE:USD", "asks": [[1, 1]]}
+    snapshots, book = SnapshotReader(), {"symbol": "tDOGE:USD", "asks": [[1, 1]]}
     for message, expected in ((book | more, sizes), (book, (0, 0))):
         data = json.dumps(message).encode()
         command = quick(snapshots, data)
@@ -169,13 +169,13 @@ def test_both_readers_carry_a_makers_own_sizes(more, sizes):
 @pytest.mark.parametrize("value", [-1, "1,5", True, [1]])
 def test_a_bad_size_is_refused_by_name(name, value):
     data = json.dumps({"symbol": "A/B", "asks": [], name: value}).encode()
-    assert quick(Snapshots(), data) is None
+    assert quick(SnapshotReader(), data) is None
     with pytest.raises(Refusal, match=f"^{name} must"):
         plain(data)
 
 
 def test_only_new_levels_are_parsed(monkeypatch):
-    snapshots, parsed, parse = Snapshots(), [], module.parse_digits
+    snapshots, parsed, parse = SnapshotReader(), [], module.parse_digits
     quick(snapshots, b'{"symbol":"A/B","asks":[[5,1],[6,1],[7,1]],"bids":[[4,1]]}')
     monkeypatch.setattr(module, "parse_digits", lambda text: parsed.append(text) or parse(text))
     quick(snapshots, b'{"symbol":"A/B","asks":[[6,1],[7,1],[8,2]],"bids":[[4,1]]}')
@@ -184,7 +184,7 @@ def test_only_new_levels_are_parsed(monkeypatch):
 
 def test_memory_is_bounded(monkeypatch):
     monkeypatch.setattr(module, "SNAPSHOT_MEMORY_BYTES", 20_000)
-    snapshots, random = Snapshots(), Random(1)
+    snapshots, random = SnapshotReader(), Random(1)
     for _ in range(500):
         asks = [[price + 1, random.randint(1, 2)] for price in range(random.choice([0, 9, 99]))]
         data = json.dumps({"symbol": f"A{random.randrange(30)}/B", "asks": asks}).encode()

@@ -5,7 +5,7 @@ import socket
 
 import pytest
 
-from hub.net.acceptor import Lobby
+from hub.net.acceptor import Acceptor
 from hub.web import runner
 from tests.support.raw import certify, get, open_raw, read_to_end
 from tests.support.wire import ORDERS
@@ -45,10 +45,10 @@ async def test_the_oldest_unfinished_handshakes_make_room(start_hub, security):
 
 
 async def test_room_is_made_at_the_cost_of_the_busiest_address():
-    lobby = Lobby(lambda: 3)
+    acceptor = Acceptor(lambda: 3)
     pairs = [socket.socketpair() for _ in range(4)]
     for (sock, _), address in zip(pairs, ["quiet", "busy", "busy", "busy"], strict=True):
-        lobby._enter(sock, address)
+        acceptor._enter(sock, address)
     streams = [await asyncio.open_connection(sock=peer) for _, peer in pairs]
     assert await read_to_end(streams[1][0]) == b""
     assert [reader.at_eof() for reader, _ in streams] == [False, True, False, False]

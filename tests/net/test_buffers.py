@@ -14,7 +14,7 @@ def begin_a_message(socket, sent_bytes):
 async def test_unfinished_messages_on_many_connections_are_bounded(start_hub):
     hub = await start_hub(limits={"buffered_bytes_per_partner": MIB})
     first, second, small = [await hub.connect("ann", BOOK_SET) for _ in range(3)]
-    ann = hub.server.listener._gate.partners["ann"]
+    ann = hub.server.listener._handshakes.partners["ann"]
     begin_a_message(first, 1_000_000)
     await eventually(lambda: ann.buffers.held >= 1_000_000 and not first_link(ann)._unread)
 

@@ -6,7 +6,7 @@ from hub.client import Maker, Taker
 from tests.support.wire import PATIENCE_SECONDS, SYMBOL, key
 
 
-class Desk:
+class Handler:
     """A handler that notes each leg, and answers it while `open` is set."""
 
     def __init__(self, answer=lambda leg: leg.fill()):

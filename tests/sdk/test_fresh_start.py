@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.sdk.partners import Desk, maker, quote, shows
+from tests.sdk.partners import Handler, maker, quote, shows
 from tests.support.wire import SYMBOL, eventually
 
 
@@ -23,20 +23,20 @@ async def earlier_run(hub, *, misses_the_second):
 @pytest.mark.parametrize("resume", [None, "1"])
 async def test_a_fill_that_it_has_not_booked_is_not_offered_again(hub, resume):
     await earlier_run(hub, misses_the_second=True)
-    desk = Desk()
-    desk.open.clear()
-    async with maker(hub, desk, "fay", resume=resume) as fay:
+    handler = Handler()
+    handler.open.clear()
+    async with maker(hub, handler, "fay", resume=resume) as fay:
         await fay.publish(SYMBOL, asks=[(101, 9)], bids=[])
         await shows(hub, [(101, 7)])
-        desk.open.set()
+        handler.open.set()
         await eventually(lambda: fay.checkpoint() == "2")
         await quote(hub, fay, (102, 7))
-    assert [leg.qty for leg in desk.legs] == [2]
+    assert [leg.qty for leg in handler.legs] == [2]
 
 
 async def test_fills_that_an_earlier_run_received_do_not_hide_its_book(hub, monkeypatch):
     monkeypatch.setattr("hub.client.maker._QUIET_SECONDS", 0.05)
     await earlier_run(hub, misses_the_second=False)
-    async with maker(hub, desk := Desk(), "fay") as fay:
+    async with maker(hub, handler := Handler(), "fay") as fay:
         await quote(hub, fay, (101, 3))
-    assert desk.legs == []
+    assert handler.legs == []

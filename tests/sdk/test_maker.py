@@ -7,8 +7,8 @@ import pytest
 
 from hub.amounts import ONE
 from hub.client import ClientError, ConnectionFailed, Refused, Side, Status, reporter, wire
-from hub.messages.snapshot_reader import Snapshots
-from tests.sdk.partners import Desk, maker, quote, shows, taker
+from hub.messages.snapshot_reader import SnapshotReader
+from tests.sdk.partners import Handler, maker, quote, shows, taker
 from tests.sdk.proxy import proxied
 from tests.support.rest import Api
 from tests.support.wire import BOOK_SET, EXECUTIONS, LEGS, SYMBOL, eventually
@@ -19,18 +19,18 @@ async def buy(tom, qty, order_id="1"):
 
 
 async def test_a_handler_fills_in_part_at_a_better_price_or_rejects(hub):
-    desk = Desk(lambda leg: leg.fill("0.25", "99.5") if leg.price == 100 else leg.reject())
-    async with maker(hub, desk) as ann, taker(hub) as tom:
+    handler = Handler(lambda leg: leg.fill("0.25", "99.5") if leg.price == 100 else leg.reject())
+    async with maker(hub, handler) as ann, taker(hub) as tom:
         await quote(hub, ann, (100, 1), (101, 1))
         await buy(tom, 2)
         end = await tom.wait("1")
-    assert [(leg.side, leg.price, leg.qty) for leg in desk.legs] == [(1, 100, 1), (1, 101, 1)]
+    assert [(leg.side, leg.price, leg.qty) for leg in handler.legs] == [(1, 100, 1), (1, 101, 1)]
     assert (end.status, end.filled_qty, end.avg_price) == (4, Decimal("0.25"), Decimal("99.5"))
 
 
 async def test_a_report_lost_with_its_connection_is_sent_again(hub, proxy):
-    desk = Desk()
-    async with maker(proxy, desk) as ann, taker(hub) as tom:
+    handler = Handler()
+    async with maker(proxy, handler) as ann, taker(hub) as tom:
         await quote(hub, ann, (100, 5))
         relay = proxy.lose(EXECUTIONS, "up")
         await buy(tom, 2)
@@ -38,46 +38,46 @@ async def test_a_report_lost_with_its_connection_is_sent_again(hub, proxy):
         assert (await tom.status("1")).filled_qty == 0
         proxy.cut()
         assert (await tom.wait("1")).filled_qty == 2
-    assert len(desk.legs) == 1
+    assert len(handler.legs) == 1
 
 
 async def test_a_leg_lost_with_its_connection_is_handled_once(hub, proxy):
-    desk = Desk()
-    async with maker(proxy, desk) as ann, taker(hub) as tom:
+    handler = Handler()
+    async with maker(proxy, handler) as ann, taker(hub) as tom:
         await quote(hub, ann, (100, 5))
-        desk.open.clear()
+        handler.open.clear()
         await buy(tom, 1, "seen")
-        await eventually(lambda: desk.legs)
+        await eventually(lambda: handler.legs)
         relay = proxy.lose(LEGS, "down")
         await buy(tom, 2, "lost")
         await eventually(lambda: relay.lost)
         proxy.cut(LEGS)
-        await eventually(lambda: len(desk.legs) > 1)
-        desk.open.set()
+        await eventually(lambda: len(handler.legs) > 1)
+        handler.open.set()
         assert [(await tom.wait(each)).filled_qty for each in ("seen", "lost")] == [1, 2]
-    assert [(leg.qty, leg.replay) for leg in desk.legs] == [(1, False), (2, True)]
+    assert [(leg.qty, leg.replay) for leg in handler.legs] == [(1, False), (2, True)]
 
 
 async def test_a_fill_that_comes_too_late_is_told_to_the_hub_and_to_the_program(start_hub):
     hub = await start_hub(trading={"leg_timeout_ms": 50})
-    desk, expired = Desk(), []
-    desk.open.clear()
-    async with maker(hub, desk, on_expired=expired.append) as ann, taker(hub) as tom:
+    handler, expired = Handler(), []
+    handler.open.clear()
+    async with maker(hub, handler, on_expired=expired.append) as ann, taker(hub) as tom:
         await quote(hub, ann, (100, 5))
         await buy(tom, 2)
         await eventually(lambda: expired)
-        desk.open.set()
+        handler.open.set()
         with pytest.raises(Refused) as refused:
             await ann.wait()
-    assert (refused.value.code, expired) == ("late_fill", [desk.legs[0].id])
+    assert (refused.value.code, expired) == ("late_fill", [handler.legs[0].id])
 
 
 async def test_a_leg_that_expired_while_the_maker_was_away_is_not_executed(start_hub):
     hub = await start_hub(trading={"leg_timeout_ms": 50})
-    desk, expired = Desk(), []
+    handler, expired = Handler(), []
     async with (
         proxied(hub.url) as proxy,
-        maker(proxy, desk, on_expired=expired.append) as ann,
+        maker(proxy, handler, on_expired=expired.append) as ann,
         taker(hub) as tom,
     ):
         await quote(hub, ann, (100, 5))
@@ -86,13 +86,13 @@ async def test_a_leg_that_expired_while_the_maker_was_away_is_not_executed(start
         assert (await tom.wait("1")).status is Status.REJECTED
         proxy.cut(LEGS)
         await eventually(lambda: expired)
-    assert desk.legs == []
+    assert handler.legs == []
 
 
 async def test_a_book_comes_back_less_what_was_traded_and_a_stale_one_does_not(hub, proxy):
-    desk = Desk()
+    handler = Handler()
     async with (
-        maker(proxy, desk) as ann,
+        maker(proxy, handler) as ann,
         maker(proxy, name="bob", max_book_age=0) as bob,
         taker(hub) as tom,
     ):
@@ -115,31 +115,31 @@ async def test_a_book_comes_back_less_what_was_traded_and_a_stale_one_does_not(h
 
 
 async def test_a_book_does_not_offer_again_what_an_unfinished_leg_has_taken(hub):
-    desk = Desk()
-    desk.open.clear()
-    async with maker(hub, desk, "fay") as fay, taker(hub) as tom:
+    handler = Handler()
+    handler.open.clear()
+    async with maker(hub, handler, "fay") as fay, taker(hub) as tom:
         await quote(hub, fay, (100, 5))
         await buy(tom, 2)
-        await eventually(lambda: desk.legs)
+        await eventually(lambda: handler.legs)
         await fay.publish(SYMBOL, asks=[(100, 5), (101, 1)], bids=[])
         await shows(hub, [(100, 3), (101, 1)])
-        desk.open.set()
+        handler.open.set()
         await eventually(lambda: fay.checkpoint() == "1")
         await quote(hub, fay, (100, 7))
 
 
 async def test_a_replaced_maker_stops_but_still_reports_what_it_executed(hub, proxy):
-    desk, newer = Desk(), Desk()
-    desk.open.clear()
-    async with maker(proxy, desk) as ann, taker(hub) as tom:
+    handler, newer = Handler(), Handler()
+    handler.open.clear()
+    async with maker(proxy, handler) as ann, taker(hub) as tom:
         await quote(hub, ann, (100, 5))
         await buy(tom, 2)
-        await eventually(lambda: desk.legs)
+        await eventually(lambda: handler.legs)
         async with maker(hub, newer) as newcomer:
             with pytest.raises(ConnectionFailed, match="replaced by a newer connection"):
                 await ann.wait()
             await shows(hub, [])
-            desk.open.set()
+            handler.open.set()
             assert (await tom.wait("1")).filled_qty == 2
             assert newcomer.connected
     assert (len(proxy.on(LEGS)), newer.legs) == (1, [])
@@ -149,7 +149,7 @@ async def test_a_replaced_maker_stops_but_still_reports_what_it_executed(hub, pr
 async def test_a_revoked_key_ends_the_maker(hub, proxy, while_away):
     config = hub.server.config
     others = {name: each for name, each in config.partners.items() if name != "ann"}
-    async with maker(proxy, Desk()) as ann:
+    async with maker(proxy, Handler()) as ann:
         if while_away:
             proxy.cut()
         hub.server.reconfigure(config.model_copy(update={"partners": others}))
@@ -168,35 +168,35 @@ def awaits_something_cancelled(leg):
 )
 async def test_a_failed_handler_stops_the_maker_and_a_later_run_gets_the_leg(hub, answer):
     async with taker(hub) as tom:
-        async with maker(hub, Desk(answer)) as ann:
+        async with maker(hub, Handler(answer)) as ann:
             await quote(hub, ann, (100, 5))
             await buy(tom, 2)
             with pytest.raises(ClientError, match="the handler failed on leg"):
                 await ann.wait()
             await shows(hub, [])
         assert (await tom.status("1")).status is Status.NEW
-        async with maker(hub, later := Desk(), resume=ann.checkpoint()):
+        async with maker(hub, later := Handler(), resume=ann.checkpoint()):
             assert (await tom.wait("1")).filled_qty == 2
     assert [leg.replay for leg in later.legs] == [True]
 
 
 async def test_a_firm_fill_that_never_arrived_reaches_a_run_with_no_checkpoint(hub, proxy):
     async with taker(hub) as tom:
-        async with maker(proxy, first := Desk(), "fay") as fay:
+        async with maker(proxy, first := Handler(), "fay") as fay:
             await quote(hub, fay, (100, 5))
             relay = proxy.lose(LEGS, "down")
             await buy(tom, 2)
             await eventually(lambda: relay.lost)
             proxy.blocked = {LEGS}
             proxy.cut(LEGS)
-        async with maker(hub, second := Desk(), "fay"):
+        async with maker(hub, second := Handler(), "fay"):
             await eventually(lambda: second.legs)
     assert first.legs == []
     assert [(leg.qty, leg.firm, leg.replay) for leg in second.legs] == [(2, True, True)]
 
 
 async def test_the_checkpoint_passes_a_leg_once_its_report_is_forgotten(hub, monkeypatch):
-    async with maker(hub, Desk()) as ann, taker(hub) as tom:
+    async with maker(hub, Handler()) as ann, taker(hub) as tom:
         await quote(hub, ann, (100, 5))
         await buy(tom, 2)
         await tom.wait("1")
@@ -207,22 +207,22 @@ async def test_the_checkpoint_passes_a_leg_once_its_report_is_forgotten(hub, mon
 
 async def test_a_checkpoint_from_another_hub_is_refused(hub):
     with pytest.raises(ConnectionFailed, match="seq 7 came from another hub"):
-        await maker(hub, Desk(), resume="7").__aenter__()
+        await maker(hub, Handler(), resume="7").__aenter__()
 
 
 async def test_leaving_waits_for_a_running_handler_and_sends_its_report(hub):
-    desk = Desk()
-    desk.open.clear()
+    handler = Handler()
+    handler.open.clear()
 
     async def answer_once_the_book_is_gone():
         await shows(hub, [])
-        desk.open.set()
+        handler.open.set()
 
     async with taker(hub) as tom:
-        async with maker(hub, desk) as ann:
+        async with maker(hub, handler) as ann:
             await quote(hub, ann, (100, 5))
             await buy(tom, 2)
-            await eventually(lambda: desk.legs)
+            await eventually(lambda: handler.legs)
             answering = asyncio.create_task(answer_once_the_book_is_gone())
         await answering
         assert (await tom.wait("1")).filled_qty == 2
@@ -244,14 +244,14 @@ async def test_a_book_over_the_rate_limit_is_sent_again(start_hub):
 
 
 async def test_a_maker_s_own_sizes_go_with_its_book_and_again_after_a_cut(hub, proxy, monkeypatch):
-    sizes, publish = [], Snapshots.command
+    sizes, publish = [], SnapshotReader.command
 
     def note(*arguments):
         command = publish(*arguments)
         sizes.append((command.min_qty, command.qty_step))
         return command
 
-    monkeypatch.setattr(Snapshots, "command", note)
+    monkeypatch.setattr(SnapshotReader, "command", note)
     async with maker(proxy) as ann:
         with pytest.raises(TypeError, match="qty_step"):
             await ann.publish(SYMBOL, asks=[(100, 5)], bids=[], qty_step=0.25)
@@ -263,13 +263,13 @@ async def test_a_maker_s_own_sizes_go_with_its_book_and_again_after_a_cut(hub, p
 
 
 async def test_a_ticker_in_another_script_is_traded(hub):
-    symbol, desk = "币安人生/USDT", Desk()
-    async with maker(hub, desk) as ann, taker(hub) as tom:
+    symbol, handler = "币安人生/USDT", Handler()
+    async with maker(hub, handler) as ann, taker(hub) as tom:
         await ann.publish(symbol, asks=[(100, 5)], bids=[])
         await eventually(hub.server.service.engine.books)
         await tom.market(symbol, Side.BUY, 2, order_id="1")
         assert (await tom.wait("1")).filled_qty == 2
-    assert [leg.symbol for leg in desk.legs] == [symbol]
+    assert [leg.symbol for leg in handler.legs] == [symbol]
 
 
 @pytest.mark.parametrize(
@@ -285,9 +285,9 @@ async def test_an_answer_to_a_partly_filled_leg_is_no_break_however_often_sent(h
     earlier, tom = await hub.maker("ann", asks=[(100, 6)]), await hub.taker()
     await tom.place(qty=6)
     await earlier.report(await earlier.legs.receive(), 4, executionId="first", fillQty=1)
-    async with maker(hub, desk := Desk(answer), resume="0"):
+    async with maker(hub, handler := Handler(answer), resume="0"):
         assert (await tom.ended())["filledQty"] == filled
-    (leg,) = desk.legs
+    (leg,) = handler.legs
     await earlier.executions.send(wire.execution_report(leg, answer(leg)))
     await earlier.executions.quiet()
     assert await Api.of(hub).items("/api/breaks") == []

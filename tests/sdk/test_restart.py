@@ -6,7 +6,7 @@ from collections import Counter
 from decimal import Decimal
 
 from hub.client import Side
-from tests.sdk.partners import Desk, maker, quote, shows, taker
+from tests.sdk.partners import Handler, maker, quote, shows, taker
 from tests.support.process import run_hub
 from tests.support.wire import SYMBOL, eventually
 
@@ -77,7 +77,7 @@ async def test_each_side_sees_every_fill_once(hub_process):
 
 async def test_a_restarted_hub_is_not_offered_what_was_traded_before(hub_process):
     hub = await hub_process.configure().start()
-    async with maker(hub, Desk()) as ann, taker(hub) as tom:
+    async with maker(hub, Handler()) as ann, taker(hub) as tom:
         await quote(hub, ann, (100, 5))
         await tom.wait((await tom.market(SYMBOL, Side.BUY, 2)).order_id)
         hub.kill()
@@ -86,15 +86,15 @@ async def test_a_restarted_hub_is_not_offered_what_was_traded_before(hub_process
 
 
 async def test_a_book_sent_again_does_not_offer_what_a_leg_took_at_another_price(hub_process):
-    hub, desk = await hub_process.configure().start(), Desk()
-    desk.open.clear()
-    async with maker(hub, desk, "fay") as fay, taker(hub) as tom:
+    hub, handler = await hub_process.configure().start(), Handler()
+    handler.open.clear()
+    async with maker(hub, handler, "fay") as fay, taker(hub) as tom:
         await quote(hub, fay, (100, 5))
         await tom.market(SYMBOL, Side.BUY, 2)
-        await eventually(lambda: desk.legs)
+        await eventually(lambda: handler.legs)
         await fay.publish(SYMBOL, asks=[(101, 5)], bids=[])
         await shows(hub, [(101, 3)])
         hub.kill()
         await hub.start(same_ports=True)
         await shows(hub, [(101, 3)])
-        desk.open.set()
+        handler.open.set()

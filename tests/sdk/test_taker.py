@@ -7,7 +7,7 @@ from decimal import Decimal, localcontext
 import pytest
 
 from hub.client import ClientError, ConnectionFailed, Refused, Side, Status
-from tests.sdk.partners import Desk, maker, quote, shows, taker, until_ended
+from tests.sdk.partners import Handler, maker, quote, shows, taker, until_ended
 from tests.support.wire import BOOK_GET, ORDERS, SYMBOL, UPDATES, eventually
 
 
@@ -18,7 +18,7 @@ def fills(reports):
 async def test_every_digit_survives_whatever_the_decimal_context(hub):
     price, qty = Decimal("12345678901234567890.123456789012345678901234567891"), Decimal("1.7e-7")
     with localcontext(prec=3):
-        async with maker(hub, Desk()) as ann, taker(hub) as tom:
+        async with maker(hub, Handler()) as ann, taker(hub) as tom:
             await quote(hub, ann, (price, qty))
             assert (await tom.book(SYMBOL)).asks == ((price, qty),)
             await tom.limit(SYMBOL, Side.BUY, qty, price, order_id="588591686646136846")
@@ -27,7 +27,7 @@ async def test_every_digit_survives_whatever_the_decimal_context(hub):
 
 async def test_each_kind_of_order(hub):
     past = datetime(2020, 1, 1, tzinfo=UTC)
-    async with maker(hub, Desk(), "fay") as fay, taker(hub) as tom:
+    async with maker(hub, Handler(), "fay") as fay, taker(hub) as tom:
         await quote(hub, fay, (100, 1), (101, 1), (110, 5))
         waiting = await tom.stop(SYMBOL, Side.BUY, 1, 105, limit_price=106)
         assert (await tom.limit(SYMBOL, Side.BUY, 1, 100, post_only=True)).status == 2
@@ -58,7 +58,7 @@ async def test_envelopes_become_exceptions(hub):
 
 @pytest.mark.parametrize("direction", ["up", "down"])
 async def test_an_order_or_its_answer_is_lost_and_it_trades_once(hub, proxy, direction):
-    async with maker(hub, Desk(), "fay") as fay, taker(proxy) as tom:
+    async with maker(hub, Handler(), "fay") as fay, taker(proxy) as tom:
         await quote(hub, fay, (100, 5))
         relay = proxy.lose(ORDERS, direction)
         placing = asyncio.create_task(tom.market(SYMBOL, Side.BUY, 2))
@@ -77,8 +77,8 @@ async def test_orders_over_the_rate_limit_get_through_and_no_cancel_overtakes_th
 
 
 async def test_the_end_of_a_partly_filled_order_does_not_repeat_its_fill(hub):
-    desk = Desk(lambda leg: leg.fill() if leg.price == 100 else leg.reject())
-    async with maker(hub, desk) as ann:
+    handler = Handler(lambda leg: leg.fill() if leg.price == 100 else leg.reject())
+    async with maker(hub, handler) as ann:
         async with taker(hub) as tom:
             await quote(hub, ann, (100, 1), (101, 1))
             await tom.market(SYMBOL, Side.BUY, 2, order_id="1")
@@ -92,19 +92,19 @@ async def test_the_end_of_a_partly_filled_order_does_not_repeat_its_fill(hub):
 
 
 async def test_a_fill_that_completes_a_cancel_is_seen(hub):
-    desk = Desk()
-    desk.open.clear()
-    async with maker(hub, desk) as ann, taker(hub) as tom:
+    handler = Handler()
+    handler.open.clear()
+    async with maker(hub, handler) as ann, taker(hub) as tom:
         await quote(hub, ann, (100, 1))
         await tom.limit(SYMBOL, Side.BUY, 3, 100, order_id="1")
         assert (await tom.cancel("1")).cancel_pending
-        desk.open.set()
+        handler.open.set()
         reports = await until_ended(tom, "1")
     assert (fills(reports), reports[-1].status) == ([(1, 100)], Status.CANCELLED)
 
 
 async def test_reports_lost_with_a_connection_come_once(hub, proxy):
-    async with maker(hub, Desk(), "fay") as fay, taker(proxy) as tom:
+    async with maker(hub, Handler(), "fay") as fay, taker(proxy) as tom:
         await quote(hub, fay, (100, 1), (101, 1))
         await tom.market(SYMBOL, Side.BUY, 1, order_id="1")
         reading = asyncio.create_task(until_ended(tom, "2"))

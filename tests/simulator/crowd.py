@@ -12,7 +12,7 @@ from hub.amounts import ONE
 from hub.engine import commands
 from hub.engine.engine import Engine
 from hub.engine.facts import events
-from hub.engine.facts.changes import Snapshot
+from hub.engine.facts.changes import StoredState
 from hub.engine.facts.money import Payment, TransferKind
 from hub.engine.facts.orders import Kind, Side, Terms
 from hub.engine.rules import Execution, PartnerRules, Rules
@@ -33,7 +33,7 @@ class Crowd:
     def __init__(self, random):
         self.random, self.events = random, []
         self._now_ms, self._placed = 1_700_000_000_000, 0
-        self._engine = Engine(RULES, Snapshot(), self._now_ms)
+        self._engine = Engine(RULES, StoredState(), self._now_ms)
         self._sequencer = Sequencer(self._engine, 0)
         self._is_counting = False
         self.run(commands.MakerConnected("fay"))
@@ -68,7 +68,7 @@ class Crowd:
     def finish(self):
         """With all the work that was put off."""
         sequencer = self._sequencer
-        while sequencer.queued or self._engine.floor.chores.pending:
+        while sequencer.queued or self._engine.context.chores.pending:
             if batch := sequencer.next_batch():
                 self._step(sequencer.run_batch, batch, [], self._now_ms)
             else:

@@ -47,7 +47,7 @@ class Machine:
         """A crash loses all but what was committed, whether or not that had been released."""
         position, snapshot = self.store.load()
         self.engine = Engine(self.rules, snapshot, self.now_ms, self.steady_ms)
-        self.engine.floor.has_caught_up = self._has_caught_up
+        self.engine.context.has_caught_up = self._has_caught_up
         self.sequencer = Sequencer(self.engine, position)
         # While the process is paused, messages gather in the sockets, by partner.
         self.is_paused, self.unread, self._last_read_ms = False, defaultdict(deque), {}
@@ -160,7 +160,7 @@ def picture(engine):
     """All that must outlive a restart, as plain values that later steps cannot change."""
     state = engine.state
     queues, stops = {}, {}
-    real = engine.floor.markets
+    real = engine.context.markets
     paper = {f"paper {name}": market.paper for name, market in real.items() if market.paper}
     for name, market in (real | paper).items():
         for side, resting in market.resting.items():

@@ -9,7 +9,7 @@ from hub.engine import commands
 from hub.engine.facts.orders import Side, Status
 from hub.engine.rules import Execution, PartnerRules
 from hub.errors import Code, Refusal
-from hub.messages.snapshot_reader import Snapshots
+from hub.messages.snapshot_reader import SnapshotReader
 from tests.simulator import wire
 from tests.simulator.actors import LOT, MARKETS, STUB, Actor
 from tests.simulator.promises import require
@@ -45,7 +45,7 @@ class Maker(Actor):
         self.legs = {}
         # By leg, for those that it has to report on.
         self.tickets = {}
-        self._prices, self._tally, self._snapshots = prices, tally, Snapshots()
+        self._prices, self._tally, self._snapshots = prices, tally, SnapshotReader()
         self._habit = HABITS[random.choice(["sound", *HABITS])]
         self._odd_book_odds = random.choice([0.1, 0.3, 0.7])
         self._sizes = random.choice([(0, 0), (0, 0), (2 * LOT, 0), (0, 2 * LOT), (LOT, LOT // 4)])
@@ -87,7 +87,7 @@ class Maker(Actor):
 
     def restarted(self):
         super().restarted()
-        self.connected, self._snapshots = False, Snapshots()
+        self.connected, self._snapshots = False, SnapshotReader()
         for ticket in self.tickets.values():
             ticket.resend_lost()
         if self.random.random() < 0.5:
@@ -170,7 +170,7 @@ class Maker(Actor):
         if self.tickets and self.random.random() < 0.8:
             self.random.choice(list(self.tickets.values())[-3:]).lie()
         else:
-            leg_id = self.machine.engine.floor.new_id() + self.random.randint(0, 2)
+            leg_id = self.machine.engine.context.new_id() + self.random.randint(0, 2)
             self._say(commands.ReportExecution(self.name, leg_id, Status.NEW))
 
     def _say(self, report):

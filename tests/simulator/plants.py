@@ -12,21 +12,23 @@ from msgspec.structs import replace
 from hub.aggregator.ladder import Ladder
 from hub.aggregator.quotes import Quotes
 from hub.amounts import ONE
-from hub.engine.context import Floor
+from hub.engine.context import Context
 from hub.engine.effort import Effort
 from hub.engine.engine import Engine
 from hub.engine.facts import orders
 from hub.engine.facts.orders import Order, Report, Side, Status, Terms
 from hub.engine.legs import execution_reports, figures
 from hub.engine.legs.breaks import LegBreaks
-from hub.engine.legs.execution_reports import Hearing
-from hub.engine.legs.outcomes import Legs
+from hub.engine.legs.execution_reports import ReportHandler
+from hub.engine.legs.outcomes import LegOutcomes
 from hub.engine.legs.reliability import Reliability
+from hub.engine.legs.sender import LegSender
 from hub.engine.markets import listings, mark, marking, symbols
 from hub.engine.markets.books import Books
 from hub.engine.markets.mark import around
 from hub.engine.money import ledger
 from hub.engine.money.ledger import Ledger
+from hub.engine.money.transfers import Transfers
 from hub.engine.operations import Operations
 from hub.engine.orders import offers
 from hub.engine.orders.intake import Intake
@@ -69,8 +71,8 @@ def _without_the_referee(patch):
 
 def _misreading(patch, change):
     """`change` gives the report as the hub takes it."""
-    report = Legs.report
-    patch(Legs, "report", lambda legs, command: report(legs, change(command)))
+    report = LegOutcomes.report
+    patch(LegOutcomes, "report", lambda legs, command: report(legs, change(command)))
 
 
 # Recovery and money
@@ -100,7 +102,7 @@ def forgetting_finished_orders(patch):
 
 @breaks("no quantity can be booked twice")
 def counting_a_repeated_fill_twice(patch):
-    patch(Hearing, "_earlier_place", lambda *_: None)
+    patch(ReportHandler, "_earlier_place", lambda *_: None)
 
 
 @breaks("recovered state equals live state: .'queues'")
@@ -108,10 +110,10 @@ def restoring_queues_newest_first(patch):
     _without_the_referee(patch)
     restore = Engine._restore
 
-    def backwards(engine, snapshot):
-        for order in sorted(snapshot.orders, key=lambda order: -order.rank):
-            engine._matcher.show(engine.floor.market_of(order.terms), order)
-        restore(engine, snapshot)
+    def backwards(engine, stored):
+        for order in sorted(stored.orders, key=lambda order: -order.rank):
+            engine._matcher.show(engine.context.market_of(order.terms), order)
+        restore(engine, stored)
 
     patch(Engine, "_restore", backwards)
 
@@ -195,8 +197,8 @@ def counting_a_repeated_deposit_twice(patch):
 
     def under_a_new_reference(operations, payment):
         answer = record(operations, payment)
-        if payment.kind == "deposit" and answer.time_ms < operations._floor.now_ms:
-            record(operations, replace(payment, reference=str(operations._floor.new_id())))
+        if payment.kind == "deposit" and answer.time_ms < operations._context.now_ms:
+            record(operations, replace(payment, reference=str(operations._context.new_id())))
         return answer
 
     patch(Operations, "_record", under_a_new_reference)
@@ -206,10 +208,10 @@ def counting_a_repeated_deposit_twice(patch):
 def restoring_a_withdrawal_without_its_hold(patch):
     restore = Engine._restore
 
-    def without(engine, snapshot):
-        for payment in (each.payment for each in snapshot.withdrawals):
+    def without(engine, stored):
+        for payment in (each.payment for each in stored.withdrawals):
             engine.state.ledger.hold(payment.account, payment.asset, -payment.amount * ONE)
-        restore(engine, snapshot)
+        restore(engine, stored)
 
     patch(Engine, "_restore", without)
 
@@ -453,22 +455,22 @@ def timing_a_leg_from_before_its_commit(patch):
 
 @breaks("a leg arrives with all its time")
 def stating_a_deadline_from_before_the_commit(patch):
-    patch(Legs, "stated_deadline_ms", lambda legs, leg, now_ms: leg.expires_ms)
+    patch(LegSender, "stated_deadline_ms", lambda legs, leg, now_ms: leg.expires_ms)
 
 
 @breaks("what came in time is read first")
 def expiring_with_reports_unread(patch):
-    patch(Floor, "is_heard", lambda *_: True)
+    patch(Context, "is_heard", lambda *_: True)
 
 
 @breaks("nothing outlasts its time")
 def timing_by_the_wall_clock(patch):
-    set_time = Floor.set_time
+    set_time = Context.set_time
 
-    def held_up_by_a_step_back(floor, now_ms, steady_ms):
-        set_time(floor, now_ms, min(steady_ms, floor.steady_ms + now_ms - floor.now_ms))
+    def held_up_by_a_step_back(context, now_ms, steady_ms):
+        set_time(context, now_ms, min(steady_ms, context.steady_ms + now_ms - context.now_ms))
 
-    patch(Floor, "set_time", held_up_by_a_step_back)
+    patch(Context, "set_time", held_up_by_a_step_back)
 
 
 # Work. Each begins at a seed that ends with the crowd that it is about.
@@ -505,8 +507,8 @@ def subtracting_a_leg_only_from_its_own_price(patch):
 
 @breaks("the merged book shows what is left|a leg is within what its quote has left")
 def forgetting_unreflected_legs_on_a_restart(patch):
-    restore = Legs.restore
-    patch(Legs, "restore", lambda legs, leg: leg.outcome or restore(legs, leg))
+    restore = LegSender.restore
+    patch(LegSender, "restore", lambda legs, leg: leg.outcome or restore(legs, leg))
 
 
 @breaks("the merged book shows what is left|a leg is within what its quote has left")
@@ -539,8 +541,10 @@ def leaving_a_stop_losses_parent_open(patch):
 
 @breaks("the deviation is only for arrival")
 def using_the_deviation_after_a_later_leg(patch):
-    back = Matcher.come_back
-    patch(Matcher, "come_back", lambda s, m, o, leg: back(s, m, o, replace(leg, widened=True)))
+    back = Matcher.rematch_unfilled
+    patch(
+        Matcher, "rematch_unfilled", lambda s, m, o, leg: back(s, m, o, replace(leg, widened=True))
+    )
 
 
 @breaks("balances follow from fills")
@@ -578,8 +582,8 @@ def paying_out_what_was_bought_on_credit(patch):
 
 @breaks("no withdrawal while suspended", 38)
 def approving_a_withdrawal_unchecked(patch):
-    check = Operations._check_withdrawal
-    patch(Operations, "_check_withdrawal", lambda s, p, value: value and check(s, p, value))
+    check = Transfers._check_withdrawal
+    patch(Transfers, "_check_withdrawal", lambda s, p, value: value and check(s, p, value))
 
 
 # Readers

@@ -99,7 +99,7 @@ class Referee:
     def end(self, command):
         self._end_stage()
         venue, engine = self._venue, self._machine.engine
-        if has_chores := bool(engine.floor.chores.pending):
+        if has_chores := bool(engine.context.chores.pending):
             self._busy_until_ms = venue.steady_ms + RESTING_MS
         if venue.steady_ms > self._busy_until_ms:
             overdue = [o for o in venue.orders.values() if venue.is_overdue(o) and not o.ending]

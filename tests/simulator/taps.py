@@ -7,9 +7,9 @@ those too: the engine chooses the order of what is due at once, and the referee 
 from contextlib import ExitStack, contextmanager
 from unittest.mock import patch
 
-from hub.engine.context import Floor
+from hub.engine.context import Context
 from hub.engine.engine import Engine
-from hub.engine.legs.outcomes import Legs
+from hub.engine.legs.outcomes import LegOutcomes
 from hub.engine.markets.books import Books
 from hub.engine.markets.marking import Marking
 from hub.engine.orders.lingering import Lingering
@@ -30,9 +30,9 @@ def tapped(machine, referee):
         referee.take(command)
         return run(engine, command)
 
-    def emit(run, floor, event):
+    def emit(run, context, event):
         referee.hear(event)
-        run(floor, event)
+        run(context, event)
 
     def lapse(run, books, book):
         was_live = book.live
@@ -75,8 +75,12 @@ def tapped(machine, referee):
         """Not for an engine that is starting, or that only rehearses a restart."""
 
         def method(part, *arguments):
-            floor = part if isinstance(part, Floor) else getattr(part, "_floor", None) or part.floor
-            if referee.is_watching and floor is machine.engine.floor:
+            context = (
+                part
+                if isinstance(part, Context)
+                else getattr(part, "_context", None) or part.context
+            )
+            if referee.is_watching and context is machine.engine.context:
                 return tap(run, part, *arguments)
             return run(part, *arguments)
 
@@ -86,14 +90,14 @@ def tapped(machine, referee):
         for owner, name, tap in (
             (Engine, "handle", handle),
             (Engine, "_dispatch", dispatch),
-            (Floor, "emit", emit),
+            (Context, "emit", emit),
             (Books, "_lapse", lapse),
             (Marking, "_believe", believe),
             (Marking, "_follow_trades", end_window),
             (Lingering, "_forget", forget),
             (Lingering, "note_waiting", note_waiting),
             (Lingering, "_stop_waiting", stop_waiting),
-            (Legs, "_readmit", readmit),
+            (LegOutcomes, "_readmit", readmit),
             (Matcher, "_retry", retry),
         ):
             stack.enter_context(patch.object(owner, name, only_live(tap, getattr(owner, name))))

@@ -4,20 +4,20 @@ import pytest
 
 from hub.store.sqlite.store import Store
 from tests.store.samples import story
-from tests.support.manual_hub import Desk
+from tests.support.manual_hub import ManualHub
 
 
 @pytest.fixture
-def desk(tmp_path):
+def manual(tmp_path):
     with Store(tmp_path / "data", sync=False) as store:
-        yield Desk(store)
+        yield ManualHub(store)
 
 
 @pytest.fixture(scope="session")
 def _traded(tmp_path_factory):
     folder = tmp_path_factory.mktemp("traded")
     with Store(folder, sync=False) as store:
-        story.trade(Desk(store))
+        story.trade(ManualHub(store))
     return folder
 
 

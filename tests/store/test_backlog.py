@@ -18,7 +18,7 @@ from hub.store.sqlite.store import Store
 from hub.store.verify import verify_folder
 from tests.store.samples import money, story
 from tests.store.test_damage import refusal, sql
-from tests.support.manual_hub import Desk, amount
+from tests.support.manual_hub import ManualHub, amount
 
 
 def stored(folder, table):
@@ -26,16 +26,16 @@ def stored(folder, table):
         return sorted(connection.execute(f"SELECT * FROM {table}"))
 
 
-def crash(desk, to):
-    return shutil.copytree(desk.store.path.parent, to)
+def crash(manual, to):
+    return shutil.copytree(manual.store.path.parent, to)
 
 
-def test_a_crash_after_any_commit_leads_to_the_tables_that_were_waiting(desk, tmp_path):
-    commit, crashes = desk.store.commit, []
+def test_a_crash_after_any_commit_leads_to_the_tables_that_were_waiting(manual, tmp_path):
+    commit, crashes = manual.store.commit, []
 
     def commit_and_crash(taken):
         commit(taken)
-        crashes.append(crash(desk, tmp_path / str(len(crashes))))
+        crashes.append(crash(manual, tmp_path / str(len(crashes))))
         # The plain twin: each commit's rows, written at once.
         twin.commit(taken)
         twin.read(lambda connection: None)
@@ -43,9 +43,9 @@ def test_a_crash_after_any_commit_leads_to_the_tables_that_were_waiting(desk, tm
 
     expected = []
     with Store(tmp_path / "twin", sync=False) as twin:
-        desk.store.commit = commit_and_crash
-        money.trade(desk)
-        story.trade(desk)
+        manual.store.commit = commit_and_crash
+        money.trade(manual)
+        story.trade(manual)
     behind = 0
     for folder, tables in zip(crashes, expected, strict=True):
         behind += stored(folder, "head") != tables[schema.head]
@@ -55,41 +55,41 @@ def test_a_crash_after_any_commit_leads_to_the_tables_that_were_waiting(desk, tm
     assert behind > len(crashes) / 2
 
 
-def test_a_commit_that_waits_is_not_changed_by_what_happens_after_it(desk):
-    commit, taken = desk.store.commit, []
-    desk.store.commit = lambda each: (taken.append((each, rows_after([], each))), commit(each))
-    money.trade(desk)
-    story.trade(desk)
-    desk.publish("ann", asks=[(100, 5)], market="ETH/EUR")
-    desk.buy("failed twice", 1, 100, market="ETH/EUR")
+def test_a_commit_that_waits_is_not_changed_by_what_happens_after_it(manual):
+    commit, taken = manual.store.commit, []
+    manual.store.commit = lambda each: (taken.append((each, rows_after([], each))), commit(each))
+    money.trade(manual)
+    story.trade(manual)
+    manual.publish("ann", asks=[(100, 5)], market="ETH/EUR")
+    manual.buy("failed twice", 1, 100, market="ETH/EUR")
     for _ in range(2):
-        desk.report(desk.last_leg(), Status.REJECTED)
-        desk.publish("ann", asks=[(100, 5)], market="ETH/EUR")
-        desk.pass_time(1_000)
-    assert desk.engine.state.find_order("tom", "failed twice").failures["ann"].count == 2
+        manual.report(manual.last_leg(), Status.REJECTED)
+        manual.publish("ann", asks=[(100, 5)], market="ETH/EUR")
+        manual.pass_time(1_000)
+    assert manual.engine.state.find_order("tom", "failed twice").failures["ann"].count == 2
     assert [rows_after([], each) for each, _ in taken] == [rows for _, rows in taken]
 
 
-def test_the_backlog_has_a_ceiling_and_a_read_sees_all_of_it(desk):
-    folder = desk.store.path.parent
+def test_the_backlog_has_a_ceiling_and_a_read_sees_all_of_it(manual):
+    folder = manual.store.path.parent
     for number in range(2 * BACKLOG_EVENTS):
-        desk.buy(str(number), 1, 100)
+        manual.buy(str(number), 1, 100)
     assert len(stored(folder, "orders")) == BACKLOG_EVENTS + 1
-    assert len(desk.store.reports("tom", 0, 2 * BACKLOG_EVENTS)) == 2 * BACKLOG_EVENTS
+    assert len(manual.store.reports("tom", 0, 2 * BACKLOG_EVENTS)) == 2 * BACKLOG_EVENTS
 
 
-def test_a_change_that_fails_leaves_the_backlog_waiting(desk):
-    desk.buy("1", 1, 100)
-    desk.buy("2", 1, 100)
+def test_a_change_that_fails_leaves_the_backlog_waiting(manual):
+    manual.buy("1", 1, 100)
+    manual.buy("2", 1, 100)
     with pytest.raises(ZeroDivisionError):
-        desk.store.write(lambda connection: 1 / 0)
-    assert len(desk.store.reports("tom", 0, 2)) == 2
+        manual.store.write(lambda connection: 1 / 0)
+    assert len(manual.store.reports("tom", 0, 2)) == 2
 
 
-def test_the_audit_counts_and_checks_what_is_only_in_the_journal(desk, tmp_path):
+def test_the_audit_counts_and_checks_what_is_only_in_the_journal(manual, tmp_path):
     for number in range(3):
-        desk.buy(str(number), 1, 100)
-    folder = crash(desk, tmp_path / "crashed")
+        manual.buy(str(number), 1, 100)
+    folder = crash(manual, tmp_path / "crashed")
     assert (len(stored(folder, "orders")), verify_folder(folder).open_orders) == (1, 3)
     sql(folder, "UPDATE journal SET body = replace(body, 'tom', 'tim') WHERE position = 3")
     with pytest.raises(HubError, match="checksum"):
@@ -101,33 +101,33 @@ def deposit(reference, value=1):
     return RecordTransfer(Payment(TransferKind.DEPOSIT, "tom", "USD", amount(value), reference))
 
 
-def test_used_ids_are_never_taken_for_new_ones(desk, monkeypatch):
+def test_used_ids_are_never_taken_for_new_ones(manual, monkeypatch):
     monkeypatch.setattr(id_filter, "_IDS_PER_PAGE", 3)
     names = [f"an id/{number} é" for number in range(10)]
     for name in names:
-        desk.buy(name, 1)
-        desk.do(deposit(name))
+        manual.buy(name, 1)
+        manual.do(deposit(name))
     used = [key for name in names for key in (OrderKey("tom", name), TransferKey(f"/{name}"))]
     new = [OrderKey("uma", name) for name in names]
-    assert all(desk.store.may_hold([key]) for key in used)
-    desk.store.close()
+    assert all(manual.store.may_hold([key]) for key in used)
+    manual.store.close()
 
-    with Store(desk.store.path.parent, sync=False) as store:
+    with Store(manual.store.path.parent, sync=False) as store:
         store.load()
         while store.learn_ids():
             assert all(store.may_hold([key]) for key in used + new)
         assert all(store.may_hold([key]) for key in used)
         # One wrong yes is a chance in millions; two are out of the question.
         assert sum(store.may_hold([key]) for key in new) <= 1
-        assert Desk(store).buy(names[0], 2).code is Code.DUPLICATE_ORDER
+        assert ManualHub(store).buy(names[0], 2).code is Code.DUPLICATE_ORDER
 
 
-def test_with_too_many_ids_to_learn_all_are_looked_up(desk, monkeypatch):
+def test_with_too_many_ids_to_learn_all_are_looked_up(manual, monkeypatch):
     monkeypatch.setattr(id_filter, "_IDS_PER_PAGE", 2)
-    monkeypatch.setattr(id_filter, "KNOWN_IDS", 2)
+    monkeypatch.setattr(id_filter, "FILTERED_IDS", 2)
     for number in range(5):
-        desk.buy(str(number), 1)
-    desk.store.read(lambda connection: None)
-    desk.store.load()
-    assert not desk.store.learn_ids()
-    assert desk.store.may_hold([OrderKey("tom", "new")])
+        manual.buy(str(number), 1)
+    manual.store.read(lambda connection: None)
+    manual.store.load()
+    assert not manual.store.learn_ids()
+    assert manual.store.may_hold([OrderKey("tom", "new")])

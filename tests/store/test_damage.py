@@ -9,7 +9,7 @@ from hub.errors import HubError
 from hub.store.records import seal
 from hub.store.sqlite.store import Store
 from hub.store.verify import verify_folder
-from tests.support.manual_hub import Desk
+from tests.support.manual_hub import ManualHub
 from tests.support.process import one_line, run_hub
 
 PAGE = 4096
@@ -28,7 +28,7 @@ def rewrite(folder, change):
 
 def refusal(folder):
     with pytest.raises(HubError) as raised, Store(folder, sync=False) as store:
-        Desk(store)
+        ManualHub(store)
     (line,) = str(raised.value).splitlines()
     assert str(folder) in line
     return line
@@ -94,7 +94,7 @@ def test_a_log_without_its_database(folder):
 def test_a_first_start_that_was_cut_short_is_no_damage(tmp_path):
     (tmp_path / "hub.new").write_bytes(b"half made")
     with Store(tmp_path, sync=False) as store:
-        assert Desk(store).buy("1", 1, 100) is None
+        assert ManualHub(store).buy("1", 1, 100) is None
 
 
 def test_a_newer_format_is_refused_and_left_as_it_is(folder):
@@ -113,14 +113,14 @@ def test_the_command_shows_the_one_line(folder, hub_process):
     )
 
 
-def test_a_second_hub_is_refused(desk, hub_process):
+def test_a_second_hub_is_refused(manual, hub_process):
     second = run_hub("serve", cwd=hub_process.configure().folder)
     assert one_line(second) == "hub: another hub is already using data"
-    assert desk.buy("1", 1, 100) is None
+    assert manual.buy("1", 1, 100) is None
 
 
-def test_clearing_away_lock_files_does_not_let_a_second_hub_in(desk):
-    folder = desk.store.path.parent
+def test_clearing_away_lock_files_does_not_let_a_second_hub_in(manual):
+    folder = manual.store.path.parent
     for file in folder.iterdir():
         if not file.name.startswith("hub.db"):
             file.unlink()

@@ -25,7 +25,7 @@ from hub.store.sqlite import database
 from hub.store.sqlite.store import Store
 from hub.store.verify import verify_folder
 from tests.store.samples import money, portal, story
-from tests.support.manual_hub import Desk
+from tests.support.manual_hub import ManualHub
 from tests.support.process import run_hub
 from tests.support.wire import order, start
 
@@ -49,7 +49,7 @@ def cut_to(shape, found):
     return found
 
 
-def test_the_migrations_make_the_schema(desk):
+def test_the_migrations_make_the_schema(manual):
     declared = create_engine("sqlite://")
     schema.metadata.create_all(declared)
 
@@ -61,10 +61,12 @@ def test_the_migrations_make_the_schema(desk):
             for name, sql in connection.exec_driver_sql(query)
         }
 
-    with desk.store.database.connect() as migrated, declared.connect() as expected:
+    with manual.store.database.connect() as migrated, declared.connect() as expected:
         assert compare_metadata(MigrationContext.configure(migrated), schema.metadata) == []
         assert layout(migrated) == layout(expected)
-    assert database.format_version(desk.store.database, desk.store.path) == schema.FORMAT_VERSION
+    assert (
+        database.format_version(manual.store.database, manual.store.path) == schema.FORMAT_VERSION
+    )
 
 
 EVENTS_ADDED = {
@@ -100,7 +102,7 @@ def test_every_event_is_in_a_sample():
 def test_the_fills_of_format_1_become_balances(tmp_path):
     unpack(1, tmp_path)
     with Store(tmp_path, sync=False) as store:
-        ledger = Desk(store).engine.state.ledger
+        ledger = ManualHub(store).engine.state.ledger
 
     def written(values):
         return {asset: format_value(value) for asset, value in values.items() if value}

@@ -26,15 +26,15 @@ def fail(error):
     return failing
 
 
-async def test_stopping_commits_and_answers_all_that_was_taken(desk):
-    async with Service(desk.store, RULES) as running:
+async def test_stopping_commits_and_answers_all_that_was_taken(manual):
+    async with Service(manual.store, RULES) as running:
         taken = [running.submit(order("tom", str(n), Side.BUY, 1, 100)) for n in range(500)]
         held = running.submit(AskOrder("tom", "unknown"))
     assert [answer.result() for answer in taken] == [None] * 500
     assert isinstance(held.result(), Refusal)
     too_late = running.submit(order("tom", "late", Side.BUY, 1, 100))
     assert "shutting down" in too_late.result().reason
-    assert len(desk.store.load()[1].orders) == 500
+    assert len(manual.store.load()[1].orders) == 500
 
 
 async def test_nothing_leaves_while_a_commit_is_under_way_or_after_it_fails(hub, monkeypatch):
@@ -65,11 +65,11 @@ async def _left_in(stream):
             yield message
 
 
-async def test_a_halt_answers_everyone_though_the_log_is_on_the_full_disk(desk, monkeypatch):
-    monkeypatch.setattr(desk.store, "commit", fail(HubError("the disk is full")))
+async def test_a_halt_answers_everyone_though_the_log_is_on_the_full_disk(manual, monkeypatch):
+    monkeypatch.setattr(manual.store, "commit", fail(HubError("the disk is full")))
     full = fail(OSError(errno.ENOSPC, "No space left on device"))
     monkeypatch.setattr(service, "log", SimpleNamespace(critical=full))
-    running = Service(desk.store, RULES)
+    running = Service(manual.store, RULES)
     async with asyncio.timeout(wire.PATIENCE_SECONDS), running:
         answer = await running.submit(order("tom", "1", Side.BUY, 1, 100))
         assert (answer.code, running.halted.is_set()) == (Code.SERVER_ERROR, True)

@@ -10,18 +10,18 @@ from hub.store.sqlite.backup import copy_folder
 from hub.store.sqlite.store import Store
 from hub.store.verify import verify_folder
 from tests.store.test_damage import refusal
-from tests.support.manual_hub import Desk
+from tests.support.manual_hub import ManualHub
 
 
 @pytest.fixture
 def crashed(tmp_path):
     """A folder as a killed hub leaves it, with a backup from before its last ten orders."""
     with Store(tmp_path / "live", sync=False) as store:
-        desk = Desk(store)
-        desk.buy("first", 1, 100)
+        manual = ManualHub(store)
+        manual.buy("first", 1, 100)
         copy_folder(tmp_path / "live", tmp_path / "backup")
         for number in range(10):
-            desk.buy(str(number), 1, 100)
+            manual.buy(str(number), 1, 100)
         return shutil.copytree(tmp_path / "live", tmp_path / "crashed")
 
 

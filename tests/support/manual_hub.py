@@ -30,7 +30,7 @@ def order(owner, order_id, side, qty, price=None, kind=None, market=MARKET, **mo
     return commands.PlaceOrder(terms)
 
 
-class Desk(Machine):
+class ManualHub(Machine):
     def __init__(self, store):
         super().__init__(store, RULES, START_MS)
 

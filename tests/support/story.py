@@ -18,7 +18,7 @@ from hub.amounts import format_amount, format_average, format_value, parse_amoun
 from hub.engine import commands
 from hub.engine.engine import Engine
 from hub.engine.facts import events
-from hub.engine.facts.changes import Snapshot
+from hub.engine.facts.changes import StoredState
 from hub.engine.facts.money import Payment, Resolution, TransferKind
 from hub.engine.facts.orders import Fees, Kind, Side, Status, Terms
 from hub.engine.money.ledger import imbalance
@@ -192,7 +192,7 @@ class Story:
         self.reports = defaultdict(list)
         self.expiry_notices = defaultdict(list)
         self._rules = Rules(PARTNERS, markets, rates(*fees), tiers, **trading)
-        self._start(Snapshot())
+        self._start(StoredState())
         self._order_ids = map(str, count(1))
         self._fills = defaultdict(list)
         self._new_legs = []
@@ -300,7 +300,7 @@ class Story:
     @property
     def effort(self):
         """What the last command spent on trading nothing."""
-        return self._engine.floor.effort.spent
+        return self._engine.context.effort.spent
 
     @property
     def state(self):
@@ -434,7 +434,7 @@ class Story:
     def restart(self):
         """Books and connections are lost. Orders that had ended can still be asked about."""
         state = deepcopy(self._engine.state)
-        snapshot = Snapshot(
+        snapshot = StoredState(
             last_id=state.last_id,
             markets=state.markets,
             market_rules=state.market_rules,
@@ -459,7 +459,7 @@ class Story:
 
     def _start(self, snapshot):
         self._engine = Engine(self._rules, snapshot, self.now_ms, self.steady_ms)
-        self._engine.floor.has_caught_up = lambda partner, due_ms: partner not in self.unread
+        self._engine.context.has_caught_up = lambda partner, due_ms: partner not in self.unread
 
     def _levels(self, side, symbol=SYMBOL, depth=0, executable_by=None):
         levels = self._engine.levels(symbol, side, depth, executable_by)

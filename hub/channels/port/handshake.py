@@ -25,7 +25,7 @@ class TurnedAway(Exception):
         self.status = status
 
 
-class Gate:
+class Handshakes:
     def __init__(
         self,
         service: Backend,

@@ -22,13 +22,13 @@ from hub.channels import (
     taker_orderbook_get,
 )
 from hub.channels.port import asyncapi
-from hub.channels.port.handshake import Gate, TurnedAway
+from hub.channels.port.handshake import Handshakes, TurnedAway
 from hub.channels.shared.feeds import Feeds
 from hub.channels.shared.session import Session
 from hub.errors import Refusal
 from hub.limits import Limits
 from hub.net import sockets
-from hub.net.acceptor import Lobby
+from hub.net.acceptor import Acceptor
 from hub.net.allowances import Turn
 from hub.net.countdown import Countdown
 from hub.net.heartbeat import Heartbeat
@@ -58,9 +58,9 @@ class Listener:
             maker_order_get.CHANNEL,
             maker_order_update.CHANNEL,
         ]
-        self._gate = Gate(service, channels, find_partner)
+        self._handshakes = Handshakes(service, channels, find_partner)
         self._tasks: dict[Link, asyncio.Task[None]] = {}
-        self._lobby = Lobby(lambda: self._limits.unfinished_handshakes)
+        self._acceptor = Acceptor(lambda: self._limits.unfinished_handshakes)
         # Those not yet admitted share one partner's worth of the event loop between them.
         self._strangers_turn = Turn()
         service.metrics.unsent_bytes.set_function(
@@ -74,11 +74,11 @@ class Listener:
     def accepting(
         self, port: socket.socket, tls: ssl.SSLContext | None
     ) -> AbstractAsyncContextManager[None]:
-        return self._lobby.accepting(port, partial(self._welcome, tls))
+        return self._acceptor.accepting(port, partial(self._welcome, tls))
 
     def apply(self, partners: dict[str, config.Partner]) -> None:
         """Take up changed settings, and drop the connections that they no longer allow."""
-        for name, partner in self._gate.partners.items():
+        for name, partner in self._handshakes.partners.items():
             settings = partners.get(name)
             partner.settings = settings or partner.settings
             for session in partner.sessions:
@@ -108,19 +108,19 @@ class Listener:
             await asyncio.wait(self._tasks.values(), timeout=_GOODBYE_SECONDS)
         for link in self._tasks:
             link.abort()
-        await self._lobby.close()
+        await self._acceptor.close()
 
     def _sessions(self) -> list[Session]:
-        return [each for partner in self._gate.partners.values() for each in partner.sessions]
+        return [each for partner in self._handshakes.partners.values() for each in partner.sessions]
 
     async def _welcome(self, tls: ssl.SSLContext | None, sock: socket.socket, address: str) -> None:
         loop, limits = asyncio.get_running_loop(), self._limits
         sockets.keep_alive(sock, limits.ping_interval_ms, limits.ping_timeout_ms)
-        deadline = Countdown(limits.handshake_timeout_ms / 1000, partial(self._lobby.drop, sock))
+        deadline = Countdown(limits.handshake_timeout_ms / 1000, partial(self._acceptor.drop, sock))
 
-        def leave_lobby() -> None:
+        def stop_waiting() -> None:
             deadline.cancel()
-            self._lobby.leave(sock)
+            self._acceptor.leave(sock)
 
         try:
             link = Link(address, self._strangers_turn)
@@ -129,9 +129,9 @@ class Listener:
             # A failed TLS handshake, which anyone can cause, and so is not logged.
             pass
         else:
-            await self._serve(link, leave_lobby)
+            await self._serve(link, stop_waiting)
         finally:
-            leave_lobby()
+            stop_waiting()
 
     async def _serve(self, link: Link, on_admitted: Callable[[], None]) -> None:
         task = asyncio.current_task()
@@ -167,10 +167,10 @@ class Listener:
             link.respond(response)
             return None
         try:
-            session = await self._gate.admit(link, request)
+            session = await self._handshakes.admit(link, request)
         except TurnedAway as refused:
             self._service.metrics.turned_away.labels(refused.status.value).inc()
-            self._gate.note_refusal(link, request, refused.status, str(refused))
+            self._handshakes.note_refusal(link, request, refused.status, str(refused))
             if refused.status not in (HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.NOT_FOUND):
                 # Not the path, in case someone has put a key in it.
                 log.info("handshake refused", address=link.address, reason=str(refused))
@@ -185,7 +185,9 @@ class Listener:
         if accepted and session.channel.prepare:
             await session.channel.prepare(session)
         if not accepted:
-            self._gate.note_refusal(link, request, response.status_code, "not a WebSocket upgrade")
+            self._handshakes.note_refusal(
+                link, request, response.status_code, "not a WebSocket upgrade"
+            )
         link.respond(response)
         return session if accepted else None
 

@@ -9,8 +9,8 @@ from msgspec import Struct
 
 from hub.channels.shared.report_stream import ReportStream
 from hub.channels.shared.session import Session
+from hub.engine.answers import Answer
 from hub.engine.commands import AskOrder, Request
-from hub.engine.engine import Answer
 from hub.engine.facts.orders import Update
 from hub.errors import Refusal
 from hub.limits import REQUEST_BYTES, REQUEST_BYTES_IN_FLIGHT, REQUESTS_IN_FLIGHT, WRITE_PAUSE_BYTES
@@ -95,7 +95,7 @@ class Pipeline:
         if not entry.ready:
             entry.ready, entry.outcome = True, outcome
             if self._reports is not None and isinstance(outcome, Update):
-                # An answer is given only once the reports before it are in the outbox.
+                # An answer is given only once the reports before it are in their stream.
                 entry.after_seq = self._reports.latest_seq
             if self._entries and self._entries[0] is entry:
                 self._answerable.set()

@@ -21,7 +21,7 @@ from hub.limits import (
 )
 from hub.messages.decode import decode, fold
 from hub.messages.inbound import Book
-from hub.messages.snapshot_reader import Snapshots
+from hub.messages.snapshot_reader import SnapshotReader
 from hub.net.long_jobs import DEEP_BOOKS, MODEST_BOOKS
 from hub.service.arrivals import monotonic_ms
 
@@ -32,7 +32,7 @@ _SYMBOL = re.compile(
     rb'"symbol"\s{0,64}:\s{0,64}("(?:[^"\\]|\\.){1,%d}+")' % (12 * SYMBOL_CHARS), re.I
 )
 # A maker's connections share one memory, and so its ceiling. It goes with the last of them.
-_snapshots: WeakValueDictionary[Partner, Snapshots] = WeakValueDictionary()
+_readers: WeakValueDictionary[Partner, SnapshotReader] = WeakValueDictionary()
 
 
 class _Unread(NamedTuple):
@@ -43,7 +43,7 @@ class _Unread(NamedTuple):
 class Publisher:
     def __init__(self, session: Session) -> None:
         self._session = session
-        self._snapshots = _snapshots.setdefault(session.partner, Snapshots())
+        self._reader = _readers.setdefault(session.partner, SnapshotReader())
         self._ahead_bytes = 0
 
     @property
@@ -108,7 +108,7 @@ class Publisher:
         maker, connection = self._session.partner.name, self._session.number
         members: dict[str, object] = {}
         try:
-            if command := self._snapshots.command(data, maker, connection):
+            if command := self._reader.command(data, maker, connection):
                 return command
             members = decode(data, BOOK_BYTES)
             return Book.read(members).command(maker, connection)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from websockets.frames import CloseCode
 
 from hub.channels.shared.session import Session
-from hub.engine.engine import Answer
+from hub.engine.answers import Answer
 from hub.engine.facts.orders import Report, Update
 
 
@@ -21,7 +21,7 @@ class _Asked:
 class ReportStream:
     def __init__(self, session: Session, since: int) -> None:
         self._session = session
-        self._outbox = session.service.reports(session.partner.name)
+        self._stream = session.service.reports(session.partner.name)
         self._sent_seq = session.sent_seq = since
         self._asked: dict[str, _Asked] = {}
         self._progress = asyncio.Event()
@@ -31,13 +31,13 @@ class ReportStream:
 
     @property
     def latest_seq(self) -> int:
-        return self._outbox.latest
+        return self._stream.latest
 
     async def run(self) -> None:
         session = self._session
         try:
             while session.link.open:
-                await self._push(await self._outbox.following(self._sent_seq))
+                await self._push(await self._stream.following(self._sent_seq))
                 await session.wait_for_reader()
         except Exception:
             # Before the waiting replies are let go, or they would pass the missing reports.

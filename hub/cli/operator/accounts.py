@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from hub.cli.operator.session import LIMIT, Account, Desk, Limit
+from hub.cli.operator.session import LIMIT, Account, Limit, Session
 from hub.engine.facts.money import AccountKind
 from hub.errors import HubError
 from hub.tools.rest.paths import segment
@@ -13,26 +13,28 @@ _COLUMNS = "id name suspended makerFee takerFee openOrders"
 
 
 def accounts(
-    desk: Desk,
+    session: Session,
     kind: Annotated[
         AccountKind | None, typer.Option(case_sensitive=False, help="Only this kind.")
     ] = None,
     limit: Limit = LIMIT,
 ) -> None:
     """List the accounts."""
-    desk.show(desk.page("/accounts", limit, kind=kind and kind.value), _COLUMNS, "No accounts.")
+    session.show(
+        session.page("/accounts", limit, kind=kind and kind.value), _COLUMNS, "No accounts."
+    )
 
 
-def balances(desk: Desk, account: Account) -> None:
+def balances(session: Session, account: Account) -> None:
     """Show an account's balances, holds and credit."""
-    found = desk.rest.call("GET", "/balances", acting_for=account)
-    if not desk.as_json:
+    found = session.rest.call("GET", "/balances", acting_for=account)
+    if not session.as_json:
         found = [{k: "no limit" if v is None else v for k, v in each.items()} for each in found]
-    desk.show(found, "asset total held credit available", f"{account} has no balances.")
+    session.show(found, "asset total held credit available", f"{account} has no balances.")
 
 
 def open_account(
-    desk: Desk,
+    session: Session,
     account_id: Annotated[str, typer.Argument(metavar="ID", help="123 makes trader:123.")],
     name: Annotated[str | None, typer.Option(help="The holder's name.")] = None,
     paper: Annotated[bool, typer.Option("--paper", help="Make paper:ID instead.")] = False,
@@ -41,24 +43,24 @@ def open_account(
     kind = "paper" if paper else "trader"
     if not (account_id := account_id.strip().removeprefix(f"{kind}:")):
         raise HubError("the ID must not be empty")
-    opened = desk.rest.call("POST", "/accounts", {"id": account_id, "kind": kind, "name": name})
-    desk.say(f"Opened {opened['id']}. Its key, shown only this once: {opened['key']}", opened)
+    opened = session.rest.call("POST", "/accounts", {"id": account_id, "kind": kind, "name": name})
+    session.say(f"Opened {opened['id']}. Its key, shown only this once: {opened['key']}", opened)
 
 
-def suspend(desk: Desk, account: Account) -> None:
+def suspend(session: Session, account: Account) -> None:
     """Stop an account trading and withdrawing. Cancels still pass."""
-    changed = desk.rest.call("POST", f"/accounts/{segment(account)}/suspend")
-    desk.say(f"{changed['id']} is suspended.", changed)
+    changed = session.rest.call("POST", f"/accounts/{segment(account)}/suspend")
+    session.say(f"{changed['id']} is suspended.", changed)
 
 
-def reinstate(desk: Desk, account: Account) -> None:
+def reinstate(session: Session, account: Account) -> None:
     """End a suspension."""
-    changed = desk.rest.call("POST", f"/accounts/{segment(account)}/reinstate")
-    desk.say(f"{changed['id']} may trade.", changed)
+    changed = session.rest.call("POST", f"/accounts/{segment(account)}/reinstate")
+    session.say(f"{changed['id']} may trade.", changed)
 
 
 def fees(
-    desk: Desk,
+    session: Session,
     account: Account,
     maker: Annotated[str | None, typer.Option(metavar="RATE", help="0.001 is 0.1%.")] = None,
     taker: Annotated[str | None, typer.Option(metavar="RATE", help="Likewise.")] = None,
@@ -70,46 +72,50 @@ def fees(
     if given == 1 or (given and reset):
         raise HubError("give both --maker and --taker, or --reset alone")
     if given:
-        now = desk.rest.call("PUT", f"{path}/fees", rates)
+        now = session.rest.call("PUT", f"{path}/fees", rates)
     else:
-        now = desk.rest.call("DELETE", f"{path}/fees") if reset else desk.rest.call("GET", path)
-    desk.say(f"{now['id']} pays {now['makerFee']} as maker and {now['takerFee']} as taker.", now)
+        now = (
+            session.rest.call("DELETE", f"{path}/fees") if reset else session.rest.call("GET", path)
+        )
+    session.say(f"{now['id']} pays {now['makerFee']} as maker and {now['takerFee']} as taker.", now)
 
 
-def keys(desk: Desk, account: Account) -> None:
+def keys(session: Session, account: Account) -> None:
     """List a trader's keys."""
-    found = desk.rest.call("GET", "/keys", acting_for=account)
-    desk.show(found, "id time label", f"{account} has no keys. A partner's are in the config.")
+    found = session.rest.call("GET", "/keys", acting_for=account)
+    session.show(found, "id time label", f"{account} has no keys. A partner's are in the config.")
 
 
 def new_key(
-    desk: Desk, account: Account, label: Annotated[str, typer.Option(help="What it is for.")] = ""
+    session: Session,
+    account: Account,
+    label: Annotated[str, typer.Option(help="What it is for.")] = "",
 ) -> None:
     """Make a trader another key, and print it once."""
-    made = desk.rest.call("POST", "/keys", {"label": label}, acting_for=account)
-    desk.say(f"Key {made['id']} of {account}, shown only this once: {made['key']}", made)
+    made = session.rest.call("POST", "/keys", {"label": label}, acting_for=account)
+    session.say(f"Key {made['id']} of {account}, shown only this once: {made['key']}", made)
 
 
 def revoke_key(
-    desk: Desk,
+    session: Session,
     account: Account,
     key_id: Annotated[str, typer.Argument(metavar="ID", help="As `keys` lists it.")],
 ) -> None:
     """Revoke one of a trader's keys."""
-    desk.rest.call("DELETE", f"/keys/{segment(key_id)}", acting_for=account)
-    desk.say(f"Key {key_id} is revoked.", {})
+    session.rest.call("DELETE", f"/keys/{segment(key_id)}", acting_for=account)
+    session.say(f"Key {key_id} is revoked.", {})
 
 
 def erase(
-    desk: Desk,
+    session: Session,
     account: Account,
     yes: Annotated[bool, typer.Option("--yes", help="It cannot be undone.")] = False,
 ) -> None:
     """Erase an account's personal data and keys. Its balances and trades stay."""
     if not yes:
         raise HubError("erasing cannot be undone; add --yes to go ahead")
-    desk.rest.call("DELETE", f"/accounts/{segment(account)}/personal-data")
-    desk.say(f"The personal data of {account} is erased.", {})
+    session.rest.call("DELETE", f"/accounts/{segment(account)}/personal-data")
+    session.say(f"The personal data of {account} is erased.", {})
 
 
 COMMANDS = (

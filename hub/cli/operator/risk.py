@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hub.cli.operator.session import LIMIT, Account, Desk, Limit, OneAccount
+from hub.cli.operator.session import LIMIT, Account, Limit, OneAccount, Session
 from hub.errors import HubError
 from hub.tools.rest.paths import market_path, segment
 
@@ -23,14 +23,14 @@ OneMarket = Annotated[
 _RULES = "symbol halted priceTick qtyStep minQty maxQty priceBand sellerFee"
 
 
-def markets(desk: Desk) -> None:
+def markets(session: Session) -> None:
     """List the markets, with their rules and prices."""
-    found = desk.rest.call("GET", "/markets")
-    desk.show(found, f"{_RULES} bestBid bestAsk lastPrice mark", "No markets.")
+    found = session.rest.call("GET", "/markets")
+    session.show(found, f"{_RULES} bestBid bestAsk lastPrice mark", "No markets.")
 
 
 def set_market(
-    desk: Desk,
+    session: Session,
     symbol: Symbol,
     price_tick: Annotated[
         str | None, typer.Option(metavar="N", help="Prices are multiples of this.")
@@ -50,46 +50,46 @@ def set_market(
     """List a market, or change its rules. 0 removes a rule."""
     rules = {"priceTick": price_tick, "qtyStep": qty_step, "minQty": min_qty, "maxQty": max_qty}
     rules |= {"priceBand": price_band, "sellerFee": seller_fee}
-    desk.show([desk.rest.call("PATCH", market_path(symbol), rules)], _RULES, "")
+    session.show([session.rest.call("PATCH", market_path(symbol), rules)], _RULES, "")
 
 
-def halt(desk: Desk, symbol: Symbol) -> None:
+def halt(session: Session, symbol: Symbol) -> None:
     """Stop all trading in a market. Cancels still pass."""
-    market = desk.rest.call("POST", f"{market_path(symbol)}/halt")
-    desk.say(f"{market['symbol']} is halted.", market)
+    market = session.rest.call("POST", f"{market_path(symbol)}/halt")
+    session.say(f"{market['symbol']} is halted.", market)
 
 
-def resume(desk: Desk, symbol: Symbol) -> None:
+def resume(session: Session, symbol: Symbol) -> None:
     """End a halt."""
-    market = desk.rest.call("POST", f"{market_path(symbol)}/resume")
-    desk.say(f"{market['symbol']} is trading.", market)
+    market = session.rest.call("POST", f"{market_path(symbol)}/resume")
+    session.say(f"{market['symbol']} is trading.", market)
 
 
 def orders(
-    desk: Desk,
+    session: Session,
     account: OneAccount = None,
     symbol: OneMarket = None,
     ended: Annotated[bool, typer.Option("--all", help="Ended ones too.")] = False,
     limit: Limit = LIMIT,
 ) -> None:
     """List open orders."""
-    found = desk.page("/orders", limit, acting_for=account, symbol=symbol, open=not ended)
+    found = session.page("/orders", limit, acting_for=account, symbol=symbol, open=not ended)
     columns = "time account id symbol side type price quantity filledQuantity status"
-    desk.show(found, columns, "No orders." if ended else "No open orders.")
+    session.show(found, columns, "No orders." if ended else "No open orders.")
 
 
 def cancel(
-    desk: Desk, account: Account, order_id: Annotated[str, typer.Argument(metavar="ORDER")]
+    session: Session, account: Account, order_id: Annotated[str, typer.Argument(metavar="ORDER")]
 ) -> None:
     """Cancel one order."""
-    order = desk.rest.call("DELETE", f"/orders/{segment(order_id)}", acting_for=account)
+    order = session.rest.call("DELETE", f"/orders/{segment(order_id)}", acting_for=account)
     state = "being cancelled" if order["open"] else order["status"].lower().replace("_", " ")
     filled = f"{order['filledQuantity']} of {order['quantity']} filled"
-    desk.say(f"Order {order['id']} is {state}, with {filled}.", order)
+    session.say(f"Order {order['id']} is {state}, with {filled}.", order)
 
 
 def cancel_all(
-    desk: Desk,
+    session: Session,
     account: OneAccount = None,
     symbol: OneMarket = None,
     everything: Annotated[
@@ -99,38 +99,38 @@ def cancel_all(
     """Cancel the open orders of an account, a market, or the whole hub."""
     if everything != (account is None and symbol is None):
         raise HubError("give --account, --symbol or both, or else --everything")
-    done = desk.rest.call("POST", "/cancel-all", account=account, symbol=symbol)
+    done = session.rest.call("POST", "/cancel-all", account=account, symbol=symbol)
     count = done["cancelled"]
-    desk.say(f"Cancelled {count:,} order{'' if count == 1 else 's'}.", done)
+    session.say(f"Cancelled {count:,} order{'' if count == 1 else 's'}.", done)
 
 
 def breaks(
-    desk: Desk,
+    session: Session,
     resolved: Annotated[bool, typer.Option("--all", help="Resolved ones too.")] = False,
     limit: Limit = LIMIT,
 ) -> None:
     """List open breaks: fills that a maker claims and no taker got."""
     columns = "id time maker legId symbol takerSide price quantity resolution reason"
     none = "No breaks." if resolved else "No open breaks."
-    desk.show(desk.page("/breaks", limit, open=not resolved), columns, none)
+    session.show(session.page("/breaks", limit, open=not resolved), columns, none)
 
 
 def resolve(
-    desk: Desk,
+    session: Session,
     break_id: Annotated[int, typer.Argument(metavar="ID", help="As `breaks` lists it.")],
     action: Annotated[Action, typer.Argument(metavar="book|dismiss", case_sensitive=False)],
 ) -> None:
     """Book a break to the house, or dismiss it."""
-    resolved = desk.rest.call("POST", f"/breaks/{break_id}/resolve", {"action": action})
-    desk.say(f"Break {resolved['id']} is {resolved['resolution']}.", resolved)
+    resolved = session.rest.call("POST", f"/breaks/{break_id}/resolve", {"action": action})
+    session.say(f"Break {resolved['id']} is {resolved['resolution']}.", resolved)
 
 
-def audit(desk: Desk, limit: Limit = LIMIT) -> None:
+def audit(session: Session, limit: Limit = LIMIT) -> None:
     """Show the audit log, newest first."""
-    entries = desk.page("/audit", limit)
-    if not desk.as_json:
+    entries = session.page("/audit", limit)
+    if not session.as_json:
         entries = [entry | {"details": _details(entry)} for entry in entries]
-    desk.show(entries, "time actor action details", "The audit log is empty.")
+    session.show(entries, "time actor action details", "The audit log is empty.")
 
 
 def _details(entry: dict[str, Any]) -> str:

@@ -29,7 +29,7 @@ LIMIT = 50
 
 
 @dataclass(frozen=True, slots=True)
-class Desk:
+class Session:
     rest: "Rest"
     as_json: bool
 
@@ -89,7 +89,7 @@ def as_command(action: Callable[..., None]) -> Callable[..., None]:
         from hub.tools.rest.client import Rest, configured_url
 
         with Rest(configured_url(config) if url is None else url, key, ca_file) as rest:
-            action(Desk(rest, as_json), **own)
+            action(Session(rest, as_json), **own)
 
     _, *own = inspect.signature(action).parameters.values()
     *shared, _ = inspect.signature(command).parameters.values()

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hub.cli.operator.session import LIMIT, Account, Desk, Limit, OneAccount
+from hub.cli.operator.session import LIMIT, Account, Limit, OneAccount, Session
 from hub.errors import HubError, quoted
 from hub.tools.rest.paths import segment
 
@@ -22,15 +22,15 @@ _COLUMNS = "id time kind account amount asset status reference"
 
 
 def deposit(
-    desk: Desk, account: Account, amount: Amount, asset: Asset, reference: Reference
+    session: Session, account: Account, amount: Amount, asset: Asset, reference: Reference
 ) -> None:
     """Record money that has arrived for an account."""
     body = {"account": account, "amount": amount, "asset": asset, "reference": reference}
-    _tell(desk, desk.rest.call("POST", "/deposits", body))
+    _tell(session, session.rest.call("POST", "/deposits", body))
 
 
 def withdraw(
-    desk: Desk,
+    session: Session,
     account: Account,
     amount: Amount,
     asset: Asset,
@@ -41,32 +41,32 @@ def withdraw(
     if not reference.strip():
         raise HubError("--reference must not be empty")
     body = {"amount": amount, "asset": asset, "destination": destination, "reference": reference}
-    _tell(desk, desk.rest.call("POST", "/withdrawals", body, acting_for=account))
+    _tell(session, session.rest.call("POST", "/withdrawals", body, acting_for=account))
 
 
-def withdrawals(desk: Desk, account: OneAccount = None, limit: Limit = LIMIT) -> None:
+def withdrawals(session: Session, account: OneAccount = None, limit: Limit = LIMIT) -> None:
     """List the withdrawals that wait for a decision."""
-    found = desk.page("/transfers", limit, acting_for=account, pending=True)
-    desk.show(found, "id time account amount asset reference destination", "None is waiting.")
+    found = session.page("/transfers", limit, acting_for=account, pending=True)
+    session.show(found, "id time account amount asset reference destination", "None is waiting.")
 
 
-def approve(desk: Desk, withdrawal: WithdrawalId) -> None:
+def approve(session: Session, withdrawal: WithdrawalId) -> None:
     """Approve a withdrawal. Paying it is up to you."""
-    _tell(desk, desk.rest.call("POST", f"/withdrawals/{withdrawal}/approve"))
+    _tell(session, session.rest.call("POST", f"/withdrawals/{withdrawal}/approve"))
 
 
-def refuse(desk: Desk, withdrawal: WithdrawalId) -> None:
+def refuse(session: Session, withdrawal: WithdrawalId) -> None:
     """Refuse a withdrawal, which frees its hold."""
-    _tell(desk, desk.rest.call("POST", f"/withdrawals/{withdrawal}/refuse"))
+    _tell(session, session.rest.call("POST", f"/withdrawals/{withdrawal}/refuse"))
 
 
-def transfers(desk: Desk, account: OneAccount = None, limit: Limit = LIMIT) -> None:
+def transfers(session: Session, account: OneAccount = None, limit: Limit = LIMIT) -> None:
     """List deposits, withdrawals and settlements."""
-    desk.show(desk.page("/transfers", limit, acting_for=account), _COLUMNS, "No transfers.")
+    session.show(session.page("/transfers", limit, acting_for=account), _COLUMNS, "No transfers.")
 
 
 def settle(
-    desk: Desk,
+    session: Session,
     partner: Annotated[str, typer.Argument(metavar="PARTNER")],
     amount: Amount,
     asset: Asset,
@@ -76,35 +76,35 @@ def settle(
     """Record a partner's payment to the hub, which restores that much credit."""
     body = {"account": partner, "amount": amount, "asset": asset, "reference": reference}
     direction = {"direction": "out" if out else "in"}
-    _tell(desk, desk.rest.call("POST", "/settlements", body | direction))
+    _tell(session, session.rest.call("POST", "/settlements", body | direction))
 
 
-def statement(desk: Desk, account: Account, day: Day = "today") -> None:
+def statement(session: Session, account: Account, day: Day = "today") -> None:
     """Show one UTC day's fills, transfers and net by asset."""
-    found = desk.rest.call("GET", f"/statements/{_date(day)}", acting_for=account)
-    desk.say(f"{found['account']} on {found['day']}", found)
+    found = session.rest.call("GET", f"/statements/{_date(day)}", acting_for=account)
+    session.say(f"{found['account']} on {found['day']}", found)
     for part, columns in (
         ("fills", "id time symbol side role price quantity total fee feeAsset orderId"),
         ("transfers", _COLUMNS),
         ("totals", "asset traded fees net transferred"),
     ):
-        if not desk.as_json:
+        if not session.as_json:
             print()
-            desk.show(found[part], columns, f"No {part}.")
+            session.show(found[part], columns, f"No {part}.")
 
 
 def statements(
-    desk: Desk,
+    session: Session,
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Made if need be.")],
     day: Day = "yesterday",
     account: OneAccount = None,
 ) -> None:
     """Save each partner's statement for one UTC day, as JSON and as CSV."""
     when, written = _date(day), []
-    partners = (each["id"] for each in desk.rest.items("/accounts", kind="partner"))
+    partners = (each["id"] for each in session.rest.items("/accounts", kind="partner"))
     for name in partners if account is None else [account]:
         for form in ("json", "csv"):
-            answer = desk.rest.send("GET", f"/statements/{when}", None, name, {"format": form})
+            answer = session.rest.send("GET", f"/statements/{when}", None, name, {"format": form})
             # No partner's name has a plus, so trader:1 cannot overwrite a partner's file.
             file = folder / f"{segment(name).replace('%2E', '.').replace('%3A', '+')}-{when}.{form}"
             try:
@@ -113,7 +113,7 @@ def statements(
             except OSError as error:
                 raise HubError(f"cannot write {quoted(str(file))}: {error.strerror}") from None
             written.append({"account": name, "file": str(file)})
-    desk.show(written, "account file", "There are no partners.")
+    session.show(written, "account file", "There are no partners.")
 
 
 def _date(day: str) -> date:
@@ -125,11 +125,11 @@ def _date(day: str) -> date:
         raise HubError(f"--day must be YYYY-MM-DD, today or yesterday, not {quoted(day)}") from None
 
 
-def _tell(desk: Desk, transfer: dict[str, Any]) -> None:
+def _tell(session: Session, transfer: dict[str, Any]) -> None:
     kind = transfer["kind"].replace("_", " ").capitalize()
     where = f", to {transfer['destination']}" if "destination" in transfer else ""
     sentence = "{kind} {id} is {status}: {amount} {asset} for {account}{where}."
-    desk.say(sentence.format_map(transfer | {"kind": kind, "where": where}), transfer)
+    session.say(sentence.format_map(transfer | {"kind": kind, "where": where}), transfer)
 
 
 COMMANDS = (

@@ -110,7 +110,7 @@ class Changes(Struct):
                 return record.break_id in self.breaks
 
 
-class Snapshot(Struct):
+class StoredState(Struct):
     """What a restart needs from the store."""
 
     last_id: int = 0

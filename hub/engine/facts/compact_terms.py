@@ -1,7 +1,7 @@
 """Terms without room for the options that few resting orders use: 80 bytes less for each.
 
 They read and encode as `Terms` do. The memory is bought with two differences: they equal only
-other slim terms, and `replace` cannot give them one of those options.
+other compact terms, and `replace` cannot give them one of those options.
 """
 
 from operator import itemgetter
@@ -22,8 +22,8 @@ _OPTIONS = [each for each in _FIELDS if each not in _KEPT]
 _UNUSED = tuple(option.default for option in _OPTIONS)
 _kept_of, _options_of = (itemgetter(*map(_FIELDS.index, some)) for some in (_KEPT, _OPTIONS))
 
-_SlimTerms = defstruct(
-    "SlimTerms",
+_CompactTerms = defstruct(
+    "CompactTerms",
     [(each.name, each.type, each.default) for each in _KEPT],
     namespace={option.name: option.default for option in _OPTIONS}
     | {name: member for name, member in vars(Terms).items() if isinstance(member, property)},
@@ -33,8 +33,8 @@ _SlimTerms = defstruct(
 )
 
 
-def slim(terms: Terms) -> Terms:
-    """As they are, if they use an option or are slim already."""
+def compact(terms: Terms) -> Terms:
+    """As they are, if they use an option or are compact already."""
     if type(terms) is not Terms or _options_of(values := astuple(terms)) != _UNUSED:
         return terms
-    return cast(Terms, _SlimTerms(*_kept_of(values)))
+    return cast(Terms, _CompactTerms(*_kept_of(values)))

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from hub.amounts import Amount, format_amount
 from hub.engine.commands import ReportExecution
-from hub.engine.context import Floor
+from hub.engine.context import Context
 from hub.engine.facts import events
 from hub.engine.facts.money import Break, Resolution
 from hub.engine.facts.orders import FILLED, PARTLY_FILLED, Claim, Leg, Outcome
@@ -17,15 +17,15 @@ from hub.errors import Code, Refusal
 class LegBreaks:
     """As they bear on one report."""
 
-    def __init__(self, floor: Floor, leg: Leg, report: ReportExecution) -> None:
-        self._floor, self._leg, self._report = floor, leg, report
+    def __init__(self, context: Context, leg: Leg, report: ReportExecution) -> None:
+        self._context, self._leg, self._report = context, leg, report
         self._id = report.maker_execution_id
         self._closes = report.closes
 
     # Looking
 
     def standing(self) -> list[Break]:
-        breaks = map(self._floor.state.breaks.__getitem__, self._leg.break_ids)
+        breaks = map(self._context.state.breaks.__getitem__, self._leg.break_ids)
         return [each for each in breaks if each.resolution is not Resolution.SUPERSEDED]
 
     def still_open(self) -> list[Break]:
@@ -175,7 +175,7 @@ class LegBreaks:
             self.note(claim.price, refusal)
 
     def _was_superseded(self, claim: Claim) -> bool:
-        breaks = map(self._floor.state.breaks.__getitem__, self._leg.break_ids)
+        breaks = map(self._context.state.breaks.__getitem__, self._leg.break_ids)
         return any(b.claim == claim and b.resolution is Resolution.SUPERSEDED for b in breaks)
 
     def note(self, price: Amount, refusal: Refusal) -> None:
@@ -185,16 +185,21 @@ class LegBreaks:
             self._record(Claim(self._id, price, 0, self._closes), refusal)
 
     def supersede(self, breaks: list[Break]) -> None:
-        floor, superseded = self._floor, Resolution.SUPERSEDED
+        context, superseded = self._context, Resolution.SUPERSEDED
         for each in breaks:
             if each.resolution is None:
-                floor.emit(events.BreakResolved(floor.now_ms, each.break_id, superseded, 0))
+                context.emit(events.BreakResolved(context.now_ms, each.break_id, superseded, 0))
 
     def _record(self, claim: Claim, refusal: Refusal) -> None:
-        floor = self._floor
-        floor.emit(
+        context = self._context
+        context.emit(
             events.BreakRecorded(
-                floor.now_ms, floor.new_id(), self._leg.leg_id, claim, refusal.code, refusal.reason
+                context.now_ms,
+                context.new_id(),
+                self._leg.leg_id,
+                claim,
+                refusal.code,
+                refusal.reason,
             )
         )
 

@@ -1,4 +1,4 @@
-"""Judging a maker's report: what it fills, what it only repeats, and what is left as a break."""
+"""Handling a maker's report: what it fills, what it only repeats, and what is left as a break."""
 
 from collections.abc import Callable
 
@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from hub.amounts import Amount, format_amount
 from hub.engine.commands import ReportExecution
-from hub.engine.context import Floor
+from hub.engine.context import Context
 from hub.engine.facts.money import Resolution
 from hub.engine.facts.orders import FILLED, PARTLY_FILLED, Claim, Leg, Outcome, paying_asset
 from hub.engine.legs.breaks import LegBreaks
@@ -16,7 +16,7 @@ from hub.errors import Code, Refusal, quoted
 
 
 def is_plainly_filled(leg: Leg, report: ReportExecution) -> bool:
-    """The usual report, which needs no hearing: the first word, and all of the leg at its price."""
+    """The usual report, which needs no `ReportHandler`: the first, for the whole leg as sent."""
     return (
         report.status is FILLED
         and not (leg.outcome or leg.claims or leg.break_ids or report.missing_qty)
@@ -25,29 +25,33 @@ def is_plainly_filled(leg: Leg, report: ReportExecution) -> bool:
     )
 
 
-class Hearing:
+class ReportHandler:
     """One report on one leg. `fill` passes a claim on to the taker."""
 
     def __init__(
-        self, floor: Floor, leg: Leg, report: ReportExecution, fill: Callable[[Leg, Claim], None]
+        self,
+        context: Context,
+        leg: Leg,
+        report: ReportExecution,
+        fill: Callable[[Leg, Claim], None],
     ) -> None:
-        self._floor, self._leg, self._report, self._fill = floor, leg, report, fill
+        self._context, self._leg, self._report, self._fill = context, leg, report, fill
         self._id = report.maker_execution_id
         self._closes = report.closes
-        self._breaks = LegBreaks(floor, leg, report)
+        self._breaks = LegBreaks(context, leg, report)
         if leg.break_ids and self._id is not None and self._place_of_id() is None:
             self._report = self._breaks.as_first_meant()
-            self._breaks = LegBreaks(floor, leg, self._report)
+            self._breaks = LegBreaks(context, leg, self._report)
         self._was_open = leg.outcome is None
         # Whether a fill was refused, which leaves the maker time to correct it.
         self.is_contested = False
 
-    def hold(self) -> Refusal | None:
+    def handle(self) -> Refusal | None:
         """Returns what the maker must be told."""
         leg = self._leg
         reading = read(leg, self._report, counted := self._breaks.counted(len(leg.claims)))
         if (place := self._earlier_place(reading)) is not None:
-            return self._hear_again(place)
+            return self._handle_repeat(place)
         if self._says_only_that_is_all(reading) or self._was_overtaken(counted):
             return None
         refusal = None
@@ -94,7 +98,7 @@ class Hearing:
         ids = [claim.maker_execution_id for claim in self._leg.claims]
         return ids.index(self._id) if self._id is not None and self._id in ids else None
 
-    def _hear_again(self, place: int) -> Refusal | None:
+    def _handle_repeat(self, place: int) -> Refusal | None:
         leg, earlier, counted = self._leg, self._leg.claims[place], self._breaks.counted(place)
         reading = read(leg, self._report, counted)
         if not _agrees(earlier, reading):
@@ -201,7 +205,7 @@ class Hearing:
 
     def _objection(self, claim: Claim) -> Refusal | None:
         """Why a fill that is no repeat cannot be passed on to the taker, if it cannot."""
-        leg, policy = self._leg, self._floor.policy
+        leg, policy = self._leg, self._context.policy
         if leg.outcome is not None:
             return Refusal(Code.LATE_FILL, f"the fill is late: the leg has ended ({leg.outcome})")
         if claim.qty > leg.qty - leg.filled:

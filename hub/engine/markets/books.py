@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from hub.engine.commands import PublishBook
-from hub.engine.context import Floor
+from hub.engine.context import Context
 from hub.engine.effort import LEVEL, TIMER
 from hub.engine.facts.events import LegsReflected
 from hub.engine.facts.orders import BUY, SELL
@@ -19,26 +19,26 @@ _LEVELS_PER_SWEEP = 1_000
 
 
 class Books:
-    def __init__(self, floor: Floor, listings: Listings, matcher: Matcher) -> None:
-        self._floor = floor
-        self._policy = floor.policy
+    def __init__(self, context: Context, listings: Listings, matcher: Matcher) -> None:
+        self._context = context
+        self._policy = context.policy
         self._listings = listings
         self._matcher = matcher
 
     def publish(self, command: PublishBook) -> None:
-        floor, matcher = self._floor, self._matcher
+        context, matcher = self._context, self._matcher
         name = self._listings.name(command.symbol, command.maker)
         self._listings.open(name, command.maker)
         if self._policy.quotes_for_real(command.maker):
-            market = real = floor.market(name)
+            market = real = context.market(name)
         elif self._policy.may_publish(command.maker):
-            market = (real := floor.market(name)).twin()
+            market = (real := context.market(name)).twin()
         else:
             return
-        book = floor.book(market, command.maker)
+        book = context.book(market, command.maker)
         book.spelling, book.connection = command.symbol, command.connection
         book.min_qty, book.qty_step = command.min_qty, command.qty_step
-        book.published_ms = floor.steady_ms
+        book.published_ms = context.steady_ms
         if not (command.asks or command.bids) and command.last_leg_seq is None:
             # This only withdraws, and says nothing of the legs that the next book may not know of.
             self._withdraw(book)
@@ -46,8 +46,10 @@ class Books:
         asks, bids = book.quotes[SELL], book.quotes[BUY]
         if not book.has_reflected and (asks.has_legs or bids.has_legs):
             book.has_reflected = True
-            floor.timers.set(floor.steady_ms + _REFLECTION_PAUSE_MS, self._store_reflection, book)
-        bid, ask, came_ms = bids.best, asks.best, floor.steady_ms - command.age_ms
+            context.timers.set(
+                context.steady_ms + _REFLECTION_PAUSE_MS, self._store_reflection, book
+            )
+        bid, ask, came_ms = bids.best, asks.best, context.steady_ms - command.age_ms
         asks.publish(command.asks, command.last_leg_seq, came_ms)
         bids.publish(command.bids, command.last_leg_seq, came_ms)
         if not book.has_timer:
@@ -59,7 +61,7 @@ class Books:
         moved = real.mark.price != before
         if moved and market is real:
             matcher.wake.mark_moved(real, before)
-        matcher.settle(market, published=bool(command.asks or command.bids))
+        matcher.run_consequences(market, published=bool(command.asks or command.bids))
         if moved and not book.live:
             matcher.wake.market_later(real)
         elif moved and market is not real:
@@ -69,18 +71,18 @@ class Books:
         if self._policy.partner(maker).execution is Execution.FIRM:
             # Every reading of it, since the symbol's ambiguity may be what was refused.
             for name in self._listings.readings(symbol, maker):
-                market = self._floor.markets.get(name)
+                market = self._context.markets.get(name)
                 if market and maker in market.books:
                     self._withdraw(market.books[maker])
 
     def publisher_left(self, maker: str, connection: int) -> None:
-        for book in self._floor.books(maker):
+        for book in self._context.books(maker):
             if book.connection == connection:
                 self._withdraw(book)
 
     def review(self) -> None:
         """Withdraw the books that the rules, as they are now, do not allow."""
-        for book in self._floor.books():
+        for book in self._context.books():
             in_place = self._policy.quotes_for_real(book.maker) == (book.market.real is None)
             if not (in_place and self._policy.may_publish(book.maker)):
                 self._withdraw(book)
@@ -89,14 +91,14 @@ class Books:
 
     def _check_age(self, book: Book) -> None:
         """The timer is moved when it fires, rather than on every publish."""
-        floor = self._floor
+        context = self._context
         stale_ms = book.published_ms + self._policy.rules.book_ttl_ms
         book.has_timer = True
-        floor.book_deadlines.set(book.maker, stale_ms, self._lapse, book)
+        context.book_deadlines.set(book.maker, stale_ms, self._lapse, book)
 
     def _lapse(self, book: Book) -> None:
         stale_ms = book.published_ms + self._policy.rules.book_ttl_ms
-        if stale_ms > self._floor.book_deadlines.due_ms:
+        if stale_ms > self._context.book_deadlines.due_ms:
             self._check_age(book)
         else:
             book.has_timer = False
@@ -113,23 +115,23 @@ class Books:
             self._matcher.lingering.replaced(book, bid, ask, before)
             if real.mark.price != before:
                 self._matcher.wake.market_later(real)
-            self._floor.effort.spent += TIMER
-            self._floor.chores.do(book, partial(self._sweep, book))
+            self._context.effort.spent += TIMER
+            self._context.chores.do(book, partial(self._sweep, book))
 
     def _sweep(self, book: Book) -> Iterator[None]:
-        floor = self._floor
+        context = self._context
         for quotes in book.quotes.values():
             while True:
-                if floor.effort.is_spent:
+                if context.effort.is_spent:
                     yield
                 if not (swept := quotes.sweep(_LEVELS_PER_SWEEP)):
                     break
-                floor.touched.add(book.market.name)
-                floor.effort.spent += LEVEL * swept
+                context.touched.add(book.market.name)
+                context.effort.spent += LEVEL * swept
 
     def _store_reflection(self, book: Book) -> None:
-        floor, maker, market = self._floor, book.maker, book.market.name
+        context, maker, market = self._context, book.maker, book.market.name
         book.has_reflected = False
-        seq = book.reflected_seq(floor.state.counters_of(maker).leg_seq)
-        if seq > floor.state.reflected.get((maker, market), -1):
-            floor.emit(LegsReflected(floor.now_ms, maker, market, seq))
+        seq = book.reflected_seq(context.state.counters_of(maker).leg_seq)
+        if seq > context.state.reflected.get((maker, market), -1):
+            context.emit(LegsReflected(context.now_ms, maker, market, seq))

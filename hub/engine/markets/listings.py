@@ -2,25 +2,25 @@
 
 from collections import Counter
 
-from hub.engine.context import Floor
+from hub.engine.context import Context
 from hub.engine.facts.events import MarketOpened
 from hub.engine.markets.symbols import alias_key, readings, resolve
 from hub.errors import Code, Refusal
 
 
 class Listings:
-    def __init__(self, floor: Floor) -> None:
-        self._floor = floor
-        self._opened_by = Counter(floor.state.markets.values())
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._opened_by = Counter(context.state.markets.values())
 
     def names(self) -> list[str]:
-        policy = self._floor.policy
-        opened = self._floor.state.markets if policy.rules.open_markets else {}
+        policy = self._context.policy
+        opened = self._context.state.markets if policy.rules.open_markets else {}
         return sorted(policy.markets.keys() | opened.keys())
 
     def name(self, symbol: str, partner: str | None = None) -> str:
         """The market that the symbol means, whether or not it is open."""
-        aliased = self._floor.policy.has_aliases and self._aliased(symbol, partner)
+        aliased = self._context.policy.has_aliases and self._aliased(symbol, partner)
         return aliased or resolve(symbol, self._is_open)
 
     def readings(self, symbol: str, partner: str) -> list[str]:
@@ -44,28 +44,28 @@ class Listings:
     def open(self, name: str, partner: str) -> None:
         if self._is_open(name):
             return
-        floor, rules = self._floor, self._floor.policy.rules
+        context, rules = self._context, self._context.policy.rules
         if not rules.open_markets:
             raise _unknown(name)
         for count, most, whose in (
             (self._opened_by[partner], rules.limits.markets_opened_per_partner, "a partner"),
-            (len(floor.state.markets), rules.limits.markets, "the hub"),
+            (len(context.state.markets), rules.limits.markets, "the hub"),
         ):
             if count >= most:
                 reason = f"symbol {name} is new, and {whose} may open at most {most} markets"
                 raise Refusal(Code.LIMIT_EXCEEDED, reason)
         self._opened_by[partner] += 1
-        floor.emit(MarketOpened(floor.now_ms, name, partner))
+        context.emit(MarketOpened(context.now_ms, name, partner))
 
     def _aliased(self, symbol: str, partner: str | None) -> str | None:
-        rules = self._floor.policy.rules.partners.get(partner or "")
+        rules = self._context.policy.rules.partners.get(partner or "")
         if rules is None or not rules.symbols:
             return None
         return rules.symbols.get(symbol) or rules.symbols.get(alias_key(symbol))
 
     def _is_open(self, name: str) -> bool:
-        policy = self._floor.policy
-        opened = policy.rules.open_markets and name in self._floor.state.markets
+        policy = self._context.policy
+        opened = policy.rules.open_markets and name in self._context.state.markets
         return opened or name in policy.markets
 
 

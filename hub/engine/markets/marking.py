@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from hub.amounts import Amount
-from hub.engine.context import Floor
+from hub.engine.context import Context
 from hub.engine.facts.events import MarkMoved
 from hub.engine.facts.orders import BUY, SELL
 from hub.engine.markets.mark import Mark, is_near, mid_of
@@ -17,9 +17,9 @@ _STORED_WITHIN = 4
 class Marking:
     """`on_moved` hears of a move that time has brought, with the mark as it was before."""
 
-    def __init__(self, floor: Floor, on_moved: Callable[[Market, Amount | None], None]) -> None:
-        self._floor = floor
-        self._policy = floor.policy
+    def __init__(self, context: Context, on_moved: Callable[[Market, Amount | None], None]) -> None:
+        self._context = context
+        self._policy = context.policy
         self._on_moved = on_moved
 
     def quoted(self, book: Book) -> None:
@@ -48,7 +48,7 @@ class Marking:
         if not (mark.trades and is_near(price, mark.first_trade, distance)):
             mark.trades.clear()
             mark.first_trade = price
-            self._floor.after_mark_delay(market, self._follow_trades, market)
+            self._context.after_mark_delay(market, self._follow_trades, market)
         mark.trades.append(price)
 
     def review(self, market: Market) -> None:
@@ -82,11 +82,11 @@ class Marking:
 
     def _time_jump(self, market: Market, maker: str) -> None:
         market.mark.jumps[maker].was_unopposed = self._is_unopposed(market, maker)
-        self._floor.after_mark_delay(market, self._believe, (market, maker))
+        self._context.after_mark_delay(market, self._believe, (market, maker))
 
     def _is_unopposed(self, market: Market, maker: str) -> bool:
         """Can it be routed to, while none of those that keep the mark where it is can be?"""
-        mark, routable = market.mark, self._floor.router.routable
+        mark, routable = market.mark, self._context.router.routable
         return maker in routable and routable.isdisjoint(mark.mids.keys() - mark.jumps.keys())
 
     def _believe(self, source: tuple[Market, str]) -> None:
@@ -120,10 +120,10 @@ class Marking:
 
     def _store(self, market: Market) -> None:
         if market.real is None and (price := market.mark.price):
-            floor, distance = self._floor, self._policy.market(market.name).distance
-            stored = floor.state.marks.get(market.name)
+            context, distance = self._context, self._policy.market(market.name).distance
+            stored = context.state.marks.get(market.name)
             if stored is None or not is_near(price, stored, distance // _STORED_WITHIN):
-                floor.emit(MarkMoved(floor.now_ms, market.name, price))
+                context.emit(MarkMoved(context.now_ms, market.name, price))
 
 
 def _mid_of(book: Book, distance: Amount) -> Amount | None:

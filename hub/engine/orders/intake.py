@@ -1,23 +1,22 @@
 """Takers' requests. Every order, from whichever door, is checked here."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
-from msgspec import Struct
 from msgspec.structs import replace
 
-from hub.amounts import Amount, Value, format_amount
+from hub.amounts import format_amount
 from hub.engine import commands
-from hub.engine.context import Floor
+from hub.engine.answers import Piece, Preview, Unfinished
+from hub.engine.context import Context
 from hub.engine.effort import GLANCE, PIECE, PLAN
 from hub.engine.facts import events
 from hub.engine.facts.changes import OrderKey
-from hub.engine.facts.compact_terms import slim
+from hub.engine.facts.compact_terms import compact
 from hub.engine.facts.orders import (
     STOP,
     Ending,
-    Fees,
     Kind,
     Order,
     Status,
@@ -33,52 +32,27 @@ from hub.engine.orders.routing import NOWHERE, Route
 from hub.errors import Code, Refusal, quoted
 from hub.limits import EFFORT_PER_STEP, FUNDED_PIECES, UNFUNDED_ORDERS
 
-
-class Piece(NamedTuple):
-    price: Amount
-    qty: Amount
-    fee: Value
-    # Whether it would trade with an order on the hub, rather than with a quote.
-    resting: bool
-
-
-class Preview(Struct, frozen=True):
-    """What an order would do now. It names nobody."""
-
-    terms: Terms
-    fees: Fees
-    pieces: list[Piece]
-    hold: Value
-    objection: str | None
-
-
-class Unfinished(Struct, frozen=True):
-    """A search that is too long for one step. `resume` takes the next."""
-
-    resume: Callable[[], "list[OrderKey] | Unfinished"]
-
-
 # Where an order would go, why it cannot be taken if so, and whether that is for want of funds.
 _Verdict: TypeAlias = tuple[Route, str | None, bool]
 
 
 class Intake:
-    def __init__(self, floor: Floor, listings: Listings, matcher: Matcher) -> None:
-        self._floor = floor
-        self._state = floor.state
-        self._policy = floor.policy
+    def __init__(self, context: Context, listings: Listings, matcher: Matcher) -> None:
+        self._context = context
+        self._state = context.state
+        self._policy = context.policy
         self._listings = listings
         self._matcher = matcher
         # By account, oldest first. One that has been cancelled drops out when next looked at.
         self.unfunded: dict[str, list[Order]] = {}
 
     def place(self, command: commands.PlaceOrder) -> None:
-        floor, asked = self._floor, command.terms
+        context, asked = self._context, command.terms
         if earlier := self._state.find_order(asked.owner, asked.order_id):
             self._check_same(asked, earlier.terms)
             return
         terms = self._read(asked, opens_market=command.opens_market)
-        draft = self._draft(terms, floor.new_id())
+        draft = self._draft(terms, context.new_id())
         route, objection, unfunded = self._judge(draft)
         if unfunded and terms.wait_for_funds:
             objection = None
@@ -87,11 +61,11 @@ class Intake:
         if objection is not None and command.refuse:
             raise Refusal(Code.INSUFFICIENT_FUNDS if unfunded else Code.ORDER_REJECTED, objection)
         if objection is not None:
-            floor.emit(events.OrderRejected(floor.now_ms, draft.number, terms, objection))
+            context.emit(events.OrderRejected(context.now_ms, draft.number, terms, objection))
             return
-        floor.emit(
+        context.emit(
             events.OrderAccepted(
-                floor.now_ms, draft.number, terms, draft.fees, unfunded, command.connection
+                context.now_ms, draft.number, terms, draft.fees, unfunded, command.connection
             )
         )
         order = self._state.orders[draft.number]
@@ -101,7 +75,7 @@ class Intake:
 
     def preview(self, asked: Terms) -> Preview:
         terms = self._read(asked, opens_market=False)
-        draft = self._draft(terms, self._floor.new_id())
+        draft = self._draft(terms, self._context.new_id())
         route, objection, _ = self._judge(draft, preview=True)
         pieces = [
             Piece(
@@ -119,7 +93,7 @@ class Intake:
         order = self._state.find_order(command.owner, command.order_id)
         if order is None:
             raise Refusal(Code.UNKNOWN_ORDER, f"unknown orderID {quoted(command.order_id)}")
-        if order.active and order.is_overdue(self._floor.now_ms):
+        if order.active and order.is_overdue(self._context.now_ms):
             self._matcher.expire(order.number)
         if command.cancel and not order.ended and order.ending is not Ending.CANCELLED:
             self._matcher.end(order, Ending.CANCELLED, command.reason)
@@ -140,7 +114,7 @@ class Intake:
             account = next(iter(richer))
             del richer[account]
             if account in self.unfunded:
-                self._floor.chores.do(account, partial(self._fund, account))
+                self._context.chores.do(account, partial(self._fund, account))
         richer.clear()
 
     def restore_unfunded(self, order: Order) -> None:
@@ -166,22 +140,22 @@ class Intake:
             and market in (None, order.terms.market)
             and connection in (None, order.connection)
         ]
-        self._floor.effort.spent += GLANCE * (min(stop, len(orders)) - start)
+        self._context.effort.spent += GLANCE * (min(stop, len(orders)) - start)
         if stop >= len(orders):
             return found
         return Unfinished(partial(self._search, orders, stop, wanted, found))
 
     def _fund(self, account: str) -> Iterator[None]:
         """Start those of its waiting orders that it can now pay for, oldest first."""
-        floor = self._floor
+        context = self._context
         for order in self._still_unfunded(account):
-            if floor.effort.is_spent:
+            if context.effort.is_spent:
                 yield
             terms = order.terms
-            floor.effort.spent += PLAN
+            context.effort.spent += PLAN
             room = self._policy.room(account, terms.market, terms.side)
-            waits = order.unfunded and order.active and not order.is_overdue(floor.now_ms)
-            frozen = floor.router.is_frozen(terms.market, account)
+            waits = order.unfunded and order.active and not order.is_overdue(context.now_ms)
+            frozen = context.router.is_frozen(terms.market, account)
             if not waits or frozen or (room is not None and room <= 0):
                 continue
             draft = replace(order, unfunded=False, rank=int(terms.kind is not Kind.STOP))
@@ -191,7 +165,7 @@ class Intake:
             if objection is not None:
                 self._matcher.end(order, Ending.REJECTED, objection)
                 continue
-            floor.emit(events.OrderFunded(floor.now_ms, order.number, floor.new_id()))
+            context.emit(events.OrderFunded(context.now_ms, order.number, context.new_id()))
             self._matcher.start(order, route)
 
     def _still_unfunded(self, account: str) -> list[Order]:
@@ -214,10 +188,10 @@ class Intake:
                 f"currency must be {' or '.join(assets(name))}, not {quoted(str(asked.currency))}",
             )
         listings.open(name, asked.owner)
-        return slim(replace(asked, market=name))
+        return compact(replace(asked, market=name))
 
     def _draft(self, terms: Terms, number: int) -> Order:
-        fees = self._policy.fees_in(terms.market, terms.owner, self._floor.now_ms)
+        fees = self._policy.fees_in(terms.market, terms.owner, self._context.now_ms)
         return Order(number, terms, 0 if terms.kind is STOP else number, fees=fees)
 
     def _judge(self, draft: Order, *, preview: bool = False) -> _Verdict:
@@ -227,16 +201,16 @@ class Intake:
 
     def _try(self, draft: Order, *, preview: bool = False) -> _Verdict:
         """Route the order against the book as it is, and see whether it can be paid for."""
-        floor, terms, route = self._floor, draft.terms, NOWHERE
+        context, terms, route = self._context, draft.terms, NOWHERE
         asset = paying_asset(terms.market, terms.side)
         funded = self._policy.affords(terms.owner, asset, draft.hold)
         if draft.rank and (funded or preview):
-            market = floor.market_of(terms)
-            route = floor.router.plan(
-                market, draft, terms.qty, terms.bound, floor.now_ms, arrives=True, preview=preview
+            market = context.market_of(terms)
+            route = context.router.plan(
+                market, draft, terms.qty, terms.bound, context.now_ms, arrives=True, preview=preview
             )
         if not funded or (route.short_of_funds and len(route.steps) < FUNDED_PIECES):
-            floor.effort.spent += PIECE * len(route.steps)
+            context.effort.spent += PIECE * len(route.steps)
             return route, self._policy.shortfall(terms.owner), True
         if terms.post_only and (route.steps or route.reaches_own_order):
             return route, "postOnly: the order could trade on arrival", False
@@ -253,7 +227,7 @@ class Intake:
             return "the partner may no longer trade"
         if terms.owner in policy.suspended:
             return "the account is suspended"
-        if terms.expires_ms is not None and terms.expires_ms <= self._floor.now_ms:
+        if terms.expires_ms is not None and terms.expires_ms <= self._context.now_ms:
             return "expireTime has passed"
         if state.open_orders[terms.owner] >= (most := policy.most_open_orders(terms.owner)):
             return f"limit reached: {most} open orders"
@@ -264,7 +238,7 @@ class Intake:
         if objection := rules.objection(terms):
             return objection
         if rules.price_band and terms.kind is Kind.LIMIT and terms.price:
-            band = self._floor.router.band(self._floor.market_of(terms))
+            band = self._context.router.band(self._context.market_of(terms))
             if band and not band[0] <= terms.price <= band[1]:
                 low, high = map(format_amount, band)
                 return f"price is outside the market's price band, {low} to {high}"
@@ -272,7 +246,7 @@ class Intake:
 
     def _check_same(self, asked: Terms, earlier: Terms) -> None:
         same_market = self._listings.could_mean(asked.market, asked.owner, earlier.market)
-        if not same_market or slim(replace(asked, market=earlier.market)) != slim(earlier):
+        if not same_market or compact(replace(asked, market=earlier.market)) != compact(earlier):
             raise Refusal(
                 Code.DUPLICATE_ORDER,
                 f"orderID {quoted(asked.order_id)} already belongs to an order with other contents",

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from hub.amounts import Amount
-from hub.engine.context import Floor
+from hub.engine.context import Context
 from hub.engine.facts.orders import BUY, SELL, SIDES, Side
 from hub.engine.markets.mark import is_near
 from hub.engine.markets.market import Book, LastQuote, Market
@@ -15,8 +15,8 @@ BEFORE_RESTART = ":"
 class Lingering:
     """`look_at_stops` makes up for the looks that a quote has stood in the way of."""
 
-    def __init__(self, floor: Floor, look_at_stops: Callable[[Market], None]) -> None:
-        self._floor = floor
+    def __init__(self, context: Context, look_at_stops: Callable[[Market], None]) -> None:
+        self._context = context
         self._look_at_stops = look_at_stops
 
     def replaced(
@@ -26,7 +26,7 @@ class Lingering:
         market = book.market
         if market.real is not None or market.mark.price is None:
             return
-        distance = self._floor.policy.market(market.name).distance
+        distance = self._context.policy.market(market.name).distance
         now = _sound(book.quotes[BUY].best, book.quotes[SELL].best, market.mark.price, distance)
         if all(now) and not market.last_quotes:
             return
@@ -50,9 +50,9 @@ class Lingering:
     def note_waiting(self, market: Market, some_wait: bool) -> None:
         """Whether stops are reached, but at a poor price. They share one wait."""
         if some_wait and not market.awaits_better:
-            self._floor.after_mark_delay(market, self._stop_waiting, market)
+            self._context.after_mark_delay(market, self._stop_waiting, market)
         elif market.awaits_better and not some_wait:
-            self._floor.market_deadlines.cancel(self._stop_waiting, market)
+            self._context.market_deadlines.cancel(self._stop_waiting, market)
         market.awaits_better = some_wait
 
     def _stop_waiting(self, market: Market) -> None:
@@ -61,10 +61,10 @@ class Lingering:
         market.has_waited_out = False
 
     def _keep(self, market: Market, maker: str, side: Side, price: Amount) -> None:
-        floor = self._floor
+        context = self._context
         market.last_quotes[maker, side] = LastQuote(price)
-        due_ms = floor.steady_ms + floor.policy.rules.mark_delay_ms
-        floor.deadlines.set(maker, due_ms, self._forget, (market, maker, side))
+        due_ms = context.steady_ms + context.policy.rules.mark_delay_ms
+        context.deadlines.set(maker, due_ms, self._forget, (market, maker, side))
 
     def _forget(self, subject: tuple[Market, str, Side]) -> None:
         market, maker, side = subject

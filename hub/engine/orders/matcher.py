@@ -4,11 +4,11 @@ from collections import deque
 from functools import partial
 
 from hub.amounts import Amount
-from hub.engine.context import Floor
+from hub.engine.context import Context
 from hub.engine.effort import LEVEL, TIMER
 from hub.engine.facts import events
 from hub.engine.facts.orders import BUY, STOP, Ending, Leg, Order
-from hub.engine.legs.outcomes import Legs
+from hub.engine.legs.sender import LegSender
 from hub.engine.markets.market import Market
 from hub.engine.markets.marking import Marking
 from hub.engine.orders.exits import exit_terms
@@ -27,14 +27,14 @@ BUYS_BACK = "cancelled by the hub: it would trade back what its take-profit trad
 
 
 class Matcher:
-    def __init__(self, floor: Floor) -> None:
-        self._floor = floor
-        self._state = floor.state
-        self._router = floor.router
-        self.legs = Legs(floor, self)
-        self.wake = Waking(floor, self._rematch, self.settle)
-        self.marking = Marking(floor, self.mark_moved)
-        self.lingering = Lingering(floor, partial(self.settle, published=True))
+    def __init__(self, context: Context, sender: LegSender) -> None:
+        self._context = context
+        self._state = context.state
+        self._router = context.router
+        self._sender = sender
+        self.wake = Waking(context, self._rematch, self.run_consequences)
+        self.marking = Marking(context, self.mark_moved)
+        self.lingering = Lingering(context, partial(self.run_consequences, published=True))
         # What the present step has still to follow up.
         self._to_rematch: deque[Order] = deque()
         self._to_arm: dict[int, Order] = {}
@@ -43,51 +43,51 @@ class Matcher:
 
     def start(self, order: Order, route: Route) -> None:
         """Set an order to work that has just been accepted or funded."""
-        floor, terms = self._floor, order.terms
-        market = floor.market_of(terms)
+        context, terms = self._context, order.terms
+        market = context.market_of(terms)
         if order.rank:
             if route is NOWHERE:
-                self.tidy(market, order)
+                self.rest_or_end(market, order)
             else:
                 self._follow(market, order, route, terms.bound)
             # Nearly every order comes this way, and is spared the call.
-            if market.fired or floor.policy.banded:
+            if market.fired or context.policy.banded:
                 self._offer_to_waiting(market, order)
         else:
             self.show(market, order)
             if order.awaits_trigger:
                 self.lingering.note_look(market)
-                prices = StopPrices(floor, market, terms.side)
+                prices = StopPrices(context, market, terms.side)
                 price = prices.price_for(terms.owner)
                 if price and terms.side.opposite.accepts(price, terms.trigger):
                     if prices.is_poor_for(terms.owner):
                         self.lingering.note_waiting(market, True)
                     else:
                         self._trigger(market, order)
-        self.settle(market)
+        self.run_consequences(market)
 
     def restore(self, order: Order) -> None:
-        floor, terms = self._floor, order.terms
-        market = floor.market_of(terms)
+        context, terms = self._context, order.terms
+        market = context.market_of(terms)
         if order.rank and order.free and terms.may_wait and not terms.resting_price:
             market.fired[order.number] = None
         self.show(market, order)
         for maker, failure in (order.failures or {}).items():
-            self._pause(order, maker, passed_ms=max(0, floor.now_ms - failure.time_ms))
+            self._pause(order, maker, passed_ms=max(0, context.now_ms - failure.time_ms))
 
     def end(self, order: Order, ending: Ending, reason: str) -> None:
-        self._floor.emit(events.OrderEnding(self._floor.now_ms, order.number, ending, reason))
-        self.show(self._floor.market_of(order.terms), order)
+        self._context.emit(events.OrderEnding(self._context.now_ms, order.number, ending, reason))
+        self.show(self._context.market_of(order.terms), order)
 
     def expire(self, number: int) -> None:
         self.end(self._state.orders[number], Ending.EXPIRED, "expired")
 
     def show(self, market: Market, order: Order) -> None:
         """Bring the queue, the stops and the order's timer in step with the order."""
-        terms, floor = order.terms, self._floor
-        floor.touched.add(market.name)
+        terms, context = order.terms, self._context
+        context.touched.add(market.name)
         if order.rank and (price := terms.resting_price):
-            hidden = terms.owner in floor.policy.suspended
+            hidden = terms.owner in context.policy.suspended
             market.resting[terms.side].show(order, price, hidden=hidden)
         if trigger := terms.trigger:
             market.stops[terms.side].show(order, trigger)
@@ -95,12 +95,12 @@ class Matcher:
                 market.fired.pop(order.number, None)
         if terms.expires_ms is not None:
             if order.active:
-                floor.expiries.set(terms.expires_ms, self.expire, order.number)
+                context.expiries.set(terms.expires_ms, self.expire, order.number)
             else:
-                floor.expiries.cancel(self.expire, order.number)
+                context.expiries.cancel(self.expire, order.number)
 
     def filled(self, market: Market, price: Amount, *orders: Order) -> None:
-        """Note a trade, for the mark and for `settle`."""
+        """Note a trade, for the mark and for `run_consequences`."""
         self._traded = True
         self._printed.add(price)
         if market.real is None and not market.mark.is_quoted:
@@ -109,7 +109,7 @@ class Matcher:
             if order.terms.take_profit or order.terms.stop_loss:
                 self._to_arm[order.number] = order
 
-    def tidy(self, market: Market, order: Order, shortfall: str | None = None) -> None:
+    def rest_or_end(self, market: Market, order: Order, shortfall: str | None = None) -> None:
         """Leave what is left of the order to wait, or end it if it cannot and has no leg out."""
         if order.ended or order.terms.resting_price:
             self.show(market, order)
@@ -119,11 +119,11 @@ class Matcher:
         elif order.out:
             self.show(market, order)
         else:
-            halted = self._floor.policy.market(market.name).halted
+            halted = self._context.policy.market(market.name).halted
             reason = "the market is halted" if halted else shortfall or NO_LIQUIDITY
             self.end(order, Ending.REJECTED, reason)
 
-    def come_back(self, market: Market, order: Order, leg: Leg) -> None:
+    def rematch_unfilled(self, market: Market, order: Order, leg: Leg) -> None:
         """Match again what a leg did not fill."""
         if order.active:
             terms = order.terms
@@ -135,16 +135,16 @@ class Matcher:
             self._offer_to_waiting(market, order)
 
     def mark_moved(self, market: Market, before: Amount | None) -> None:
-        self._floor.touched.add(market.name)
+        self._context.touched.add(market.name)
         self.wake.mark_moved(market, before)
-        self.settle(market, published=True)
+        self.run_consequences(market, published=True)
 
     def wake_market(self, market: Market) -> None:
         """After a halt or a suspension, trade whatever has come to cross meanwhile."""
         self.wake.market(market)
-        self.settle(market, published=True)
+        self.run_consequences(market, published=True)
 
-    def settle(self, market: Market, published: bool = False) -> None:
+    def run_consequences(self, market: Market, published: bool = False) -> None:
         """Carry on until nothing more follows: remainders, exits, stops, and paper orders."""
         if not (published or self._traded or self._to_rematch or market.paper or market.real):
             return
@@ -182,7 +182,7 @@ class Matcher:
     # Matching
 
     def _match(self, market: Market, order: Order, qty: Amount, bound: Amount | None) -> None:
-        route = self._router.plan(market, order, qty, bound, self._floor.now_ms)
+        route = self._router.plan(market, order, qty, bound, self._context.now_ms)
         self._follow(market, order, route, bound)
 
     def _rematch(self, market: Market, order: Order) -> None:
@@ -192,7 +192,7 @@ class Matcher:
 
     def _offer_to_waiting(self, market: Market, order: Order) -> None:
         """It could not take a fired stop, or an order beyond the band, but those can take it."""
-        others_wait = market.fired or market.name in self._floor.policy.banded
+        others_wait = market.fired or market.name in self._context.policy.banded
         if others_wait and order.active and order.terms.resting_price:
             self.wake.order_rested(market, order.terms.side)
 
@@ -205,23 +205,24 @@ class Matcher:
                 self._cross(market, order, step.source, step)
             else:
                 widened = order.terms.resting_price not in (None, bound)
-                self.legs.send(market.books[step.source], order, step, widened=widened)
+                if self._sender.send(market.books[step.source], order, step, widened=widened).firm:
+                    self.filled(market, step.price, order)
         terms = order.terms
         if terms.min_qty and route.steps and terms.resting_price and 0 < order.free < terms.min_qty:
             self._to_rematch.append(order)
         if route.reaches_own_order:
             self.end(order, Ending.REJECTED, SELF_TRADE)
         elif route.short_of_funds:
-            self.tidy(market, order, self._floor.policy.shortfall(terms.owner))
+            self.rest_or_end(market, order, self._context.policy.shortfall(terms.owner))
         else:
-            self.tidy(market, order)
+            self.rest_or_end(market, order)
 
     def _cross(self, market: Market, order: Order, resting: Order, step: Step) -> None:
-        floor, price, qty = self._floor, step.price, step.qty
-        floor.emit(
+        context, price, qty = self._context, step.price, step.qty
+        context.emit(
             events.OrdersMatched(
-                time_ms=floor.now_ms,
-                execution_id=floor.new_id(),
+                time_ms=context.now_ms,
+                execution_id=context.new_id(),
                 order=order.number,
                 resting_order=resting.number,
                 price=price,
@@ -239,7 +240,7 @@ class Matcher:
 
     def _fill_paper(self, paper: Market, printed: set[Amount]) -> bool:
         """Fill, whole and at its own price, each order that a quote or a trade has reached."""
-        filled, now_ms = False, self._floor.now_ms
+        filled, now_ms = False, self._context.now_ms
         for side, resting in paper.resting.items():
             if (price := resting.price_after(None)) is None:
                 continue
@@ -262,38 +263,40 @@ class Matcher:
     def _paper_fill(
         self, paper: Market, order: Order, price: Amount, qty: Amount, *, resting: bool
     ) -> None:
-        floor, fee = self._floor, order.fee(price, qty, resting=resting)
-        floor.emit(events.PaperFilled(floor.now_ms, floor.new_id(), order.number, price, qty, fee))
+        context, fee = self._context, order.fee(price, qty, resting=resting)
+        context.emit(
+            events.PaperFilled(context.now_ms, context.new_id(), order.number, price, qty, fee)
+        )
         self.filled(paper, price, order)
 
     # Stops and exits
 
     def _fire_stops(self, market: Market, idle: dict[str, int]) -> None:
         """`idle` counts, by owner, those that have fired in this step and traded nothing."""
-        floor, some_wait, some_fired = self._floor, False, False
+        context, some_wait, some_fired = self._context, False, False
         self.lingering.note_look(market)
-        numbers, some_are_poor = stops_set_off(floor, market, at_any_price=market.has_waited_out)
+        numbers, some_are_poor = stops_set_off(context, market, at_any_price=market.has_waited_out)
         self.lingering.note_waiting(market, some_are_poor)
         for order in map(self._state.orders.__getitem__, numbers):
-            most = 1 if floor.effort.is_spent else IDLE_STOPS_PER_LOOK
+            most = 1 if context.effort.is_spent else IDLE_STOPS_PER_LOOK
             if idle.get(owner := order.terms.owner, 0) >= most:
                 some_wait = True
             # An exit rests too, so a stop that fired before it may have filled it.
-            elif order.awaits_trigger and not order.is_overdue(floor.now_ms):
+            elif order.awaits_trigger and not order.is_overdue(context.now_ms):
                 free, some_fired = order.free, True
                 self._trigger(market, order)
                 if order.free == free:
                     idle[owner] = idle.get(owner, 0) + 1
-                    floor.effort.spent += TIMER
+                    context.effort.spent += TIMER
         if some_wait:
-            floor.chores.do_later((market, "stops"), partial(self.settle, market, True))
+            context.chores.do_later((market, "stops"), partial(self.run_consequences, market, True))
         elif some_fired:
             # One that traded nothing may still have put an order in the book, or taken one out.
             self._traded = True
 
     def _trigger(self, market: Market, order: Order) -> None:
-        floor, rested_at = self._floor, order.rank and order.terms.resting_price
-        floor.emit(events.StopTriggered(floor.now_ms, order.number, floor.new_id()))
+        context, rested_at = self._context, order.rank and order.terms.resting_price
+        context.emit(events.StopTriggered(context.now_ms, order.number, context.new_id()))
         if rested_at:
             market.resting[order.terms.side].show(order, rested_at, hidden=False)
         if (parent_id := order.terms.parent_id) is not None:
@@ -323,19 +326,19 @@ class Matcher:
                 # After so much of its own, it is safer to wait than to end.
                 if level.without((own,), own) or passed == PASSED_ORDERS:
                     return True
-                self._floor.effort.spent += LEVEL
+                self._context.effort.spent += LEVEL
         return False
 
     def _arm(self, market: Market, parent: Order) -> None:
-        floor, owner = self._floor, parent.terms.owner
-        number, qty = floor.new_id(), parent.filled - parent.armed
-        fees = floor.policy.fees_in(market.name, owner, floor.now_ms)
-        terms, objection = exit_terms(floor.policy, parent.terms, number, qty, fees)
-        floor.emit(events.ExitArmed(floor.now_ms, parent.number, qty))
+        context, owner = self._context, parent.terms.owner
+        number, qty = context.new_id(), parent.filled - parent.armed
+        fees = context.policy.fees_in(market.name, owner, context.now_ms)
+        terms, objection = exit_terms(context.policy, parent.terms, number, qty, fees)
+        context.emit(events.ExitArmed(context.now_ms, parent.number, qty))
         if objection:
-            floor.emit(events.OrderRejected(floor.now_ms, number, terms, objection))
+            context.emit(events.OrderRejected(context.now_ms, number, terms, objection))
             return
-        floor.emit(events.OrderAccepted(floor.now_ms, number, terms, fees))
+        context.emit(events.OrderAccepted(context.now_ms, number, terms, fees))
         profit_at, rests_at = parent.terms.take_profit, parent.terms.resting_price
         if profit_at and rests_at and parent.active and terms.side.accepts(rests_at, profit_at):
             self.end(parent, Ending.CANCELLED, BUYS_BACK)
@@ -350,18 +353,18 @@ class Matcher:
     def _pause(self, order: Order, maker: str, passed_ms: int = 0) -> None:
         if order.failures and order.terms.may_wait:
             pause_ms = RETRY_PAUSE_MS << min(order.failures[maker].count - 1, 16)
-            due_ms = self._floor.steady_ms + min(pause_ms, LONGEST_RETRY_PAUSE_MS) - passed_ms
+            due_ms = self._context.steady_ms + min(pause_ms, LONGEST_RETRY_PAUSE_MS) - passed_ms
             self._router.pauses.setdefault(order.number, {})[maker] = due_ms
-            self._floor.timers.set(due_ms, self._retry, (order.number, maker))
+            self._context.timers.set(due_ms, self._retry, (order.number, maker))
 
     def _retry(self, subject: tuple[int, str]) -> None:
-        floor, pauses, number = self._floor, self._router.pauses, subject[0]
+        context, pauses, number = self._context, self._router.pauses, subject[0]
         still = {
-            maker: due for maker, due in pauses.pop(number, {}).items() if due > floor.steady_ms
+            maker: due for maker, due in pauses.pop(number, {}).items() if due > context.steady_ms
         }
         if still:
             pauses[number] = still
         if order := self._state.orders.get(number):
-            market = floor.market_of(order.terms)
+            market = context.market_of(order.terms)
             self._rematch(market, order)
-            self.settle(market)
+            self.run_consequences(market)

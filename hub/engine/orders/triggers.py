@@ -5,7 +5,7 @@ from functools import cached_property
 from itertools import islice
 
 from hub.amounts import Amount
-from hub.engine.context import Floor
+from hub.engine.context import Context
 from hub.engine.effort import ITEMS_PER_GLANCE
 from hub.engine.facts.orders import BUY, Side
 from hub.engine.markets.mark import is_near
@@ -20,18 +20,20 @@ _OUTSIDER = ""
 _POOR = DEFAULT_DISTANCE // 4
 
 
-def stops_set_off(floor: Floor, market: Market, *, at_any_price: bool) -> tuple[list[int], bool]:
+def stops_set_off(
+    context: Context, market: Market, *, at_any_price: bool
+) -> tuple[list[int], bool]:
     """Their orders' numbers, oldest first; and whether others wait for a better price."""
     numbers: list[int] = []
     some_wait = False
     for side, stops in market.stops.items():
         if stops.by_owner and _could_be_reached(market, side):
-            prices = StopPrices(floor, market, side)
+            prices = StopPrices(context, market, side)
             for owner, price in prices.reached():
                 if at_any_price or not prices.is_poor_for(owner):
                     numbers += stops.set_off_by(owner, price)
                 else:
-                    floor.effort.spent += 1
+                    context.effort.spent += 1
                     some_wait = some_wait or bool(stops.set_off_by(owner, price))
     return sorted(numbers), some_wait
 
@@ -51,9 +53,14 @@ class StopPrices:
     cannot trade holds the stop back.
     """
 
-    def __init__(self, floor: Floor, market: Market, side: Side) -> None:
-        self._floor, self._router, self._market, self._side = floor, floor.router, market, side
-        low, high = floor.router.believed(market) or (None, None)
+    def __init__(self, context: Context, market: Market, side: Side) -> None:
+        self._context, self._router, self._market, self._side = (
+            context,
+            context.router,
+            market,
+            side,
+        )
+        low, high = context.router.believed(market) or (None, None)
         self._best, self._worst = (low, high) if side is BUY else (high, low)
         self._better = min if side is BUY else max
         # Once `reached` has found them: the owners who may not see what an outsider does.
@@ -71,7 +78,7 @@ class StopPrices:
         holding = [quote for maker, quote in self._uncrossed if maker != own]
         if self._worst is None:
             # With no mark, only a quote that shows the price to be far off holds a stop back.
-            distance = self._floor.policy.market(self._market.name).distance
+            distance = self._context.policy.market(self._market.name).distance
             holding = [quote for quote in holding if not is_near(price, quote, distance)]
         return self._better([price, *holding])
 
@@ -111,7 +118,7 @@ class StopPrices:
             apart = stops.by_owner.keys() & {*market.books, *offering, *left_out}
         if not (apart or stops.any_reached(price)):
             return []
-        self._apart, suspended = apart, self._floor.policy.suspended
+        self._apart, suspended = apart, self._context.policy.suspended
         owners = [each for each in stops.owners_reached(price) if each not in suspended]
         prices = [(owner, price) for owner in owners if owner not in apart]
         return prices + [(owner, own) for owner in apart if (own := self.price_for(owner))]
@@ -159,7 +166,7 @@ class StopPrices:
             level = ladder.level(price)
             if level and any(owner != own for owner in level.resting):
                 return price
-            self._floor.effort.spent += 1
+            self._context.effort.spent += 1
         return None
 
     @cached_property
@@ -194,7 +201,7 @@ class StopPrices:
         for maker, book in market.books.items():
             quotes = book.quotes[side]
             untraded = quotes.published.keys() & quotes.untraded.values()
-            self._floor.effort.spent += len(untraded) + len(quotes.untraded) // ITEMS_PER_GLANCE
+            self._context.effort.spent += len(untraded) + len(quotes.untraded) // ITEMS_PER_GLANCE
             if price := self._better(filter(self._is_believed, untraded), default=None):
                 yield maker, price
             if (
@@ -215,8 +222,8 @@ class StopPrices:
                 if capacity.piece(price, qty) if funded else capacity.sized(qty):
                     best[maker] = price
                     break
-                self._floor.effort.spent += 1
+                self._context.effort.spent += 1
         return best
 
     def _capacity(self, maker: str, side: Side) -> Capacity:
-        return Capacity(self._floor.policy, self._market.books[maker], side, self._floor.now_ms)
+        return Capacity(self._context.policy, self._market.books[maker], side, self._context.now_ms)

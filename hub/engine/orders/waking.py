@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from hub.amounts import Amount
-from hub.engine.context import Floor
+from hub.engine.context import Context
 from hub.engine.effort import GLANCE, ITEMS_PER_GLANCE, PLAN
 from hub.engine.facts.orders import BUY, SIDES, Order, Side
 from hub.engine.markets.mark import around
@@ -13,16 +13,16 @@ from hub.engine.orders.offers import Capacity
 
 
 class Waking:
-    """The methods that name one market leave it to their caller to `settle` it."""
+    """The methods that name one market leave `run_consequences` to their caller."""
 
     def __init__(
         self,
-        floor: Floor,
+        context: Context,
         rematch: Callable[[Market, Order], None],
-        settle: Callable[[Market, bool], None],
+        run_consequences: Callable[[Market, bool], None],
     ) -> None:
-        self._floor, self._router, self._effort = floor, floor.router, floor.effort
-        self._rematch, self._settle = rematch, settle
+        self._context, self._router, self._effort = context, context.router, context.effort
+        self._rematch, self._run_consequences = rematch, run_consequences
 
     def book(self, book: Book) -> None:
         """The resting orders that this book reaches, in their priority."""
@@ -37,7 +37,9 @@ class Waking:
 
     def maker(self, maker: str, *, has_returned: bool = False) -> None:
         """Each of its books. If it has just become routable, those may set off stops too."""
-        self._floor.chores.do((maker, has_returned), partial(self._each_book, maker, has_returned))
+        self._context.chores.do(
+            (maker, has_returned), partial(self._each_book, maker, has_returned)
+        )
 
     def market(self, market: Market) -> None:
         """Whatever has come to cross."""
@@ -46,7 +48,7 @@ class Waking:
 
     def mark_moved(self, market: Market, before: Amount | None) -> None:
         """The band has moved with it, perhaps over prices that it had kept from trading."""
-        fraction, mark = self._floor.policy.market(market.name).price_band, market.mark.price
+        fraction, mark = self._context.policy.market(market.name).price_band, market.mark.price
         if not (fraction and mark) or market.real is not None:
             return
         edges = zip(around(before or mark, fraction), around(mark, fraction), strict=True)
@@ -59,7 +61,7 @@ class Waking:
         best_bid, best_ask = (market.ladders[side].best_price() for side in SIDES)
         crossed = (bid and best_ask and bid >= best_ask) or (ask and best_bid and ask <= best_bid)
         if crossed or market.fired:
-            self._floor.chores.do_later((market, "moved"), partial(self._everything, market))
+            self._context.chores.do_later((market, "moved"), partial(self._everything, market))
 
     def order_rested(self, market: Market, side: Side) -> None:
         """It could not take an order that rests beyond the band, but that one can take it."""
@@ -75,21 +77,21 @@ class Waking:
             self._do((market, "fired"), market, partial(self._each_fired_stop, market))
 
     def _do(self, key: object, market: Market, job: Callable[[], Iterator[None]]) -> None:
-        self._floor.chores.do(key, job, partial(self._settle, market, False))
+        self._context.chores.do(key, job, partial(self._run_consequences, market, False))
 
     def _everything(self, market: Market) -> None:
         self.market(market)
         self.fired_stops(market)
-        self._settle(market, False)
+        self._run_consequences(market, False)
 
     def _each_book(self, maker: str, has_returned: bool) -> Iterator[None]:
-        for book in self._floor.books(maker):
+        for book in self._context.books(maker):
             self._effort.spent += GLANCE
             if book.live:
                 self._effort.spent += PLAN
                 self.book(book)
                 self.fired_stops(book.market)
-                self._settle(book.market, has_returned)
+                self._run_consequences(book.market, has_returned)
             if self._effort.is_spent:
                 yield
 
@@ -97,12 +99,12 @@ class Waking:
         self._effort.spent += len(market.fired) // ITEMS_PER_GLANCE**2
         for number in list(market.fired):
             if number in market.fired:
-                self._try(market, self._floor.state.orders[number])
+                self._try(market, self._context.state.orders[number])
             if self._effort.is_spent:
                 yield
 
     def _against_book(self, book: Book, side: Side) -> Iterator[None]:
-        floor, market, quotes = self._floor, book.market, book.quotes[side.opposite]
+        context, market, quotes = self._context, book.market, book.quotes[side.opposite]
         best: Amount | None = None
         published = quotes.published
 
@@ -111,7 +113,7 @@ class Waking:
             nonlocal best, published
             if quotes.published is not published:
                 best, published = None, quotes.published
-            capacity = Capacity(floor.policy, book, side.opposite, floor.now_ms)
+            capacity = Capacity(context.policy, book, side.opposite, context.now_ms)
             start, stop = self._allowed(market, side)
             for price in capacity.prices(best or start, stop):
                 if capacity.piece(price, quotes.available(price)):
@@ -138,7 +140,7 @@ class Waking:
         first_price: Callable[[], Amount | None],
         could_trade: Callable[[Order], bool],
     ) -> Iterator[None]:
-        resting, orders, effort = market.resting[side], self._floor.state.orders, self._effort
+        resting, orders, effort = market.resting[side], self._context.state.orders, self._effort
         limit, offered = resting.price_after(None), first_price()
         while limit and offered and side.accepts(offered, limit):
             numbers = list(resting.queue(limit))

@@ -49,7 +49,7 @@ class PostgresStore(BaseStore):
 
     def commit(self, commit: Commit) -> None:
         """Unlike SQLite's, this leaves no rows for later, since gateways read them."""
-        self._known.note(commit.changes)
+        self._id_filter.note(commit.changes)
         (rows,) = rows_after([], commit)
         with explained(), self._fenced() as connection:
             tables.write(connection, rows)
@@ -64,8 +64,8 @@ class PostgresStore(BaseStore):
         self, query: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs
     ) -> T:
         with explained(), _plain_text(), self.database.connect() as connection:
-            snapshot = connection.execution_options(isolation_level="REPEATABLE READ")
-            return query(snapshot, *args, **kwargs)
+            consistent = connection.execution_options(isolation_level="REPEATABLE READ")
+            return query(consistent, *args, **kwargs)
 
     @contextmanager
     def _connected(self) -> Iterator[Connection]:

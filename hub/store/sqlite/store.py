@@ -13,7 +13,7 @@ from typing import Concatenate, ParamSpec, TypeVar
 
 from sqlalchemy import Connection
 
-from hub.engine.facts.changes import Snapshot
+from hub.engine.facts.changes import StoredState
 from hub.errors import HubError
 from hub.limits import BACKLOG_EVENTS
 from hub.store import tables
@@ -53,7 +53,7 @@ class Store(BaseStore):
             self._catch_up()
 
     def commit(self, commit: Commit) -> None:
-        self._known.note(commit.changes)
+        self._id_filter.note(commit.changes)
         position = commit.head.position
         with self._writing, database.explained(self.path):
             waiting = self._backlog_events + len(commit.changes.events)
@@ -80,7 +80,7 @@ class Store(BaseStore):
             connection.exec_driver_sql("BEGIN")
             return query(connection, *args, **kwargs)
 
-    def load(self) -> tuple[int, Snapshot]:
+    def load(self) -> tuple[int, StoredState]:
         self._backlog, self._backlog_events = [], 0
         self.resume()
         return super().load()

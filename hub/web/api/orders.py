@@ -7,10 +7,10 @@ from sqlalchemy import Connection
 from typing_extensions import TypedDict
 
 from hub.amounts import ONE, format_amount, format_average, format_value
+from hub.engine.answers import Preview
 from hub.engine.commands import AskOrder, FindOpenOrders, PlaceOrder, PreviewOrder
 from hub.engine.facts.money import AccountKind, Trade, account_kind
 from hub.engine.facts.orders import Order, Side, Terms, assets
-from hub.engine.orders.intake import Preview
 from hub.errors import Code, Refusal, quoted
 from hub.store import history
 from hub.web import bodies, errors, views

@@ -66,7 +66,7 @@ def book_state(service: Service, book: Book, time_ms: int) -> BookState:
 
 
 def _books(service: Service, name: str) -> list[Book]:
-    real = service.engine.floor.markets.get(name)
+    real = service.engine.context.markets.get(name)
     markets = filter(None, (real, real and real.paper))
     return [book for market in markets for book in market.books.values() if book.published_ms]
 
@@ -105,7 +105,7 @@ def _level(price: Amount, level: Level) -> LevelByMaker:
 
 
 def _side(service: Service, name: str, side: Side, depth: int) -> list[LevelByMaker]:
-    market = service.engine.floor.markets.get(name)
+    market = service.engine.context.markets.get(name)
     levels = (each for each in market.ladders[side] if each[1].total) if market else ()
     return [_level(price, level) for price, level in islice(levels, depth)]
 

@@ -6,7 +6,7 @@ from benchmarks.servers import Nats, Postgres
 from hub.store.postgres.coordination import Coordination
 from hub.store.postgres.store import PostgresStore
 from tests.cluster.servers.nodes import Cluster
-from tests.support.manual_hub import Desk
+from tests.support.manual_hub import ManualHub
 
 
 @pytest.fixture(scope="session")
@@ -49,9 +49,9 @@ def leased_store(url):
 
 
 @pytest.fixture
-def desk(store_url):
+def manual(store_url):
     with leased_store(store_url) as store:
-        yield Desk(store)
+        yield ManualHub(store)
 
 
 @pytest.fixture

@@ -22,7 +22,7 @@ from hub.store.verify import verify_folder
 from tests.store.samples import story
 from tests.store.test_format import FORMATS, cut_to, unpack
 from tests.store.test_restart import *  # noqa: F403
-from tests.support.manual_hub import Desk
+from tests.support.manual_hub import ManualHub
 from tests.support.process import one_line, run_hub
 from tests.support.wire import start
 
@@ -36,8 +36,8 @@ def coordination(store_url):
         yield opened
 
 
-def test_the_migrations_make_the_schema(desk):
-    with desk.store.database.connect() as connection:
+def test_the_migrations_make_the_schema(manual):
+    with manual.store.database.connect() as connection:
         differences = compare_metadata(MigrationContext.configure(connection), schema.metadata)
     assert {table.name for _, table in differences} == {"lease", "shared_config"}
 
@@ -50,8 +50,8 @@ def test_only_one_node_gets_the_lease(coordination):
 
 def test_a_former_leader_can_neither_write_nor_renew(store_url, coordination):
     with PostgresStore(store_url, coordination.acquire("first", 60_000)) as store:
-        desk = Desk(store)
-        desk.buy("before", 1, 90)
+        manual = ManualHub(store)
+        manual.buy("before", 1, 90)
         coordination.release(1)
         assert not coordination.renew(1, 60_000)
         with pytest.raises(Unavailable, match="no longer holds the lease"):
@@ -59,7 +59,7 @@ def test_a_former_leader_can_neither_write_nor_renew(store_url, coordination):
         assert coordination.acquire("second", 60_000) == 2
         store.database.dispose()
         with pytest.raises(Unavailable, match="no longer holds the lease"):
-            desk.buy("after", 1, 90)
+            manual.buy("after", 1, 90)
     assert import_export.verify_database(store_url).orders == 1
 
 
@@ -78,9 +78,9 @@ def test_a_leader_paused_inside_a_commit_neither_blocks_nor_finishes(store_url, 
         assert store.read(lambda connection: connection.scalar(count)) == 0
 
 
-def test_a_nul_is_refused_and_is_no_failure_of_the_store(desk):
+def test_a_nul_is_refused_and_is_no_failure_of_the_store(manual):
     with pytest.raises(Refusal, match="NUL"):
-        desk.store.read(directory.keys_of, "\0")
+        manual.store.read(directory.keys_of, "\0")
 
 
 @pytest.mark.parametrize("password", ["open@sesame", "open/sesame", "12/sesame", "%sesame"])
@@ -107,15 +107,15 @@ def test_an_import_renews_a_short_lease(tmp_path, store_url, coordination, monke
     assert not coordination.standing().live
 
 
-def test_damage_and_a_newer_format_are_refused(desk, store_url):
-    story.trade(desk)
+def test_damage_and_a_newer_format_are_refused(manual, store_url):
+    story.trade(manual)
     assert import_export.verify_database(store_url).fills
     for sql, finding in (
         ("DELETE FROM reports WHERE seq = 2", "table reports differs"),
         ("UPDATE journal SET body = body || ' '", "does not match its checksum"),
         ("UPDATE alembic_version SET version_num = '99'", "from a newer release"),
     ):
-        with desk.store.database.begin() as connection:
+        with manual.store.database.begin() as connection:
             connection.exec_driver_sql(sql)
         with pytest.raises(HubError, match=finding):
             import_export.verify_database(store_url)

@@ -5,7 +5,7 @@ from inspect import getmodule
 
 import pytest
 
-from hub.store.id_filter import KnownIds
+from hub.store.id_filter import IdFilter
 from hub.store.postgres import import_export
 from tests import conftest
 from tests.support.portal import PDF, Visitor, member
@@ -45,7 +45,7 @@ def hub(request):
 
 async def test_cancelling_an_id_with_a_nul_does_not_halt_the_hub(hub, monkeypatch):
     # As it answers until it has read all of history's IDs, and now and then afterwards.
-    monkeypatch.setattr(KnownIds, "may_hold", lambda *_: True)
+    monkeypatch.setattr(IdFilter, "may_hold", lambda *_: True)
     assert (await Api.of(hub, "tom").refused("DELETE", "/api/orders/a%00b"))[0] == 400
     assert hub.server.service.taking
 

@@ -1,4 +1,4 @@
-"""Slim terms against the whole ones."""
+"""Compact terms against the whole ones."""
 
 import sys
 
@@ -6,7 +6,7 @@ import pytest
 from msgspec import json
 from msgspec.structs import fields, replace
 
-from hub.engine.facts.compact_terms import slim
+from hub.engine.facts.compact_terms import compact
 from hub.engine.facts.orders import Kind, Side, Terms
 
 PLAIN = Terms("tom", "1", "BTC/USDT", Side.BUY, Kind.LIMIT, 5, 100)
@@ -19,11 +19,16 @@ NAMES = [*Terms.__struct_fields__, "trigger", "resting_price", "bound"]
 def test_they_read_and_are_stored_alike_whichever_field_is_set(kind, field):
     value = True if field.default is False else "a" if field.type == str | None else 7
     whole = replace(PLAIN, kind=kind, **{field.name: value})
-    kept = slim(whole)
+    kept = compact(whole)
     assert [getattr(kept, name) for name in NAMES] == [getattr(whole, name) for name in NAMES]
     assert json.encode(kept) == json.encode(whole)
-    assert slim(json.decode(json.encode(kept), type=Terms)) == slim(kept) == kept != slim(PLAIN)
+    assert (
+        compact(json.decode(json.encode(kept), type=Terms))
+        == compact(kept)
+        == kept
+        != compact(PLAIN)
+    )
 
 
 def test_a_plain_order_is_smaller():
-    assert sys.getsizeof(slim(PLAIN)) < sys.getsizeof(PLAIN)
+    assert sys.getsizeof(compact(PLAIN)) < sys.getsizeof(PLAIN)

@@ -271,7 +271,7 @@ def test_figures_against_a_booked_fill_are_a_break_with_no_quantity(story, leg, 
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_the_usual_report_is_booked_as_a_hearing_would(seed, monkeypatch):
+def test_the_usual_report_is_booked_as_the_handler_would(seed, monkeypatch):
     chance = Random(seed)
     usual = dict.fromkeys(["qty", "exec_qty", "filled_qty", "order_qty"], 10) | {"missing_qty": 0}
     usual |= dict.fromkeys(["price", "average_price", "order_price"], 100)

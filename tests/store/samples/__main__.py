@@ -11,7 +11,7 @@ from hub.store.schema import FORMAT_VERSION
 from hub.store.sqlite.store import Store
 from hub.store.verify import verify_folder
 from tests.store.samples import money, portal, story
-from tests.support.manual_hub import Desk
+from tests.support.manual_hub import ManualHub
 from tests.support.wire import start
 
 SAMPLE = Path(__file__).with_name(f"format-{FORMAT_VERSION}.db.gz")
@@ -19,10 +19,10 @@ SAMPLE = Path(__file__).with_name(f"format-{FORMAT_VERSION}.db.gz")
 
 async def write(folder):
     with Store(folder) as store:
-        desk = Desk(store)
-        portal.fill(desk)
-        money.trade(desk)
-        story.trade(desk)
+        manual = ManualHub(store)
+        portal.fill(manual)
+        money.trade(manual)
+        story.trade(manual)
     data, totals = store.path.read_bytes(), vars(verify_folder(folder))
     async with start(server={"data_dir": folder}) as hub:
         expected = {"totals": totals, "answers": await story.answers(hub)}

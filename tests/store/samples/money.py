@@ -22,76 +22,76 @@ DAY = "2023-11-14"
 ACCOUNTS = ("trader:1", "trader:2", "trader:3", "paper:1", "cat", "ann", "fay", "tom", "uma")
 
 
-def operate(desk, operation):
+def operate(manual, operation):
     details = {"note": 'ünï "✓"'}
-    return desk.do(commands.Audited("operator 0a1b2c3d", "sample", details, operation))
+    return manual.do(commands.Audited("operator 0a1b2c3d", "sample", details, operation))
 
 
-def pay(desk, kind, account, asset, qty, reference):
+def pay(manual, kind, account, asset, qty, reference):
     payment = Payment(TransferKind(kind), account, asset, amount(qty), reference)
-    return operate(desk, commands.RecordTransfer(payment))
+    return operate(manual, commands.RecordTransfer(payment))
 
 
-def trade(desk):
+def trade(manual):
     """Leaves an exit, an unfunded order, a paper order, a withdrawal and a break, all open."""
     partners = {"cat": PartnerRules(), "ref": PartnerRules(Execution.REFERENCE)}
     fees = Fees(amount("0.001"), amount("0.002"))
-    desk.rules = with_changes(RULES, partners=RULES.partners | partners, fees=fees)
-    desk.restart()
+    manual.rules = with_changes(RULES, partners=RULES.partners | partners, fees=fees)
+    manual.restart()
     here = {"market": MARKET}
 
     for account in ACCOUNTS[:4]:
-        operate(desk, commands.OpenAccount(account))
+        operate(manual, commands.OpenAccount(account))
     rules = MarketRules(price_tick=amount("0.01"), seller_fee_in_base=True)
-    operate(desk, commands.SetMarket(MARKET, rules))
-    operate(desk, commands.SetFees("trader:2", Fees(0, amount("0.0005"))))
-    operate(desk, commands.SuspendAccount("trader:3", suspended=True))
-    pay(desk, "deposit", "trader:1", "USD", 1_000, "bank-1")
-    pay(desk, "deposit", "trader:2", "ETH", 10, "chain-1")
-    pay(desk, "deposit", "paper:1", "USD", 500, "bank-1")
+    operate(manual, commands.SetMarket(MARKET, rules))
+    operate(manual, commands.SetFees("trader:2", Fees(0, amount("0.0005"))))
+    operate(manual, commands.SuspendAccount("trader:3", suspended=True))
+    pay(manual, "deposit", "trader:1", "USD", 1_000, "bank-1")
+    pay(manual, "deposit", "trader:2", "ETH", 10, "chain-1")
+    pay(manual, "deposit", "paper:1", "USD", 500, "bank-1")
 
-    desk.sell("forgotten", 1, 10, owner="trader:2", **here)
-    desk.buy("forgotten", 2, 10, owner="trader:1", **here)
-    operate(desk, commands.ClearHistory())
+    manual.sell("forgotten", 1, 10, owner="trader:2", **here)
+    manual.buy("forgotten", 2, 10, owner="trader:1", **here)
+    operate(manual, commands.ClearHistory())
 
-    desk.sell("offer", 3, 20, owner="trader:2", **here)
-    desk.buy("bracket", 2, 20, owner="trader:1", take_profit=30, stop_loss=5, **here)
-    desk.buy("funded", 100, 15, owner="trader:1", wait_for_funds=True, **here)
-    pay(desk, "deposit", "trader:1", "USD", 1_000, "bank-2")
-    desk.buy("unfunded", 100, 14, owner="trader:1", wait_for_funds=True, **here)
+    manual.sell("offer", 3, 20, owner="trader:2", **here)
+    manual.buy("bracket", 2, 20, owner="trader:1", take_profit=30, stop_loss=5, **here)
+    manual.buy("funded", 100, 15, owner="trader:1", wait_for_funds=True, **here)
+    pay(manual, "deposit", "trader:1", "USD", 1_000, "bank-2")
+    manual.buy("unfunded", 100, 14, owner="trader:1", wait_for_funds=True, **here)
     tied = order("trader:2", "tied", Side.SELL, 1, 40, **here)
-    desk.do(replace(tied, connection=7))
+    manual.do(replace(tied, connection=7))
 
-    desk.publish("cat", asks=[(19, 5)], **here)
-    desk.buy("routed", 1, owner="trader:1", **here)
-    leg = desk.last_leg("cat")
-    desk.report(leg, Status.FILLED, "x", 1, "18.123456789")
+    manual.publish("cat", asks=[(19, 5)], **here)
+    manual.buy("routed", 1, owner="trader:1", **here)
+    leg = manual.last_leg("cat")
+    manual.report(leg, Status.FILLED, "x", 1, "18.123456789")
     for late in "abc":
-        desk.report(leg, Status.PARTLY_FILLED, late, "0.5")
-    _, dismissed, booked = desk.store.read(history.breaks, None, 3, only_open=True)
-    operate(desk, commands.ResolveBreak(booked.break_id, Resolution.BOOKED))
-    operate(desk, commands.ResolveBreak(dismissed.break_id, Resolution.DISMISSED))
+        manual.report(leg, Status.PARTLY_FILLED, late, "0.5")
+    _, dismissed, booked = manual.store.read(history.breaks, None, 3, only_open=True)
+    operate(manual, commands.ResolveBreak(booked.break_id, Resolution.BOOKED))
+    operate(manual, commands.ResolveBreak(dismissed.break_id, Resolution.DISMISSED))
     for qty in ("0.5", "0.25"):
-        desk.report(leg, Status.PARTLY_FILLED, "restated", qty)
-    pay(desk, "settlement_in", "cat", "ETH", 1, "settled-1")
-    pay(desk, "settlement_out", "cat", "USD", 18, "settled-2")
+        manual.report(leg, Status.PARTLY_FILLED, "restated", qty)
+    pay(manual, "settlement_in", "cat", "ETH", 1, "settled-1")
+    pay(manual, "settlement_out", "cat", "USD", 18, "settled-2")
 
-    desk.publish("ref", asks=[(17, 5)], **here)
-    desk.buy("played", 2, owner="paper:1", **here)
-    desk.buy("playing", 1, 12, owner="paper:1", **here)
+    manual.publish("ref", asks=[(17, 5)], **here)
+    manual.buy("played", 2, owner="paper:1", **here)
+    manual.buy("playing", 1, 12, owner="paper:1", **here)
 
     for reference, approved in (("paid", True), ("refused", False)):
-        withdrawal = pay(desk, "withdrawal", "trader:2", "USD", 5, reference)
-        operate(desk, commands.DecideWithdrawal(withdrawal.transfer_id, approved))
-    pending = pay(desk, "withdrawal", "trader:2", "ETH", "0.25", "pending")
+        withdrawal = pay(manual, "withdrawal", "trader:2", "USD", 5, reference)
+        operate(manual, commands.DecideWithdrawal(withdrawal.transfer_id, approved))
+    pending = pay(manual, "withdrawal", "trader:2", "ETH", "0.25", "pending")
 
-    write = desk.store.write
+    write = manual.store.write
     write(directory.claim_destination, pending.payment.key, "trader:2", "an address")
     write(directory.set_name, "trader:1", "First träder")
     write(directory.add_key, "trader:1", auth.digest(key("trader:1")), "first key", START_MS)
-    desk.rules = RULES
-    desk.restart()
-    desk.finish()
+    manual.rules = RULES
+    manual.restart()
+    manual.finish()
 
 
 async def get(hub, path, account=None, by="operator"):

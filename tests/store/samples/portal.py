@@ -11,13 +11,13 @@ USER_ID, PASSWORD, TOTP_SECRET = "5a" * 10, "a sample's pässword", "A" * 32
 DOCUMENT = kyc.Document("pässport.pdf", "application/pdf", b"%PDF-1.4\n\0\xff\n%%EOF\n")
 
 
-def fill(desk):
+def fill(manual):
     """A row in each of its tables."""
-    write, now_ms = desk.store.write, desk.now_ms
+    write, now_ms = manual.store.write, manual.now_ms
     signup = users.Signup("asha", "asha@example.com", "Äsha", passwords.hashed(PASSWORD))
     write(users.add, USER_ID, signup, now_ms)
     for account in users.accounts_of(USER_ID):
-        desk.run(commands.OpenAccount(account))
+        manual.run(commands.OpenAccount(account))
     write(users.set_totp, USER_ID, TOTP_SECRET)
     write(users.take_totp_step, USER_ID, TOTP_SECRET, 7)
     waiting = signup._replace(username="ravi", email="ravi@example.com")

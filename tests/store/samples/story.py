@@ -9,44 +9,44 @@ from tests.support.wire import BOOK_GET, LEGS, SYMBOL, UPDATES
 YEAR_2200_MS = 7_258_118_400_000
 
 
-def trade(desk):
+def trade(manual):
     """Every kind of event, leaving a queue, a stop, an open leg and an undelivered fill."""
-    desk.buy("rejected", 1)
-    desk.buy("cancelled", 1, 80, post_only=True)
-    desk.status("cancelled", cancel=True)
-    desk.buy("expired", 1, 80, expires_ms=desk.now_ms + 10)
-    desk.pass_time(10)
+    manual.buy("rejected", 1)
+    manual.buy("cancelled", 1, 80, post_only=True)
+    manual.status("cancelled", cancel=True)
+    manual.buy("expired", 1, 80, expires_ms=manual.now_ms + 10)
+    manual.pass_time(10)
 
     widest = "12345678901234567890.123456789012345678901234567891"
-    desk.sell("wide", widest, "0.000000000000000000000000000007")
-    desk.buy('ünï "✓"', widest, currency="USDT")
+    manual.sell("wide", widest, "0.000000000000000000000000000007")
+    manual.buy('ünï "✓"', widest, currency="USDT")
 
-    desk.publish("fay", asks=[(100, "0.1"), (101, "0.2")])
-    desk.buy("firm", "0.5", 100, deviation=1, immediate=True)
-    desk.run(commands.ConfirmDelivery("fay", 1))
+    manual.publish("fay", asks=[(100, "0.1"), (101, "0.2")])
+    manual.buy("firm", "0.5", 100, deviation=1, immediate=True)
+    manual.run(commands.ConfirmDelivery("fay", 1))
 
     # The first trade has left the mark at next to nothing.
-    desk.publish("ann", asks=[(102, 10)], bids=[(101, 1)])
-    desk.pass_time(5_000)
-    desk.publish("ann", asks=[(102, 10)])
-    desk.buy("confirmed", 3, 102, min_qty=1)
-    desk.report(desk.last_leg(), Status.PARTLY_FILLED, "a", 1, "101.5")
-    desk.report(desk.last_leg(), Status.FILLED, "b")
-    desk.buy("refused", 1)
-    desk.report(desk.last_leg(), Status.REJECTED)
-    desk.buy("timed out", 1)
-    desk.pass_time(2_000)
-    desk.report(desk.last_leg(), Status.FILLED, "late")
+    manual.publish("ann", asks=[(102, 10)], bids=[(101, 1)])
+    manual.pass_time(5_000)
+    manual.publish("ann", asks=[(102, 10)])
+    manual.buy("confirmed", 3, 102, min_qty=1)
+    manual.report(manual.last_leg(), Status.PARTLY_FILLED, "a", 1, "101.5")
+    manual.report(manual.last_leg(), Status.FILLED, "b")
+    manual.buy("refused", 1)
+    manual.report(manual.last_leg(), Status.REJECTED)
+    manual.buy("timed out", 1)
+    manual.pass_time(2_000)
+    manual.report(manual.last_leg(), Status.FILLED, "late")
 
     # The stop is the older order, but joins the queue second.
-    desk.buy("second", 1, 103, kind=Kind.STOP, limit_price=90)
-    desk.buy("first", 1, 90, expires_ms=YEAR_2200_MS)
-    desk.publish("ann", asks=[(103, 10)])
-    desk.buy("waiting", 1, 110, kind=Kind.STOP)
-    desk.buy("out", 2)
-    desk.report(desk.last_leg(), Status.PARTLY_FILLED, "c", "0.5")
-    desk.restart()
-    desk.connect("ann")
+    manual.buy("second", 1, 103, kind=Kind.STOP, limit_price=90)
+    manual.buy("first", 1, 90, expires_ms=YEAR_2200_MS)
+    manual.publish("ann", asks=[(103, 10)])
+    manual.buy("waiting", 1, 110, kind=Kind.STOP)
+    manual.buy("out", 2)
+    manual.report(manual.last_leg(), Status.PARTLY_FILLED, "c", "0.5")
+    manual.restart()
+    manual.connect("ann")
 
 
 async def answers(hub, owed=True):
