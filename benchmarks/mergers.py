@@ -23,8 +23,8 @@ from hub.channels.shared.publisher import Publisher
 from hub.channels.shared.session import Partner, Session
 from hub.config import Config
 from hub.messages import render
-from hub.net.allowances import Turn
 from hub.net.link import Link
+from hub.net.turns import Turn
 from hub.service.backend import ViewKey
 from hub.service.service import Service
 from hub.store.sqlite.store import Store

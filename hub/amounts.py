@@ -19,7 +19,7 @@ ONE: Amount = 10**PLACES
 
 _LONGEST_TEXT = 128
 _NUMBER = re.compile(r"([+-]?)([0-9]*)(?:\.([0-9]*))?(?:[eE]([+-]?[0-9]+))?")
-_PLAIN = re.compile(rf"([0-9]{{1,{WHOLE_DIGITS}}})(?:\.([0-9]{{0,{PLACES}}}))?")
+_PLAIN = re.compile(rf"[0-9]{{1,{WHOLE_DIGITS}}}(?:\.[0-9]{{0,{PLACES}}})?")
 _SCALES: list[int] = [10 ** (PLACES - places) for places in range(PLACES + 1)]
 _AVERAGE = Context(prec=18, rounding=ROUND_HALF_EVEN)
 
@@ -40,9 +40,8 @@ def parse_amount(text: str) -> Amount:
 # Successive messages repeat most of their numbers, which is what the two caches are for.
 @lru_cache(maxsize=65_536)
 def _parse(text: str) -> Amount:
-    if plain := _PLAIN.fullmatch(text):
-        whole, fraction = plain.groups("")
-        return int(whole + fraction) * _SCALES[len(fraction)]
+    if _PLAIN.fullmatch(text):
+        return parse_digits(text.encode())
     match = _NUMBER.fullmatch(text.strip())
     if match is None or not (match[2] or match[3]):
         raise ValueError("must be a decimal number such as 9000.50, with no separators")

@@ -118,7 +118,7 @@ async def running(
 
 
 async def _end_streams_on_halt(hub: Hub) -> None:
-    await hub.service.halted.wait()
+    await hub.service.halt.wait()
     # A moment for the error envelopes to go out first.
     await asyncio.sleep(0.05)
     hub.listener.end_streams()

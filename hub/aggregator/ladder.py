@@ -46,7 +46,6 @@ class Ladder:
         # The best levels as `top` last gave them, and the last one's price. Most changes lie beyond
         # these or only resize one, and leave them standing. That is bought with a look on each.
         self._best: dict[Amount, Amount] = {}
-        self._edge: Amount = 0
 
     def __iter__(self) -> Iterator[tuple[Amount, Level]]:
         if self._tails:
@@ -114,7 +113,7 @@ class Ladder:
             if deeper := self._tails_through(edge, makers):
                 return added_up([best.items(), *deeper], depth, descending=self.descending)
         if is_whole and depth and best:
-            self._best, self._edge = best, next(reversed(best))
+            self._best = best
         return list(best.items())
 
     def copy(
@@ -187,10 +186,11 @@ class Ladder:
 
     def _resize(self, price: Amount, level: Level, change: Amount) -> None:
         level.total += change
-        if self._best and (price >= self._edge if self.descending else price <= self._edge):
-            if level.total and price in self._best:
-                self._best[price] = level.total
-            else:
+        if level.total and price in self._best:
+            self._best[price] = level.total
+        elif self._best:
+            last = next(reversed(self._best))
+            if price >= last if self.descending else price <= last:
                 self._best = {}
         if not level.quotes and not level.resting:
             del self._levels[price]

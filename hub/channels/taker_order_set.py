@@ -5,8 +5,7 @@ from contextlib import suppress
 from hub.channels.shared.pipeline import Entry
 from hub.channels.shared.session import Channel, Session
 from hub.channels.taker_order_update import latest_report, read_request, serve_taker
-from hub.engine.commands import FindOpenOrders, PlaceOrder, Request
-from hub.engine.engine import DISCONNECTED
+from hub.engine.commands import DISCONNECTED, FindOpenOrders, PlaceOrder, Request
 from hub.errors import Refusal
 from hub.messages.decode import fold
 from hub.messages.envelopes import order_error

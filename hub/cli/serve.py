@@ -81,8 +81,8 @@ def serve(
             await stop.wait()
             for job in jobs:
                 job.cancel()
-        if hub.service.failure:
-            raise HubError(f"halted: {hub.service.failure}")
+        if hub.service.halt.reason:
+            raise HubError(f"halted: {hub.service.halt.reason}")
         log.info("stopped")
 
     logs.configure()
@@ -93,6 +93,6 @@ def serve(
 
 async def _stop_on_crash(hub: "Hub", stop: asyncio.Event) -> None:
     """A restart mends a broken invariant, but not a full disk: then the hub stays, to say so."""
-    await hub.service.halted.wait()
-    if hub.service.crashed:
+    await hub.service.halt.wait()
+    if hub.service.halt.crashed:
         stop.set()

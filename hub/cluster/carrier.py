@@ -13,7 +13,7 @@ import structlog
 from hub.cluster.pipe import Pipe, is_opening, pipe_id
 from hub.config import Server
 from hub.errors import HubError
-from hub.net.allowances import Turn
+from hub.net.turns import Turn
 
 if TYPE_CHECKING:
     from nats.aio.msg import Msg

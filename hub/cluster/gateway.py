@@ -14,8 +14,8 @@ from hub.engine.commands import Command, OpenMarket, Request
 from hub.engine.facts.orders import Side
 from hub.errors import HubError, Refusal
 from hub.limits import Limits
-from hub.service.arrivals import monotonic_ms
 from hub.service.backend import Backend, LegStart, ViewKey
+from hub.service.clock import monotonic_ms
 from hub.service.metrics import Metrics
 from hub.service.sequencer import Reply
 from hub.store.base import BaseStore

@@ -15,11 +15,12 @@ from hub.cluster.pipe import Pipe
 from hub.cluster.views import Views
 from hub.engine import commands
 from hub.engine.answers import Answer
-from hub.engine.engine import DISCONNECTED
+from hub.engine.commands import DISCONNECTED
 from hub.engine.facts.changes import Changes
 from hub.engine.facts.orders import Update
 from hub.errors import Refusal
-from hub.service.arrivals import Watermark, monotonic_ms
+from hub.service.arrivals import Watermark
+from hub.service.clock import monotonic_ms
 from hub.service.service import Service
 
 log = structlog.get_logger()

@@ -36,7 +36,8 @@ from hub.net.tls import tls_context
 from hub.server import audit_config
 from hub.service import garbage_collector
 from hub.service.backend import Backend
-from hub.service.service import Service, recover
+from hub.service.driver import recover
+from hub.service.service import Service
 from hub.store.postgres.connection import Unavailable
 from hub.store.postgres.coordination import Coordination, Standing
 from hub.store.postgres.import_export import check_not_left_behind
@@ -176,8 +177,8 @@ class Node:
                 await audit_config(service, self._config)
 
             await self._watch(service, listener, lease.epoch, reconfigure)
-        if service.failure and not isinstance(service.cause, Unavailable):
-            raise HubError(f"halted: {service.failure}")
+        if service.halt.reason and not isinstance(service.halt.cause, Unavailable):
+            raise HubError(f"halted: {service.halt.reason}")
 
     def _welcome(self, service: Service, app: ASGIApp, pipes: set[Pipe], pipe: Pipe) -> None:
         def greet(data: bytes) -> None:

@@ -12,8 +12,8 @@ from functools import partial
 from hub.cluster.messages import Answered, Levels, encode
 from hub.cluster.pipe import Pipe
 from hub.engine.facts.orders import BUY, SELL
-from hub.net.allowances import Turn
 from hub.net.long_jobs import VIEWS, LongJobs
+from hub.net.turns import Turn
 from hub.service.backend import ViewKey
 from hub.service.service import Service
 

@@ -21,7 +21,7 @@ from hub.demo.partners import MAKERS, TAKER, SimulatedMaker, SimulatedTaker
 from hub.demo.tally import Tally
 from hub.demo.visitors import Logins
 from hub.server import Hub, running
-from hub.service.service import now_ms
+from hub.service.clock import now_ms
 
 # Generous, so that a busy machine does not turn a fill into a break.
 _LEG_TIMEOUT_MS = 30_000

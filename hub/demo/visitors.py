@@ -69,7 +69,7 @@ def _document() -> kyc.Document:
 
 
 def _traders(service: Service) -> list[str]:
-    accounts = service.engine.state.accounts
+    accounts = sorted(service.accounts.names())
     return [name for name in accounts if account_kind(name) is AccountKind.TRADER]
 
 

@@ -10,6 +10,9 @@ from hub.engine.facts.money import Payment, Resolution
 from hub.engine.facts.orders import NEW, PARTLY_FILLED, Fees, Status, Terms
 from hub.engine.rules import MarketRules, Rules
 
+# The reason given for cancelling an order whose connection has ended.
+DISCONNECTED = "cancelled on disconnect"
+
 
 class Configure(Struct, frozen=True):
     rules: Rules

@@ -7,6 +7,7 @@ from hub.aggregator.ladder import added_up
 from hub.amounts import Amount
 from hub.engine import commands
 from hub.engine.answers import Answer
+from hub.engine.commands import DISCONNECTED
 from hub.engine.context import Context
 from hub.engine.facts import events
 from hub.engine.facts.changes import StoredState
@@ -26,7 +27,6 @@ from hub.engine.state import State
 from hub.engine.timers import NEVER
 from hub.errors import Refusal
 
-DISCONNECTED = "cancelled on disconnect"
 # One of these may be just what a deadline waits for, so it goes before the timers.
 _FROM_MAKERS = frozenset({commands.ReportExecution, commands.PublishBook})
 

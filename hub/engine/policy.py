@@ -103,9 +103,8 @@ class Policy:
         settings, rules = self._state.accounts.get(account), self.rules
         if own := (settings.fees if settings else None) or self.partner(account).fees:
             return own
-        fees = self._standard_fees
+        fees, volume = self._standard_fees, self._state.ledger.volume
         for tier in rules.tiers:
-            volume = self._state.ledger.volume
             needs = tier.volume.items()
             if any(volume(account, asset, now_ms) >= least * ONE for asset, least in needs):
                 fees = Fees(min(fees.maker, tier.fees.maker), min(fees.taker, tier.fees.taker))

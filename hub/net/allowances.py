@@ -1,13 +1,10 @@
-"""Sharing the hub between partners: allowances of messages and memory, and turns on the loop."""
+"""How much one partner or address may use: messages, wrong keys and memory."""
 
-import asyncio
 from collections import OrderedDict
 from dataclasses import dataclass
-from time import monotonic, perf_counter
+from time import monotonic
 
-from hub.limits import BOOK_BYTES, LONG_JOB_SECONDS, WATCHED_ADDRESSES, Limits
-
-_TURN_SECONDS = 0.001
+from hub.limits import BOOK_BYTES, WATCHED_ADDRESSES, Limits
 
 
 class Allowance:
@@ -48,41 +45,3 @@ class Buffers:
 
     most: int = BOOK_BYTES
     held: int = 0
-
-
-class Turn:
-    """One partner's share of the event loop, however many connections it has.
-
-    `async with turn:` surrounds work that does not wait. Once a millisecond of it has been done,
-    the partner's tasks queue up until everyone else has had a go. A task that works for many
-    partners cannot wait for one: it uses `with turn:`, and stops once the turn `is_over`.
-    """
-
-    def __init__(self) -> None:
-        self._spent = 0.0
-        self._began = 0.0
-        self._ended = 0.0
-        self._line = asyncio.Lock()
-        self.is_over = False
-
-    def __enter__(self) -> None:
-        self._began = perf_counter()
-
-    def __exit__(self, *_: object) -> None:
-        self._ended = perf_counter()
-        self._spent += self._ended - self._began
-        self.is_over = self._spent >= _TURN_SECONDS
-
-    async def __aenter__(self) -> None:
-        if self.is_over:
-            async with self._line:
-                if self.is_over:
-                    # Others need several rounds of the loop to get an order through, so one
-                    # round is too little to make up for a long job. Time since then counts.
-                    owed = self._ended + self._spent - perf_counter()
-                    await asyncio.sleep(max(0, owed) if self._spent > LONG_JOB_SECONDS else 0)
-                    self._spent, self.is_over = 0.0, False
-        self._began = perf_counter()
-
-    async def __aexit__(self, *_: object) -> None:
-        self.__exit__()

@@ -23,9 +23,10 @@ from hub.limits import (
     WRITE_BUFFER_BYTES,
     WRITE_PAUSE_BYTES,
 )
-from hub.net.allowances import Buffers, Turn
+from hub.net.allowances import Buffers
 from hub.net.frames import framed, payload_span, whole_message
 from hub.net.sockets import waiting_bytes
+from hub.net.turns import Turn
 
 _PARSE_BYTES = 4096
 # Handed over between two looks at whether the partner's turn is over.
@@ -135,14 +136,13 @@ class Link(asyncio.Protocol):
         self._consumer = consumer
         try:
             while self._consumer is not None and self.farewell is None:
-                if self._messages:
-                    async with self._turn:
-                        self._hand_over()
-                    continue
-                parsed = self._is_open and await self._parse_more()
+                has_more = bool(self._messages) or (self._is_open and await self._wait_for_data())
                 # Or it was parsed as it came, and the turn ended before all was handed over.
-                if not parsed and not self._messages:
+                if not has_more and not self._messages:
                     break
+                async with self._turn:
+                    self._deliver_some()
+                self._read_on()
             return self._consumer is None
         finally:
             self._consumer = None
@@ -199,7 +199,9 @@ class Link(asyncio.Protocol):
             self._count_held()
         return message
 
-    def _hand_over(self) -> None:
+    def _deliver_some(self) -> None:
+        if self._parsable and not self._messages:
+            self._parse()
         left = _MESSAGES_AT_ONCE
         while left and self._messages and self._consumer and self.farewell is None:
             left -= 1
@@ -213,9 +215,7 @@ class Link(asyncio.Protocol):
                 if not (self._messages or self._parsable):
                     return
                 with self._turn:
-                    if not self._messages:
-                        self._parse()
-                    self._hand_over()
+                    self._deliver_some()
         except Exception as error:
             if arrival.done():
                 raise
@@ -223,17 +223,24 @@ class Link(asyncio.Protocol):
 
     async def _parse_more(self) -> bool:
         """Parse a little, waiting for it if need be. False if woken with nothing to parse."""
-        if not self._parsable and not self._lost:
-            self._arrival = self._loop.create_future()
-            await self._arrival
-        if not self._parsable:
+        if not await self._wait_for_data():
             return False
         async with self._turn:
             self._parse()
+        self._read_on()
+        return True
+
+    async def _wait_for_data(self) -> bool:
+        if not self._parsable and not self._lost:
+            self._arrival = self._loop.create_future()
+            await self._arrival
+        return self._parsable
+
+    def _read_on(self) -> None:
+        """Reading may have been paused, while too much was unparsed."""
         if not self._reading and not self._parsable and not self._transport.is_closing():
             self._reading = True
             self._transport.resume_reading()
-        return True
 
     def _parse(self) -> None:
         if not self._messages:

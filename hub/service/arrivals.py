@@ -6,8 +6,9 @@ how much had arrived at one moment, so a partner cannot put a deadline off by se
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from time import monotonic_ns
 from typing import Protocol, TypeAlias
+
+from hub.service.clock import monotonic_ms
 
 # Taking a watermark costs a system call for each connection. A partner with many has its
 # watermarks spaced out, by a millisecond for this many, so that they take a small share of time.
@@ -22,10 +23,6 @@ class Source(Protocol):
 
     def watermark(self, partner: str) -> Watermark | None:
         """None if nothing is on its way."""
-
-
-def monotonic_ms() -> int:
-    return monotonic_ns() // 1_000_000
 
 
 @dataclass(slots=True)

@@ -1,4 +1,4 @@
-"""What the channels need of the engine, whether it runs in this process or on another node."""
+"""What the channels need of the service, whether it runs in this process or on another node."""
 
 import asyncio
 from abc import ABC, abstractmethod
@@ -144,7 +144,7 @@ class Backend(ABC):
         """Is this known to cancel a working order, or to report on an open leg?"""
         return False
 
-    def changed(self, markets: set[str], *, routing: bool) -> None:
+    def changed(self, markets: set[str], routing: bool) -> None:
         for watcher in self.on_change:
             watcher(markets, routing)
 

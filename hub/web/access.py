@@ -10,13 +10,11 @@ from fastapi import Depends, Header, Request, Security
 from fastapi.security import APIKeyHeader
 
 from hub import auth
-from hub.amounts import Amount
 from hub.config import Config
 from hub.config.sandbox import ANYONE, SandboxConfig
 from hub.engine.answers import Answer
 from hub.engine.commands import Audited, Operation
-from hub.engine.facts.money import AccountKind, account_kind, is_paper
-from hub.engine.facts.orders import Side
+from hub.engine.facts.money import AccountKind, account_kind
 from hub.errors import Code, Refusal, quoted
 from hub.limits import BURST_SECONDS, PUBLIC_READS, WEB_CONNECTIONS
 from hub.net.allowances import Allowance, BadKeys
@@ -53,12 +51,6 @@ class Caller:
         real = account_kind(account) is AccountKind.TRADER
         if self.kyc_required and real and await self.service.read(kyc.is_unverified, account):
             raise Refusal(Code.FORBIDDEN, "real trading and withdrawals need approved KYC")
-
-    def levels(self, market: str, side: Side, depth: int) -> list[tuple[Amount, Amount]]:
-        """One side of the book as this caller sees it: a paper account's has reference books."""
-        engine = self.service.engine
-        levels = engine.paper_levels if is_paper(self.account or "") else engine.levels
-        return levels(market, side, depth)
 
     async def act(
         self, action: str, operation: Operation | None = None, **details: object
@@ -126,7 +118,7 @@ class Access:
         return self._itself(request, account or own[0])
 
     def _operator(self, digest: str, account: str | None) -> Caller:
-        if account and not self.service.engine.policy.exists(account):
+        if account and not self.service.accounts.exists(account):
             raise Refusal(Code.NOT_FOUND, f"there is no account {quoted(account)}")
         actor, required = f"operator {digest[:8]}", self.config().portal.require_kyc
         return Caller(self.service, account or None, actor, operator=True, kyc_required=required)

@@ -15,7 +15,8 @@ from hub import auth
 from hub.config import Config
 from hub.errors import Code, Refusal
 from hub.limits import SESSION_MS
-from hub.service.service import Service, now_ms
+from hub.service.clock import now_ms
+from hub.service.service import Service
 from hub.store.people import sessions
 
 CSRF_HEADER = "x-csrf-token"

@@ -4,7 +4,7 @@ import re
 import pytest
 from playwright.async_api import expect
 
-from hub.service.service import now_ms
+from hub.service.clock import now_ms
 from hub.store.people import inbox, kyc, users
 from hub.web.portal.enrolment import admit
 from tests.support.rest import Api
@@ -100,7 +100,7 @@ async def test_the_ladder_moves_a_halt_stops_trading_and_a_restart_is_survived(t
         assert await best_ask.bounding_box() == place
         await hub.maker("bob", bids=[["100.5", "1"]])
         await expect(summary).to_contain_text("Crossed")
-        hub.server.service.engine.books()[0].published_ms -= 31_000
+        hub.server.service._engine.books()[0].published_ms -= 31_000
         await expect(summary).to_contain_text("Stale")
 
         # By keyboard, on a button that has kept the focus through all of that.

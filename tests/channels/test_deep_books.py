@@ -11,7 +11,7 @@ from hub.limits import LONG_BOOK_BYTES, LONG_VIEW_LEVELS
 from hub.messages.render import Renderer
 from hub.messages.snapshot_reader import SnapshotReader
 from hub.net import long_jobs
-from hub.service.arrivals import monotonic_ms
+from hub.service.clock import monotonic_ms
 from hub.service.garbage_collector import FullCollections
 from hub.web.api import plain
 from tests.support.rest import Api
@@ -261,7 +261,7 @@ async def test_every_way_of_reading_it_gives_all_of_it(hub):
     await hub.maker("ann", asks=DEEP)
     await (await hub.connect("bob", BOOK_SET)).send({"symbol": SYMBOL, "asks": DEEP[:1] + DEEP})
     both = [(100, 3), *((price, 2) for price, _ in DEEP[1:])]
-    await eventually(lambda: hub.server.service.engine.level_count(SYMBOL) > len(DEEP) + 1)
+    await eventually(lambda: hub.server.service._engine.level_count(SYMBOL) > len(DEEP) + 1)
     assert await hub.book() == (both, [])
     assert await hub.book(executable=True) == (DEEP, [])
     book = await Api.of(hub, "tom").ok("GET", "/orderbook", currencyPair=SYMBOL)

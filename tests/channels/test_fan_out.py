@@ -4,7 +4,7 @@ from functools import partial
 from itertools import count
 
 from hub.channels.shared import feeds
-from hub.net import allowances
+from hub.net import turns
 from tests.support.wire import BOOK_GET, SYMBOL
 
 
@@ -38,7 +38,7 @@ async def test_a_partner_whose_turns_run_out_holds_up_nobody_and_misses_nothing(
         feeds.View, "show", lambda view, update: (served.append(view.key.depth), show(view, update))
     )
     # Every piece of work now takes a whole turn.
-    monkeypatch.setattr(allowances, "perf_counter", partial(next, count(step=0.002)))
+    monkeypatch.setattr(turns, "perf_counter", partial(next, count(step=0.002)))
     await maker.publish([[100, 1]])
     for reader in (modest, *greedy):
         assert (await reader.receive())["book"]["asks"] == [{"price": 100, "qty": 1}]

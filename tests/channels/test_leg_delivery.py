@@ -6,7 +6,7 @@ from tests.support.wire import LEGS, eventually
 
 
 def delivered_seq(hub, maker):
-    return hub.server.service.engine.state.counters_of(maker).delivered_seq
+    return hub.server.service._engine.state.counters_of(maker).delivered_seq
 
 
 async def test_a_leg_has_both_sets_of_fields_and_does_not_name_the_taker(hub):

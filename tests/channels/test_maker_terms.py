@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 
-from hub.service.service import now_ms
+from hub.service.clock import now_ms
 from tests.support.wire import SYMBOL, eventually, start
 
 
@@ -65,7 +65,7 @@ async def test_a_delivered_leg_stays_subtracted_across_a_restart(start_hub, tmp_
         await tom.place("second", qty=2)
         await fay.publish(asks=[[100, 5]], lastLegSeq=reflected)
         # The hub now knows that both legs arrived, which is not to say that a book reflects them.
-        counters = hub.server.service.engine.state.counters_of
+        counters = hub.server.service._engine.state.counters_of
         await eventually(lambda: counters("fay").delivered_seq == 2)
     hub = await start_hub(server={"data_dir": tmp_path})
     fay = await hub.maker("fay")

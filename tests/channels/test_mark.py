@@ -1,6 +1,6 @@
 """No one quote, order or lost connection sets a price."""
 
-from hub.service.arrivals import monotonic_ms
+from hub.service.clock import monotonic_ms
 from tests.support.rest import Api
 from tests.support.wire import BOOK_SET, EXECUTIONS, LEGS, SYMBOL, Maker
 

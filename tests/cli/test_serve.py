@@ -98,7 +98,7 @@ def test_a_bad_certificate_is_named(tmp_path, cert, private_key, cause):
 )
 def test_listening_beyond_loopback_without_tls_is_warned_of(server, warned):
     with capture_logs() as logged:
-        warn_if_exposed(server)
+        warn_if_exposed(config.Server(**server))
     assert ["without TLS" in line["event"] for line in logged] == [True] * warned
 
 

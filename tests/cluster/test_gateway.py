@@ -11,7 +11,7 @@ from hub.cluster.gateway import Gateway
 from hub.cluster.gateway_session import GatewaySession
 from hub.errors import HubError
 from hub.net import sockets
-from hub.service.arrivals import monotonic_ms
+from hub.service.clock import monotonic_ms
 from tests.cluster.test_pipe import Wire
 from tests.support.sender import record_commands, sending
 from tests.support.wire import (
@@ -146,7 +146,7 @@ async def test_a_gateway_whose_views_have_failed_stops_serving(gateway, hub, mon
     node, maker = await gateway(), await hub.maker("ann", asks=[(100, 5)])
     reader = await node.connect("tom", BOOK_GET)
     await reader.ask({"symbol": SYMBOL, "subscriptionType": 1})
-    monkeypatch.setattr(hub.server.service.engine, "levels", lambda *_: 1 / 0)
+    monkeypatch.setattr(hub.server.service._engine, "levels", lambda *_: 1 / 0)
     await maker.publish(asks=[(101, 5)])
     await eventually(lambda: not node.backend.taking)
 
@@ -164,7 +164,7 @@ async def test_a_leader_that_loses_its_lease_does_not_wait_for_a_hung_commit(hub
         await eventually(hung.is_set)
         draining = asyncio.create_task(service.drain())
         await asyncio.sleep(0)
-        service._check_lease = run_out
+        service.halt._check_lease = run_out
         await asyncio.wait_for(draining, PATIENCE_SECONDS)
         assert "server_error" in await orders.text()
     finally:

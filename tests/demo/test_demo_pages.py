@@ -5,7 +5,7 @@ from hub.demo.lines import summary
 from hub.demo.markets import MARKETS
 from hub.demo.simulation import simulating
 from hub.demo.tally import VISITORS
-from hub.service.service import now_ms
+from hub.service.clock import now_ms
 from hub.store.people import users
 from hub.store.verify import verify_folder
 from hub.web.portal import passwords

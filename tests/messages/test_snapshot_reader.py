@@ -198,7 +198,7 @@ async def test_a_book_is_whole_whatever_became_of_the_last(hub, meanwhile):
     first, second = await hub.connect("fay", BOOK_SET), await hub.connect("fay", BOOK_SET)
     book = {"symbol": SYMBOL, "asks": [[101, 1], [102, 2]], "bids": [[99, 3]]}
     await (second if meanwhile == "left" else first).send(book)
-    engine = hub.server.service.engine
+    engine = hub.server.service._engine
     (published,) = await eventually(engine.books)
     match meanwhile:
         case "refused":

@@ -4,8 +4,9 @@ import asyncio
 
 import pytest
 
-from hub.net import allowances
-from hub.net.allowances import Allowance, Turn
+from hub.net import allowances, turns
+from hub.net.allowances import Allowance
+from hub.net.turns import Turn
 from tests.support.wire import BOOK_GET, BOOK_SET, SYMBOL, order
 
 
@@ -21,7 +22,7 @@ def clock(monkeypatch):
     """Stands still unless it is moved, so that no allowance grows back by itself."""
     clock = Clock()
     monkeypatch.setattr(allowances, "monotonic", clock)
-    monkeypatch.setattr(allowances, "perf_counter", clock)
+    monkeypatch.setattr(turns, "perf_counter", clock)
     return clock
 
 

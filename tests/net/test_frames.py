@@ -8,10 +8,10 @@ from websockets.frames import Frame, Opcode
 from websockets.server import ServerProtocol
 
 from hub.limits import BOOK_BYTES
-from hub.net import allowances
-from hub.net.allowances import Turn
+from hub.net import turns
 from hub.net.frames import framed
 from hub.net.link import Link
+from hub.net.turns import Turn
 from tests.support.raw import handshake
 
 SIZES = [0, 1, 5, 5, 5, 125, 126, 127, 4090, 5000, 65_535, 65_536]
@@ -139,7 +139,7 @@ def numbered(count):
 
 
 async def test_a_burst_is_handed_over_before_another_connection_is_read(monkeypatch):
-    monkeypatch.setattr(allowances, "perf_counter", lambda: 0)
+    monkeypatch.setattr(turns, "perf_counter", lambda: 0)
     (link, _), taken = await opened(), []
     delivering = asyncio.create_task(link.deliver(lambda data: taken.append(int(data)) or True))
     await asyncio.sleep(0)

@@ -9,7 +9,7 @@ from tests.support.wire import SYMBOL, eventually
 async def earlier_run(hub, *, misses_the_second):
     """fay offers 10, and sells 1 and then 2."""
     fay, tom = await hub.maker("fay", asks=[(100, 10)]), await hub.taker()
-    counters = hub.server.service.engine.state.counters_of
+    counters = hub.server.service._engine.state.counters_of
     await tom.place("first")
     await eventually(lambda: counters("fay").delivered_seq == 1)
     if misses_the_second:

@@ -266,7 +266,7 @@ async def test_a_ticker_in_another_script_is_traded(hub):
     symbol, handler = "币安人生/USDT", Handler()
     async with maker(hub, handler) as ann, taker(hub) as tom:
         await ann.publish(symbol, asks=[(100, 5)], bids=[])
-        await eventually(hub.server.service.engine.books)
+        await eventually(hub.server.service._engine.books)
         await tom.market(symbol, Side.BUY, 2, order_id="1")
         assert (await tom.wait("1")).filled_qty == 2
     assert [leg.symbol for leg in handler.legs] == [symbol]

@@ -10,7 +10,8 @@ import uvloop
 from hub.channels.shared import pipeline
 from hub.net import link as links
 from hub.service import arrivals
-from hub.service.arrivals import Arrivals, monotonic_ms
+from hub.service.arrivals import Arrivals
+from hub.service.clock import monotonic_ms
 from tests.support.raw import certify
 from tests.support.sender import frame, record_commands, sending
 from tests.support.wire import (

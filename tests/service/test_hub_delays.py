@@ -5,8 +5,8 @@ import threading
 
 import pytest
 
-from hub.service import service
-from hub.service.arrivals import monotonic_ms
+from hub.service import driver
+from hub.service.clock import monotonic_ms
 from hub.store.sqlite.store import Store
 from tests.support.pause import LEG_TIMEOUT_MS, paused, report_ten_legs_in_a_pause
 from tests.support.rest import Api
@@ -37,7 +37,7 @@ async def test_a_sync_that_outlasts_the_leg_timeout_gives_one_fill(start_hub, mo
     await tom.orders.send(order())
     await eventually(stalled.is_set)
     await asyncio.sleep(2.5)
-    synced_ms = service.now_ms()
+    synced_ms = driver.now_ms()
     synced.set()
 
     leg = await ann.legs.receive()
@@ -67,8 +67,8 @@ async def test_a_book_renewed_in_a_pause_never_lapses_and_a_silent_makers_does(h
 
 @pytest.fixture
 def set_clock(monkeypatch):
-    real = service.now_ms
-    return lambda by_ms: monkeypatch.setattr("hub.service.service.now_ms", lambda: real() + by_ms)
+    real = driver.now_ms
+    return lambda by_ms: monkeypatch.setattr("hub.service.driver.now_ms", lambda: real() + by_ms)
 
 
 @pytest.mark.parametrize("step_ms", [-HOUR_MS, HOUR_MS])
@@ -96,10 +96,10 @@ async def test_a_leg_sent_after_the_clock_was_set_states_its_true_deadline(hub, 
     await tom.place("before")
     earlier = await ann.legs.receive()
     set_clock(step_ms)
-    placed_ms = service.now_ms()
+    placed_ms = driver.now_ms()
     await tom.place("after")
     later = await ann.legs.receive()
-    assert placed_ms <= later["expiresAt"] - 60_000 <= service.now_ms()
+    assert placed_ms <= later["expiresAt"] - 60_000 <= driver.now_ms()
     for leg in (earlier, later):
         await ann.report(leg)
     assert [(await tom.status(name))["status"] for name in ("before", "after")] == [3, 3]

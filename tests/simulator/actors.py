@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from hub.amounts import ONE
 from hub.engine import commands
-from hub.engine.engine import DISCONNECTED
+from hub.engine.commands import DISCONNECTED
 from hub.engine.facts.orders import Kind, Side, Terms
 from hub.engine.rules import PartnerRules
 from tests.simulator import wire

@@ -12,7 +12,7 @@ from websockets.exceptions import ConnectionClosed
 from hub.engine.commands import AskOrder
 from hub.engine.facts.orders import Side
 from hub.errors import Code, HubError, Refusal
-from hub.service import service
+from hub.service import halting
 from hub.service.service import Service
 from tests.store.test_damage import sql
 from tests.support import wire
@@ -68,11 +68,11 @@ async def _left_in(stream):
 async def test_a_halt_answers_everyone_though_the_log_is_on_the_full_disk(manual, monkeypatch):
     monkeypatch.setattr(manual.store, "commit", fail(HubError("the disk is full")))
     full = fail(OSError(errno.ENOSPC, "No space left on device"))
-    monkeypatch.setattr(service, "log", SimpleNamespace(critical=full))
+    monkeypatch.setattr(halting, "log", SimpleNamespace(critical=full))
     running = Service(manual.store, RULES)
     async with asyncio.timeout(wire.PATIENCE_SECONDS), running:
         answer = await running.submit(order("tom", "1", Side.BUY, 1, 100))
-        assert (answer.code, running.halted.is_set()) == (Code.SERVER_ERROR, True)
+        assert (answer.code, running.halt.reason) == (Code.SERVER_ERROR, "the disk is full")
 
 
 @pytest.mark.parametrize(
@@ -88,7 +88,7 @@ async def test_a_list_of_fills_that_does_not_add_up_is_not_sent(folder, start_hu
     socket = await hub.connect("tom", wire.UPDATES)
     reply = await socket.ask({"orderID": "confirmed", "updateType": 1, "fills": True})
     assert reply.get("code") == "server_error"
-    assert "is damaged (fills of order" in hub.server.service.failure
+    assert "is damaged (fills of order" in hub.server.service.halt.reason
 
 
 async def test_one_makers_leg_is_not_replayed_to_another(folder, start_hub):
@@ -99,4 +99,4 @@ async def test_one_makers_leg_is_not_replayed_to_another(folder, start_hub):
     legs = await hub.connect("ann", wire.LEGS + "?since=0")
     assert (await legs.closed())[0] == 1011
     assert [message async for message in _left_in(legs)] == []
-    assert "is damaged (legs of ann" in hub.server.service.failure
+    assert "is damaged (legs of ann" in hub.server.service.halt.reason

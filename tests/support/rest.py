@@ -23,7 +23,7 @@ async def sandbox():
     made_up = Sandbox.around(Config().with_server(port=0, web_port=0))
     async with running(made_up.config, throwaway=True, sandbox=made_up) as hub:
         yield hub
-    assert not hub.service.crashed, hub.service.failure
+    assert not hub.service.halt.crashed, hub.service.halt.reason
 
 
 class Api:

@@ -61,7 +61,7 @@ async def start(**more):
             yield client
         finally:
             client.hang_up()
-    assert not hub.service.crashed, hub.service.failure
+    assert not hub.service.halt.crashed, hub.service.halt.reason
 
 
 async def eventually(condition):

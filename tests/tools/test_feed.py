@@ -114,7 +114,7 @@ async def test_a_sandbox_takes_the_feed_and_a_paper_order_fills(bitstamp):
 
             assert await paper.balances() == {"BTC": "3", "USD": "699"}
             assert (await real.get("/api/orders/resting"))["filledQuantity"] == "0"
-            assert hub.service.engine.router.connected == set()
+            assert hub.service._engine.router.connected == set()
             feed.process.terminate()
             assert await feed.ended() == (0, "")
         await shows(paper, [])

@@ -29,10 +29,10 @@ from hub.errors import Refusal
 from hub.limits import Limits
 from hub.net import sockets
 from hub.net.acceptor import Acceptor
-from hub.net.allowances import Turn
 from hub.net.countdown import Countdown
 from hub.net.heartbeat import Heartbeat
 from hub.net.link import Link
+from hub.net.turns import Turn
 from hub.service.backend import Backend
 from hub.service.diagnostics import Cause, Refused
 

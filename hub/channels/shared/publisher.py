@@ -23,7 +23,7 @@ from hub.messages.decode import decode, fold
 from hub.messages.inbound import Book
 from hub.messages.snapshot_reader import SnapshotReader
 from hub.net.long_jobs import DEEP_BOOKS, MODEST_BOOKS
-from hub.service.arrivals import monotonic_ms
+from hub.service.clock import monotonic_ms
 
 _MODEST_BYTES = 8 * LONG_BOOK_BYTES
 # Finds the symbol even in a message that is broken, or that was refused unread.

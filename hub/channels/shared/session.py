@@ -19,10 +19,11 @@ from hub.errors import Code, Refusal
 from hub.limits import BURST_SECONDS, Limits
 from hub.messages.envelopes import Envelope
 from hub.messages.render import Renderer
-from hub.net.allowances import Allowance, Buffers, Turn
+from hub.net.allowances import Allowance, Buffers
 from hub.net.countdown import Countdown
 from hub.net.link import Link
 from hub.net.long_jobs import LongJobs
+from hub.net.turns import Turn
 from hub.service.arrivals import Watermark
 from hub.service.backend import Backend, LegStart
 from hub.service.diagnostics import Cause, Refused

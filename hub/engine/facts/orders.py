@@ -266,15 +266,15 @@ class Order(Struct, gc=False, omit_defaults=True):
     def update(self) -> "Update":
         terms, status, ended = self.terms, self.status, self.ended
         return Update(
-            self.number,
-            terms.order_id,
-            terms.market,
-            status,
-            not ended,
-            terms.qty,
-            self.filled,
-            self.notional,
-            self.last_fill,
+            number=self.number,
+            order_id=terms.order_id,
+            market=terms.market,
+            status=status,
+            open=not ended,
+            qty=terms.qty,
+            filled=self.filled,
+            notional=self.notional,
+            last_fill=self.last_fill,
             reason=self.reason if ended and status is not FILLED else None,
             cancel_pending=self.ending is Ending.CANCELLED and not ended,
         )

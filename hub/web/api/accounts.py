@@ -12,7 +12,7 @@ from hub.engine.facts.money import AccountKind, account_kind
 from hub.engine.facts.orders import Fees
 from hub.errors import Code, Refusal, quoted
 from hub.limits import API_KEYS_PER_ACCOUNT
-from hub.service.service import now_ms
+from hub.service.clock import now_ms
 from hub.store.people import directory, users
 from hub.web import bodies, views
 from hub.web.access import Anyone, Caller, Operator
@@ -44,13 +44,18 @@ class NewAccount(views.Account):
 async def _accounts(caller: Caller, ids: list[str]) -> list[views.Account]:
     service = caller.service
     names = await service.read(directory.names_of, ids)
-    accounts = [views.account(service.engine, each, names.get(each), now_ms()) for each in ids]
+    accounts = [
+        views.account(
+            service.accounts.summary(each), names.get(each), service.accounts.balances(each)
+        )
+        for each in ids
+    ]
     await service.committed()
     return accounts
 
 
 def _existing(caller: Caller, account: str) -> str:
-    if not caller.service.engine.policy.exists(account):
+    if not caller.service.accounts.exists(account):
         raise Refusal(Code.NOT_FOUND, f"there is no account {quoted(account)}")
     return account
 
@@ -62,7 +67,7 @@ async def get_own_account(caller: Anyone) -> views.Account:
 
 @router.get("/balances")
 async def list_balances(caller: Anyone) -> list[views.Balance]:
-    balances = views.balances(caller.service.engine, caller.owner)
+    balances = views.balances(caller.service.accounts.balances(caller.owner))
     await caller.service.committed()
     return balances
 
@@ -106,10 +111,8 @@ async def list_accounts(
     limit: Limit = 100,
 ) -> views.Page[views.Account]:
     """In order of ID, the hub's own accounts included."""
-    engine = caller.service.engine
-    known = {*engine.policy.rules.partners, *engine.state.accounts, *engine.state.ledger.balances}
-    wanted = (each for each in known if each > after and kind in (None, account_kind(each)))
-    ids = sorted(filter(engine.policy.exists, wanted))
+    names = caller.service.accounts.names()
+    ids = sorted(each for each in names if each > after and kind in (None, account_kind(each)))
     more = ids[limit - 1] if len(ids) > limit else None
     return {"items": await _accounts(caller, ids[:limit]), "next": more}
 
@@ -165,8 +168,7 @@ async def reset_fees(caller: Operator, account: str) -> views.Account:
 async def erase_personal_data(caller: Operator, account: str) -> None:
     """Erases its name, keys, withdrawal destinations and portal user. Balances and trades stay."""
     theirs = await caller.service.read(users.same_person, _existing(caller, account))
-    withdrawals = caller.service.engine.state.withdrawals.values()
-    if any(each.payment.account in theirs for each in withdrawals):
+    if caller.service.accounts.has_pending_withdrawals(theirs):
         raise Refusal(Code.CONFLICT, "approve or refuse its pending withdrawals first")
     await caller.act("personal data erased", account=_existing(caller, account))
     await caller.service.write(users.erase, account)

@@ -27,16 +27,16 @@ _LOST_PLUS = re.compile(r"(.{13,}) (\d\d(?::?\d\d)?)")
 
 @router.get("")
 async def list_markets(caller: Onlooker) -> list[views.Market]:
-    engine = caller.service.engine
-    markets = [views.market(engine, name) for name in engine.listings.names()]
+    markets = caller.service.markets
+    listed = [views.market(markets.summary(name)) for name in markets.names()]
     await caller.service.committed()
-    return markets
+    return listed
 
 
 @router.get("/{symbol}")
 async def get_market(caller: Onlooker, symbol: str) -> views.Market:
-    engine = caller.service.engine
-    market = views.market(engine, engine.listings.existing(symbol, caller.account))
+    markets = caller.service.markets
+    market = views.market(markets.summary(markets.existing(symbol, caller.account)))
     await caller.service.committed()
     return market
 
@@ -44,9 +44,11 @@ async def get_market(caller: Onlooker, symbol: str) -> views.Market:
 @router.get("/{symbol}/book")
 async def get_book(caller: Onlooker, symbol: str, depth: Limit = 50) -> views.Book:
     """The merged book. A paper account sees the reference books in it too."""
-    engine = caller.service.engine
-    name = engine.listings.existing(symbol, caller.account)
-    asks, bids = caller.levels(name, Side.SELL, depth), caller.levels(name, Side.BUY, depth)
+    markets = caller.service.markets
+    name = markets.existing(symbol, caller.account)
+    asks, bids = (
+        markets.levels(name, side, depth, caller.account) for side in (Side.SELL, Side.BUY)
+    )
     await caller.service.committed()
     return {"symbol": name, "asks": views.levels(asks), "bids": views.levels(bids)}
 
@@ -55,7 +57,7 @@ async def get_book(caller: Onlooker, symbol: str, depth: Limit = 50) -> views.Bo
 async def list_trades(
     caller: Onlooker, symbol: str, before: Before = None, limit: Limit = 100
 ) -> views.Page[views.Trade]:
-    name = caller.service.engine.listings.existing(symbol, caller.account)
+    name = caller.service.markets.existing(symbol, caller.account)
     trades = await caller.service.read(history.market_trades, before, limit + 1, name)
     return views.page(trades, limit, views.trade, lambda trade: trade.execution_id)
 
@@ -69,7 +71,7 @@ async def list_candles(
     limit: Limit = 200,
 ) -> list[views.Candle]:
     """Oldest first, in UTC. An interval with no trade has no candle."""
-    name = caller.service.engine.listings.existing(symbol, caller.account)
+    name = caller.service.markets.existing(symbol, caller.account)
     span_ms = int(interval[:-1]) * _UNIT_MS[interval[-1]]
     before_ms = None if before is None else _time_ms(before)
     candles = await caller.service.read(history.candles, before_ms, limit, name, span_ms)

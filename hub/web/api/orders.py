@@ -49,7 +49,7 @@ class Cancelled(TypedDict):
 
 
 async def place(caller: Caller, terms: Terms) -> tuple[Order, list[Trade]]:
-    if not caller.service.engine.policy.partner(terms.owner).taker:
+    if not caller.service.accounts.may_place_orders(terms.owner):
         raise Refusal(Code.FORBIDDEN, "this account may not send orders")
     await caller.check_kyc()
     await caller.act("order sent for an account", account=terms.owner, order=terms.order_id)
@@ -149,7 +149,7 @@ async def list_orders(
         limit + 1,
         owner=caller.account if caller.operator else caller.owner,
         order_id=order_id,
-        market=caller.service.engine.listings.name(symbol, caller.account) if symbol else None,
+        market=caller.service.markets.name(symbol, caller.account) if symbol else None,
         only_open=only_open,
     )
     return views.page(orders, limit, views.order, lambda order: order.number)
@@ -159,7 +159,7 @@ async def list_orders(
 async def cancel_all(caller: Anyone, request: Request, symbol: str | None = None) -> Cancelled:
     """Cancels the account's open orders, in one market or in all."""
     await bodies.read_nothing(request)
-    market = None if symbol is None else caller.service.engine.listings.name(symbol, caller.owner)
+    market = None if symbol is None else caller.service.markets.name(symbol, caller.owner)
     return await cancel_many(caller, caller.owner, market)
 
 

@@ -11,7 +11,7 @@ from typing_extensions import TypedDict
 
 from hub.amounts import Amount, format_amount
 from hub.engine.commands import ClearHistory
-from hub.engine.facts.money import Party, Trade, is_paper
+from hub.engine.facts.money import Party, Trade
 from hub.engine.facts.orders import Kind, Order, Side, Terms
 from hub.errors import Code, Refusal
 from hub.net.long_jobs import REST_VIEWS
@@ -85,7 +85,7 @@ async def get_plain_book(
     pair: Annotated[str, Query(alias="currencyPair")] = "BTCUSD",
 ) -> Response:
     service, access = caller.service, access_of(request)
-    name = service.engine.listings.existing(pair, caller.account)
+    name = service.markets.existing(pair, caller.account)
     if service.is_long(ViewKey(name, 0, None)):
         jobs = access.long_views(caller.account or visitor(request, access.config()))
         async with jobs.turn():
@@ -115,8 +115,8 @@ async def get_plain_order(caller: AnyoneOrSandbox, order_id: str) -> Response:
 
 def _book_writer(caller: Caller, market: str) -> Callable[[], Response]:
     """Of the book as it is now, on any thread."""
-    copy, paper = caller.service.engine.copy_levels, is_paper(caller.account or "")
-    buys, sells = (copy(market, side, 0, paper=paper) for side in (Side.BUY, Side.SELL))
+    copy = caller.service.markets.copy_levels
+    buys, sells = (copy(market, side, 0, caller.account) for side in (Side.BUY, Side.SELL))
 
     def levels(side: list[tuple[Amount, Amount]]) -> list[PlainLevel]:
         return [PlainLevel(price=_number(price), quantity=_number(qty)) for price, qty in side]

@@ -22,7 +22,7 @@ operator_router = api_router("/api", "operator")
 async def set_market(caller: Operator, symbol: str, request: Request) -> views.Market:
     """Lists the market, if need be. What is set here overrides the config from now on."""
     sent = await bodies.read(request, bodies.MarketSettings)
-    name = caller.service.engine.listings.name(symbol)
+    name = caller.service.markets.name(symbol)
     shown = sent.as_sent()
     await caller.act("market set", SetMarket(name, MarketRules(**dict(sent))), market=name, **shown)
     return await markets.get_market(caller, name)
@@ -40,7 +40,7 @@ async def resume_market(caller: Operator, symbol: str) -> views.Market:
 
 
 async def _set_halted(caller: Caller, symbol: str, *, halted: bool) -> views.Market:
-    name = caller.service.engine.listings.existing(symbol)
+    name = caller.service.markets.existing(symbol)
     action = "market halted" if halted else "market resumed"
     await caller.act(action, SetMarket(name, MarketRules(halted=halted)), market=name)
     return await markets.get_market(caller, name)
@@ -54,9 +54,9 @@ async def cancel_for_everyone(
     await bodies.read_nothing(request)
     if request.headers.get("account", account) != account:
         raise Refusal(Code.INVALID_FIELD, "name the account as ?account=, not in a header")
-    if account is not None and not caller.service.engine.policy.exists(account):
+    if account is not None and not caller.service.accounts.exists(account):
         raise Refusal(Code.NOT_FOUND, f"there is no account {quoted(account)}")
-    market = None if symbol is None else caller.service.engine.listings.existing(symbol)
+    market = None if symbol is None else caller.service.markets.existing(symbol)
     return await orders.cancel_many(caller, account, market)
 
 

@@ -72,7 +72,7 @@ async def request_withdrawal(caller: Anyone, request: Request) -> views.Transfer
     if not await caller.service.read(directory.destinations_of, [payment.key]):
         # Asked first, so that a refused request stores nothing and leaves its reference free.
         try:
-            caller.service.engine.check_payment(payment)
+            caller.service.accounts.check_payment(payment)
         finally:
             await caller.service.committed()
     # Stored first, so that no crash can leave a withdrawal with nowhere to go.
@@ -121,7 +121,7 @@ async def decide_withdrawal(
     caller: Operator, transfer_id: HubId, decision: Literal["approve", "refuse"]
 ) -> views.Transfer:
     command = DecideWithdrawal(transfer_id, approved=decision == "approve")
-    if command.approved and (pending := caller.service.engine.state.withdrawals.get(transfer_id)):
+    if command.approved and (pending := caller.service.accounts.pending_withdrawal(transfer_id)):
         await caller.check_kyc_of(pending.payment.account)
     transfer = await caller.act(f"withdrawal {decision}d", command, withdrawal=transfer_id)
     assert isinstance(transfer, Transfer)

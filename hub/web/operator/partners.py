@@ -1,24 +1,20 @@
 """How each partner is doing, and what the hub has lately refused it."""
 
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
-from typing import Literal
 
 from typing_extensions import TypedDict
 
 from hub.amounts import format_amount, format_value
-from hub.engine.engine import Engine
 from hub.engine.facts.orders import Outcome
-from hub.engine.markets.market import Book
 from hub.engine.rules import Execution
 from hub.errors import Code, Refusal, quoted
-from hub.service.arrivals import monotonic_ms
 from hub.service.diagnostics import EndedLeg, Refused
+from hub.service.queries.partners import Routing
 from hub.service.service import Service
 from hub.web.access import Operator
 from hub.web.api.routing import api_router
-from hub.web.operator.ladders import book_state
 
 router = api_router("/api", "operator")
 
@@ -28,8 +24,6 @@ _CHANNELS = {
 }
 # A partner that does not get in may try its key inside the message.
 _KEY = re.compile(r"""((?:key|secret|token|password)["']?\s*[:=]\s*["']?)[^"'\s,}&]+""", re.I)
-
-Routing = Literal["routable", "paused", "disconnected", "never"]
 
 
 class Legs(TypedDict):
@@ -111,54 +105,43 @@ def _legs(legs: Sequence[EndedLeg]) -> Legs:
     }
 
 
-def _books(service: Service, books: list[Book]) -> Books:
-    time_ms = monotonic_ms()
-    ages_ms = [max(0, time_ms - book.published_ms) for book in books if book.live]
-    states = Counter(book_state(service, book, time_ms) for book in books)
+def _books(service: Service, name: str) -> Books:
+    books = service.markets.book_ages(name)
+    ages_ms = [age_ms for state, age_ms in books if state in ("live", "stale")]
     return {
         "live": len(ages_ms),
-        "stale": states["stale"] + states["expired"],
+        "stale": sum(state in ("stale", "expired") for state, _ in books),
         "oldestAgeMs": max(ages_ms, default=None),
     }
 
 
-def _credit(engine: Engine, name: str) -> list[Credit]:
-    ledger, limits = engine.state.ledger, engine.policy.partner(name).credit
+def _credit(service: Service, name: str) -> list[Credit]:
     return [
         {
             "asset": asset,
             "used": format_value(used),
-            "limit": None if limits is None else format_amount(limits.get(asset, 0)),
+            "limit": None if limit is None else format_amount(limit),
         }
-        for asset in sorted({*ledger.balances[name], *ledger.held[name], *(limits or ())})
-        if (used := max(0, -ledger.unheld(name, asset))) or asset in (limits or ())
+        for asset, used, limit in service.partners.credit(name)
     ]
 
 
-def _routing(engine: Engine, name: str) -> Routing:
-    if not engine.policy.quotes_for_real(name):
-        return "never"
-    if name in engine.router.routable:
-        return "routable"
-    return "paused" if name in engine.router.reliability.paused else "disconnected"
-
-
-def _partner(service: Service, name: str, books: list[Book]) -> Partner:
-    engine, record = service.engine, service.diagnostics.partners[name]
-    rules = engine.policy.partner(name)
+def _partner(service: Service, name: str) -> Partner:
+    account, record = service.accounts.summary(name), service.diagnostics.partners[name]
+    rules = service.partners.rules()[name]
     roles = [role for role, has in (("maker", rules.maker), ("taker", rules.taker)) if has]
     refused_ms = (each.time_ms for kind in record.refusals.values() for each in kind.values())
     return {
         "name": name,
         "roles": roles,
         "execution": rules.execution if rules.maker else None,
-        "suspended": name in engine.policy.suspended,
-        "routing": _routing(engine, name),
+        "suspended": account.is_suspended,
+        "routing": service.partners.routing(name),
         "connections": {path: record.connections[path] for r in roles for path in _CHANNELS[r]},
-        "books": _books(service, books),
+        "books": _books(service, name),
         "legs": _legs(record.legs),
-        "credit": _credit(engine, name),
-        "openOrders": engine.state.open_orders[name],
+        "credit": _credit(service, name),
+        "openOrders": account.open_orders,
         "lastRefusal": max(refused_ms, default=None),
     }
 
@@ -182,12 +165,9 @@ def _refusals(service: Service, name: str | None) -> list[RefusalEntry]:
 
 @router.get("/partners")
 async def list_partners(caller: Operator) -> Partners:
-    service, books = caller.service, defaultdict[str, list[Book]](list)
-    for book in service.engine.books():
-        if book.published_ms:
-            books[book.maker].append(book)
-    names = sorted(name for name in service.engine.policy.rules.partners if ":" not in name)
-    items = [_partner(service, name, books[name]) for name in names]
+    service = caller.service
+    names = sorted(name for name in service.partners.rules() if ":" not in name)
+    items = [_partner(service, name) for name in names]
     await service.committed()
     return {"since": service.diagnostics.since_ms, "items": items}
 
@@ -195,6 +175,6 @@ async def list_partners(caller: Operator) -> Partners:
 @router.get("/refusals")
 async def list_refusals(caller: Operator, partner: str | None = None) -> list[RefusalEntry]:
     """Newest first. With no `partner`, the handshakes that named none of the hub's."""
-    if partner is not None and partner not in caller.service.engine.policy.rules.partners:
+    if partner is not None and partner not in caller.service.partners.rules():
         raise Refusal(Code.NOT_FOUND, f"there is no partner {quoted(partner)}")
     return _refusals(caller.service, partner)

@@ -4,7 +4,7 @@ from fastapi import APIRouter, Request
 
 from hub.errors import Code, Refusal
 from hub.limits import FORM_BYTES, KYC_BYTES
-from hub.service.service import now_ms
+from hub.service.clock import now_ms
 from hub.store.people import kyc, users
 from hub.web.portal import documents, forms, passwords, totp
 from hub.web.portal.forms import Form

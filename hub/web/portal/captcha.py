@@ -15,7 +15,8 @@ from captcha.image import ImageCaptcha
 from hub import auth
 from hub.errors import Code, Refusal
 from hub.limits import CAPTCHA_MS
-from hub.service.service import Service, now_ms
+from hub.service.clock import now_ms
+from hub.service.service import Service
 from hub.store.people import tokens
 
 # Digits, since those can be spoken too; less the ones that are mistaken for others when bent.

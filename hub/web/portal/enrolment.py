@@ -5,7 +5,8 @@ import secrets
 
 from hub.engine.commands import OpenAccount
 from hub.errors import Code, Refusal
-from hub.service.service import Service, now_ms
+from hub.service.clock import now_ms
+from hub.service.service import Service
 from hub.store.people import kyc, users
 from hub.web.portal import passwords
 
@@ -19,7 +20,7 @@ async def admit(service: Service, signup: users.Signup) -> users.User:
 async def open_accounts(service: Service, user: users.User) -> None:
     """Also done at each login, in case the hub stopped between the user and the accounts."""
     for account in users.accounts_of(user.user_id):
-        if account not in service.engine.state.accounts:
+        if not service.accounts.is_opened(account):
             answer = await service.submit(OpenAccount(account))
             if isinstance(answer, Refusal) and answer.code is not Code.CONFLICT:
                 raise answer

@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from hub import auth
 from hub.errors import Code, Refusal
 from hub.limits import ACTIVATION_MS, RESET_MS, SECOND_STEP_MS
-from hub.service.service import now_ms
+from hub.service.clock import now_ms
 from hub.store.people import tokens, users
 from hub.store.people.tokens import Purpose
 from hub.web.portal import captcha, enrolment, passwords, totp

@@ -9,11 +9,12 @@ from sqlalchemy import Connection
 
 from hub.amounts import Amount
 from hub.config import Config
-from hub.engine.engine import Engine
 from hub.engine.facts.money import Trade
 from hub.engine.facts.orders import assets
 from hub.limits import PORTAL_ASSETS
-from hub.service.service import Service, now_ms
+from hub.service.clock import now_ms
+from hub.service.queries.markets import MarketQueries
+from hub.service.service import Service
 from hub.store import history
 from hub.web import views
 
@@ -23,16 +24,16 @@ _MINUTE_MS = 60_000
 _DAY_MS = 86_400_000
 
 
-def ranked(engine: Engine, config: Config) -> list[str]:
+def ranked(markets: MarketQueries, config: Config) -> list[str]:
     """Every market: the home currency's first, then as the config lists them, then those in use."""
     home = f"/{config.portal.home_currency}"
     places = {name: place for place, name in enumerate(config.markets)}
     return sorted(
-        engine.listings.names(),
+        markets.names(),
         key=lambda name: (
             not name.endswith(home),
             places.get(name, len(places)),
-            name not in engine.state.tickers,
+            not markets.has_traded(name),
             name,
         ),
     )
@@ -55,11 +56,11 @@ class Prices:
 
     async def _gather(self) -> dict[str, object]:
         service, by_asset = self._service, dict[str, str]()
-        for name in ranked(service.engine, self._config()):
+        for name in ranked(service.markets, self._config()):
             by_asset.setdefault(assets(name)[0], name)
         names = list(by_asset.values())[:PORTAL_ASSETS]
-        markets = [views.market(service.engine, name) for name in names]
-        traded = [name for name in names if name in service.engine.state.tickers]
+        markets = [views.market(service.markets.summary(name)) for name in names]
+        traded = [name for name in names if service.markets.has_traded(name)]
         await service.committed()
         day_ago, trades = await service.read(_past, traded, now_ms())
         return {

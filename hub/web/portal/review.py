@@ -133,7 +133,7 @@ async def _decide(caller: Caller, kyc_id: int, status: kyc.Status, reason: str) 
 async def remove_totp(caller: Operator, account: str) -> None:
     """For a portal user who has lost the authenticator."""
     service = caller.service
-    known = service.engine.policy.exists(account)
+    known = service.accounts.exists(account)
     user = await service.read(users.by_account, account) if known else None
     if user is None:
         raise Refusal(Code.NOT_FOUND, f"no portal user has the account {quoted(account)}")

@@ -64,11 +64,11 @@ async def member_page(site: OpenSite, request: Request, mode: Mode = "real") -> 
 async def trade_page(
     site: OpenSite, request: Request, mode: Mode = "real", market: str = ""
 ) -> Response:
-    engine = site.service.engine
-    names = prices.ranked(engine, site.config())[:PORTAL_MARKETS]
+    markets = site.service.markets
+    names = prices.ranked(markets, site.config())[:PORTAL_MARKETS]
     symbol = None
     with suppress(Refusal):
-        symbol = engine.listings.existing(market) if market else next(iter(names), None)
+        symbol = markets.existing(market) if market else next(iter(names), None)
     if symbol and symbol not in names:
         names.append(symbol)
     base, quote = assets(symbol) if symbol else ("", "")

@@ -5,7 +5,8 @@ import segno
 from pyotp.utils import strings_equal
 
 from hub.errors import Code, Refusal
-from hub.service.service import Service, now_ms
+from hub.service.clock import now_ms
+from hub.service.service import Service
 from hub.store.people import users
 
 _STEP_MS = 30_000

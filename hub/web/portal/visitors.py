@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter, Request, Response
 
-from hub.service.service import now_ms
+from hub.service.clock import now_ms
 from hub.store.people import inbox
 from hub.web.portal.forms import MESSAGE_CHARS, Form
 from hub.web.portal.site import OpenSite

@@ -9,7 +9,7 @@ import pytest
 from sqlalchemy import select
 
 from hub.engine.facts.money import DAY_MS
-from hub.service import service
+from hub.service import driver
 from hub.store import schema
 from hub.store.verify import verify_folder
 from tests.support.rest import Api, deposit, order
@@ -81,12 +81,12 @@ async def test_a_refused_withdrawal_stores_nothing(hub):
 
 async def test_a_days_statement_and_its_settlement(hub, monkeypatch):
     operator, tom = Api.of(hub), Api.of(hub, "tom")
-    number = service.now_ms() // DAY_MS + 1
+    number = driver.now_ms() // DAY_MS + 1
     day = date(1970, 1, 1) + timedelta(number)
     await Api.of(hub, "uma").place("SELL", 10, 100)
-    monkeypatch.setattr(service, "now_ms", lambda: number * DAY_MS - 1)
+    monkeypatch.setattr(driver, "now_ms", lambda: number * DAY_MS - 1)
     await tom.place("BUY", "0.5", 100)
-    monkeypatch.setattr(service, "now_ms", lambda: number * DAY_MS)
+    monkeypatch.setattr(driver, "now_ms", lambda: number * DAY_MS)
     await tom.place("BUY", 2, 100, id='=HYPERLINK("x"),1')
     assert await tom.refused("POST", "/api/orders", order("BUY", 1, 100)) == (
         400,

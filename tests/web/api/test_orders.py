@@ -5,7 +5,7 @@ from urllib.parse import quote
 
 import pytest
 
-from hub.service import service
+from hub.service import driver
 from tests.support.rest import Api, deposit, order
 from tests.support.wire import SYMBOL
 
@@ -172,9 +172,9 @@ async def test_pages_hold_everything_once(hub):
 
 async def test_candles(hub, monkeypatch):
     tom, uma = Api.of(hub, "tom"), Api.of(hub, "uma")
-    start_ms = (service.now_ms() // (24 * HOUR_MS) + 1) * 24 * HOUR_MS
+    start_ms = (driver.now_ms() // (24 * HOUR_MS) + 1) * 24 * HOUR_MS
     for minute, price in ((0, 10), (0, 14), (1, 8), (4, 9), (5, 20), (240, 30)):
-        monkeypatch.setattr(service, "now_ms", lambda minute=minute: start_ms + minute * 60_000)
+        monkeypatch.setattr(driver, "now_ms", lambda minute=minute: start_ms + minute * 60_000)
         await tom.place("SELL", "0.1", price)
         await uma.place("BUY", "0.1", price)
 

@@ -57,7 +57,7 @@ async def test_rest_reads_a_symbol_by_its_caller_s_aliases(hub):
 async def test_a_firm_maker_s_broken_book_withdraws_the_last(hub, symbol, escaped):
     maker = await hub.maker("fay")
     await maker.publish([[100, 5]], symbol=symbol)
-    (book,) = await eventually(hub.server.service.engine.books)
+    (book,) = await eventually(hub.server.service._engine.books)
     await maker.books.ask(json.dumps({"symbol": symbol, "asks": []}, ensure_ascii=escaped)[:-2])
     await eventually(lambda: not book.live)
 

@@ -60,7 +60,7 @@ async def test_a_ladder_by_maker(hub):
 
 async def test_a_book_grows_stale_and_expires(hub):
     await hub.maker("ann", asks=[["101", "1"]])
-    (book,) = hub.server.service.engine.books()
+    (book,) = hub.server.service._engine.books()
     book.published_ms -= 31_000
     ladder = await Api.of(hub).get(LADDER)
     assert (ladder["stale"], ladder["books"][0]["state"], ladder["bestAsk"]) == (

@@ -4,7 +4,7 @@ import pytest
 from sqlalchemy import select
 
 from hub import limits
-from hub.service import service
+from hub.service import driver
 from hub.store import schema
 from hub.store.people import inbox
 from tests.support.portal import PDF, Visitor, image, member
@@ -152,15 +152,15 @@ async def test_the_operator_reads_and_erases_what_visitors_leave(hub, monkeypatc
 async def test_an_asset_is_priced_in_the_home_currency_or_else_in_its_own_quote(
     start_hub, monkeypatch
 ):
-    present = service.now_ms
-    monkeypatch.setattr(service, "now_ms", lambda: present() - 25 * 3_600_000)
+    present = driver.now_ms
+    monkeypatch.setattr(driver, "now_ms", lambda: present() - 25 * 3_600_000)
     markets = {name: {} for name in ("SOL/USDT", "BTC/USDT", "BTC/INR", "BTC/EUR")}
     hub = await start_hub(markets=markets, portal={"home_currency": "eur"})
     fay, tom = await hub.maker("fay"), await hub.taker()
     for price in (80, 100):
         await fay.publish(asks=[(price, 5)], symbol="BTC/EUR")
         await tom.place(str(price), symbol="BTC/EUR")
-        monkeypatch.setattr(service, "now_ms", present)
+        monkeypatch.setattr(driver, "now_ms", present)
     prices = (await Visitor(hub).get("/portal/prices")).json()
     assert [(m["symbol"], m["priceDayAgo"], m["lastPrice"]) for m in prices["markets"]] == [
         ("BTC/EUR", "80", "100"),

@@ -11,7 +11,7 @@ from PIL import Image
 from sqlalchemy import select
 
 from hub import limits
-from hub.service.service import now_ms
+from hub.service.clock import now_ms
 from hub.store import schema
 from hub.store.people import users
 from hub.web.portal import captcha, entry, totp
@@ -237,4 +237,4 @@ async def test_a_login_opens_the_accounts_that_a_crash_left_unopened(hub):
         users.add, "ab", users.Signup("ravi", "r@example.com", "R", password_hash), 0
     )
     await Visitor(hub).log_in("ravi")
-    assert {"trader:ab", "paper:ab"} <= service.engine.state.accounts.keys()
+    assert {"trader:ab", "paper:ab"} <= service._engine.state.accounts.keys()

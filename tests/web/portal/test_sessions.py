@@ -7,7 +7,7 @@ import trustme
 
 from hub import auth, limits
 from hub.config import KeyHolder
-from hub.service.service import now_ms
+from hub.service.clock import now_ms
 from hub.store.people import sessions as stored
 from hub.web import sessions
 from tests.support.portal import Visitor, add_user, member

@@ -1,0 +1,1 @@
+"""What doors may read of the engine's memory, as plain records. Reading changes nothing."""

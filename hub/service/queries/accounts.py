@@ -1,0 +1,83 @@
+"""Accounts of every kind: their balances, fees and pending withdrawals."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+from hub.amounts import ONE, Value
+from hub.engine.engine import Engine
+from hub.engine.facts.money import Payment, Transfer
+from hub.engine.facts.orders import Fees
+from hub.service.clock import now_ms
+
+
+class AssetBalance(NamedTuple):
+    """`credit` and `available` are None where there is no limit."""
+
+    asset: str
+    total: Value
+    held: Value
+    credit: Value | None
+    available: Value | None
+
+
+class AccountSummary(NamedTuple):
+    name: str
+    is_suspended: bool
+    fees: Fees
+    open_orders: int
+
+
+class AccountQueries:
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._state = engine.state
+        self._policy = engine.policy
+
+    def names(self) -> set[str]:
+        """The hub's own too, and partners that have left but still have balances."""
+        state, policy = self._state, self._policy
+        names = {*policy.rules.partners, *state.accounts, *state.ledger.balances}
+        return set(filter(policy.exists, names))
+
+    def exists(self, account: str) -> bool:
+        return self._policy.exists(account)
+
+    def is_opened(self, account: str) -> bool:
+        """A trader's or a paper account must be opened before it can do anything."""
+        return account in self._state.accounts
+
+    def may_place_orders(self, account: str) -> bool:
+        return self._policy.partner(account).taker
+
+    def summary(self, account: str) -> AccountSummary:
+        return AccountSummary(
+            name=account,
+            is_suspended=account in self._policy.suspended,
+            fees=self._policy.fees(account, now_ms()),
+            open_orders=self._state.open_orders[account],
+        )
+
+    def balances(self, account: str) -> list[AssetBalance]:
+        """In each asset that it has had, holds or has credit in, by name."""
+        ledger, credit = self._state.ledger, self._policy.partner(account).credit
+        held = {asset: value for asset, value in ledger.held[account].items() if value}
+        return [
+            AssetBalance(
+                asset=asset,
+                total=ledger.total(account, asset),
+                held=held.get(asset, 0),
+                credit=None if credit is None else credit.get(asset, 0) * ONE,
+                available=self._policy.available(account, asset),
+            )
+            for asset in sorted({*ledger.balances[account], *held, *(credit or ())})
+        ]
+
+    def pending_withdrawal(self, transfer_id: int) -> Transfer | None:
+        return self._state.withdrawals.get(transfer_id)
+
+    def has_pending_withdrawals(self, accounts: Collection[str]) -> bool:
+        return any(each.payment.account in accounts for each in self._state.withdrawals.values())
+
+    def check_payment(self, payment: Payment) -> None:
+        """Raises what a new transfer would be refused with."""
+        self._engine.check_payment(payment)
