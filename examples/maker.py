@@ -6,7 +6,7 @@ import random
 from contextlib import suppress
 from decimal import Decimal
 
-from hub.client import Execution, Leg, Maker
+from liquidity_hub_sdk import Execution, Leg, Maker
 
 URL = os.environ.get("HUB_URL", "ws://127.0.0.1:8765")
 PARTNER = os.environ.get("HUB_PARTNER", "beta")

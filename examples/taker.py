@@ -4,7 +4,7 @@ import asyncio
 import os
 from contextlib import suppress
 
-from hub.client import Side, Taker
+from liquidity_hub_sdk import Side, Taker
 
 URL = os.environ.get("HUB_URL", "ws://127.0.0.1:8765")
 PARTNER = os.environ.get("HUB_PARTNER", "alpha")

@@ -1,1 +1,1 @@
-"""A liquidity hub for crypto exchanges. Only `hub.client` is public Python."""
+"""A liquidity hub for crypto exchanges. Only the SDK, `hub.client`, is public Python."""

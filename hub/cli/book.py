@@ -29,8 +29,8 @@ def book(
     ca_file: CaFile = None,
 ) -> None:
     """Show a market's merged book, live."""
-    from hub.client import Taker
     from hub.tools.terminal.live_book import show
+    from liquidity_hub_sdk import Taker
 
     async def main() -> None:
         secret = key or well_known_key(partner)

@@ -26,9 +26,9 @@ def demo(
     """
     from rich.console import Console
 
-    from hub.client import ClientError
     from hub.demo import lines, screen
     from hub.demo.simulation import simulating
+    from liquidity_hub_sdk import ClientError
 
     if seconds is not None and not (math.isfinite(seconds) and seconds > 0):
         raise HubError("--seconds must be above zero")

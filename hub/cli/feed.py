@@ -52,9 +52,9 @@ def feed(
         raise HubError("--interval must be above zero, and --stall longer than it")
     if find_spec("ccxt") is None:
         raise HubError("this needs ccxt: install the hub with its extra, `pip install '.[feed]'`")
-    from hub.client.endpoint import Endpoint
     from hub.tools.feed.relay import Pace, relay
     from hub.tools.feed.source import Source
+    from liquidity_hub_sdk.endpoint import Endpoint
 
     async def main() -> None:
         async with Source(exchange, depth, source_url) as source:

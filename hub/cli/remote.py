@@ -38,7 +38,7 @@ OperatorKey = Annotated[
 
 def run_as_partner(job: Coroutine[Any, Any, None]) -> None:
     """Until it ends or is interrupted. What the SDK raises becomes one line."""
-    from hub.client import ClientError, ConnectionFailed
+    from liquidity_hub_sdk import ClientError, ConnectionFailed
 
     async def main() -> None:
         task = asyncio.create_task(job)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from decimal import Decimal
 from random import Random
 
-from hub.client import Execution, Leg, Maker, Side, Taker
 from hub.demo.markets import Price
 from hub.demo.tally import Tally
+from liquidity_hub_sdk import Execution, Leg, Maker, Side, Taker
 
 
 @dataclass(frozen=True, slots=True)

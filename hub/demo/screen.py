@@ -10,12 +10,12 @@ from rich.panel import Panel
 from rich.table import Column, Table
 from rich.text import Text
 
-from hub.client import Side, Status
 from hub.demo.lines import cells, pages
 from hub.demo.partners import MAKERS, TAKER
 from hub.demo.simulation import Simulation
 from hub.demo.tally import VISITORS, Order, Routed
 from hub.tools.terminal.ladder import ASK, BID, Ladder, bar, figure, places
+from liquidity_hub_sdk import Side, Status
 
 _FRAME_SECONDS = 0.125
 _COLOURS = dict(

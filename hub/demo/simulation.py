@@ -12,7 +12,6 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from hub import auth
-from hub.client import Maker, Taker
 from hub.config import Config
 from hub.config.sandbox import DemoConfig
 from hub.demo import history, visitors
@@ -22,6 +21,7 @@ from hub.demo.tally import Tally
 from hub.demo.visitors import Logins
 from hub.server import Hub, running
 from hub.service.clock import now_ms
+from liquidity_hub_sdk import Maker, Taker
 
 # Generous, so that a busy machine does not turn a fill into a break.
 _LEG_TIMEOUT_MS = 30_000

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from decimal import Decimal
 
-from hub.client import Book, Fill, Leg, Report, Side
+from liquidity_hub_sdk import Book, Fill, Leg, Report, Side
 
 _RECENT = 200
 # Those who trade through the portal, all as one. No partner's name has a space in it.

@@ -10,7 +10,6 @@ from decimal import Decimal
 from PIL import Image, ImageDraw
 
 from hub.amounts import format_amount, parse_amount
-from hub.client import Side
 from hub.demo.markets import Market
 from hub.demo.partners import MAKERS, TAKER
 from hub.demo.tally import Tally, Total
@@ -20,6 +19,7 @@ from hub.service.service import Service
 from hub.store import history
 from hub.store.people import kyc
 from hub.web.portal.enrolment import enrol
+from liquidity_hub_sdk import Side
 
 _FUNDS_LOTS = 500
 _LOOK_SECONDS = 0.1

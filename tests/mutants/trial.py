@@ -30,7 +30,7 @@ class Copy:
 
     def __init__(self, folder):
         self._folder = folder
-        for name in ("hub", "conformance", "tests"):
+        for name in ("hub", "conformance", "sdk", "tests"):
             shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("*.pyc"))
         shutil.copy(ROOT / "pyproject.toml", folder)
 

@@ -2,7 +2,7 @@
 
 import asyncio
 
-from hub.client import Maker, Taker
+from liquidity_hub_sdk import Maker, Taker
 from tests.support.wire import PATIENCE_SECONDS, SYMBOL, key
 
 

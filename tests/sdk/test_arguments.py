@@ -8,7 +8,8 @@ import pytest
 from websockets.asyncio.server import serve
 
 import hub.client
-from hub.client import ConnectionFailed, Maker, Side, Taker
+import liquidity_hub_sdk
+from liquidity_hub_sdk import ConnectionFailed, Maker, Side, Taker
 from tests.sdk.partners import maker, taker
 from tests.support.wire import SYMBOL, key
 
@@ -16,6 +17,9 @@ from tests.support.wire import SYMBOL, key
 def test_no_public_name_goes_away():
     names = "Book ClientError ConnectionFailed Execution Fill Leg Level Maker Refused Report Side"
     assert sorted(hub.client.__all__) == [*names.split(), "Status", "Taker"]
+    assert liquidity_hub_sdk.__all__ == hub.client.__all__
+    for name in hub.client.__all__:
+        assert getattr(hub.client, name) is getattr(liquidity_hub_sdk, name)
 
 
 async def test_bad_amounts_are_refused_by_name(hub):

@@ -35,7 +35,7 @@ async def test_a_fill_that_it_has_not_booked_is_not_offered_again(hub, resume):
 
 
 async def test_fills_that_an_earlier_run_received_do_not_hide_its_book(hub, monkeypatch):
-    monkeypatch.setattr("hub.client.maker._QUIET_SECONDS", 0.05)
+    monkeypatch.setattr("liquidity_hub_sdk.maker._QUIET_SECONDS", 0.05)
     await earlier_run(hub, misses_the_second=False)
     async with maker(hub, handler := Handler(), "fay") as fay:
         await quote(hub, fay, (101, 3))

@@ -6,8 +6,8 @@ from decimal import Decimal
 import pytest
 
 from hub.amounts import ONE
-from hub.client import ClientError, ConnectionFailed, Refused, Side, Status, reporter, wire
 from hub.messages.snapshot_reader import SnapshotReader
+from liquidity_hub_sdk import ClientError, ConnectionFailed, Refused, Side, Status, reporter, wire
 from tests.sdk.partners import Handler, maker, quote, shows, taker
 from tests.sdk.proxy import proxied
 from tests.support.rest import Api

@@ -5,7 +5,7 @@ import random
 from collections import Counter
 from decimal import Decimal
 
-from hub.client import Side
+from liquidity_hub_sdk import Side
 from tests.sdk.partners import Handler, maker, quote, shows, taker
 from tests.support.process import run_hub
 from tests.support.wire import SYMBOL, eventually

@@ -6,7 +6,7 @@ from decimal import Decimal, localcontext
 
 import pytest
 
-from hub.client import ClientError, ConnectionFailed, Refused, Side, Status
+from liquidity_hub_sdk import ClientError, ConnectionFailed, Refused, Side, Status
 from tests.sdk.partners import Handler, maker, quote, shows, taker, until_ended
 from tests.support.wire import BOOK_GET, ORDERS, SYMBOL, UPDATES, eventually
 

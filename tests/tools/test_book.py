@@ -6,8 +6,8 @@ from decimal import Decimal
 import trustme
 from rich.console import Console
 
-from hub.client import Book, Level
 from hub.tools.terminal.ladder import Ladder
+from liquidity_hub_sdk import Book, Level
 from tests.support.terminal import command, fails
 from tests.support.wire import key
 

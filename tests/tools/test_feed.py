@@ -8,10 +8,10 @@ import ccxt.async_support as ccxt
 import pytest
 from aiohttp import web
 
-from hub.client.endpoint import Endpoint
 from hub.errors import HubError
 from hub.tools.feed.relay import Pace, relay
 from hub.tools.feed.source import Source, SourceFailed, keep_digits
+from liquidity_hub_sdk.endpoint import Endpoint
 from tests.support.rest import Api, sandbox
 from tests.support.terminal import command, fails
 from tests.support.wire import PATIENCE_SECONDS, key

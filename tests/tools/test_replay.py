@@ -8,7 +8,6 @@ from types import SimpleNamespace
 
 import pytest
 
-from hub.client import Side, Taker
 from hub.config import Config
 from hub.config.sandbox import Sandbox
 from hub.errors import HubError
@@ -16,6 +15,7 @@ from hub.server import running
 from hub.tools.replay import player
 from hub.tools.replay.player import Logins, Player
 from hub.tools.replay.recording import states
+from liquidity_hub_sdk import Side, Taker
 from tests.sdk.partners import shows
 from tests.sdk.proxy import proxied
 from tests.support.terminal import command, fails

@@ -4,10 +4,10 @@ import asyncio
 import sys
 from typing import NamedTuple
 
-from hub.client import Maker, Refused
-from hub.client.endpoint import Endpoint, one_line
 from hub.errors import HubError
 from hub.tools.feed.source import Snapshot, Source, SourceFailed
+from liquidity_hub_sdk import Maker, Refused
+from liquidity_hub_sdk.endpoint import Endpoint, one_line
 
 _LOOK_SECONDS = 0.25
 

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple, Self
 
 import ccxt.async_support as ccxt
 
-from hub.client import Level
-from hub.client.endpoint import one_line
-from hub.client.publisher import levels
 from hub.engine.markets.symbols import readings
 from hub.errors import HubError, quoted
+from liquidity_hub_sdk import Level
+from liquidity_hub_sdk.endpoint import one_line
+from liquidity_hub_sdk.publisher import levels
 
 _ORIGIN = re.compile(r"https?://[^/?#\s]+")
 

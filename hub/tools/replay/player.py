@@ -9,10 +9,10 @@ from pathlib import Path
 from ssl import SSLContext
 from typing import NamedTuple
 
-from hub.client import Execution, Leg, Maker, Refused
 from hub.config.sandbox import GUEST_PREFIX, well_known_key
 from hub.errors import HubError, quoted
 from hub.tools.replay.recording import State, states
+from liquidity_hub_sdk import Execution, Leg, Maker, Refused
 
 # How long the recording waits for a hub that has gone.
 PATIENCE_SECONDS = 10.0

@@ -11,11 +11,11 @@ from decimal import Decimal
 from pathlib import Path
 from typing import IO, Any
 
-from hub.client import Level
-from hub.client.amounts import amount
 from hub.errors import HubError
 from hub.messages.decode import Number
 from hub.messages.long_levels import check_member_order
+from liquidity_hub_sdk import Level
+from liquidity_hub_sdk.amounts import amount
 
 _GZIP = b"\x1f\x8b"
 _OTHER_ARCHIVES = (b"PK\x03\x04", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")

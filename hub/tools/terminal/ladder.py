@@ -8,8 +8,8 @@ from itertools import accumulate, zip_longest
 from rich.console import Console, ConsoleOptions, RenderResult
 from rich.text import Text
 
-from hub.client import Book, Level
-from hub.client.amounts import EXACT, plain
+from liquidity_hub_sdk import Book, Level
+from liquidity_hub_sdk.amounts import EXACT, plain
 
 ASK, BID = "red", "green"
 

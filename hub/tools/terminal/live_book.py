@@ -9,8 +9,8 @@ from rich.live import Live
 from rich.panel import Panel
 from rich.text import Text
 
-from hub.client import Taker
 from hub.tools.terminal.ladder import Ladder, as_text
+from liquidity_hub_sdk import Taker
 
 _PLAIN_DEPTH = 10
 # More levels than any terminal has room for, so that it can be resized.

@@ -1,6 +1,6 @@
 """A maker's place in its stream of legs: which are new, and where to resume."""
 
-from hub.client.model import Leg
+from liquidity_hub_sdk.model import Leg
 
 
 class LegCursor:

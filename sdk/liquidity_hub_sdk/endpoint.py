@@ -10,7 +10,7 @@ from urllib.parse import quote, urlencode, urlsplit
 from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import InvalidStatus, WebSocketException
 
-from hub.client.errors import ConnectionFailed
+from liquidity_hub_sdk.errors import ConnectionFailed
 
 # A silent hub is given up on after twice this.
 _PING_SECONDS = 10

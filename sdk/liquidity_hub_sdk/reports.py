@@ -7,9 +7,9 @@ the last one. Only the quantity filled before it tells them apart, so that is pa
 import json
 from decimal import Decimal
 
-from hub.client.amounts import amount, plain
-from hub.client.errors import ClientError
-from hub.client.model import Report
+from liquidity_hub_sdk.amounts import amount, plain
+from liquidity_hub_sdk.errors import ClientError
+from liquidity_hub_sdk.model import Report
 
 
 class ReportCursor:

@@ -11,11 +11,11 @@ from collections.abc import Callable
 from itertools import takewhile
 from typing import NamedTuple
 
-from hub.client import wire
-from hub.client.channel import Change, Channel
-from hub.client.endpoint import Endpoint
-from hub.client.errors import Refused
-from hub.client.model import Execution, Leg
+from liquidity_hub_sdk import wire
+from liquidity_hub_sdk.channel import Change, Channel
+from liquidity_hub_sdk.endpoint import Endpoint
+from liquidity_hub_sdk.errors import Refused
+from liquidity_hub_sdk.model import Execution, Leg
 
 # A report is forgotten once the connection that carried it has outlived it by this long.
 KEEP_SECONDS = 60.0

@@ -10,15 +10,15 @@ from decimal import Decimal
 from ssl import SSLContext
 from typing import Self
 
-from hub.client import wire
-from hub.client.amounts import Number, amount
-from hub.client.books import newest_books
-from hub.client.channel import Channel
-from hub.client.endpoint import Endpoint
-from hub.client.errors import ClientError, ConnectionFailed
-from hub.client.model import Book, Fill, Report, Side, identifier
-from hub.client.orders import Orders
-from hub.client.reports import ReportCursor
+from liquidity_hub_sdk import wire
+from liquidity_hub_sdk.amounts import Number, amount
+from liquidity_hub_sdk.books import newest_books
+from liquidity_hub_sdk.channel import Channel
+from liquidity_hub_sdk.endpoint import Endpoint
+from liquidity_hub_sdk.errors import ClientError, ConnectionFailed
+from liquidity_hub_sdk.model import Book, Fill, Report, Side, identifier
+from liquidity_hub_sdk.orders import Orders
+from liquidity_hub_sdk.reports import ReportCursor
 
 
 class Taker:

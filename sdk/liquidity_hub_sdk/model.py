@@ -6,7 +6,7 @@ from decimal import Decimal
 from enum import IntEnum
 from typing import NamedTuple
 
-from hub.client.amounts import EXACT, Number, amount
+from liquidity_hub_sdk.amounts import EXACT, Number, amount
 
 _ID_CHARS = 128
 

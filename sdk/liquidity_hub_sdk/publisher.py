@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 
-from hub.client import wire
-from hub.client.amounts import Number, amount
-from hub.client.channel import Change, Channel
-from hub.client.endpoint import Endpoint
-from hub.client.errors import Refused
-from hub.client.model import Level
+from liquidity_hub_sdk import wire
+from liquidity_hub_sdk.amounts import Number, amount
+from liquidity_hub_sdk.channel import Change, Channel
+from liquidity_hub_sdk.endpoint import Endpoint
+from liquidity_hub_sdk.errors import Refused
+from liquidity_hub_sdk.model import Level
 
 _RETRY_SECONDS = 0.5
 

@@ -3,9 +3,9 @@
 import asyncio
 from collections.abc import AsyncGenerator
 
-from hub.client import wire
-from hub.client.channel import Change, Channel, pauses
-from hub.client.model import Book
+from liquidity_hub_sdk import wire
+from liquidity_hub_sdk.channel import Change, Channel, pauses
+from liquidity_hub_sdk.model import Book
 
 
 async def newest_books(channel: Channel, symbol: str, request: str) -> AsyncGenerator[Book, None]:

@@ -11,9 +11,9 @@ from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from typing import Any, TypeAlias
 
-from hub.client.amounts import plain
-from hub.client.errors import Refused
-from hub.client.model import Book, Execution, Fill, Leg, Level, Report, Side, Status
+from liquidity_hub_sdk.amounts import plain
+from liquidity_hub_sdk.errors import Refused
+from liquidity_hub_sdk.model import Book, Execution, Fill, Leg, Level, Report, Side, Status
 
 Message: TypeAlias = dict[str, Any]
 

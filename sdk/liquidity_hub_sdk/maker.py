@@ -7,15 +7,15 @@ from contextlib import suppress
 from ssl import SSLContext
 from typing import Any, Self
 
-from hub.client import wire
-from hub.client.amounts import Number
-from hub.client.channel import Channel, log
-from hub.client.endpoint import Endpoint
-from hub.client.errors import ClientError, Refused
-from hub.client.legs import LegCursor
-from hub.client.model import Execution, Leg, identifier
-from hub.client.publisher import Publisher
-from hub.client.reporter import Reporter
+from liquidity_hub_sdk import wire
+from liquidity_hub_sdk.amounts import Number
+from liquidity_hub_sdk.channel import Channel, log
+from liquidity_hub_sdk.endpoint import Endpoint
+from liquidity_hub_sdk.errors import ClientError, Refused
+from liquidity_hub_sdk.legs import LegCursor
+from liquidity_hub_sdk.model import Execution, Leg, identifier
+from liquidity_hub_sdk.publisher import Publisher
+from liquidity_hub_sdk.reporter import Reporter
 
 # How long leaving waits for running handlers, and then for their reports to go out.
 HANDLER_GRACE_SECONDS = 10.0

@@ -8,11 +8,11 @@ import asyncio
 from collections import defaultdict
 from itertools import count
 
-from hub.client import wire
-from hub.client.channel import Change, Channel, pauses
-from hub.client.endpoint import Endpoint
-from hub.client.errors import ClientError, Refused
-from hub.client.model import Report
+from liquidity_hub_sdk import wire
+from liquidity_hub_sdk.channel import Change, Channel, pauses
+from liquidity_hub_sdk.endpoint import Endpoint
+from liquidity_hub_sdk.errors import ClientError, Refused
+from liquidity_hub_sdk.model import Report
 
 # A reply, a refusal, or None if the connection was lost first.
 _Answer = wire.Message | Refused | None

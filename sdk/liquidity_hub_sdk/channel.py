@@ -12,10 +12,11 @@ from websockets.asyncio.client import ClientConnection
 from websockets.exceptions import ConnectionClosed
 from websockets.frames import CloseCode
 
-from hub.client import wire
-from hub.client.endpoint import Endpoint, one_line
-from hub.client.errors import ConnectionFailed
+from liquidity_hub_sdk import wire
+from liquidity_hub_sdk.endpoint import Endpoint, one_line
+from liquidity_hub_sdk.errors import ConnectionFailed
 
+# Programs configure it by this name, under either name of the package.
 log = logging.getLogger("hub.client")
 
 _FIRST_PAUSE_SECONDS = 0.05
