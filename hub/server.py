@@ -40,7 +40,9 @@ class Hub:
         self.service = service
         self.url = url
         self.web_url = web_url
-        self.listener = Listener(service, self._find_partner)
+        self.listener = Listener(
+            service, self._find_partner, lambda: self.config.trading.book_ttl_ms
+        )
         self._sandbox = sandbox
 
     def reconfigure(self, config: Config) -> None:

@@ -238,7 +238,11 @@ class Node:
 
     @asynccontextmanager
     async def _term(self, backend: Backend, app: ASGIApp) -> AsyncIterator[Listener]:
-        listener = Listener(backend, lambda name, _digest: self._config.partners.get(name))
+        listener = Listener(
+            backend,
+            lambda name, _digest: self._config.partners.get(name),
+            lambda: self._config.trading.book_ttl_ms,
+        )
         self._app = app
         lag = asyncio.create_task(backend.metrics.watch_event_loop())
         try:

@@ -59,6 +59,8 @@ class Channel:
         self.latest_seq = 0
         # Whether the hub said then that this maker's books bind it.
         self.firm = False
+        # How long the hub then said that it keeps a book, if it did.
+        self.book_ttl_ms: int | None = None
         self.connections = 0
 
     @property
@@ -75,6 +77,7 @@ class Channel:
         assert socket.response
         self.latest_seq = int(socket.response.headers.get("Latest-Seq", 0))
         self.firm = socket.response.headers.get("Execution") == "firm"
+        self.book_ttl_ms = int(socket.response.headers.get("Book-Ttl-Ms", 0)) or None
         self._socket, self._connected_at = socket, time.monotonic()
         self.connections += 1
 

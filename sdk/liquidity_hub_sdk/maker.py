@@ -4,6 +4,7 @@ import asyncio
 from collections import deque
 from collections.abc import Awaitable, Callable, Coroutine, Iterable
 from contextlib import suppress
+from inspect import iscoroutinefunction
 from ssl import SSLContext
 from typing import Any, Self
 
@@ -29,10 +30,14 @@ _KEPT_REFUSALS = 1_000
 class Maker:
     """Use it in `async with`. Without a handler it only publishes, and is never routed to.
 
-    `resume` is an earlier run's `checkpoint()`. After a reconnect a book is published again,
-    unless it is more than `max_book_age` seconds old. What the hub refuses goes to `on_refused`,
-    or without one is raised by the next `publish` or `wait`. `on_expired` is given the ID of each
-    leg that ran out of time.
+    `resume` is an earlier run's `checkpoint()`. `vouch` is asked ten times a second, with each
+    book's symbol, whether the book is still right. While it says True the book is kept alive, and
+    once it says False the book is withdrawn until the next `publish`. Without `vouch` a book
+    expires on the hub unless you publish again, and after a reconnect it is sent again only if it
+    is at most `max_book_age` seconds old.
+
+    What the hub refuses goes to `on_refused`, or without one is raised by the next `publish` or
+    `wait`. `on_expired` is given the ID of each leg that ran out of time.
     """
 
     def __init__(
@@ -43,6 +48,7 @@ class Maker:
         handler: Callable[[Leg], Awaitable[Execution | None]] | None = None,
         *,
         resume: str | None = None,
+        vouch: Callable[[str], bool] | None = None,
         max_book_age: float = 5.0,
         on_refused: Callable[[Refused], object] | None = None,
         on_expired: Callable[[str], object] | None = None,
@@ -50,13 +56,16 @@ class Maker:
     ) -> None:
         if resume and not (resume.isascii() and resume.isdecimal()):
             raise ValueError("resume must be a value that Maker.checkpoint() gave")
+        if vouch is not None and (not callable(vouch) or iscoroutinefunction(vouch)):
+            raise TypeError("vouch must be a plain function that takes a symbol")
         endpoint = Endpoint(url, partner, key, ssl)
         self._handler = handler
         self._on_refused = on_refused
         self._on_expired = on_expired
         self._cursor = LegCursor(int(resume) if resume else None)
         self._legs = Channel(endpoint, "maker/order/get", lambda: self._cursor.since)
-        self._publisher = Publisher(endpoint, max_book_age, self._refused)
+        self._publisher = Publisher(endpoint, max_book_age, vouch, self._refused)
+        self._renews = vouch is not None
         self._reporter = Reporter(endpoint, self._refused)
         # Legs come last: a maker that cannot start must not replace one that is running.
         self._channels = [self._publisher.channel]
@@ -64,6 +73,7 @@ class Maker:
         self._jobs: set[asyncio.Task[None]] = set()
         self._handling: set[asyncio.Task[None]] = set()
         self._reading_legs: asyncio.Task[None] | None = None
+        self._renewing: asyncio.Task[None] | None = None
         self._refusals: deque[Refused] = deque(maxlen=_KEPT_REFUSALS)
         self._failure: Exception | None = ClientError("use the Maker in `async with`")
         self._failure_raised = False
@@ -83,6 +93,8 @@ class Maker:
             raise
         self._failure = None
         self._start(self._publisher.listen(), self._publisher.retry())
+        if self._renews:
+            self._renewing = self._start(self._publisher.renew())
         if self._handler:
             self._cursor.begin(self._legs.latest_seq)
             self._start(self._reporter.listen(), self._reporter.retry(), self._await_quiet())
@@ -91,6 +103,8 @@ class Maker:
 
     async def __aexit__(self, kind: type[BaseException] | None, *_: object) -> None:
         try:
+            if self._renewing:
+                self._renewing.cancel()
             await self._publisher.channel.settle()
             await self._stop_trading()
             with suppress(TimeoutError):
@@ -179,6 +193,7 @@ class Maker:
         except (Exception, asyncio.CancelledError) as error:
             if (task := asyncio.current_task()) and task.cancelling():
                 raise
+            log.exception("the handler failed on leg %s; the maker stops trading", leg.id)
             # It may have traded before it failed, so neither a fill nor a rejection is known true.
             raise ClientError(f"the handler failed on leg {leg.id}: {error!r}") from error
         self._cursor.finish(leg)

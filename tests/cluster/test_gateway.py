@@ -38,7 +38,7 @@ async def gateway(hub):
             ours, leaders = (wire.far, wire.near) if loses_from_leader else (wire.near, wire.far)
             GatewaySession(service, leaders)
             backend = Gateway(service.limits, (ours, service._store))
-            listener = Listener(backend, lambda name, _digest: partners.get(name))
+            listener = Listener(backend, lambda name, _digest: partners.get(name), lambda: 60_000)
             port = stack.enter_context(sockets.listen("127.0.0.1", 0, "port"))
             client = Client(sockets.url("ws", port, tls=False), None)
             client.wire, client.backend, client.listener = wire, backend, listener

@@ -166,11 +166,14 @@ def awaits_something_cancelled(leg):
 @pytest.mark.parametrize(
     "answer", [lambda leg: None, lambda leg: leg.fill(0.5), awaits_something_cancelled]
 )
-async def test_a_failed_handler_stops_the_maker_and_a_later_run_gets_the_leg(hub, answer):
+async def test_a_failed_handler_stops_the_maker_and_a_later_run_gets_the_leg(hub, answer, caplog):
     async with taker(hub) as tom:
         async with maker(hub, Handler(answer)) as ann:
             await quote(hub, ann, (100, 5))
             await buy(tom, 2)
+            # Before the program has made any call that could raise it.
+            (logged,) = await eventually(lambda: [each for each in caplog.records if each.exc_info])
+            assert (logged.name, logged.levelname) == ("hub.client", "ERROR")
             with pytest.raises(ClientError, match="the handler failed on leg"):
                 await ann.wait()
             await shows(hub, [])

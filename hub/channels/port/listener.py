@@ -45,10 +45,14 @@ _GOODBYE_SECONDS = 1
 
 class Listener:
     def __init__(
-        self, service: Backend, find_partner: Callable[[str, str], config.Partner | None]
+        self,
+        service: Backend,
+        find_partner: Callable[[str, str], config.Partner | None],
+        book_ttl_ms: Callable[[], int],
     ) -> None:
         self._service = service
         self._find_partner = find_partner
+        self._book_ttl_ms = book_ttl_ms
         self._books = taker_orderbook_get.channel(Feeds(service))
         channels = [
             maker_orderbook_set.CHANNEL,
@@ -181,6 +185,8 @@ class Listener:
             response.headers["Latest-Seq"] = str(latest_seq(self._service, session.partner.name))
         if session.channel.role == "maker":
             response.headers["Execution"] = session.partner.settings.execution.value
+        if session.channel is maker_orderbook_set.CHANNEL:
+            response.headers["Book-Ttl-Ms"] = str(self._book_ttl_ms())
         accepted = response.status_code == HTTPStatus.SWITCHING_PROTOCOLS
         if accepted and session.channel.prepare:
             await session.channel.prepare(session)
