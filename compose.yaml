@@ -1,4 +1,4 @@
-# Two hubs, PostgreSQL and NATS on one machine, to try a cluster. See docs/cluster.md.
+# Two hubs, PostgreSQL and NATS on one machine, to try a cluster. See docs/operators/cluster.md.
 # The links between them stay on the compose network and have passwords, but no TLS.
 
 x-hub: &hub

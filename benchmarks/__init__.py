@@ -1,1 +1,1 @@
-"""Measurements. `python -m benchmarks` runs the table; docs/performance.md gives the method."""
+"""Measurements: `python -m benchmarks`. docs/developers/performance.md gives the method."""

@@ -1,4 +1,4 @@
-"""Write the saved results into docs/performance.md: its tables, its hardware and its plot."""
+"""Write the saved results into docs/developers/performance.md: tables, hardware and plot."""
 
 import argparse
 import re
@@ -56,7 +56,7 @@ def _plot(saved: Results, path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.report", description=__doc__)
     parser.add_argument("--results", type=Path, default=results.DEFAULT_FILE, help="(%(default)s)")
-    parser.add_argument("--page", type=Path, default=ROOT / "docs/performance.md")
+    parser.add_argument("--page", type=Path, default=ROOT / "docs/developers/performance.md")
     arguments = parser.parse_args()
     if not arguments.results.exists():
         parser.error(f"there is no {arguments.results}; run `make bench` first")

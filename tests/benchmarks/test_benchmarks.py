@@ -49,7 +49,7 @@ def test_the_page_takes_the_results_again_and_again():
         return {side: [{line.figure: 1 for line in row.lines}] for side in row.sides}
 
     saved = Results("an abacus", 1, {row.name: ones(row) for row in ROWS})
-    page = report.filled_in((ROOT / "docs/performance.md").read_text(), saved)
+    page = report.filled_in((ROOT / "docs/developers/performance.md").read_text(), saved)
     assert "an abacus" in page
     assert all(line.work in page for row in ROWS for line in row.lines)
     assert report.filled_in(page, saved) == page

@@ -1,4 +1,4 @@
-"""A second set of books, kept from docs/money.md and sharing no arithmetic with the hub.
+"""A second set of books, kept from docs/reference/money.md and sharing no arithmetic with the hub.
 
 It is told what happened (an order was taken, this much traded at that price) and never a fee, a
 hold or a balance. It works those out, and after each commit the hub's must be the same.

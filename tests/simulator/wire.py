@@ -1,6 +1,6 @@
 """Messages as partners write them, sent through the hub's real readers.
 
-Each function words a command in one of the ways that docs/protocol.md allows, and requires that
+Each function words a command in a way that docs/reference/protocol.md allows, and requires that
 the reader gives the same command back.
 """
 

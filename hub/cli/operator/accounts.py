@@ -63,7 +63,7 @@ def fees(
     session: Session,
     account: Account,
     maker: Annotated[str | None, typer.Option(metavar="RATE", help="0.001 is 0.1%.")] = None,
-    taker: Annotated[str | None, typer.Option(metavar="RATE", help="Likewise.")] = None,
+    taker: Annotated[str | None, typer.Option(metavar="RATE", help="0.002 is 0.2%.")] = None,
     reset: Annotated[bool, typer.Option("--reset", help="Go back to the config's.")] = False,
 ) -> None:
     """Show or set an account's fee rates."""

@@ -1,4 +1,4 @@
-"""Which makers are left out for failing their legs, from docs/protocol.md."""
+"""Which makers are left out for failing their legs, from docs/reference/protocol.md."""
 
 from collections import defaultdict
 

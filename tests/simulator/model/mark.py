@@ -1,4 +1,4 @@
-"""One market's mark, from docs/mark.md."""
+"""One market's mark, from docs/reference/mark.md."""
 
 from dataclasses import dataclass
 

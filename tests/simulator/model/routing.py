@@ -1,4 +1,4 @@
-"""What an order could trade with, best first. From docs/protocol.md and docs/mark.md."""
+"""What an order could trade with, best first. From protocol.md and mark.md in docs/reference."""
 
 from dataclasses import dataclass, field
 from math import inf, lcm

@@ -1,4 +1,4 @@
-"""Which stops are reached, from docs/mark.md. The names are for a sell stop."""
+"""Which stops are reached, from docs/reference/mark.md. The names are for a sell stop."""
 
 from math import inf
 
