@@ -21,7 +21,7 @@ REFERENCE = Path(__file__).parents[2] / "docs/reference"
 
 
 def section(page, heading):
-    parts = re.split(r"^## ", (REFERENCE / page).read_text(), flags=re.M)
+    parts = re.split(r"^## ", (REFERENCE / page).read_text(), flags=re.M)[1:]
     (found,) = (each for each in parts if heading in each.partition("\n")[0])
     return found
 
@@ -48,7 +48,7 @@ def test_every_config_key_is_there_with_its_default(table):
     assert documented.keys() == defaults(table).keys()
     for key, default in defaults(table).items():
         if table == "limits":
-            assert re.match(rf"{default:,}( |$)", documented[key]), key
+            assert re.match(rf"{default:,}(?!,?\d)", documented[key]), key
         elif isinstance(default, int | str) and default != "":
             assert tomllib.loads(f"x = {documented[key].strip('`')}") == {"x": default}, key
 
