@@ -4,15 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from conformance.parties import Maker, Party, Taker
-from conformance.protocol import (
-    BOOK_SET,
-    CANCEL,
-    EXECUTIONS,
-    NEW,
-    PARTLY_FILLED,
-    UPDATES,
-    Message,
-)
+from conformance.protocol import BOOK_SET, CANCEL, EXECUTIONS, NEW, PARTLY_FILLED, UPDATES, Message
 from conformance.results import Mismatch
 from conformance.scene import Scene
 

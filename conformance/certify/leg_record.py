@@ -3,15 +3,7 @@
 from dataclasses import dataclass, field
 from decimal import Decimal
 
-from conformance.protocol import (
-    CANCELLED,
-    FILLED,
-    NEW,
-    PARTLY_FILLED,
-    REJECTED,
-    Message,
-    amount,
-)
+from conformance.protocol import CANCELLED, FILLED, NEW, PARTLY_FILLED, REJECTED, Message, amount
 from conformance.results import Mismatch
 
 

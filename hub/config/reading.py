@@ -7,14 +7,10 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from pydantic import (
-    ValidationError,
-)
+from pydantic import ValidationError
 
 from hub.config.tables import Config
-from hub.config.values import (
-    cause,
-)
+from hub.config.values import cause
 from hub.errors import HubError, quoted
 
 DEFAULT_CONFIG = Path("hub.toml")

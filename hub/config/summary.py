@@ -2,9 +2,7 @@
 
 from dataclasses import asdict
 
-from pydantic import (
-    BaseModel,
-)
+from pydantic import BaseModel
 
 from hub.amounts import format_amount
 from hub.config.tables import Config, FeeTier, Market

@@ -1,1 +1,1 @@
-"""A throwaway hub with simulated partners. Nothing here draws or prints."""
+"""`hub demo`: a throwaway hub with simulated partners, and the screen that shows them."""

@@ -5,12 +5,7 @@ from typing import assert_never
 from hub.engine import commands
 from hub.engine.context import Context
 from hub.engine.facts import events
-from hub.engine.facts.money import (
-    Account,
-    Break,
-    Payment,
-    Transfer,
-)
+from hub.engine.facts.money import Account, Break, Payment, Transfer
 from hub.engine.facts.orders import Ending
 from hub.engine.legs.outcomes import LegOutcomes
 from hub.engine.markets.books import Books

@@ -7,12 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from hub.engine.answers import Answer
-from hub.engine.commands import (
-    Command,
-    LegsSent,
-    ReportExecution,
-    Request,
-)
+from hub.engine.commands import Command, LegsSent, ReportExecution, Request
 from hub.engine.engine import Engine
 from hub.engine.facts.changes import Changes, Record
 from hub.engine.facts.orders import Counters

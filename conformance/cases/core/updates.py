@@ -5,15 +5,7 @@ from conformance.case import Section
 from conformance.cases.core.steps import active_order, offer
 from conformance.expect import expect, one_of, require
 from conformance.parties import Maker, Taker
-from conformance.protocol import (
-    BUY,
-    CANCELLED,
-    FILLED,
-    MARKET,
-    NEW,
-    PARTLY_FILLED,
-    REJECTED,
-)
+from conformance.protocol import BUY, CANCELLED, FILLED, MARKET, NEW, PARTLY_FILLED, REJECTED
 from conformance.results import Skip
 
 case = Section("C5", "Order updates")

@@ -3,12 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeVar, get_type_hints
 
-from hub.engine.facts.orders import (
-    Counters,
-    Fill,
-    Leg,
-    Order,
-)
+from hub.engine.facts.orders import Counters, Fill, Leg, Order
 from hub.engine.state import State
 
 F = TypeVar("F", bound=Callable[..., None])

@@ -6,18 +6,8 @@ from hub.engine.effects.base import Changing, add_fill, changing_counters, effec
 from hub.engine.effects.orders import add_report, end_if_done, fill_order
 from hub.engine.effects.trades import book_trade, party
 from hub.engine.facts import events
-from hub.engine.facts.money import (
-    Party,
-)
-from hub.engine.facts.orders import (
-    BUY,
-    Failure,
-    Fill,
-    Leg,
-    LegMessage,
-    Order,
-    Outcome,
-)
+from hub.engine.facts.money import Party
+from hub.engine.facts.orders import BUY, Failure, Fill, Leg, LegMessage, Order, Outcome
 from hub.engine.state import State
 
 

@@ -16,9 +16,7 @@ from hub.engine.facts.money import (
     TransferKind,
     TransferStatus,
 )
-from hub.engine.facts.orders import (
-    Fill,
-)
+from hub.engine.facts.orders import Fill
 from hub.engine.state import State
 from hub.limits import BREAKS_PER_LEG
 

@@ -5,16 +5,8 @@ from msgspec.structs import replace
 from hub.engine.effects.base import Changing, add_fill, changing_counters, effect
 from hub.engine.effects.trades import book_trade, party
 from hub.engine.facts import events
-from hub.engine.facts.money import (
-    PAPER_WORLD,
-    Party,
-)
-from hub.engine.facts.orders import (
-    STOP,
-    Fill,
-    Order,
-    Report,
-)
+from hub.engine.facts.money import PAPER_WORLD, Party
+from hub.engine.facts.orders import STOP, Fill, Order, Report
 from hub.engine.state import State
 
 

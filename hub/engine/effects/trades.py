@@ -3,20 +3,8 @@
 from msgspec.structs import replace
 
 from hub.amounts import Value
-from hub.engine.facts.money import (
-    CANDLE_SPANS_MS,
-    Candle,
-    Party,
-    Ticker,
-    Trade,
-)
-from hub.engine.facts.orders import (
-    BUY,
-    SELL,
-    Fill,
-    Order,
-    Side,
-)
+from hub.engine.facts.money import CANDLE_SPANS_MS, Candle, Party, Ticker, Trade
+from hub.engine.facts.orders import BUY, SELL, Fill, Order, Side
 from hub.engine.state import State
 
 

@@ -3,10 +3,7 @@
 from hub.engine import commands
 from hub.engine.context import Context
 from hub.engine.facts import events
-from hub.engine.facts.money import (
-    Break,
-    Resolution,
-)
+from hub.engine.facts.money import Break, Resolution
 from hub.engine.facts.orders import NO_FEES, paying_asset
 from hub.errors import Code, Refusal
 
