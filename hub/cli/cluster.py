@@ -20,14 +20,20 @@ _VERSION = re.compile(r"# Shared config, version (\d+)\. Keep this line\.\n")
 @app.command("import")
 def import_data(path: ConfigPath = DEFAULT_CONFIG, data_dir: DataDir = None) -> None:
     """Copy a stopped SQLite hub's data into an empty PostgreSQL database, and verify it."""
-    from hub.cluster.settings import shared_config, store_url
+    from hub.cluster.settings import BACKUP_NAME, shared_config, store_url
     from hub.store.postgres import import_export
 
     folder = data_dir or config.load(path).server.data_dir
-    totals = import_export.import_folder(folder, store_url(config.load(path).server, path))
     with shared_config(path) as shared:
-        shared.read()
+        restored = shared.backed_up(folder)
+        totals = import_export.import_folder(folder, store_url(config.load(path).server, path))
+        if restored is None:
+            shared.read()
+        else:
+            shared.restore(restored)
     print(f"OK: the copy equals {folder} and matches the journal ({summary(totals)})")
+    if restored is not None:
+        print(f"The shared config is now the one in {folder / BACKUP_NAME}.")
     print(f"Never start a hub on {folder} again: keep it only as a backup.")
 
 

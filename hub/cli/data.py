@@ -37,12 +37,15 @@ def backup(
     data_dir: DataDir = None,
 ) -> None:
     """Copy the hub's data, safely even while it runs."""
+    from hub.cluster.settings import shared_config
     from hub.store.postgres import import_export
     from hub.store.sqlite.backup import copy_folder
 
     server = config.Server(data_dir=data_dir) if data_dir else config.load(path).server
     if server.store_url:
         import_export.export_folder(server.store_url, target)
+        with shared_config(path) as shared:
+            shared.back_up(target)
         how = "run `hub cluster import --data-dir` on that folder, with an empty database"
     else:
         copy_folder(server.data_dir, target)

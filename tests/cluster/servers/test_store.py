@@ -143,3 +143,20 @@ async def test_each_stored_sample_moves_across_and_back(
     on_postgres[folder] = store_url
     async with start(server={"data_dir": folder}) as hub:
         assert cut_to(expected, await story.answers(hub)) == expected
+
+
+def test_a_restore_brings_back_the_shared_config_and_not_the_nodes_old_file(
+    tmp_path, store_url, postgres, hub_process
+):
+    hub_process.configure(server={"store_url": store_url})
+    (folder := tmp_path / "data").mkdir()
+    unpack(FORMATS[-1], folder)
+    for command in ("cluster import", "partner remove tom", "partner add new --roles taker"):
+        assert run_hub(*command.split(), cwd=tmp_path).returncode == 0
+    assert run_hub("backup", "copy", cwd=tmp_path).returncode == 0
+    assert (tmp_path / "copy/shared-config.toml").stat().st_mode & 0o077 == 0
+
+    hub_process.configure(server={"store_url": postgres.new_database()})
+    assert run_hub("cluster", "import", "--data-dir", "copy", cwd=tmp_path).returncode == 0
+    names = run_hub("partner", "list", cwd=tmp_path).stdout.split()
+    assert "new" in names and "tom" not in names
