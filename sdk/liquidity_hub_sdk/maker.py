@@ -16,6 +16,7 @@ from liquidity_hub_sdk.errors import ClientError, Refused
 from liquidity_hub_sdk.legs import LegCursor
 from liquidity_hub_sdk.model import Execution, Leg, identifier
 from liquidity_hub_sdk.publisher import Publisher
+from liquidity_hub_sdk.renewer import RenewingPublisher
 from liquidity_hub_sdk.reporter import Reporter
 
 # How long leaving waits for running handlers, and then for their reports to go out.
@@ -58,14 +59,16 @@ class Maker:
             raise ValueError("resume must be a value that Maker.checkpoint() gave")
         if vouch is not None and (not callable(vouch) or iscoroutinefunction(vouch)):
             raise TypeError("vouch must be a plain function that takes a symbol")
+        if vouch is not None and handler is None:
+            raise TypeError("vouch needs a handler, or what has traded would be offered again")
         endpoint = Endpoint(url, partner, key, ssl)
         self._handler = handler
         self._on_refused = on_refused
         self._on_expired = on_expired
         self._cursor = LegCursor(int(resume) if resume else None)
         self._legs = Channel(endpoint, "maker/order/get", lambda: self._cursor.since)
-        self._publisher = Publisher(endpoint, max_book_age, vouch, self._refused)
-        self._renews = vouch is not None
+        self._renewer = None if vouch is None else RenewingPublisher(endpoint, vouch, self._refused)
+        self._publisher = self._renewer or Publisher(endpoint, max_book_age, self._refused)
         self._reporter = Reporter(endpoint, self._refused)
         # Legs come last: a maker that cannot start must not replace one that is running.
         self._channels = [self._publisher.channel]
@@ -93,8 +96,8 @@ class Maker:
             raise
         self._failure = None
         self._start(self._publisher.listen(), self._publisher.retry())
-        if self._renews:
-            self._renewing = self._start(self._publisher.renew())
+        if self._renewer:
+            self._renewing = self._start(self._renewer.renew())
         if self._handler:
             self._cursor.begin(self._legs.latest_seq)
             self._start(self._reporter.listen(), self._reporter.retry(), self._await_quiet())
@@ -174,7 +177,10 @@ class Maker:
             is_first = self._cursor.since is None
             if not isinstance(message, dict) or not self._cursor.advance(message["seq"]):
                 continue
-            if leg := wire.read_leg(message):
+            leg = wire.read_leg(message)
+            if self._renewer:
+                self._renewer.note_leg(message["seq"], leg)
+            if leg:
                 if self._cursor.claim(leg, is_open=message["open"]):
                     self._start(self._handle(leg), among=self._handling)
             elif self._on_expired:

@@ -1,7 +1,6 @@
-"""A maker's books: sending them, keeping them alive, and sending them again after a cut."""
+"""A maker's books, and what becomes of them when the connection is lost."""
 
 import asyncio
-import re
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -15,25 +14,16 @@ from liquidity_hub_sdk.errors import Refused
 from liquidity_hub_sdk.model import Level
 
 _RETRY_SECONDS = 0.5
-_VOUCH_SECONDS = 0.1
-# A book is renewed after a third of its lifetime. That is learnt only on connecting, and the
-# operator may shorten it, so no book waits longer than this.
-_LONGEST_RENEWAL_SECONDS = 5.0
-# For a hub that does not say.
-_ASSUMED_TTL_MS = 3_000
-_SEPARATORS = re.compile(r"[\s/_-]")
 
 
 @dataclass(slots=True)
-class _Published:
+class Published:
     asks: list[Level]
     bids: list[Level]
     last_leg_seq: int | None
     min_qty: Decimal | None
     qty_step: Decimal | None
     time: float
-    # Whether the program's word can still keep it on the hub.
-    is_renewable: bool
     sent_time: float = 0.0
 
     def text(self, symbol: str) -> str:
@@ -44,20 +34,13 @@ class _Published:
 
 class Publisher:
     def __init__(
-        self,
-        endpoint: Endpoint,
-        max_age: float,
-        vouch: Callable[[str], bool] | None,
-        on_refused: Callable[[Refused], None],
+        self, endpoint: Endpoint, max_age: float, on_refused: Callable[[Refused], None]
     ) -> None:
         self.channel = Channel(endpoint, "maker/orderbook/set")
         self._max_age = max_age
-        self._vouch = vouch
         self._on_refused = on_refused
-        self._books: dict[str, _Published] = {}
+        self._books: dict[str, Published] = {}
         self._deferred: set[str] = set()
-        # By a symbol's letters, the book that was last published under any spelling of them.
-        self._latest: dict[str, _Published] = {}
 
     async def publish(
         self,
@@ -68,19 +51,14 @@ class Publisher:
         min_qty: Number | None,
         qty_step: Number | None,
     ) -> None:
-        book = _Published(
+        book = Published(
             levels("asks", asks),
             levels("bids", bids),
             last_leg_seq,
             _size("min_qty", min_qty),
             _size("qty_step", qty_step),
             time.monotonic(),
-            is_renewable=True,
         )
-        # Or renewing an earlier spelling of this market would bring its old prices back.
-        if earlier := self._latest.get(letters := _SEPARATORS.sub("", symbol).upper()):
-            earlier.is_renewable = False
-        self._latest[letters] = book
         # Oldest first, so that of two spellings of one market the later still wins.
         self._books.pop(symbol, None)
         self._books[symbol] = book
@@ -95,32 +73,13 @@ class Publisher:
                 if wire.is_passing(error):
                     self._deferred.add(wire.subject(error))
                 else:
-                    self._stop_renewing(error)
-                    self._on_refused(error)
+                    await self._refused(error)
 
     async def retry(self) -> None:
         while True:
             await asyncio.sleep(_RETRY_SECONDS)
             if self._deferred:
-                await self._publish_again([each for each in self._books if each in self._deferred])
-
-    async def renew(self) -> None:
-        """Keep alive the books that the program vouches for, and withdraw the others.
-
-        A renewed book keeps its `lastLegSeq`, so what has traded since is not offered again.
-        """
-        while True:
-            await asyncio.sleep(_VOUCH_SECONDS)
-            ttl_seconds = (self.channel.book_ttl_ms or _ASSUMED_TTL_MS) / 1000
-            pause_seconds = min(ttl_seconds / 3, _LONGEST_RENEWAL_SECONDS)
-            for symbol in list(self._books):
-                book = self._books[symbol]
-                if not (book.is_renewable and (book.asks or book.bids)):
-                    continue
-                if not self._stands(symbol, book):
-                    await self._withdraw(symbol, book)
-                elif time.monotonic() - book.sent_time >= pause_seconds:
-                    await self._send(symbol, book)
+                await self._publish_again(self._to_retry())
 
     async def reflect(self, seq: int) -> None:
         """Say of the books that are out that they reflect the legs up to this one after all."""
@@ -131,6 +90,12 @@ class Publisher:
                 if self._stands(symbol, book):
                     await self._send(symbol, book)
 
+    async def _refused(self, error: Refused) -> None:
+        self._on_refused(error)
+
+    def _to_retry(self) -> list[str]:
+        return [each for each in self._books if each in self._deferred]
+
     async def _publish_again(self, symbols: list[str]) -> None:
         """The hub subtracts the legs since, even if it has been restarted."""
         for symbol in symbols:
@@ -139,31 +104,18 @@ class Publisher:
                 await self._send(symbol, book)
             else:
                 # Said outright, since the hub may not know yet that the old connection is dead.
-                await self._withdraw(symbol, book)
+                await self._send_withdrawal(symbol, book)
 
-    def _stands(self, symbol: str, book: _Published) -> bool:
+    async def _send_withdrawal(self, symbol: str, book: Published) -> None:
+        await self.channel.send(wire.publication(symbol, [], [], book.last_leg_seq))
+
+    def _stands(self, symbol: str, book: Published) -> bool:
         """May it be sent again?"""
-        if self._vouch is None:
-            return time.monotonic() - book.time <= self._max_age
-        answer = book.is_renewable and self._vouch(symbol)
-        # The coroutine of an `async def` is true, and would vouch for anything.
-        if answer and answer is not True:
-            raise TypeError(f"vouch must return True or False, not {type(answer).__name__}")
-        return bool(answer)
+        return time.monotonic() - book.time <= self._max_age
 
-    def _stop_renewing(self, error: Refused) -> None:
-        """The same book would only be refused again. The hub cuts a long one short."""
-        book = self._books.get(symbol := wire.subject(error))
-        if self._vouch and book and book.text(symbol).startswith(error.original):
-            book.is_renewable = False
-
-    async def _send(self, symbol: str, book: _Published) -> None:
+    async def _send(self, symbol: str, book: Published) -> None:
         book.sent_time = time.monotonic()
         await self.channel.send(book.text(symbol))
-
-    async def _withdraw(self, symbol: str, book: _Published) -> None:
-        book.is_renewable = False
-        await self.channel.send(wire.publication(symbol, [], [], book.last_leg_seq))
 
 
 def levels(side: str, pairs: Iterable[tuple[Number, Number]]) -> list[Level]:

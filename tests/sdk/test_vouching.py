@@ -58,7 +58,9 @@ async def test_without_a_word_from_the_program_it_expires(start_hub, published):
 
 async def test_it_is_withdrawn_once_the_program_stops_vouching_until_it_publishes(hub, published):
     live, asked = {SYMBOL: True, "ETH/USDT": True}, []
-    async with maker(hub, vouch=lambda symbol: asked.append(symbol) or live[symbol]) as ann:
+    async with maker(
+        hub, Handler(), vouch=lambda symbol: asked.append(symbol) or live[symbol]
+    ) as ann:
         await ann.publish("ETH/USDT", asks=[(10, 1)], bids=[])
         await ann.publish(SYMBOL, asks=[(100, 5)], bids=[])
         await shows(hub, [(100, 5)])
@@ -73,7 +75,10 @@ async def test_it_is_withdrawn_once_the_program_stops_vouching_until_it_publishe
 
 
 async def test_after_a_cut_its_age_does_not_matter(hub, published):
-    async with proxied(hub.url) as proxy, maker(proxy, vouch=lambda _: True, max_book_age=0) as ann:
+    async with (
+        proxied(hub.url) as proxy,
+        maker(proxy, Handler(), vouch=lambda _: True, max_book_age=0) as ann,
+    ):
         await ann.publish(SYMBOL, asks=[(100, 5)], bids=[])
         await eventually(lambda: published)
         proxy.cut()
@@ -81,41 +86,109 @@ async def test_after_a_cut_its_age_does_not_matter(hub, published):
         assert published[:2] == [(SYMBOL, 1)] * 2
 
 
-async def test_an_earlier_spelling_is_not_brought_back(start_hub, published):
+@pytest.mark.parametrize("earlier", ["btc-usdt", "BTCUSDT", "BTC\uff0fUSDT"])
+async def test_an_earlier_spelling_is_not_brought_back(start_hub, published, earlier):
     hub = await start_hub(trading=SHORT_LIVED)
-    async with maker(hub, vouch=lambda _: True) as ann:
-        await ann.publish("btc-usdt", asks=[(100, 5)], bids=[])
-        await ann.publish(SYMBOL, asks=[(110, 5)], bids=[])
-        await more(published, 5)
-    assert published.count(("btc-usdt", 1)) == 1 and ("btc-usdt", 0) not in published
+    async with maker(hub, Handler(), vouch=lambda _: True) as ann:
+        await ann.publish(earlier, asks=[(100, 5)], bids=[])
+        await shows(hub, [(100, 5)])
+        await ann.publish(SYMBOL, asks=[(110, 5), (111, 5)], bids=[])
+        await eventually(lambda: published.count((SYMBOL, 2)) > 3)
+        assert set(published[published.index((SYMBOL, 2)) :]) == {(SYMBOL, 2)}
+        await shows(hub, [(110, 5), (111, 5)])
+
+
+async def test_two_markets_with_the_same_letters_are_both_renewed(start_hub, published):
+    hub, symbols = await start_hub(trading=SHORT_LIVED), ("ETH/WBTC", "ETHW/BTC")
+    async with maker(hub, Handler(), vouch=lambda _: True) as ann:
+        for symbol in symbols:
+            await ann.publish(symbol, asks=[(1, 5)], bids=[])
+        await eventually(lambda: all(published.count((each, 1)) > 2 for each in symbols))
+    assert {count for _, count in published} == {1}
+
+
+async def test_a_book_that_cannot_be_sent_takes_the_last_one_down(hub):
+    async with maker(hub, Handler(), "fay", vouch=lambda _: True) as fay:
+        await quote(hub, fay, (100, 5))
+        with pytest.raises(ValueError, match="price"):
+            await fay.publish(SYMBOL, asks=[(120, 5)], bids=[(0, 1)])
+        await shows(hub, [])
+
+
+async def test_so_does_one_that_the_hub_refuses(hub):
+    refused = []
+    async with maker(hub, Handler(), vouch=lambda _: True, on_refused=refused.append) as ann:
+        await quote(hub, ann, (100, 5))
+        await ann.publish(SYMBOL, asks=[(120 + n, 1) for n in range(50_001)], bids=[])
+        await shows(hub, [])
+    assert [each.code for each in refused] == ["limit_exceeded"]
+
+
+async def test_a_book_is_given_up_before_a_restart_could_forget_its_legs(hub, monkeypatch):
+    monkeypatch.setattr("liquidity_hub_sdk.renewer._REMEMBERED_LEGS", 2)
+    asked, handler = [], Handler()
+    async with (
+        maker(hub, handler, "fay", vouch=lambda symbol: not asked.append(symbol)) as fay,
+        taker(hub) as tom,
+    ):
+        for symbol in ("SOL/USDT", "ETH/USDT", SYMBOL):
+            await fay.publish(symbol, asks=[(100, 5)], bids=[])
+        await shows(hub, [(100, 5)])
+        for symbol in (SYMBOL, "ETH/USDT", "ETH/USDT"):
+            await tom.market(symbol, Side.BUY, 1)
+        await eventually(lambda: len(handler.legs) == 3)
+        await more(asked, 6)
+        await shows(hub, [(100, 4)])
+        await tom.market("ETH/USDT", Side.BUY, 1)
+        await shows(hub, [])
+        assert (await tom.book("SOL/USDT")).asks
+
+
+async def test_a_symbol_that_the_program_withdrew_is_not_asked_about(hub, published):
+    async with proxied(hub.url) as proxy, maker(proxy, Handler(), vouch={}.__getitem__) as ann:
+        await ann.publish(SYMBOL, asks=[], bids=[])
+        await eventually(lambda: published)
+        proxy.cut()
+        await eventually(lambda: published[1:])
+
+
+async def test_under_a_rate_limit_a_withdrawal_goes_first(start_hub):
+    """Behind the others it would wait for 40 s."""
+    hub, stale = await start_hub(partners={"ann": {"rate_limit": 10}}), set()
+    async with maker(hub, Handler(), vouch=lambda symbol: symbol not in stale) as ann:
+        await quote(hub, ann, (100, 5))
+        for number in range(400):
+            await ann.publish(f"A{number}/USDT", asks=[(1, 1)], bids=[])
+        await ann.publish(SYMBOL, asks=[(101, 5)], bids=[])
+        stale.add(SYMBOL)
+        await shows(hub, [])
 
 
 async def test_a_refused_book_is_not_sent_over_and_over(start_hub, published):
     hub, refused = await start_hub(trading=SHORT_LIVED), []
-    async with maker(hub, vouch=lambda _: True, on_refused=refused.append) as ann:
+    async with maker(hub, Handler(), vouch=lambda _: True, on_refused=refused.append) as ann:
         await ann.publish("NOT A PAIR", asks=[(1, 1)], bids=[])
-        await eventually(lambda: refused)
         await ann.publish(SYMBOL, asks=[(100, 5)], bids=[])
-        await more(published, 2)
-        refused.clear()
-        await more(published, 3)
-    assert refused == []
+        await more(published, 5)
+    assert len(refused) == 1
 
 
 @pytest.mark.parametrize(
     ("vouch", "error"), [(lambda _: 1 / 0, ZeroDivisionError), (lambda _: "yes", TypeError)]
 )
 async def test_a_vouch_that_fails_stops_the_maker(hub, vouch, error):
-    async with maker(hub, vouch=vouch) as ann:
+    async with maker(hub, Handler(), vouch=vouch) as ann:
         await ann.publish(SYMBOL, asks=[(100, 5)], bids=[])
         with pytest.raises(error):
             await ann.wait()
         await shows(hub, [])
 
 
-async def test_an_async_vouch_is_refused(hub):
+async def test_an_async_vouch_is_refused_and_so_is_one_with_no_handler(hub):
     async def vouch(symbol):
         return False
 
     with pytest.raises(TypeError, match="plain function"):
-        maker(hub, vouch=vouch)
+        maker(hub, Handler(), vouch=vouch)
+    with pytest.raises(TypeError, match="needs a handler"):
+        maker(hub, vouch=lambda _: True)

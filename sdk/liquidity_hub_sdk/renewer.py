@@ -1,0 +1,148 @@
+"""Keeping a book alive while its program vouches for it. In any doubt, the book is withdrawn."""
+
+import asyncio
+import re
+import time
+import unicodedata
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+from liquidity_hub_sdk import wire
+from liquidity_hub_sdk.amounts import Number
+from liquidity_hub_sdk.channel import log
+from liquidity_hub_sdk.endpoint import Endpoint
+from liquidity_hub_sdk.errors import Refused
+from liquidity_hub_sdk.model import Leg
+from liquidity_hub_sdk.publisher import Published, Publisher
+
+_VOUCH_SECONDS = 0.1
+# A book is renewed after a third of its lifetime. That is learnt only on connecting, and the
+# operator may shorten it, so no book waits longer than this.
+_LONGEST_PAUSE_SECONDS = 5.0
+# For a hub that does not say.
+_ASSUMED_TTL_MS = 3_000
+# A hub that restarts subtracts only the legs among a maker's last 10,000 messages.
+_REMEMBERED_LEGS = 5_000
+
+
+class RenewingPublisher(Publisher):
+    """A renewed book keeps its `lastLegSeq`, so what has traded since is not offered again."""
+
+    def __init__(
+        self,
+        endpoint: Endpoint,
+        vouch: Callable[[str], bool],
+        on_refused: Callable[[Refused], None],
+    ) -> None:
+        super().__init__(endpoint, 0, on_refused)
+        self._vouch = vouch
+        # The symbols that have been published, by their letters alone.
+        self._spellings: dict[str, set[str]] = defaultdict(set)
+        # Books that were withdrawn here and not by the program, so their refusal is not news.
+        self._withdrawn: set[str] = set()
+        # The `seq` of the latest leg: of all, and by the letters of its symbol.
+        self._latest_seq = 0
+        self._latest_seqs: dict[str, int] = {}
+        # By symbol, the `seq` of the first leg in its market that its book may not reflect.
+        self._unreflected: dict[str, int] = {}
+
+    async def publish(
+        self,
+        symbol: str,
+        asks: Iterable[tuple[Number, Number]],
+        bids: Iterable[tuple[Number, Number]],
+        last_leg_seq: int | None,
+        min_qty: Number | None,
+        qty_step: Number | None,
+    ) -> None:
+        spellings = self._spellings[letters := _letters(symbol)]
+        # Renewing another spelling of this market would bring its old prices back.
+        for other in [each for each in spellings if each != symbol and _may_mean(each, symbol)]:
+            await self._withdraw(other)
+        spellings.add(symbol)
+        self._unreflected.pop(symbol, None)
+        if last_leg_seq is not None and self._latest_seqs.get(letters, 0) > last_leg_seq:
+            self._unreflected[symbol] = last_leg_seq + 1
+        self._withdrawn.discard(symbol)
+        try:
+            await super().publish(symbol, asks, bids, last_leg_seq, min_qty, qty_step)
+        except Exception:
+            # The program's prices have moved on, whatever `vouch` says of them.
+            await self._withdraw(symbol)
+            raise
+
+    def note_leg(self, seq: int, leg: Leg | None) -> None:
+        """`leg` is None for a notice of expiry."""
+        self._latest_seq = seq
+        if leg is not None:
+            self._latest_seqs[letters := _letters(leg.symbol)] = seq
+            for symbol in self._spellings.get(letters, ()):
+                self._unreflected.setdefault(symbol, seq)
+
+    async def renew(self) -> None:
+        while True:
+            await asyncio.sleep(_VOUCH_SECONDS)
+            ttl_seconds = (self.channel.book_ttl_ms or _ASSUMED_TTL_MS) / 1000
+            pause_seconds = min(ttl_seconds / 3, _LONGEST_PAUSE_SECONDS)
+            for symbol in list(self._books):
+                book = self._books[symbol]
+                if not self._stands(symbol, book):
+                    await self._withdraw(symbol)
+                # Under a rate limit, what the hub has put off goes before any renewal.
+                elif time.monotonic() - book.sent_time >= pause_seconds and not self._deferred:
+                    await self._send(symbol, book)
+
+    def _stands(self, symbol: str, book: Published) -> bool:
+        if _is_empty(book):
+            return False
+        answer = self._vouch(symbol)
+        # The coroutine of an `async def` is true, and would vouch for anything.
+        if answer and answer is not True:
+            raise TypeError(f"vouch must return True or False, not {type(answer).__name__}")
+        if self._latest_seq - self._unreflected.get(symbol, self._latest_seq) > _REMEMBERED_LEGS:
+            log.warning("%s is withdrawn: it was not published again after a leg", symbol)
+            return False
+        return bool(answer)
+
+    async def _refused(self, error: Refused) -> None:
+        """A confirm maker's earlier book would stand, and nothing would withdraw it."""
+        symbol = wire.subject(error)
+        book = self._books.get(symbol)
+        # The hub cuts a long message short.
+        if book is not None and book.text(symbol).startswith(error.original):
+            if symbol in self._withdrawn:
+                return
+            await self._withdraw(symbol)
+        self._on_refused(error)
+
+    def _to_retry(self) -> list[str]:
+        return sorted(super()._to_retry(), key=lambda symbol: not _is_empty(self._books[symbol]))
+
+    async def _withdraw(self, symbol: str) -> None:
+        """An empty book takes its place, until the program publishes again."""
+        if (book := self._books.get(symbol)) and not _is_empty(book):
+            self._withdrawn.add(symbol)
+            self._books[symbol] = empty = replace(book, asks=[], bids=[])
+            await self._send(symbol, empty)
+
+    async def _send_withdrawal(self, symbol: str, book: Published) -> None:
+        await (self._send(symbol, book) if _is_empty(book) else self._withdraw(symbol))
+
+
+def _is_empty(book: Published) -> bool:
+    return not (book.asks or book.bids)
+
+
+def _name(symbol: str) -> str:
+    return re.sub(r"[_-]", "/", "".join(unicodedata.normalize("NFKC", symbol).upper().split()))
+
+
+def _letters(symbol: str) -> str:
+    return _name(symbol).replace("/", "")
+
+
+def _may_mean(one: str, other: str) -> bool:
+    """Of two symbols with the same letters. ETH/WBTC is not ETHW/BTC, but ETHWBTC may be either."""
+    one, other = _name(one), _name(other)
+    return one == other or "/" not in one or "/" not in other
