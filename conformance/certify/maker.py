@@ -32,6 +32,11 @@ _MORE_TRIES = 5
 # An amount has up to 50 digits.
 _DIGITS = 60
 
+_LOOKS_BEFORE_A_HINT = 50
+_USED_UP = (
+    "the maker has nothing left to trade with; after each leg it must publish a book that "
+    "reflects that leg"
+)
 _DEAF = Mismatch(f"an answer to the ping that follows a leg on {LEGS}", "none")
 _NOT_RESENT = (
     "but the report that was lost in the cut was not sent again, so the hub never learnt of it; "
@@ -157,8 +162,10 @@ class MakerExaminer(Examiner):
 
     async def _offered(self, side: int, *, executable: bool = True) -> tuple[int, Levels]:
         """Waits for the maker to quote that side, or failing that the other."""
-        taker = self._taker
+        taker, looks = self._taker, 0
         while True:
+            if (looks := looks + 1) == _LOOKS_BEFORE_A_HINT and self._legs:
+                self.on_notice(_USED_UP)
             request = taker.subscription(UNSUBSCRIBE, depth=2, executable=executable)
             book = shapes.book_in(await taker.feed.ask(request))
             sides = {BUY: shapes.side_of(book, "asks"), SELL: shapes.side_of(book, "bids")}

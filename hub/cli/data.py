@@ -49,5 +49,5 @@ def backup(
         how = "run `hub cluster import --data-dir` on that folder, with an empty database"
     else:
         copy_folder(server.data_dir, target)
-        how = "copy its hub.db into an empty folder, and point server.data_dir at that"
+        how = "stop the hub, and copy its hub.db into a new, empty data folder"
     print(f"Copied the data to {target}. To restore it, {how}.")

@@ -1,4 +1,5 @@
 import asyncio
+import json
 import re
 import sys
 from decimal import Decimal
@@ -151,3 +152,20 @@ async def test_a_taker_that_uses_an_id_again_fails():
 async def test_a_taker_that_passes_over_a_lost_report_fails(monkeypatch):
     monkeypatch.setattr(taker, "_RECOVERY_SECONDS", 0.5)
     assert verdicts(await examine(clients.LosesReports())) == {"T9": Verdict.FAILED}
+
+
+async def test_a_maker_whose_book_is_used_up_is_told_so(monkeypatch):
+    class NeverReflects(clients.PlainMaker):
+        async def publish(self, books):
+            await books.send(json.dumps({"symbol": SYMBOL, "asks": [[101, 2]], "lastLegSeq": 0}))
+
+    monkeypatch.setattr("conformance.certify.maker._LOOKS_BEFORE_A_HINT", 3)
+    times = {"book_ttl_ms": LONG_MS, "leg_timeout_ms": 500}
+    async with sandbox_for("acme", "the-key", Mode.CONFIRM, SYMBOL, **times) as sandbox:
+        examiner, stop = MakerExaminer(sandbox), asyncio.Event()
+        examiner.on_notice = lambda text: "nothing left to trade" in text and stop.set()
+        async with relayed(examiner, sandbox.url) as url:
+            running = asyncio.create_task(NeverReflects().run(url, "the-key"))
+            await sit(examiner, 20, stop, lambda: None)
+        running.cancel()
+    assert stop.is_set()
