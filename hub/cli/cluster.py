@@ -20,20 +20,17 @@ _VERSION = re.compile(r"# Shared config, version (\d+)\. Keep this line\.\n")
 @app.command("import")
 def import_data(path: ConfigPath = DEFAULT_CONFIG, data_dir: DataDir = None) -> None:
     """Copy a stopped SQLite hub's data into an empty PostgreSQL database, and verify it."""
-    from hub.cluster.settings import BACKUP_NAME, shared_config, store_url
-    from hub.store.postgres import import_export
+    from hub.cluster.settings import shared_config, store_url
+    from hub.store.postgres import config_backup, import_export
 
     folder = data_dir or config.load(path).server.data_dir
+    totals = import_export.import_folder(folder, store_url(config.load(path).server, path))
     with shared_config(path) as shared:
-        restored = shared.backed_up(folder)
-        totals = import_export.import_folder(folder, store_url(config.load(path).server, path))
-        if restored is None:
-            shared.read()
-        else:
-            shared.restore(restored)
+        partners = shared.parse(shared.read()[1]).partners
     print(f"OK: the copy equals {folder} and matches the journal ({summary(totals)})")
-    if restored is not None:
-        print(f"The shared config is now the one in {folder / BACKUP_NAME}.")
+    saved = folder / config_backup.FILE_NAME
+    source = saved if saved.exists() else f"{path}, as it was when this database was first used"
+    print(f"The shared config is from {source}. Its partners: {', '.join(partners) or 'none'}.")
     print(f"Never start a hub on {folder} again: keep it only as a backup.")
 
 

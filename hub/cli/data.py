@@ -16,7 +16,7 @@ DataDir = Annotated[
 
 def verify(path: ConfigPath = DEFAULT_CONFIG, data_dir: DataDir = None) -> None:
     """Rebuild the state from the journal, and check it against what is stored."""
-    from hub.store.postgres import import_export
+    from hub.store.postgres import config_backup, import_export
     from hub.store.verify import verify_folder
 
     server = config.Server(data_dir=data_dir) if data_dir else config.load(path).server
@@ -24,6 +24,7 @@ def verify(path: ConfigPath = DEFAULT_CONFIG, data_dir: DataDir = None) -> None:
         totals = import_export.verify_database(server.store_url)
     else:
         totals = verify_folder(server.data_dir)
+        config_backup.read(server.data_dir)
     print(f"OK: the stored data matches the journal ({summary(totals)})")
 
 
@@ -38,16 +39,21 @@ def backup(
 ) -> None:
     """Copy the hub's data, safely even while it runs."""
     from hub.cluster.settings import shared_config
-    from hub.store.postgres import import_export
+    from hub.store.postgres import config_backup, import_export
     from hub.store.sqlite.backup import copy_folder
 
     server = config.Server(data_dir=data_dir) if data_dir else config.load(path).server
+    saved: config_backup.SavedConfig | None
     if server.store_url:
-        import_export.export_folder(server.store_url, target)
         with shared_config(path) as shared:
-            shared.back_up(target)
-        how = "run `hub cluster import --data-dir` on that folder, with an empty database"
+            saved = config_backup.SavedConfig(*shared.read())
+        import_export.export_folder(server.store_url, target)
     else:
+        # The folder may itself be a cluster's backup.
+        saved = config_backup.read(server.data_dir)
         copy_folder(server.data_dir, target)
-        how = "stop the hub, and copy its hub.db into a new, empty data folder"
+    how = "stop the hub, and copy its hub.db into a new, empty data folder"
+    if saved:
+        config_backup.write(target, saved)
+        how = "run `hub cluster import --data-dir` on a copy of it, with an empty database"
     print(f"Copied the data to {target}. To restore it, {how}.")

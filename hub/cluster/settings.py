@@ -1,7 +1,6 @@
 """The config of a hub on PostgreSQL: [server] from this node's file, the rest from the store."""
 
 import asyncio
-import os
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -21,8 +20,6 @@ _IGNORED = (
     "only [server] is read from this file, and the rest differs from the shared config; "
     "change that with `hub partner` or `hub cluster set-config`"
 )
-# In a backup. A node's own file may be long out of date, and would bring back revoked keys.
-BACKUP_NAME = "shared-config.toml"
 
 
 class SharedConfig:
@@ -34,29 +31,6 @@ class SharedConfig:
     def read(self) -> tuple[int, str]:
         """The version and the text. A new cluster starts from this node's file."""
         return self._coordination.config(self.in_file)
-
-    def back_up(self, folder: Path) -> None:
-        _, text = self.read()
-        try:
-            (copy := folder / BACKUP_NAME).touch(mode=0o600)
-            with copy.open("w", encoding="utf-8") as file:
-                file.write(text)
-                file.flush()
-                os.fsync(file.fileno())
-        except OSError as error:
-            raise HubError(f"cannot write {copy}: {error.strerror}") from None
-
-    def backed_up(self, folder: Path) -> str | None:
-        """The config that `back_up` left there, if any, once it has been checked."""
-        if not (copy := folder / BACKUP_NAME).exists():
-            return None
-        config.parse(text := config.read_text(copy), copy)
-        return text
-
-    def restore(self, text: str) -> None:
-        version, present = self._coordination.config(lambda: text)
-        if present != text:
-            self.save(text, based_on=version)
 
     def in_file(self) -> str:
         document = tomlkit.parse(config.read_text(self._path))

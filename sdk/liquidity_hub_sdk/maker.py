@@ -178,12 +178,12 @@ class Maker:
             if not isinstance(message, dict) or not self._cursor.advance(message["seq"]):
                 continue
             leg = wire.read_leg(message)
+            to_handle = leg if leg and self._cursor.claim(leg, is_open=message["open"]) else None
             if self._renewer:
-                self._renewer.note_leg(message["seq"], leg)
-            if leg:
-                if self._cursor.claim(leg, is_open=message["open"]):
-                    self._start(self._handle(leg), among=self._handling)
-            elif self._on_expired:
+                self._renewer.note_leg(message["seq"], to_handle)
+            if to_handle:
+                self._start(self._handle(to_handle), among=self._handling)
+            elif leg is None and self._on_expired:
                 self._on_expired(message["orderId"])
             if is_first:
                 await self._publisher.reflect(message["seq"] - 1)

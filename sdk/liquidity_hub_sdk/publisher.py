@@ -51,19 +51,7 @@ class Publisher:
         min_qty: Number | None,
         qty_step: Number | None,
     ) -> None:
-        book = Published(
-            levels("asks", asks),
-            levels("bids", bids),
-            last_leg_seq,
-            _size("min_qty", min_qty),
-            _size("qty_step", qty_step),
-            time.monotonic(),
-        )
-        # Oldest first, so that of two spellings of one market the later still wins.
-        self._books.pop(symbol, None)
-        self._books[symbol] = book
-        self._deferred.discard(symbol)
-        await self._send(symbol, book)
+        await self._send(symbol, self._keep(symbol, asks, bids, last_leg_seq, min_qty, qty_step))
 
     async def listen(self) -> None:
         while (message := await self.channel.receive()) is not None:
@@ -89,6 +77,29 @@ class Publisher:
                 book.last_leg_seq = seq
                 if self._stands(symbol, book):
                     await self._send(symbol, book)
+
+    def _keep(
+        self,
+        symbol: str,
+        asks: Iterable[tuple[Number, Number]],
+        bids: Iterable[tuple[Number, Number]],
+        last_leg_seq: int | None,
+        min_qty: Number | None,
+        qty_step: Number | None,
+    ) -> Published:
+        book = Published(
+            levels("asks", asks),
+            levels("bids", bids),
+            last_leg_seq,
+            _size("min_qty", min_qty),
+            _size("qty_step", qty_step),
+            time.monotonic(),
+        )
+        # Oldest first, so that of two spellings of one market the later still wins.
+        self._books.pop(symbol, None)
+        self._books[symbol] = book
+        self._deferred.discard(symbol)
+        return book
 
     async def _refused(self, error: Refused) -> None:
         self._on_refused(error)

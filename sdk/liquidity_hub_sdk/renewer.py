@@ -12,7 +12,7 @@ from liquidity_hub_sdk import wire
 from liquidity_hub_sdk.amounts import Number
 from liquidity_hub_sdk.channel import log
 from liquidity_hub_sdk.endpoint import Endpoint
-from liquidity_hub_sdk.errors import Refused
+from liquidity_hub_sdk.errors import ClientError, Refused
 from liquidity_hub_sdk.model import Leg
 from liquidity_hub_sdk.publisher import Published, Publisher
 
@@ -46,6 +46,10 @@ class RenewingPublisher(Publisher):
         self._latest_seqs: dict[str, int] = {}
         # By symbol, the `seq` of the first leg in its market that its book may not reflect.
         self._unreflected: dict[str, int] = {}
+        # Legs up to here are from before this run, so all of its books reflect them.
+        self._earlier_seq = 0
+        # Spellings that a later one has replaced. Sending one again would undo the later's book.
+        self._replaced: set[str] = set()
 
     async def publish(
         self,
@@ -56,29 +60,42 @@ class RenewingPublisher(Publisher):
         min_qty: Number | None,
         qty_step: Number | None,
     ) -> None:
+        # All is noted before the first wait, during which another task may publish.
         spellings = self._spellings[letters := _letters(symbol)]
-        # Renewing another spelling of this market would bring its old prices back.
-        for other in [each for each in spellings if each != symbol and _may_mean(each, symbol)]:
-            await self._withdraw(other)
-        spellings.add(symbol)
-        self._unreflected.pop(symbol, None)
-        if last_leg_seq is not None and self._latest_seqs.get(letters, 0) > last_leg_seq:
-            self._unreflected[symbol] = last_leg_seq + 1
-        self._withdrawn.discard(symbol)
+        others = {each for each in spellings if each != symbol and _may_mean(each, symbol)}
+        to_send = [each for each in others if self._empty(each)]
+        self._replaced |= others
         try:
-            await super().publish(symbol, asks, bids, last_leg_seq, min_qty, qty_step)
+            self._keep(symbol, asks, bids, last_leg_seq, min_qty, qty_step)
         except Exception:
             # The program's prices have moved on, whatever `vouch` says of them.
-            await self._withdraw(symbol)
+            self._replaced -= set(to_send)
+            to_send += [symbol] if self._empty(symbol) else []
             raise
+        else:
+            to_send.append(symbol)
+            spellings.add(symbol)
+            self._withdrawn.discard(symbol)
+            self._replaced.discard(symbol)
+            self._unreflected.pop(symbol, None)
+            if last_leg_seq is not None and self._latest_seqs.get(letters, 0) > last_leg_seq:
+                self._unreflected[symbol] = last_leg_seq + 1
+        finally:
+            for each in to_send:
+                await self._send(each, self._books[each])
 
     def note_leg(self, seq: int, leg: Leg | None) -> None:
-        """`leg` is None for a notice of expiry."""
+        """`leg` is None for a message that the handler does not get."""
         self._latest_seq = seq
         if leg is not None:
             self._latest_seqs[letters := _letters(leg.symbol)] = seq
             for symbol in self._spellings.get(letters, ()):
                 self._unreflected.setdefault(symbol, seq)
+        elif not self._latest_seqs:
+            self._earlier_seq = seq
+
+    async def reflect(self, seq: int) -> None:
+        self._earlier_seq = max(self._earlier_seq, seq)
 
     async def renew(self) -> None:
         while True:
@@ -89,6 +106,9 @@ class RenewingPublisher(Publisher):
                 book = self._books[symbol]
                 if not self._stands(symbol, book):
                     await self._withdraw(symbol)
+                elif book.last_leg_seq is not None and book.last_leg_seq < self._earlier_seq:
+                    book.last_leg_seq = self._earlier_seq
+                    await self._send(symbol, book)
                 # Under a rate limit, what the hub has put off goes before any renewal.
                 elif time.monotonic() - book.sent_time >= pause_seconds and not self._deferred:
                     await self._send(symbol, book)
@@ -96,7 +116,11 @@ class RenewingPublisher(Publisher):
     def _stands(self, symbol: str, book: Published) -> bool:
         if _is_empty(book):
             return False
-        answer = self._vouch(symbol)
+        try:
+            answer = self._vouch(symbol)
+        except asyncio.CancelledError as error:
+            # It would end this task in silence, and leave the books on the hub.
+            raise ClientError(f"vouch failed on {symbol}: {error!r}") from error
         # The coroutine of an `async def` is true, and would vouch for anything.
         if answer and answer is not True:
             raise TypeError(f"vouch must return True or False, not {type(answer).__name__}")
@@ -117,17 +141,24 @@ class RenewingPublisher(Publisher):
         self._on_refused(error)
 
     def _to_retry(self) -> list[str]:
+        self._deferred &= self._books.keys() - self._replaced
         return sorted(super()._to_retry(), key=lambda symbol: not _is_empty(self._books[symbol]))
 
-    async def _withdraw(self, symbol: str) -> None:
-        """An empty book takes its place, until the program publishes again."""
-        if (book := self._books.get(symbol)) and not _is_empty(book):
-            self._withdrawn.add(symbol)
-            self._books[symbol] = empty = replace(book, asks=[], bids=[])
-            await self._send(symbol, empty)
-
     async def _send_withdrawal(self, symbol: str, book: Published) -> None:
-        await (self._send(symbol, book) if _is_empty(book) else self._withdraw(symbol))
+        self._empty(symbol)
+        await self._send(symbol, self._books[symbol])
+
+    async def _withdraw(self, symbol: str) -> None:
+        if self._empty(symbol):
+            await self._send(symbol, self._books[symbol])
+
+    def _empty(self, symbol: str) -> bool:
+        """Put an empty book in its place until the next `publish`. False if it had no levels."""
+        if (book := self._books.get(symbol)) is None or _is_empty(book):
+            return False
+        self._withdrawn.add(symbol)
+        self._books[symbol] = replace(book, asks=[], bids=[])
+        return True
 
 
 def _is_empty(book: Published) -> bool:

@@ -1,9 +1,11 @@
 """A book that does not change stays on the hub for as long as its program vouches for it."""
 
+import asyncio
+
 import pytest
 
 from hub.messages.snapshot_reader import SnapshotReader
-from liquidity_hub_sdk import Side
+from liquidity_hub_sdk import ClientError, Side
 from tests.sdk.partners import Handler, maker, quote, shows, taker
 from tests.sdk.proxy import proxied
 from tests.support.wire import BOOK_SET, SYMBOL, eventually
@@ -173,8 +175,48 @@ async def test_a_refused_book_is_not_sent_over_and_over(start_hub, published):
     assert len(refused) == 1
 
 
+async def test_a_resumed_maker_offers_what_it_publishes(hub):
+    async with taker(hub) as tom:
+        async with maker(hub, Handler()) as ann:
+            await quote(hub, ann, (100, 10))
+            await tom.market(SYMBOL, Side.BUY, 6, order_id="1")
+            await tom.wait("1")
+        async with maker(hub, Handler(), resume="0", vouch=lambda _: True) as ann:
+            await quote(hub, ann, (100, 4))
+
+
+async def test_of_two_publishes_that_wait_for_the_socket_the_later_stands(hub, monkeypatch):
+    async with maker(hub, Handler(), vouch=lambda _: True) as ann:
+        await ann.publish("btc-usdt", asks=[(90, 5)], bids=[])
+        channel, free = ann._publisher.channel, asyncio.Event()
+        send = channel.send
+
+        async def slow_to_withdraw(text):
+            await send(text)
+            if "btc-usdt" in text:
+                await free.wait()
+
+        monkeypatch.setattr(channel, "send", slow_to_withdraw)
+        first = asyncio.create_task(ann.publish(SYMBOL, asks=[(100, 5)], bids=[]))
+        await asyncio.sleep(0)
+        await ann.publish(SYMBOL, asks=[(110, 5)], bids=[])
+        free.set()
+        await first
+        await channel.settle()
+        assert await hub.book() == ([(110, 5)], [])
+
+
+def asks_a_cancelled_task(symbol):
+    raise asyncio.CancelledError
+
+
 @pytest.mark.parametrize(
-    ("vouch", "error"), [(lambda _: 1 / 0, ZeroDivisionError), (lambda _: "yes", TypeError)]
+    ("vouch", "error"),
+    [
+        (lambda _: 1 / 0, ZeroDivisionError),
+        (lambda _: "yes", TypeError),
+        (asks_a_cancelled_task, ClientError),
+    ],
 )
 async def test_a_vouch_that_fails_stops_the_maker(hub, vouch, error):
     async with maker(hub, Handler(), vouch=vouch) as ann:

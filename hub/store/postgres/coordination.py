@@ -8,7 +8,7 @@ import secrets
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from sqlalchemy import text
+from sqlalchemy import Connection, text
 
 from hub.errors import HubError
 from hub.store.postgres.connection import connect, explained
@@ -34,6 +34,15 @@ class Standing(NamedTuple):
     holder: str
     live: bool
     config_version: int | None
+
+
+def put_config(connection: Connection, version: int, content: str) -> None:
+    """In the caller's transaction, whatever the shared config was."""
+    upsert = text(
+        "INSERT INTO shared_config VALUES (1, :version, :content) ON CONFLICT (id) DO UPDATE "
+        "SET content = :content, version = GREATEST(shared_config.version + 1, :version)"
+    )
+    connection.execute(upsert, {"version": version, "content": content})
 
 
 class Coordination:

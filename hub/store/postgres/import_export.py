@@ -10,8 +10,9 @@ from sqlalchemy import Connection, func, inspect, select
 
 from hub.errors import HubError
 from hub.store import schema
+from hub.store.postgres import config_backup
 from hub.store.postgres.connection import NAME, connect, explained
-from hub.store.postgres.coordination import Coordination
+from hub.store.postgres.coordination import Coordination, put_config
 from hub.store.postgres.store import PostgresStore
 from hub.store.sqlite import database
 from hub.store.sqlite.backup import copy_folder
@@ -25,12 +26,16 @@ _RENEWAL_SECONDS = 2.0
 
 
 def import_folder(folder: Path, url: str) -> Totals:
-    """All of it or none. The folder is locked meanwhile, so its hub must have been stopped."""
+    """All of it or none, with the shared config if the folder is a cluster's backup.
+
+    The folder is locked meanwhile, so its hub must have been stopped.
+    """
     database.existing(folder)
+    saved = config_backup.read(folder)
     with Store(folder) as source, _leased(url) as epoch:
         source.resume()
         with PostgresStore(url, epoch) as target, source.database.connect() as reader:
-            return target.write(_fill, reader)
+            return target.write(_fill, reader, saved)
 
 
 @contextmanager
@@ -89,9 +94,14 @@ def _has_data(connection: Connection) -> bool:
     return connection.scalar(select(func.max(schema.journal.c.position))) is not None
 
 
-def _fill(target: Connection, source: Connection) -> Totals:
+def _fill(
+    target: Connection, source: Connection, saved: config_backup.SavedConfig | None
+) -> Totals:
     if _has_data(target):
         raise HubError(f"{NAME} already holds a hub's data; name an empty database")
+    if saved:
+        # Its version goes on, so that `set-config` still refuses an older copy.
+        put_config(target, saved.version, saved.text)
     _copy(target, source)
     for table in schema.metadata.sorted_tables:
         compare(table, target, source)

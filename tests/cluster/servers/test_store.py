@@ -151,12 +151,26 @@ def test_a_restore_brings_back_the_shared_config_and_not_the_nodes_old_file(
     hub_process.configure(server={"store_url": store_url})
     (folder := tmp_path / "data").mkdir()
     unpack(FORMATS[-1], folder)
-    for command in ("cluster import", "partner remove tom", "partner add new --roles taker"):
-        assert run_hub(*command.split(), cwd=tmp_path).returncode == 0
-    assert run_hub("backup", "copy", cwd=tmp_path).returncode == 0
-    assert (tmp_path / "copy/shared-config.toml").stat().st_mode & 0o077 == 0
+
+    def hub(line):
+        return run_hub(*line.split(), cwd=tmp_path)
+
+    assert hub("cluster import").returncode == 0
+    (tmp_path / "old.toml").write_text(hub("cluster show-config").stdout)
+    for line in ("partner remove tom", "backup copy", "backup second --data-dir copy"):
+        assert hub(line).returncode == 0
+    saved = tmp_path / "second/shared-config.toml"
+    assert saved.stat().st_mode & 0o077 == 0
 
     hub_process.configure(server={"store_url": postgres.new_database()})
-    assert run_hub("cluster", "import", "--data-dir", "copy", cwd=tmp_path).returncode == 0
-    names = run_hub("partner", "list", cwd=tmp_path).stdout.split()
-    assert "new" in names and "tom" not in names
+    assert "tom" in hub("partner list").stdout.split()
+    whole = saved.read_text()
+    for text, complaint in ((whole[:-60], "is damaged"), (f"[server]\n{whole}", "[server] is")):
+        saved.write_text(text)
+        assert complaint in one_line(hub("cluster import --data-dir second"))
+    assert "[server] is" in one_line(hub("verify --data-dir second"))
+    saved.write_text(whole)
+    assert hub("cluster import --data-dir second").returncode == 0
+    assert hub("cluster set-config old.toml").returncode == 1
+    names = hub("partner list").stdout.split()
+    assert "uma" in names and "tom" not in names
