@@ -2,11 +2,13 @@
 
 import sys
 from decimal import Decimal
+from unittest.mock import Mock
 
 import pytest
 
 from hub.engine import commands
-from hub.engine.effort import Chores, Effort, rest_ms
+from hub.engine.effort import PLAN, TIMER, Chores, Effort, rest_ms
+from hub.engine.orders.offers import Capacity
 from hub.errors import Code
 from hub.limits import EFFORT_PER_STEP, IDLE_STOPS_PER_LOOK, Limits
 from tests.support.story import (
@@ -75,6 +77,14 @@ def test_offers_of_no_use_are_searched_past(story, side, why):
     story.place(side, 10, price(2_000), min_qty=2 * (why == "small"), order_id="x")
     assert story.effort < 3 * LITTLE
     assert story.ticket("tom", "x").fills == [(price(at), 2) for at in (150, 1_000, 1_000, 2_000)]
+
+
+@pytest.mark.parametrize(("side", "quotes"), [(1, "asks"), (2, "bids")])
+def test_such_a_search_neither_skips_a_price_nor_takes_one_twice(story, side, quotes):
+    prices = sorted((f"100.{last:030}" for last in range(20)), reverse=side == 2)
+    story.maker("fay", **{quotes: dict.fromkeys(prices, 1)})
+    story.maker("gus", **{quotes: dict.fromkeys(prices, 2)})
+    assert story.place(side, 40, min_qty=2).fills == [(Decimal(price), 2) for price in prices]
 
 
 def test_a_buying_maker_is_searched_from_the_first_price_that_it_can_pay(story):
@@ -172,7 +182,8 @@ def test_a_book_that_comes_during_a_pass_gets_a_pass_of_its_own(story):
 def test_orders_that_no_level_could_fill_cost_a_glance_each(story):
     crowd(story)
     story.maker("fay", asks=DEEP)
-    assert story.effort < 700
+    # Their queue costs three, and one more for every hundred in it.
+    assert story.effort == 600 + 3 + 6
 
 
 def test_waiting_orders_are_funded_a_slice_at_a_time(story):
@@ -198,6 +209,21 @@ def test_very_many_orders_expire_in_slices_and_none_trades_meanwhile(story):
     assert (story.legs(), orders[-1].standing) == ([], ended(CANCELLED))
     story.wait(1_000)
     assert (story.bids(), stop.standing) == ([(94, 1)], ended(CANCELLED))
+
+
+def test_very_many_legs_expire_in_slices_with_a_rest_between(monkeypatch):
+    monkeypatch.setattr("hub.engine.effort.EFFORT_PER_STEP", 25 * TIMER + 1)
+    story = Story()
+    story.maker("ann", asks={100: 30})
+    for _ in range(30):
+        story.buy(1).cancel()
+    story.wait(2_000)
+    # The last that starts within the allowance goes past it.
+    assert len(story.expiry_notices["ann"]) == 26
+    story.wait(3)
+    assert len(story.expiry_notices["ann"]) == 26
+    story.wait(1)
+    assert len(story.expiry_notices["ann"]) == 30
 
 
 def test_stops_that_trade_nothing_hold_up_no_other_owners(story):
@@ -277,7 +303,9 @@ def test_a_search_is_charged_for_each_slice_alone(story, monkeypatch):
     monkeypatch.setattr("hub.engine.orders.intake.EFFORT_PER_STEP", 3)
     for _ in range(5):
         story.buy(1, 100)
-    found = story._run(commands.FindOpenOrders("tom")).resume()
+    unfinished = story._run(commands.FindOpenOrders("tom"))
+    assert story.effort == 3
+    found = unfinished.resume()
     assert (len(found), story.effort) == (5, 5)
 
 
@@ -313,3 +341,42 @@ def test_a_book_that_is_used_up_is_offered_to_no_more_orders(story):
         story.buy(1, 100)
     story.maker("fay", asks={100: 1})
     assert story.effort < 20
+
+
+def test_a_book_that_fills_a_queue_is_searched_on_from_the_last_price_found(story):
+    orders = [story.buy(1, 200) for _ in range(10)]
+    story.maker("fay", asks=dict.fromkeys(range(100, 110), 1))
+    # The queue, its orders and the levels used up; and each order passes the levels before its own.
+    assert story.effort == 3 + 10 + 10 + sum(range(10))
+    assert [each.fills for each in orders] == [[(price, 1)] for price in range(100, 110)]
+
+
+def test_a_book_is_not_searched_again_after_an_order_that_took_nothing(story, monkeypatch):
+    orders = []
+    for limit in (100, 101, 102):
+        orders.append(story.buy(10, limit, min_qty=5))
+        story.sell(5, limit, by="uma")
+    searches = Mock(wraps=Capacity)
+    monkeypatch.setattr("hub.engine.orders.waking.Capacity", searches)
+    story.maker("fay", asks={100: 1, 200: 5})
+    assert [each.standing for each in orders] == [working(PARTLY_FILLED, 5)] * 3
+    assert searches.call_count == 1
+
+
+def test_a_waiting_stop_that_finds_nothing_is_charged_for_one_try(story):
+    story.maker("bob", asks={101: 1}, bids={99: 1})
+    stop = story.sell(1, stop=99)
+    story.leg().reject()
+    story.publish("bob", asks={101: 1})
+    story.buy(1, 1, by="uma")
+    # Once for planning it, and once more because nothing came of that.
+    assert (story.effort, stop.standing) == (2 * PLAN, working(NEW))
+
+
+def test_a_stop_counts_the_open_legs_that_it_looks_through(story):
+    story.maker("ann", asks={101: 1}, bids={100: 30})
+    for _ in range(25):
+        story.sell(1)
+    story.sell(1, stop=95, by="uma")
+    # A glance at their one price, and one for every ten of them.
+    assert story.effort == 3

@@ -1,12 +1,15 @@
 """What the engine keeps of trades and legs, and the guards on it."""
 
+from typing import get_args
+
+import msgspec
 import pytest
 
 from hub.amounts import ONE
 from hub.engine import effects
 from hub.engine.facts import events
 from hub.engine.facts.money import Party, Ticker, Trade
-from hub.engine.facts.orders import Side
+from hub.engine.facts.orders import Fees, Side
 from tests.support.story import SYMBOL, Story
 
 
@@ -19,6 +22,32 @@ def test_a_minutes_trades_make_one_candle(story):
     assert (minute.open, minute.close, minute.volume) == (100 * ONE, 102 * ONE, 3 * ONE)
     with pytest.raises(AttributeError):
         Ticker(SYMBOL, ()).candles = ticker.candles
+
+
+def test_after_the_clock_is_set_back_a_trade_goes_into_the_newest_candle(story):
+    story.maker("fay", asks={100: 1, 102: 2})
+    story.buy(1)
+    start_ms = story.now_ms - story.now_ms % 60_000
+    story.set_clock(-120_000)
+    story.buy(2)
+    minute = story.state.tickers[SYMBOL].candles[0]
+    assert minute.start_ms == start_ms
+    assert (minute.open, minute.close, minute.volume) == (100 * ONE, 102 * ONE, 3 * ONE)
+
+
+def test_a_fee_of_nothing_is_left_out_of_a_record_and_read_back_as_nothing(story):
+    story.sell(1, 100, by="uma")
+    story.buy(1)
+    (matched,) = [each for each in story.events if isinstance(each, events.OrdersMatched)]
+    assert (matched.taker_fee, matched.maker_fee) == (0, 0)
+    assert b"fee" not in (stored := msgspec.json.encode(matched))
+    assert msgspec.json.decode(stored, type=events.Event) == matched
+    assert msgspec.json.encode(Party("tom", "2", 0)) == b'{"account":"tom","reference":"2"}'
+    assert msgspec.json.decode(b'{"taker":5}', type=Fees) == Fees(maker=0, taker=5)
+
+
+def test_no_event_can_be_altered():
+    assert [kind for kind in get_args(events.Event) if not kind.__struct_config__.frozen] == []
 
 
 @pytest.mark.parametrize(("account", "sides"), [("ann", [Side.BUY]), ("tom", [Side.SELL])])
@@ -43,6 +72,14 @@ def test_only_firm_legs_wait_for_proof_of_delivery(story):
         story.buy(1)
     counters = [story.state.counters_of(maker) for maker in ("ann", "fay")]
     assert [(each.leg_seq, each.delivered_seq) for each in counters] == [(2, 2), (1, 0)]
+
+
+def test_nor_does_a_notice_of_expiry(story):
+    story.maker("ann", asks={100: 1})
+    story.buy(1)
+    story.wait(2_000)
+    assert story.expiry_notices["ann"] == [(2, 1)]
+    assert story.state.counters_of("ann").delivered_seq == 2
 
 
 def test_a_leg_from_before_a_restart_states_its_new_deadline(story):

@@ -77,6 +77,12 @@ def test_legs_keep_to_the_markets_sizes_and_their_makers(market, book, offered, 
     assert order.standing == ended(FILLED, 1)
 
 
+def test_a_makers_minimum_sets_no_step(story):
+    qty = "1.000000000000000000000000000001"
+    story.maker("fay", asks={100: 5}, min_qty=1)
+    assert story.buy(qty).fills == [(100, Decimal(qty))]
+
+
 def test_a_remainder_that_is_too_small_for_a_leg_trades_only_with_an_order():
     story = Story({SYMBOL: {"qty_step": "0.001"}})
     story.maker("ann", asks={100: 1})

@@ -270,6 +270,22 @@ def test_figures_against_a_booked_fill_are_a_break_with_no_quantity(story, leg, 
     assert (from_ann(story), story.open_breaks()) == ([(100, 10)], [(DISAGREE, 0)])
 
 
+def test_each_fill_that_is_disputed_has_one_such_break(story, leg):
+    for number in (1, 2):
+        leg.fill_part(5, f"fill-{number}")
+    for number in (1, 2, 1, 2):
+        with refused(DISAGREE, "its total is 9, but 10 of the leg is booked"):
+            leg.report(FILLED, execution=f"fill-{number}", exec_qty=9)
+    assert story.open_breaks() == [(DISAGREE, 0)] * 2
+
+
+@pytest.mark.parametrize("figures", [{}, {"qty": 10, "price": 100, "average_price": 100}])
+def test_the_usual_report_is_spared_the_handler(order, leg, monkeypatch, figures):
+    monkeypatch.delattr("hub.engine.legs.outcomes.ReportHandler")
+    leg.report(FILLED, **figures)
+    assert order.fills == [(100, 10)]
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_the_usual_report_is_booked_as_the_handler_would(seed, monkeypatch):
     chance = Random(seed)
@@ -303,6 +319,10 @@ def test_the_usual_report_is_booked_as_the_handler_would(seed, monkeypatch):
         ("0.000000126", "0.00000013", True),
         ("1.2355", "1.24", True),
         ("99.996", "100", True),
+        ("99.999", "99.99", True),
+        # One part in 10^12 below the average, and the least that is more than that.
+        ("123.456789012222221210987654322", "123.456789012345678", True),
+        ("123.456789012222221210987654321999", "123.456789012345678", False),
         ("99.95", "100", False),
         ("59995", "60000", False),
         ("1.2349", "1.24", False),
@@ -551,6 +571,13 @@ def test_so_it_can_still_be_corrected(story, leg):
     leg.fill_part(2, "e2")
     leg.report(PARTLY_FILLED, price=100, execution="e1", exec_qty=5)
     assert (booked(story), story.open_breaks()) == (7, [])
+
+
+def test_a_correction_may_give_its_price_as_an_average(story, leg):
+    with refused("worse_price"):
+        leg.report(PARTLY_FILLED, 5, 102, "e1", exec_qty=5)
+    leg.report(PARTLY_FILLED, 5, execution="e1", exec_qty=5, average_price=99)
+    assert (from_ann(story), story.open_breaks()) == ([(99, 5)], [])
 
 
 def test_a_fill_that_grows_is_owed_only_what_is_not_booked_yet(story, leg):

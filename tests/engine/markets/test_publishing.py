@@ -1,7 +1,8 @@
 """Makers' books, and the merged and executable views of them."""
 
+from hub.engine.commands import PublishBook
 from hub.engine.rules import Execution
-from tests.support.story import Story
+from tests.support.story import SYMBOL, Story
 
 
 def test_the_merged_book_sums_makers_and_resting_orders(story):
@@ -104,3 +105,8 @@ def test_a_maker_that_becomes_a_reference_loses_its_real_book(story):
     story.maker("fay", asks={100: 1})
     story.set_partner("fay", execution=Execution.REFERENCE)
     assert story.asks() == []
+
+
+def test_a_book_that_did_not_wait_has_no_age():
+    """Between nodes, any other age has the time on the way added to it."""
+    assert PublishBook("fay", SYMBOL, {}, {}).age_ms == 0

@@ -13,6 +13,7 @@ from tests.support.story import NEW, Story, refused, working
     [
         *[(each, "BTC/USDT") for each in ("BTC/USDT", "btc-usdt", "BTC_USDT", "BTCUSDT")],
         ("ethbtc", "ETH/BTC"),
+        ("wxyzusdT", "WXYZ/USDT"),
         ("1INCHUSDT", "1INCH/USDT"),
         ("XBTUSD", "XBT/USD"),
         ("BTCTUSD", "BTC/TUSD"),

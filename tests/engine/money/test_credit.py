@@ -63,6 +63,16 @@ def test_a_better_price_cannot_take_a_maker_past_its_credit(story):
     assert story.breaks == [Code.INSUFFICIENT_FUNDS]
 
 
+def test_nor_can_twice_the_price_where_the_band_allows_it(story):
+    story.set_market(price_band=1)
+    story.set_partner("ann", credit={"USDT": 399})
+    story.maker("ann", bids={100: 2})
+    order = story.sell(2)
+    with refused(Code.INSUFFICIENT_FUNDS, "past your credit"):
+        story.leg().fill(price=200)
+    assert (order.fills, story.available("ann", "USDT")) == ([], 199)
+
+
 def test_lowering_credit_cancels_nothing_and_only_stops_new_holds(story):
     story.maker("ann", asks={100: 1})
     order = story.buy(2, 100)

@@ -113,6 +113,16 @@ def test_a_tier_counts_today_and_the_29_days_before():
     assert taker_fee(story) == "2"
 
 
+def test_a_volume_that_is_short_by_the_least_there_is_earns_no_tier():
+    story = Story(fees=RATES, tiers=[({"USDT": 1}, 0, 0)])
+    price, qty = "0.999999999999999999999999999999", "1.000000000000000000000000000001"
+    story.sell(qty, price, by="uma")
+    story.buy(qty)
+    assert taker_fee(story) == "2"
+    trade(story, "1e-30")
+    assert taker_fee(story) == "0"
+
+
 def test_volumes_in_two_quote_assets_do_not_add_up():
     story = Story(fees=RATES, tiers=[({"USDT": 1_000, "INR": 80_000}, 0, 0)])
     trade(story, 999)

@@ -1,8 +1,10 @@
 """Paper accounts: real prices, and nothing else that is real."""
 
+from decimal import Decimal
+
 import pytest
 
-from tests.support.story import FILLED, NEW, REJECTED, Story, ended, working
+from tests.support.story import FILLED, NEW, PARTLY_FILLED, REJECTED, Story, ended, working
 
 PAPER = "paper:1"
 
@@ -117,6 +119,25 @@ def test_and_is_not_tried_again_for_another_paper_order(story):
     story.publish("fay", asks={96: 1}, bids={95: 1, 1: 5})
     story.buy(1, by=PAPER)
     assert stop.fills == [(95, 1)]
+
+
+def test_nor_when_a_jump_has_stood_and_left_the_mark_where_it_was(story):
+    story.maker("fay", asks={101: 1}, bids={100: 1})
+    stop = story.sell(5, stop=95, by=PAPER)
+    story.publish("fay", asks={96: 1}, bids={95: 1, 1: 5})
+    story.publish("ann", asks={11: 1}, bids={10: 1})
+    assert stop.fills == [(95, 1)] * 2
+    story.wait(20_000)
+    assert (story.mark(), stop.standing) == (Decimal("95.5"), working(PARTLY_FILLED, 2))
+
+
+@pytest.mark.parametrize(("bid", "fills"), [(105, [(102, 1)]), (111, [])])
+def test_what_rests_is_reached_only_by_a_price_within_the_band(story, bid, fills):
+    story.set_market(price_band="0.1")
+    story.maker("fay", asks={101: 1}, bids={99: 1})
+    order = story.sell(1, 102, by=PAPER)
+    story.maker("ann", bids={bid: 1})
+    assert order.fills == fills
 
 
 def test_a_bid_is_reached_by_the_lowest_of_the_prices_seen(story):
