@@ -91,7 +91,7 @@ def test_a_password_that_breaks_the_url_is_not_repeated(password):
 
 
 def test_an_import_renews_a_short_lease(tmp_path, store_url, coordination, monkeypatch):
-    def await_renewal(connection, _source):
+    def await_renewal(connection, *_):
         def expiry():
             return connection.exec_driver_sql("SELECT expires_at FROM lease").scalar()
 
