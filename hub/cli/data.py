@@ -38,22 +38,19 @@ def backup(
     data_dir: DataDir = None,
 ) -> None:
     """Copy the hub's data, safely even while it runs."""
-    from hub.cluster.settings import shared_config
     from hub.store.postgres import config_backup, import_export
     from hub.store.sqlite.backup import copy_folder
 
     server = config.Server(data_dir=data_dir) if data_dir else config.load(path).server
-    saved: config_backup.SavedConfig | None
+    how = "run `hub cluster import --data-dir` on a copy of it, with an empty database"
     if server.store_url:
-        with shared_config(path) as shared:
-            saved = config_backup.SavedConfig(*shared.read())
         import_export.export_folder(server.store_url, target)
     else:
         # The folder may itself be a cluster's backup.
         saved = config_backup.read(server.data_dir)
         copy_folder(server.data_dir, target)
-    how = "stop the hub, and copy its hub.db into a new, empty data folder"
-    if saved:
-        config_backup.write(target, saved)
-        how = "run `hub cluster import --data-dir` on a copy of it, with an empty database"
+        if saved:
+            config_backup.write(target, saved)
+        else:
+            how = "stop the hub, and copy its hub.db into a new, empty data folder"
     print(f"Copied the data to {target}. To restore it, {how}.")

@@ -36,6 +36,12 @@ class Standing(NamedTuple):
     config_version: int | None
 
 
+def stored_config(connection: Connection) -> tuple[int, str] | None:
+    """The version and the text. This only reads, so it works on a standby."""
+    row = connection.execute(text("SELECT version, content FROM shared_config")).first()
+    return None if row is None else (row[0], row[1])
+
+
 def put_config(connection: Connection, version: int, content: str) -> None:
     """In the caller's transaction, whatever the shared config was."""
     upsert = text(

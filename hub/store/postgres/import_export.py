@@ -12,7 +12,7 @@ from hub.errors import HubError
 from hub.store import schema
 from hub.store.postgres import config_backup
 from hub.store.postgres.connection import NAME, connect, explained
-from hub.store.postgres.coordination import Coordination, put_config
+from hub.store.postgres.coordination import Coordination, put_config, stored_config
 from hub.store.postgres.store import PostgresStore
 from hub.store.sqlite import database
 from hub.store.sqlite.backup import copy_folder
@@ -65,7 +65,10 @@ def export_folder(url: str, folder: Path) -> None:
     with PostgresStore(url) as source, TemporaryDirectory() as scratch:
         with Store(Path(scratch), sync=False) as draft:
             source.read(lambda reader: draft.write(_copy, reader))
+        shared = source.read(stored_config)
         copy_folder(Path(scratch), folder)
+    if shared:
+        config_backup.write(folder, config_backup.SavedConfig(*shared))
 
 
 def verify_database(url: str) -> Totals:

@@ -157,7 +157,10 @@ def test_a_restore_brings_back_the_shared_config_and_not_the_nodes_old_file(
 
     assert hub("cluster import").returncode == 0
     (tmp_path / "old.toml").write_text(hub("cluster show-config").stdout)
-    for line in ("partner remove tom", "backup copy", "backup second --data-dir copy"):
+    assert hub("partner remove tom").returncode == 0
+    read_only = f"{store_url}?options=-cdefault_transaction_read_only%3Don"
+    hub_process.configure(server={"store_url": read_only})
+    for line in ("backup copy", "backup second --data-dir copy"):
         assert hub(line).returncode == 0
     saved = tmp_path / "second/shared-config.toml"
     assert saved.stat().st_mode & 0o077 == 0
