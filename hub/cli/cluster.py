@@ -23,8 +23,9 @@ def import_data(path: ConfigPath = DEFAULT_CONFIG, data_dir: DataDir = None) -> 
     from hub.cluster.settings import shared_config, store_url
     from hub.store.postgres import config_backup, import_export
 
-    folder = data_dir or config.load(path).server.data_dir
-    totals = import_export.import_folder(folder, store_url(config.load(path).server, path))
+    server = config.load(path).server
+    folder = data_dir or server.data_dir
+    totals = import_export.import_folder(folder, store_url(server, path))
     with shared_config(path) as shared:
         partners = shared.parse(shared.read()[1]).partners
     print(f"OK: the copy equals {folder} and matches the journal ({summary(totals)})")

@@ -76,7 +76,6 @@ def conformance(
     from conformance.reports.terminal import Terminal
     from conformance.runner import run_cases
     from conformance.target import MADE_UP_SYMBOLS, Target
-    from hub.tools.conformance.hubs import throwaway_target
     from hub.tools.conformance.runs import run_and_report
 
     terminal, remote = Terminal(), None
@@ -84,6 +83,8 @@ def conformance(
     async def job(stop: asyncio.Event) -> "Run":
         if remote is not None:
             return await run_cases(remote, cases, terminal.progress, stop)
+        from hub.tools.conformance.hubs import throwaway_target
+
         async with throwaway_target() as target:
             target = replace(target, symbols=symbols, patience_seconds=timeout)
             terminal.say(f"Testing a throwaway hub at {target.url}\n")

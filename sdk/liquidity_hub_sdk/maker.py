@@ -15,7 +15,7 @@ from liquidity_hub_sdk.endpoint import Endpoint
 from liquidity_hub_sdk.errors import ClientError, Refused
 from liquidity_hub_sdk.legs import LegCursor
 from liquidity_hub_sdk.model import Execution, Leg, identifier
-from liquidity_hub_sdk.publisher import Publisher
+from liquidity_hub_sdk.publisher import Published, Publisher
 from liquidity_hub_sdk.renewer import RenewingPublisher
 from liquidity_hub_sdk.reporter import Reporter
 
@@ -148,9 +148,15 @@ class Maker:
         down, this returns at once.
         """
         if self._failure is None:
-            await self._publisher.publish(
-                identifier("symbol", symbol), asks, bids, self._reflected(), min_qty, qty_step
-            )
+            symbol = identifier("symbol", symbol)
+            try:
+                book = Published.checked(asks, bids, self._reflected(), min_qty, qty_step)
+            except Exception:
+                # The program's prices have moved on, whatever `vouch` says of them.
+                if self._renewer:
+                    await self._renewer.withdraw_market(symbol)
+                raise
+            await self._publisher.publish(symbol, book)
         self._raise_trouble()
 
     async def wait(self) -> None:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import Self
 
 from liquidity_hub_sdk import wire
 from liquidity_hub_sdk.amounts import Number, amount
@@ -26,6 +27,24 @@ class Published:
     time: float
     sent_time: float = 0.0
 
+    @classmethod
+    def checked(
+        cls,
+        asks: Iterable[tuple[Number, Number]],
+        bids: Iterable[tuple[Number, Number]],
+        last_leg_seq: int | None,
+        min_qty: Number | None,
+        qty_step: Number | None,
+    ) -> Self:
+        return cls(
+            levels("asks", asks),
+            levels("bids", bids),
+            last_leg_seq,
+            _size("min_qty", min_qty),
+            _size("qty_step", qty_step),
+            time.monotonic(),
+        )
+
     def text(self, symbol: str) -> str:
         return wire.publication(
             symbol, self.asks, self.bids, self.last_leg_seq, self.min_qty, self.qty_step
@@ -42,16 +61,9 @@ class Publisher:
         self._books: dict[str, Published] = {}
         self._deferred: set[str] = set()
 
-    async def publish(
-        self,
-        symbol: str,
-        asks: Iterable[tuple[Number, Number]],
-        bids: Iterable[tuple[Number, Number]],
-        last_leg_seq: int | None,
-        min_qty: Number | None,
-        qty_step: Number | None,
-    ) -> None:
-        await self._send(symbol, self._keep(symbol, asks, bids, last_leg_seq, min_qty, qty_step))
+    async def publish(self, symbol: str, book: Published) -> None:
+        self._keep(symbol, book)
+        await self._send(symbol, book)
 
     async def listen(self) -> None:
         while (message := await self.channel.receive()) is not None:
@@ -78,28 +90,11 @@ class Publisher:
                 if self._stands(symbol, book):
                     await self._send(symbol, book)
 
-    def _keep(
-        self,
-        symbol: str,
-        asks: Iterable[tuple[Number, Number]],
-        bids: Iterable[tuple[Number, Number]],
-        last_leg_seq: int | None,
-        min_qty: Number | None,
-        qty_step: Number | None,
-    ) -> Published:
-        book = Published(
-            levels("asks", asks),
-            levels("bids", bids),
-            last_leg_seq,
-            _size("min_qty", min_qty),
-            _size("qty_step", qty_step),
-            time.monotonic(),
-        )
+    def _keep(self, symbol: str, book: Published) -> None:
         # Oldest first, so that of two spellings of one market the later still wins.
         self._books.pop(symbol, None)
         self._books[symbol] = book
         self._deferred.discard(symbol)
-        return book
 
     async def _refused(self, error: Refused) -> None:
         self._on_refused(error)

@@ -5,11 +5,10 @@ import re
 import time
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 
 from liquidity_hub_sdk import wire
-from liquidity_hub_sdk.amounts import Number
 from liquidity_hub_sdk.channel import log
 from liquidity_hub_sdk.endpoint import Endpoint
 from liquidity_hub_sdk.errors import ClientError, Refused
@@ -51,38 +50,23 @@ class RenewingPublisher(Publisher):
         # Spellings that a later one has replaced. Sending one again would undo the later's book.
         self._replaced: set[str] = set()
 
-    async def publish(
-        self,
-        symbol: str,
-        asks: Iterable[tuple[Number, Number]],
-        bids: Iterable[tuple[Number, Number]],
-        last_leg_seq: int | None,
-        min_qty: Number | None,
-        qty_step: Number | None,
-    ) -> None:
+    async def publish(self, symbol: str, book: Published) -> None:
         # All is noted before the first wait, during which another task may publish.
-        spellings = self._spellings[letters := _letters(symbol)]
-        others = {each for each in spellings if each != symbol and _may_mean(each, symbol)}
-        to_send = [each for each in others if self._empty(each)]
-        self._replaced |= others
-        try:
-            self._keep(symbol, asks, bids, last_leg_seq, min_qty, qty_step)
-        except Exception:
-            # The program's prices have moved on, whatever `vouch` says of them.
-            self._replaced -= set(to_send)
-            to_send += [symbol] if self._empty(symbol) else []
-            raise
-        else:
-            to_send.append(symbol)
-            spellings.add(symbol)
-            self._withdrawn.discard(symbol)
-            self._replaced.discard(symbol)
-            self._unreflected.pop(symbol, None)
-            if last_leg_seq is not None and self._latest_seqs.get(letters, 0) > last_leg_seq:
-                self._unreflected[symbol] = last_leg_seq + 1
-        finally:
-            for each in to_send:
-                await self._send(each, self._books[each])
+        others = self._other_spellings(symbol)
+        to_send = [*filter(self._empty, others), symbol]
+        self._keep(symbol, book)
+        self._spellings[letters := _letters(symbol)].add(symbol)
+        self._replaced.update(others)
+        self._replaced.discard(symbol)
+        self._withdrawn.discard(symbol)
+        self._unreflected.pop(symbol, None)
+        if book.last_leg_seq is not None and self._latest_seqs.get(letters, 0) > book.last_leg_seq:
+            self._unreflected[symbol] = book.last_leg_seq + 1
+        await self._send_latest(to_send)
+
+    async def withdraw_market(self, symbol: str) -> None:
+        """Under any spelling."""
+        await self._send_latest(list(filter(self._empty, [*self._other_spellings(symbol), symbol])))
 
     def note_leg(self, seq: int, leg: Leg | None) -> None:
         """`leg` is None for a message that the handler does not get."""
@@ -112,6 +96,14 @@ class RenewingPublisher(Publisher):
                 # Under a rate limit, what the hub has put off goes before any renewal.
                 elif time.monotonic() - book.sent_time >= pause_seconds and not self._deferred:
                     await self._send(symbol, book)
+
+    def _other_spellings(self, symbol: str) -> list[str]:
+        alike = self._spellings.get(_letters(symbol), ())
+        return [each for each in alike if each != symbol and _may_mean(each, symbol)]
+
+    async def _send_latest(self, symbols: list[str]) -> None:
+        for symbol in symbols:
+            await self._send(symbol, self._books[symbol])
 
     def _stands(self, symbol: str, book: Published) -> bool:
         if _is_empty(book):

@@ -10,11 +10,11 @@ from tests.support.process import run_hub
 from tests.support.wire import key
 
 GUIDE = Path(__file__).parents[2] / "docs/partners/sdk.md"
+BLOCKS = re.findall(r"```python\n(.*?)```", GUIDE.read_text(), flags=re.S)
 
 
 def test_its_maker_is_certified(tmp_path):
-    blocks = re.findall(r"```python\n(.*?)```", GUIDE.read_text(), flags=re.S)
-    (maker,) = (each for each in blocks if "async with Maker" in each)
+    (maker,) = (each for each in BLOCKS if "async with Maker" in each)
     (program := tmp_path / "maker.py").write_text(maker)
     times = ["--book-ttl-ms", 4_500, "--leg-timeout-ms", 30_000]
     result = run_hub("certify", "maker", *times, "--", sys.executable, program, cwd=tmp_path)
@@ -23,8 +23,7 @@ def test_its_maker_is_certified(tmp_path):
 
 
 async def test_its_taker_trades(hub):
-    blocks = re.findall(r"```python\n(.*?)```", GUIDE.read_text(), flags=re.S)
-    (taker,) = (each for each in blocks if "asyncio.run" in each and "Taker(" in each)
+    (taker,) = (each for each in BLOCKS if "asyncio.run" in each and "Taker(" in each)
     sandbox = '"ws://127.0.0.1:8765", "alpha", "sandbox-alpha"'
     assert sandbox in taker
     await hub.maker("fay", asks=[(9005, 2)])

@@ -24,6 +24,7 @@ CREATE TABLE IF NOT EXISTS shared_config (
     id integer PRIMARY KEY, version bigint NOT NULL, content text NOT NULL
 )
 """
+_CONFIG = "SELECT version, content FROM shared_config"
 _LIVE = "expires_at > clock_timestamp()"
 _EXPIRY = "clock_timestamp() + CAST(:lease_ms AS integer) * interval '1 millisecond'"
 
@@ -38,7 +39,7 @@ class Standing(NamedTuple):
 
 def stored_config(connection: Connection) -> tuple[int, str] | None:
     """The version and the text. This only reads, so it works on a standby."""
-    row = connection.execute(text("SELECT version, content FROM shared_config")).first()
+    row = connection.execute(text(_CONFIG)).first()
     return None if row is None else (row[0], row[1])
 
 
@@ -99,11 +100,10 @@ class Coordination:
 
     def config(self, first: Callable[[], str]) -> tuple[int, str]:
         """The shared config and its version. If there is none yet, it becomes `first()`."""
-        query = "SELECT version, content FROM shared_config"
-        if not (rows := self._run(query)):
+        if not (rows := self._run(_CONFIG)):
             sql = "INSERT INTO shared_config VALUES (1, 1, :content) ON CONFLICT DO NOTHING"
             self._run(sql, content=first())
-            rows = self._run(query)
+            rows = self._run(_CONFIG)
         return rows[0][0], rows[0][1]
 
     def set_config(self, content: str, based_on: int) -> None:

@@ -53,13 +53,12 @@ class Ladder(Summary):
     bids: list[LevelByMaker]
 
 
-def _summary(service: Service, name: str) -> Summary:
-    market = service.markets.summary(name)
+def _summary(market: queries.MarketSummary, books: list[queries.MakerBook]) -> Summary:
     bid, ask = market.best_bid, market.best_ask
     return {
         **views.market(market),
         "crossed": bool(bid and ask and bid > ask),
-        "stale": any(book.state in ("stale", "expired") for book in service.markets.books(name)),
+        "stale": any(book.state in ("stale", "expired") for book in books),
     }
 
 
@@ -93,7 +92,10 @@ async def list_ladders(caller: Operator, search: str = "", limit: Limit = 100) -
     """The first markets, by name, whose names hold `search`."""
     service, wanted = caller.service, search.strip().upper()
     names = (name for name in service.markets.names() if wanted in name)
-    summaries = [_summary(service, name) for name in islice(names, limit)]
+    summaries = [
+        _summary(service.markets.summary(name), service.markets.books(name))
+        for name in islice(names, limit)
+    ]
     await service.committed()
     return summaries
 
@@ -104,7 +106,7 @@ async def get_ladder(caller: Operator, symbol: str, depth: Limit = 50) -> Ladder
     name, partners = service.markets.existing(symbol), service.partners.rules()
     books = sorted(service.markets.books(name), key=lambda book: book.maker)
     ladder: Ladder = {
-        **_summary(service, name),
+        **_summary(service.markets.summary(name), books),
         "makers": [partner for partner, rules in partners.items() if rules.maker],
         "books": [_book(book) for book in books],
         "asks": _side(service, name, Side.SELL, depth),
