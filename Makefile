@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+BUILT_FROM := pyproject.toml hatch_build.py hub/aggregator/packed.pyx
 
 .PHONY: demo test test-cluster test-deploy test-released mutants lint bench
 
@@ -39,10 +40,10 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("This needs Python 3.11 or later; name one with PYTHON=")'
 	$(PYTHON) -m venv .venv
 
-.venv/has-hub: pyproject.toml | $(BIN)/pip
+.venv/has-hub: $(BUILT_FROM) | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
-.venv/has-%: pyproject.toml | $(BIN)/pip
+.venv/has-%: $(BUILT_FROM) | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	@touch $@

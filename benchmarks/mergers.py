@@ -1,7 +1,7 @@
-"""Ways to turn makers' snapshots into the merged top ten, in this process.
+"""Ways to turn makers' snapshots into the merged top 20, in this process.
 
 Each takes (maker, symbol, bytes) for every snapshot, and gives the seconds that it took and the
-top ten after each. All start cold.
+top 20 after each.
 """
 
 import asyncio
@@ -15,21 +15,24 @@ from typing import Any, NamedTuple, TypeAlias
 
 import orjson
 
-from benchmarks.harness import check
-from hub import amounts
+from hub.aggregator.ladder import Ladder
 from hub.channels import maker_orderbook_set
-from hub.channels.shared.feeds import Feeds, Reader, View
+from hub.channels.shared.feeds import Feeds
 from hub.channels.shared.publisher import Publisher
 from hub.channels.shared.session import Partner, Session
+from hub.channels.shared.views import Form
 from hub.config import Config
-from hub.messages import render
+from hub.messages.book_updates import BookUpdate
+from hub.messages.books import read_plainly, read_quickly
+from hub.messages.decode import decode
+from hub.messages.render import Renderer
 from hub.net.link import Link
 from hub.net.turns import Turn
 from hub.service.backend import ViewKey
 from hub.service.service import Service
 from hub.store.sqlite.store import Store
 
-DEPTH = 10
+DEPTH = 20
 SIDES = ("asks", "bids")
 
 Top: TypeAlias = list[list[tuple[Decimal, Decimal]]]
@@ -47,13 +50,9 @@ class Merged(NamedTuple):
 
 
 def hub(snapshots: Sequence[Snapshot], folder: Path, untimed: int = 0) -> Merged:
-    """All that the channels do between the sockets. Alone of these, it also writes the JSON."""
-    for cache in (amounts._parse, amounts.format_amount, render._level_as_numbers):
-        cache.cache_clear()
+    """All that the channels and the engine do between the sockets, and the writing of the JSON."""
     seconds, texts = asyncio.run(_through_the_hub(snapshots, folder, untimed))
-    books = (json.loads(text + b"1}}", parse_float=Decimal)["book"] for text in texts)
-    tops = [[[(at["price"], at["qty"]) for at in book[side]] for side in SIDES] for book in books]
-    return Merged(seconds, tops)
+    return Merged(seconds, _tops(texts))
 
 
 async def _through_the_hub(
@@ -65,45 +64,64 @@ async def _through_the_hub(
     config = Config.model_validate({"partners": partners})
     with Store(folder, sync=False) as store:
         async with Service(store, config.rules()) as service:
-            feeds = Feeds(service)
-
-            def session(name: str) -> Session:
-                partner, channel = Partner(name, config.partners[name]), maker_orderbook_set.CHANNEL
-                link, renderer = Link("", Turn()), render.Renderer(strings=False)
-                return Session(service, link, channel, partner, "", renderer, None, False)
-
-            publishers = {name: Publisher(session(name)) for name in makers}
+            feeds, publishers, forms = Feeds(service), {}, {}
             for name in makers:
+                partner, channel = Partner(name, config.partners[name]), maker_orderbook_set.CHANNEL
+                link, renderer = _Socketless("", Turn()), Renderer(strings=False)
+                session = Session(service, link, channel, partner, "", renderer, None, False)
+                publishers[name] = Publisher(session)
                 # As in real use, its books are then checked against resting orders.
                 await service.connect_maker(name, 1, lambda: None)
-            reader, views = Reader(session(makers[0])), {}
             for symbol in {snapshot.symbol for snapshot in snapshots}:
                 market = await service.open_market(makers[0], symbol)
-                views[symbol] = View(reader, ViewKey(market, DEPTH, None), symbol)
+                forms[symbol] = Form(ViewKey(market, DEPTH, None), symbol, strings=False)
             await service.committed()
             texts = []
             for part in (snapshots[:untimed], snapshots[untimed:]):
                 began = time.perf_counter()
                 for maker, symbol, data in part:
-                    check(publishers[maker].publish(data) is None, "a book was refused")
-                    texts.append(feeds.update(views[symbol]))
+                    publishers[maker].take(data)
+                    publishers[maker].note_drained()
+                    texts.append(feeds.update(forms[symbol]).whole.text)
             return time.perf_counter() - began, texts
 
 
-def remerge(snapshots: Sequence[Snapshot], _folder: Path, *, keep: bool = False) -> Merged:
-    """Parse the snapshot, then read all makers' levels as Decimals, and add them up.
+class _Socketless(Link):
+    def arrived_bytes(self) -> int:
+        return self.received_bytes
 
-    With `keep`, the other makers' Decimals are kept from before.
-    """
+
+def aggregator(snapshots: Sequence[Snapshot], _folder: Path) -> Merged:
+    """The same with no channel or engine: read it, keep it, merge the top, and write the JSON."""
+    asks, bids = Ladder(descending=False), Ladder(descending=True)
+    makers = {snapshot.maker for snapshot in snapshots}
+    quotes = {maker: (asks.add_maker(maker), bids.add_maker(maker)) for maker in makers}
+    texts, began = [], time.perf_counter()
+    for maker, symbol, data in snapshots:
+        read = read_quickly(data, maker, 0) or read_plainly(decode(data, len(data)), maker, 0)
+        quotes[maker][0].publish(read.command.asks, None, 0)
+        quotes[maker][1].publish(read.command.bids, None, 0)
+        update = BookUpdate(0, asks.top(DEPTH), bids.top(DEPTH), symbol, False, False)
+        texts.append(update.whole.text)
+    return Merged(time.perf_counter() - began, _tops(texts))
+
+
+def _tops(texts: Iterable[bytes]) -> list[Top]:
+    books = (json.loads(text + b"1}}", parse_float=Decimal)["book"] for text in texts)
+    return [[[(at["price"], at["qty"]) for at in book[side]] for side in SIDES] for book in books]
+
+
+def remerge(snapshots: Sequence[Snapshot], _folder: Path) -> Merged:
+    """Parse the snapshot, read its levels as Decimals, and add up all makers' levels."""
     books: dict[tuple[str, str], dict[str, Any]] = defaultdict(dict)
     tops, began = [], time.perf_counter()
     for maker, symbol, data in snapshots:
         message, top = orjson.loads(data), []
         for side in SIDES:
-            books[symbol, side][maker] = _decimals(message[side]) if keep else message[side]
+            books[symbol, side][maker] = _decimals(message[side])
             totals: dict[Decimal, Decimal] = {}
             for levels in books[symbol, side].values():
-                for price, qty in (levels if keep else _decimals(levels)).items():
+                for price, qty in levels.items():
                     totals[price] = totals[price] + qty if price in totals else qty
             best = sorted(totals, reverse=side == "bids")[:DEPTH]
             top.append([(price, totals[price]) for price in best])

@@ -32,6 +32,7 @@ class Code(StrEnum):
     INSUFFICIENT_FUNDS = "insufficient_funds"
     LIMIT_EXCEEDED = "limit_exceeded"
     RATE_LIMITED = "rate_limited"
+    SNAPSHOT_NEEDED = "snapshot_needed"
     SERVER_ERROR = "server_error"
     # Only over HTTP.
     UNAUTHORIZED = "unauthorized"
@@ -59,6 +60,12 @@ class Throttled(Refusal):
     def __init__(self, reason: str, wait_seconds: float) -> None:
         super().__init__(Code.RATE_LIMITED, reason)
         self.wait_seconds = wait_seconds
+
+
+class SnapshotNeeded(Refusal):
+    def __init__(self, symbol: str, cause: str) -> None:
+        super().__init__(Code.SNAPSHOT_NEEDED, f"{cause}; send the whole book, with a seq")
+        self.symbol = symbol
 
 
 class HubError(Exception):

@@ -7,6 +7,7 @@ from functools import partial
 from typing import TypeAlias
 
 from benchmarks.harness import Figures, Line, Row, Run, check
+from hub.aggregator.levels import as_asks, as_bids
 from hub.amounts import ONE, Amount
 from hub.engine import commands
 from hub.engine.answers import Answer
@@ -43,7 +44,7 @@ class _Hub:
         self._timed(partial(self._sequencer.run, command, self.now_ms))
 
     def publish(self, levels: dict[Amount, Amount]) -> None:
-        self.run(commands.PublishBook("maker", _MARKET, levels, {}))
+        self.run(commands.PublishBook("maker", _MARKET, as_asks(levels), as_bids({})))
 
     def deposit(self, amount: Amount) -> None:
         payment = Payment(TransferKind.DEPOSIT, _TRADER, "USDT", amount, "first")
@@ -158,14 +159,14 @@ def _stopped(hub: _Hub, size: Callable[[int], int]) -> None:
     hub.begin()
     hub.publish(_book(1))
     hub.finish(50_000)
-    fired = hub.engine.levels(_MARKET, BUY, 0)
+    fired = hub.engine.levels(_MARKET, BUY, 0).items()
     check(fired == [(ONE, size(_ORDERS // 4) * ONE)], "a stop did not fire")
 
 
 def _withdrawn(hub: _Hub, size: Callable[[int], int]) -> None:
     bids = _book(50, first=_PRICE - ONE)
     for number in range(size(Limits().markets_opened_per_partner)):
-        hub.run(commands.PublishBook("maker", f"A{number}/USDT", _book(50), bids))
+        hub.run(commands.PublishBook("maker", f"A{number}/USDT", as_asks(_book(50)), as_bids(bids)))
     hub.begin()
     hub.run(commands.PublisherLeft("maker", 0))
     hub.finish()
@@ -174,7 +175,7 @@ def _withdrawn(hub: _Hub, size: Callable[[int], int]) -> None:
 
 def _deep_book(levels: int, shift: Amount, maker: str = "maker") -> commands.PublishBook:
     asks, bids = _book(levels, first=_PRICE + shift), _book(levels, first=_PRICE // 2 - shift)
-    return commands.PublishBook(maker, _MARKET, asks, bids, last_leg_seq=0)
+    return commands.PublishBook(maker, _MARKET, as_asks(asks), as_bids(bids), last_leg_seq=0)
 
 
 def _replaced(hub: _Hub, size: Callable[[int], int]) -> None:
@@ -185,7 +186,7 @@ def _replaced(hub: _Hub, size: Callable[[int], int]) -> None:
     hub.begin()
     hub.run(book)
     best = [(_PRICE, ONE), (_PRICE + 1, ONE)]
-    check(hub.engine.levels(_MARKET, SELL, 2) == best, "the old book is on show")
+    check(hub.engine.levels(_MARKET, SELL, 2).items() == best, "the old book is on show")
 
 
 def _longest(run: Run, case: _Case, part: int) -> Figures:

@@ -7,6 +7,7 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 
 from benchmarks.harness import Figures, Line, Row, Run, check
+from hub.aggregator.levels import as_asks, as_bids
 from hub.amounts import ONE
 from hub.engine import commands
 from hub.engine.engine import Engine
@@ -174,7 +175,10 @@ def _stops(run: Run, full_size: int, one_owner: bool) -> Figures:
     _run(engine, [commands.PlaceOrder(terms) for terms in stops])
 
     def publish(prices: Iterable[int]) -> float:
-        books = [commands.PublishBook("maker", _MARKET, {p * ONE: count * ONE}, {}) for p in prices]
+        books = [
+            commands.PublishBook("maker", _MARKET, as_asks({p * ONE: count * ONE}), as_bids({}))
+            for p in prices
+        ]
         began = time.perf_counter()
         _run(engine, books)
         return (time.perf_counter() - began) / len(books)

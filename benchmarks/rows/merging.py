@@ -1,7 +1,8 @@
-"""Snapshot bytes in, top ten out: on recorded books, and on made-up ones that grow."""
+"""Snapshot bytes in, top 20 out: on recorded books, and on made-up ones that grow."""
 
 import gzip
 import sys
+import time
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from itertools import product
@@ -19,7 +20,8 @@ from benchmarks.rig import ROOT
 Merger: TypeAlias = Callable[[Sequence[Snapshot], Path], Merged]
 
 RECORDING = ROOT.parent / "shared/data/books/overlay_2021-04-05.jsonl.gz"
-_WORK = "Snapshot bytes in, top ten out"
+_WORK = "A snapshot in, the top 20 out"
+_PARSING = "`orjson.loads` alone"
 # Re-merging ten times the usual size is slow, so only so many of a run's results are checked.
 _CHECKED = 20
 
@@ -32,7 +34,7 @@ class Size(NamedTuple):
 
 @cache
 def _recording(scale: float) -> tuple[list[Snapshot], list[Top]]:
-    """The snapshots, and the top ten after each."""
+    """The snapshots, and the top 20 after each."""
     lines = gzip.decompress(RECORDING.read_bytes()).splitlines()
     lines = lines[: max(round(len(lines) * scale), 10)]
     states = zip(map(orjson.loads, lines), lines, strict=True)
@@ -43,8 +45,16 @@ def _recording(scale: float) -> tuple[list[Snapshot], list[Top]]:
 def _recorded(merge: Merger, run: Run) -> Figures:
     snapshots, expected = _recording(run.scale)
     seconds, tops = merge(snapshots, run.folder)
-    check(tops == expected, "a top ten is wrong")
-    return {"snapshots_per_s": len(snapshots) / seconds}
+    check(tops == expected, "a top 20 is wrong")
+    return {"snapshot_us": seconds / len(snapshots) * 1e6}
+
+
+def _parsed(run: Run) -> Figures:
+    snapshots, _ = _recording(run.scale)
+    began = time.perf_counter()
+    for _, _, data in snapshots:
+        orjson.loads(data)
+    return {"snapshot_us": (time.perf_counter() - began) / len(snapshots) * 1e6}
 
 
 def _recorded_row() -> Row:
@@ -56,17 +66,22 @@ def _recorded_row() -> Row:
         return Row("merge", {"hub": skip}, [], runs=1)
     ways: dict[str, Merger] = {
         "hub": mergers.hub,
-        "re-merge": mergers.remerge,
+        "aggregator": mergers.aggregator,
         "order-book": mergers.incremental,
-        "re-merge of kept Decimals": partial(mergers.remerge, keep=True),
     }
     return Row(
         "merge",
-        {name: partial(_recorded, merge) for name, merge in ways.items()},
+        {name: partial(_recorded, merge) for name, merge in ways.items()} | {_PARSING: _parsed},
         [
-            Line(_WORK, "snapshots_per_s", baseline="re-merge", at_least=5),
-            Line(_WORK, "snapshots_per_s", baseline="order-book", at_least=2),
-            Line(_WORK, "snapshots_per_s", baseline="re-merge of kept Decimals"),
+            Line(f"{_WORK}: the aggregator", "snapshot_us", "aggregator", _PARSING, at_most=1),
+            Line(
+                "The same, with the channel and the engine",
+                "snapshot_us",
+                "hub",
+                _PARSING,
+                at_most=1,
+            ),
+            Line("The same", "snapshot_us", "hub", "order-book"),
         ],
         runs=9,
     )
@@ -105,8 +120,8 @@ def _grown(size: Size, run: Run) -> Figures:
     for index in range(len(snapshots) - 1, first_books, -count // run.size(_CHECKED)):
         symbol = snapshots[index].symbol
         latest = {each.maker: each for each in snapshots[: index + 1] if each.symbol == symbol}
-        expected = mergers.remerge([*latest.values()], run.folder, keep=True).tops[-1]
-        check(tops[index] == expected, "a top ten is wrong")
+        expected = mergers.remerge([*latest.values()], run.folder).tops[-1]
+        check(tops[index] == expected, "a top 20 is wrong")
     return {"snapshot_us": seconds / count * 1e6}
 
 

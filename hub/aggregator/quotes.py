@@ -2,15 +2,13 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
-from itertools import chain, compress
-from typing import NamedTuple
+from itertools import chain
 
 from msgspec import Struct
 
-from hub.aggregator.ladder import Ladder
-from hub.aggregator.tail import Tail, places
+from hub.aggregator.levels import Levels
 from hub.amounts import Amount
-from hub.limits import ENDED_LEGS_PER_BOOK, MERGED_LEVELS
+from hub.limits import ENDED_LEGS_PER_BOOK
 
 
 class _Routed(Struct, gc=False):
@@ -19,36 +17,22 @@ class _Routed(Struct, gc=False):
     ended_ms: int = 0
 
 
-class _InOrder(NamedTuple):
-    """Best first."""
-
-    prices: list[Amount]
-    sizes: list[Amount]
-    largest: Amount
-
-
 class Quotes:
-    """Keeps a ladder in step with one maker, touching only the prices that change."""
+    """`stamps` rise, and are shared with the other makers: they give the order at one price."""
 
-    def __init__(self, maker: str, ladder: Ladder) -> None:
-        self._maker = maker
-        self._ladder = ladder
-        self.published: dict[Amount, Amount] = {}
+    def __init__(self, stamps: Iterator[int], *, descending: bool) -> None:
+        self._stamps = stamps
+        self.published = self._nothing = Levels({}, descending=descending)
         self.best: Amount | None = None
-        # What is published, in two parts. Nearly always the first is all of it.
-        self._merged = self.published
-        self._tail: Tail | None = None
-        self._unswept: list[Amount] = []
-        # Freeing a deep book takes time too, so it is kept until the sweep has come to it.
-        self._unfreed: object = None
-        # Made when first asked for, since most books are replaced before anything searches them.
-        self._in_order: _InOrder | None = None
+        self._largest: Amount | None = None
         # Legs that the book does not reflect, by sequence number, and what each price loses.
         self._open: dict[int, _Routed] = {}
         self._ended: dict[int, _Routed] = {}
         self._taken: dict[Amount, Amount] = {}
         # The price of each of those legs that is open, or came to nothing.
         self.untraded: dict[int, Amount] = {}
+        # The last answer of `on_offer`, after its depth.
+        self._on_offer: tuple[int, Levels] | None = None
 
     @property
     def has_legs(self) -> bool:
@@ -60,20 +44,16 @@ class Quotes:
 
     @property
     def largest(self) -> Amount:
-        return self._sorted().largest
+        if self._largest is None:
+            self._largest = self.published.largest()
+        return self._largest
 
-    def publish(self, levels: dict[Amount, Amount], last_leg_seq: int | None, came_ms: int) -> None:
-        """Replace the levels. They are kept, not copied, so nobody may change them afterwards.
-
-        They reflect the legs through `last_leg_seq`, or else those that had ended when they came.
-        """
-        if self._unswept:
-            self.sweep(len(self._unswept))
-        if levels is not self.published:
-            self.published, self._in_order = levels, None
-            self.best = (max if self._ladder.descending else min)(levels) if levels else None
-        if not (self._open or self._ended or self._taken):
-            self._show_published()
+    def publish(self, levels: Levels, last_leg_seq: int | None, came_ms: int) -> None:
+        """They reflect the legs through `last_leg_seq`, or else those ended when they came."""
+        self.published = levels.replacing(self.published, next(self._stamps))
+        self.best = levels.best
+        self._largest = self._on_offer = None
+        if not self._taken:
             return
         if last_leg_seq is None:
             self._ended = {seq: leg for seq, leg in self._ended.items() if leg.ended_ms > came_ms}
@@ -85,37 +65,39 @@ class Quotes:
             for seq, price in self.untraded.items()
             if seq in self._open or seq in self._ended
         }
-        taken_before, self._taken = self._taken, {}
+        self._taken = {}
         for leg in chain(self._open.values(), self._ended.values()):
             self._taken[leg.price] = self._taken.get(leg.price, 0) + leg.qty
         if last_leg_seq is not None:
             self._spill()
-        self._show_published()
-        for taken in (taken_before, self._taken):
-            for price in self._merged.keys() & taken.keys():
-                self._show(price)
 
     def withdraw(self) -> None:
-        """Nothing is on offer from now on, but the ladder shows it until it has been swept."""
-        if self.published:
-            self._unswept = list(self._merged)
-            self._unfreed = self.published, self._in_order, self._tail
-            self.published, self._merged, self.best, self._in_order = {}, {}, None, None
-            if self._tail:
-                self._set_tail(None)
+        self.published = self._nothing
+        self.best = self._largest = self._on_offer = None
 
-    def sweep(self, most: int) -> int:
-        """Take up to so many withdrawn prices off the ladder. Returns how many there were."""
-        prices = self._unswept[-most:]
-        del self._unswept[-most:]
-        self._unfreed = None
-        for price in prices:
-            self._ladder.remove_quote(self._maker, price)
-        return len(prices)
+    def on_offer(self, depth: int) -> Levels:
+        """At least the best `depth` levels (0 for all) of which anything is left."""
+        if not self._taken:
+            return self.published
+        if self._on_offer is None or self._on_offer[0] != depth:
+            taken = Levels(self._taken, descending=self.published.descending)
+            self._on_offer = depth, self.published.less(taken, depth)
+        return self._on_offer[1]
+
+    def quote(self, price: Amount) -> tuple[int, Amount] | None:
+        """If it is published: since when, as a stamp, and how much is left, which may be none."""
+        found = self.published.quote(price)
+        if found and (taken := self._taken.get(price)):
+            return found[0], max(0, found[1] - taken)
+        return found
 
     def available(self, price: Amount) -> Amount:
-        left = self.published.get(price, 0) - self._taken.get(price, 0)
-        return left if left > 0 else 0
+        return found[1] if (found := self.quote(price)) else 0
+
+    def worst_price(self, limit: Amount | None) -> Amount | None:
+        """The last that is no worse than `limit`."""
+        between = self._between(None, limit)
+        return self.published.price(between[-1]) if between else None
 
     def prices(
         self,
@@ -128,22 +110,19 @@ class Quotes:
 
         Once `affords` is true of a price, it must be of all later ones.
         """
-        prices, sizes, largest = self._sorted()
-        if least > largest:
+        levels, between = self.published, self._between(best, worst)
+        if least and least > self.largest:
             return iter(())
-        between = places(prices, best, worst, descending=self._ladder.descending)
-        if affords is not None and between and not affords(prices[between.start]):
-            start = bisect_left(prices, True, between.start, between.stop, key=affords)
-            between = range(start, between.stop)
-        # The search runs in C, and copies nothing.
-        enough = map(least.__le__, map(sizes.__getitem__, between))
-        return map(prices.__getitem__, compress(between, enough))
+        if affords is not None and between and not affords(levels.price(between.start)):
+            skipped = bisect_left(between, True, key=lambda index: affords(levels.price(index)))
+            between = between[skipped:]
+        return _with_at_least(levels, least, between) if least else map(levels.price, between)
 
     def route(self, leg_seq: int, price: Amount, qty: Amount) -> None:
         self._open[leg_seq] = _Routed(price, qty)
         self.untraded[leg_seq] = price
         self._taken[price] = self._taken.get(price, 0) + qty
-        self._show(price)
+        self._on_offer = None
 
     def end(self, leg_seq: int, now_ms: int, *, has_traded: bool = True) -> None:
         """The leg's quantity stays out until a book comes that reflects it."""
@@ -157,61 +136,31 @@ class Quotes:
             self.untraded.pop(seq, None)
             next(iter(ended.values())).qty += oldest.qty
 
+    def _between(self, best: Amount | None, worst: Amount | None) -> range:
+        """The indexes from the one price through the other. None is the book's own end."""
+        levels = self.published
+        start = 0 if best is None else levels.better_than(best)
+        return range(start, len(levels) if worst is None else levels.better_than(worst, True))
+
     def _spill(self) -> None:
         """What a leg's own price no longer offers comes off the best prices: it has only moved."""
-        published, taken = self.published, self._taken
-        excess = sum(max(0, qty - published.get(price, 0)) for price, qty in taken.items())
-        if not excess:
-            return
-        prices, sizes, _ = self._sorted()
-        for price, qty in zip(prices, sizes, strict=True):
+        levels, taken = self.published, self._taken
+        excess = sum(max(0, qty - _size(levels, price)) for price, qty in taken.items())
+        for price in self.prices(None, None) if excess else ():
+            qty = _size(levels, price)
             if (left := qty - taken.get(price, 0)) >= excess:
                 taken[price] = qty - left + excess
                 return
             if left > 0:
                 taken[price], excess = qty, excess - left
 
-    def _sorted(self) -> _InOrder:
-        if self._in_order is None:
-            prices = sorted(self.published, reverse=self._ladder.descending)
-            sizes = list(map(self.published.__getitem__, prices))
-            self._in_order = _InOrder(prices, sizes, max(sizes, default=0))
-        return self._in_order
 
-    def _show_published(self) -> None:
-        before, levels = self._merged, self.published
-        if len(levels) > MERGED_LEVELS:
-            levels = self._part_with_tail()
-        elif self._tail:
-            self._set_tail(None)
-        if levels is before:
-            return
-        self._merged = levels
-        ladder, maker, taken = self._ladder, self._maker, self._taken
-        # The comparing runs in C, so only the levels that differ cost any Python.
-        for price, qty in before.items() ^ levels.items():
-            now = levels.get(price)
-            if now is None:
-                ladder.remove_quote(maker, price)
-            elif now == qty:
-                ladder.set_quote(maker, price, self.available(price) if taken else qty)
+def _size(levels: Levels, price: Amount) -> Amount:
+    return found[1] if (found := levels.quote(price)) else 0
 
-    def _part_with_tail(self) -> dict[Amount, Amount]:
-        """Returns the levels that are left to be merged."""
-        prices, sizes = self._sorted().prices, self.published.copy()
-        merged = {price: sizes.pop(price) for price in prices[:MERGED_LEVELS]}
-        for price, taken in self._taken.items():
-            if qty := sizes.get(price):
-                sizes[price] = qty - taken if qty > taken else 0
-        self._set_tail(Tail(prices[MERGED_LEVELS:], sizes, descending=self._ladder.descending))
-        return merged
 
-    def _set_tail(self, tail: Tail | None) -> None:
-        self._tail = tail
-        self._ladder.set_tail(self._maker, tail)
-
-    def _show(self, price: Amount) -> None:
-        if price in self._merged:
-            self._ladder.set_quote(self._maker, price, self.available(price))
-        elif self._tail and price in self._tail.sizes:
-            self._tail.sizes[price] = self.available(price)
+def _with_at_least(levels: Levels, least: Amount, between: range) -> Iterator[Amount]:
+    index = between.start
+    while (index := levels.first_with(least, index, between.stop)) < between.stop:
+        yield levels.price(index)
+        index += 1

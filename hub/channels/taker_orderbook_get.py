@@ -2,8 +2,9 @@
 
 from functools import partial
 
-from hub.channels.shared.feeds import Feeds, Reader, View
+from hub.channels.shared.feeds import Feeds
 from hub.channels.shared.session import Channel, Session
+from hub.channels.shared.views import Form, Reader, View
 from hub.errors import Code, Refusal
 from hub.limits import REQUEST_BYTES
 from hub.messages.decode import decode
@@ -46,12 +47,14 @@ async def _answer(feeds: Feeds, reader: Reader, data: bytes) -> None:
     elif subscribing:
         _check_room(feeds, reader)
     key = ViewKey(market, request.depth, taker.name if request.executable else None)
-    view = View(reader, key, request.symbol)
+    form = Form(key, request.symbol, reader.session.renderer.strings, request.deltas)
+    view = View(reader, form, request.interval_ms)
     await service.watch(key, taker.name)
     try:
         update = await feeds.first_update(view)
         await service.committed()
         view.show(update)
+        reader.flush()
         if subscribing:
             feeds.add(view)
     finally:

@@ -6,11 +6,11 @@ from collections.abc import Callable
 from itertools import count
 from typing import Any, TypeVar, assert_never
 
-from hub.amounts import Amount
+from hub.aggregator.levels import Levels
 from hub.cluster import messages
 from hub.cluster.messages import Answered, Run, encode
 from hub.cluster.pipe import Pipe
-from hub.engine.commands import Command, OpenMarket, Request
+from hub.engine.commands import Command, OpenMarket, PublishBook, Request
 from hub.engine.facts.orders import Side
 from hub.errors import HubError, Refusal
 from hub.limits import Limits
@@ -25,10 +25,14 @@ T = TypeVar("T")
 _DRAIN_SECONDS = 1
 _DIAGNOSTICS_SECONDS = 0.5
 _PROBE_RETRY_SECONDS = 0.002
+# Over longer than this, two nodes' clocks may drift apart.
+_LATELY_MS = 10_000
 
 
 class Gateway(Backend):
     """It lasts as long as its pipe. With no pipe, it is the backend of a node with no leader."""
+
+    is_remote = True
 
     def __init__(self, limits: Limits, leader: tuple[Pipe, BaseStore] | None = None) -> None:
         super().__init__(limits, Metrics())
@@ -39,7 +43,8 @@ class Gateway(Backend):
         self._pending: dict[int, asyncio.Future[Any]] = {}
         self._told: OrderedDict[int, Callable[[Refusal], None]] = OrderedDict()
         self._watchers: Counter[ViewKey] = Counter()
-        self._levels: dict[ViewKey, messages.Levels] = {}
+        self._levels: dict[ViewKey, messages.Viewed] = {}
+        self._caught_up_ms: dict[str, int] = {}
         if leader is not None:
             leader[0].on_message, leader[0].on_broken = self._take, self._end
             self._report_diagnostics()
@@ -70,7 +75,11 @@ class Gateway(Backend):
         elif on_refused:
             on_refused(self.refusal())
             return
-        self._send(Run.of(call, command))
+        message = Run.of(call, command)
+        if type(command) is PublishBook:
+            since_ms = monotonic_ms() - self._caught_up_ms.get(command.maker, -_LATELY_MS)
+            message.after_catch_up_ms = since_ms if since_ms < _LATELY_MS else None
+        self._send(message)
 
     async def open_market(self, partner: str, symbol: str) -> str:
         return str(await self._ask(lambda call: Run.of(call, OpenMarket(partner, symbol))))
@@ -87,12 +96,14 @@ class Gateway(Backend):
             self._levels.pop(view, None)
             self._send(messages.Unwatch(view))
 
-    def levels(self, view: ViewKey, side: Side) -> list[tuple[Amount, Amount]]:
-        levels = self._levels.get(view)
-        return [] if levels is None else levels.bids if side is Side.BUY else levels.asks
+    def levels(self, view: ViewKey, side: Side) -> Levels:
+        if (viewed := self._levels.get(view)) is None:
+            return Levels({}, descending=side is Side.BUY)
+        return viewed.bids if side is Side.BUY else viewed.asks
 
-    def copy_levels(self, view: ViewKey, side: Side) -> Callable[[], list[tuple[Amount, Amount]]]:
-        return self.levels(view, side).copy
+    def copy_levels(self, view: ViewKey, side: Side) -> Callable[[], Levels]:
+        levels = self.levels(view, side)
+        return lambda: levels
 
     def _level_count(self, view: ViewKey) -> int:
         return sum(len(self.levels(view, side)) for side in Side)
@@ -106,6 +117,7 @@ class Gateway(Backend):
             raise self.refusal()
 
     async def catch_up(self, partner: str) -> None:
+        self._caught_up_ms[partner] = monotonic_ms()
         await self._ask(lambda call: messages.CatchUp(call, partner))
 
     async def connect_maker(
@@ -171,7 +183,7 @@ class Gateway(Backend):
         match message:
             case Answered():
                 self._settle(message)
-            case messages.Levels(view):
+            case messages.Viewed(view):
                 if view in self._watchers:
                     self._levels[view] = message
                     self.changed({view.market}, routing=False)

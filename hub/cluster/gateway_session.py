@@ -36,6 +36,7 @@ class GatewaySession:
         self._through = 0
         # What the gateway's connections have, and must lose if it dies.
         self._publishers: set[tuple[str, int]] = set()
+        self._behind: set[tuple[str, int]] = set()
         self._tethered: set[tuple[str, int]] = set()
         self._makers: dict[str, int] = {}
         # Those that have connected through it to send commands or to read a stream, each with
@@ -98,11 +99,13 @@ class GatewaySession:
                 self._publishers.discard((command.maker, command.connection))
             case commands.PublishBook():
                 self._publishers.add((command.maker, command.connection))
-                if command.age_ms:
-                    # The nodes share no clock, but a long book leaves just after a `CatchUp`.
-                    now_ms = monotonic_ms()
-                    way_ms = now_ms - self._partners.get(command.maker, now_ms)
-                    command = replace(command, age_ms=command.age_ms + way_ms)
+                if (after_ms := message.after_catch_up_ms) is not None:
+                    # The nodes share no clock, but both have timed that `CatchUp`.
+                    way_ms = monotonic_ms() - self._partners[command.maker] - after_ms
+                    if way_ms > 0:
+                        command = replace(command, age_ms=command.age_ms + way_ms)
+            case commands.BooksBehind(maker, source, is_behind):
+                (self._behind.add if is_behind else self._behind.discard)((maker, source))
         if message.request:
             service.submit(command).add_done_callback(partial(self._answer, call, command))
         elif isinstance(command, commands.OpenMarket):
@@ -173,6 +176,8 @@ class GatewaySession:
             service.disconnect_maker(maker, connection)
         for maker, connection in self._publishers:
             service.tell(commands.PublisherLeft(maker, connection))
+        for maker, source in self._behind:
+            service.tell(commands.BooksBehind(maker, source, False))
         for owner, connection in list(self._tethered):
             which = commands.FindOpenOrders(owner, connection=connection)
             self._start(partial(self._untether, which))

@@ -6,7 +6,8 @@ from typing import Any, TypeAlias, get_args
 import msgspec
 from msgspec import Raw, Struct
 
-from hub.amounts import Amount
+from hub.aggregator.levels import Levels
+from hub.cluster.levels_text import from_text, to_text
 from hub.engine.commands import Command
 from hub.engine.facts.changes import OrderKey
 from hub.engine.facts.orders import LegMessage, Report, Update
@@ -14,7 +15,7 @@ from hub.errors import Code
 from hub.service.backend import LegStart, ViewKey
 from hub.service.diagnostics import Cause, Occurrence
 
-encode = msgspec.json.Encoder().encode
+encode = msgspec.json.Encoder(enc_hook=to_text).encode
 
 
 class _Message(Struct, tag=True, omit_defaults=True, gc=False):
@@ -37,6 +38,8 @@ class Run(_Message):
     kind: str
     command: Raw
     request: bool = False
+    # With a book: how long after its maker's last `CatchUp` it left, if that was lately.
+    after_catch_up_ms: int | None = None
 
     @classmethod
     def of(cls, call: int, command: Command, *, request: bool = False) -> "Run":
@@ -48,7 +51,8 @@ class Run(_Message):
 
 @cache
 def _decoder(kind: str) -> msgspec.json.Decoder[Any]:
-    return msgspec.json.Decoder({each.__name__: each for each in get_args(Command)}[kind])
+    kinds = {each.__name__: each for each in get_args(Command)}
+    return msgspec.json.Decoder(kinds[kind], dec_hook=from_text)
 
 
 class Watch(_Message):
@@ -104,10 +108,10 @@ class Answered(_Message):
     after_report: tuple[str, int] | None = None
 
 
-class Levels(_Message):
+class Viewed(_Message):
     view: ViewKey
-    asks: list[tuple[Amount, Amount]]
-    bids: list[tuple[Amount, Amount]]
+    asks: Levels
+    bids: Levels
 
 
 class Replaced(_Message):
@@ -141,8 +145,8 @@ class Ends(_Message):
 
 
 ToLeader: TypeAlias = Run | Watch | Unwatch | CatchUp | Connect | Disconnect | Probed | Seen
-ToGateway: TypeAlias = Answered | Levels | Replaced | Probe | Reports | Legs | Ends
+ToGateway: TypeAlias = Answered | Viewed | Replaced | Probe | Reports | Legs | Ends
 
 read_hello = msgspec.json.Decoder(Hello).decode
 read_from_gateway = msgspec.json.Decoder(ToLeader).decode
-read_from_leader = msgspec.json.Decoder(ToGateway).decode
+read_from_leader = msgspec.json.Decoder(ToGateway, dec_hook=from_text).decode

@@ -8,12 +8,13 @@ from collections import defaultdict
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from functools import partial
+from time import perf_counter
 
-from hub.cluster.messages import Answered, Levels, encode
+from hub.cluster.messages import Answered, Viewed, encode
 from hub.cluster.pipe import Pipe
 from hub.engine.facts.orders import BUY, SELL
 from hub.net.long_jobs import VIEWS, LongJobs
-from hub.net.turns import Turn
+from hub.net.turns import Turn, rest_between_passes
 from hub.service.backend import ViewKey
 from hub.service.service import Service
 
@@ -81,21 +82,25 @@ class Views:
         while await self._wake.wait():
             self._wake.clear()
             stale, self._stale = self._stale, {}
-            messages = []
+            messages, began = [], perf_counter()
             for view in stale:
                 async with self._turn:
                     if self._is_watched(view):
                         messages += self._look_at(view)
+            markets = len({view.key.market for view in stale})
+            rest = rest_between_passes(perf_counter() - began, markets)
             await self._service.committed()
             for message in messages:
                 self._pipe.send(message)
             await self._pipe.drained()
+            if rest:
+                await asyncio.sleep(rest)
 
     def _look_at(self, view: _View) -> list[bytes]:
         service, key = self._service, view.key
         if not (view.in_lines or service.is_long(key)):
-            levels = Levels(key, service.levels(key, SELL), service.levels(key, BUY))
-            return view.news(encode(levels)) + view.take_answers()
+            viewed = Viewed(key, service.levels(key, SELL), service.levels(key, BUY))
+            return view.news(encode(viewed)) + view.take_answers()
         view.is_due = True
         for partner in view.partners - view.in_lines:
             view.in_lines.add(partner)
@@ -117,7 +122,7 @@ class Views:
 
     def _writer(self, key: ViewKey) -> Callable[[], bytes]:
         asks, bids = (self._service.copy_levels(key, side) for side in (SELL, BUY))
-        return lambda: encode(Levels(key, asks(), bids()))
+        return lambda: encode(Viewed(key, asks(), bids()))
 
     def _mark(self, view: _View) -> None:
         self._stale[view] = None

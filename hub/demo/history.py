@@ -7,6 +7,7 @@ from math import sqrt
 from pathlib import Path
 from random import Random
 
+from hub.aggregator.levels import as_asks, as_bids
 from hub.amounts import Amount, parse_amount
 from hub.demo.markets import PRICE_STEP_SECONDS, Market
 from hub.demo.partners import MAKERS, TAKER
@@ -94,7 +95,8 @@ class _Past:
         for maker, ticks in zip(makers, (from_ticks, to_ticks), strict=True):
             size = _amount(self._chance.randint(*_LEG_LOTS) * market.lot)
             level = {_amount(market.opening_price + ticks * market.tick): size}
-            asks, bids = (level, {}) if side is Side.BUY else ({}, level)
+            asks = as_asks(level if side is Side.BUY else {})
+            bids = as_bids({} if side is Side.BUY else level)
             self._run(commands.PublishBook(maker.name, market.symbol, asks, bids))
             qty += size
         self._orders += 1

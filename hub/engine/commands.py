@@ -4,6 +4,7 @@ from typing import TypeAlias
 
 from msgspec import Struct
 
+from hub.aggregator.levels import Levels
 from hub.amounts import Amount
 from hub.engine.facts.changes import BreakKey, Key, LegKey, OrderKey, TransferKey
 from hub.engine.facts.money import Payment, Resolution
@@ -30,8 +31,8 @@ class OpenMarket(Struct, frozen=True):
 class PublishBook(Struct, frozen=True):
     maker: str
     symbol: str
-    asks: dict[Amount, Amount]
-    bids: dict[Amount, Amount]
+    asks: Levels
+    bids: Levels
     connection: int = 0
     last_leg_seq: int | None = None
     # The least leg that the maker takes, and what its legs must be multiples of; 0 for any.
@@ -44,6 +45,16 @@ class PublishBook(Struct, frozen=True):
 class BookRefused(Struct, frozen=True):
     maker: str
     symbol: str
+    # A change to the book has been lost, so that it cannot stand, whatever its maker's mode.
+    has_gap: bool = False
+
+
+class BooksBehind(Struct, frozen=True):
+    """While any `source` says that a maker's books wait to be read, it is not routed to."""
+
+    maker: str
+    source: int
+    is_behind: bool
 
 
 class PublisherLeft(Struct, frozen=True):
@@ -203,6 +214,7 @@ Command: TypeAlias = (
     | OpenMarket
     | PublishBook
     | BookRefused
+    | BooksBehind
     | PublisherLeft
     | MakerConnected
     | MakerDisconnected

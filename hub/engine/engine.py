@@ -1,9 +1,8 @@
 """The way in to the engine: puts its parts together, and hands each command to one of them."""
 
 from collections.abc import Callable
-from functools import partial
 
-from hub.aggregator.ladder import added_up
+from hub.aggregator.levels import Levels, added_up
 from hub.amounts import Amount
 from hub.engine import commands
 from hub.engine.answers import Answer
@@ -100,12 +99,10 @@ class Engine:
     def mark(self, market: str) -> Amount | None:
         return self.context.mark(market)
 
-    def levels(
-        self, market: str, side: Side, depth: int, taker: str | None = None
-    ) -> list[tuple[Amount, Amount]]:
+    def levels(self, market: str, side: Side, depth: int, taker: str | None = None) -> Levels:
         """One side of the merged book, or with `taker`, of what that taker can trade now."""
         if market not in self.context.markets or (taker and self.router.is_frozen(market, taker)):
-            return []
+            return Levels({}, descending=side is BUY)
         ladder = self.context.markets[market].ladders[side]
         if taker is None:
             return ladder.top(depth)
@@ -113,15 +110,16 @@ class Engine:
 
     def copy_levels(
         self, market: str, side: Side, depth: int, taker: str | None = None, *, paper: bool = False
-    ) -> Callable[[], list[tuple[Amount, Amount]]]:
+    ) -> Callable[[], Levels]:
         """`levels` or `paper_levels`, with most of the work left for a call on any thread."""
-        if market not in self.context.markets or (taker and self.router.is_frozen(market, taker)):
-            return list
-        real, closed = self.context.markets[market], self._closed_to(taker, market) if taker else ()
-        parts = real.ladders[side].copy(depth, *closed)
-        if paper:
-            parts += real.twin().ladders[side].copy(depth)
-        return partial(added_up, parts, depth, descending=side is BUY)
+        copies = []
+        if market in self.context.markets and not (taker and self.router.is_frozen(market, taker)):
+            real = self.context.markets[market]
+            closed = self._closed_to(taker, market) if taker else ()
+            copies.append(real.ladders[side].copy(depth, *closed))
+            if paper:
+                copies.append(real.twin().ladders[side].copy(depth))
+        return lambda: added_up([copy() for copy in copies], depth, descending=side is BUY)
 
     def level_count(self, market: str) -> int:
         """No view of it has more."""
@@ -129,12 +127,10 @@ class Engine:
         markets = filter(None, (real, real and real.paper))
         return sum(ladder.size for each in markets for ladder in each.ladders.values())
 
-    def paper_levels(self, market: str, side: Side, depth: int) -> list[tuple[Amount, Amount]]:
+    def paper_levels(self, market: str, side: Side, depth: int) -> Levels:
         """One side of the merged book with the reference books added."""
-        if market not in self.context.markets:
-            return []
-        real = self.context.markets[market]
-        tops = (each.ladders[side].top(depth) for each in (real, real.twin()))
+        real = self.context.markets.get(market)
+        tops = [each.ladders[side].top(depth) for each in (real, real.twin())] if real else []
         return added_up(tops, depth, descending=side is BUY)
 
     def check_payment(self, payment: Payment) -> None:
@@ -176,7 +172,9 @@ class Engine:
                 self.listings.open(name, command.partner)
                 return name
             case commands.BookRefused():
-                self._books.refused(command.maker, command.symbol)
+                self._books.refused(command)
+            case commands.BooksBehind():
+                self._books.note_lag(command)
             case commands.PublisherLeft():
                 self._books.publisher_left(command.maker, command.connection)
             case commands.MakerConnected():

@@ -4,7 +4,7 @@ import codecs
 from collections.abc import Callable
 from typing import TypeAlias
 
-from hub.errors import Code, Refusal
+from hub.errors import Code, Refusal, SnapshotNeeded
 from hub.limits import ECHO_BYTES
 from hub.messages import outbound
 
@@ -13,7 +13,7 @@ Envelope: TypeAlias = Callable[[bytes, Refusal], object]
 
 def maker_error(data: bytes, refusal: Refusal) -> outbound.MakerError:
     ours = refusal.code is Code.SERVER_ERROR
-    return {
+    envelope: outbound.MakerError = {
         "failure": {
             "errorType": "Server error" if ours else "Malformed Message",
             "err": refusal.reason,
@@ -21,6 +21,9 @@ def maker_error(data: bytes, refusal: Refusal) -> outbound.MakerError:
         "originalMessage": _echo(data),
         "code": refusal.code,
     }
+    if isinstance(refusal, SnapshotNeeded):
+        envelope["symbol"] = refusal.symbol
+    return envelope
 
 
 def book_error(data: bytes, refusal: Refusal) -> outbound.BookError:

@@ -21,6 +21,7 @@ from hub.messages.times import parse_time_ms
 
 E = TypeVar("E", bound=IntEnum)
 
+LONGEST_INTERVAL_MS = 60_000
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _LEVEL_KEYS = {"price": "price", "qty": "qty"}
 
@@ -45,6 +46,19 @@ def whole(value: object) -> int:
         if not fraction:
             return min(number, 2**62)
     raise ValueError(f"must be a whole number, zero or above, of up to {WHOLE_DIGITS} digits")
+
+
+def _whole_if_readable(value: object) -> int | None:
+    try:
+        return whole(value)
+    except ValueError:
+        return None
+
+
+def _interval(value: object) -> int:
+    if (interval_ms := whole(value)) > LONGEST_INTERVAL_MS:
+        raise ValueError(f"must be at most {LONGEST_INTERVAL_MS}")
+    return interval_ms
 
 
 def is_zero(value: object) -> bool:
@@ -84,7 +98,7 @@ def flag(value: object) -> bool:
     raise ValueError("must be true or false")
 
 
-def levels(side: str) -> Callable[[object], dict[Amount, Amount] | None]:
+def levels(side: str, *, changes: bool = False) -> Callable[[object], dict[Amount, Amount] | None]:
     def read(value: object) -> dict[Amount, Amount] | None:
         if not isinstance(value, list):
             if is_zero(value):
@@ -95,7 +109,10 @@ def levels(side: str) -> Callable[[object], dict[Amount, Amount] | None]:
         book: dict[Amount, Amount] = {}
         for index, level in enumerate(value):
             price, qty = _level(level, side, index)
-            if qty:
+            if changes and price in book:
+                reason = f"{side}[{index}].price is given twice, which in a delta is ambiguous"
+                raise Refusal(Code.INVALID_FIELD, reason)
+            if qty or changes:
                 book[price] = book.get(price, 0) + qty
         check_member_order(value)
         return book
@@ -175,15 +192,31 @@ Positive = Annotated[
 ]
 OptionalAmount = Annotated[Amount | None, PlainValidator(lambda v: amount(v) or None), NUMBER]
 Whole = Annotated[int, PlainValidator(whole), _schema("integer", "string", minimum=0)]
+# For a key that makers may have been sending with some other meaning.
+WholeIfReadable = Annotated[
+    int | None, PlainValidator(_whole_if_readable), _schema("integer", "string", minimum=0)
+]
+Interval = Annotated[
+    int,
+    PlainValidator(_interval),
+    _schema("integer", "string", minimum=0, maximum=LONGEST_INTERVAL_MS),
+]
 Id = Annotated[str, PlainValidator(identifier), _schema("string", "integer", maxLength=ID_CHARS)]
 Symbol = Annotated[str, PlainValidator(name), _NAME]
 Asset = Annotated[
     str | None, PlainValidator(lambda v: None if is_zero(v) else capitals(name(v))), _NAME
 ]
 Flag = Annotated[bool, PlainValidator(flag), _schema("boolean")]
+Yes = Annotated[bool, PlainValidator(flag), _schema("boolean", const=True)]
 Deadline = Annotated[int | None, PlainValidator(lambda v: parse_time_ms(v) or None), _TIME]
 # Named in the schema, and not an unknown key to REST, but never read.
 Unused = Annotated[None, UNUSED]
 TimeInForce = Annotated[str, PlainValidator(_time_in_force), _schema("string", enum=["GTC", "IOC"])]
 Asks = Annotated[dict[Amount, Amount] | None, PlainValidator(levels("asks")), _SIDE]
 Bids = Annotated[dict[Amount, Amount] | None, PlainValidator(levels("bids")), _SIDE]
+ChangedAsks = Annotated[
+    dict[Amount, Amount] | None, PlainValidator(levels("asks", changes=True)), _SIDE
+]
+ChangedBids = Annotated[
+    dict[Amount, Amount] | None, PlainValidator(levels("bids", changes=True)), _SIDE
+]

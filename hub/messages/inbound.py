@@ -58,29 +58,32 @@ def missing(name: str) -> Refusal:
     return Refusal(Code.MISSING_FIELD, f"missing property {name}")
 
 
-class Book(Message):
-    """Replaces the maker's whole book for one symbol."""
+class BookKind(Message):
+    delta: fields.Flag = False
 
+
+class _BookMessage(Message):
     symbol: fields.Symbol
-    asks: fields.Asks = None
-    bids: fields.Bids = None
     last_leg_seq: fields.Whole | None = Field(None, alias="lastLegSeq")
     min_qty: fields.OptionalAmount = Field(None, alias="minQty")
     qty_step: fields.OptionalAmount = Field(None, alias="qtyStep")
 
-    def command(self, maker: str, connection: int) -> commands.PublishBook:
-        if self.asks is None and self.bids is None:
-            raise missing("asks")
-        return commands.PublishBook(
-            maker,
-            self.symbol,
-            self.asks or {},
-            self.bids or {},
-            connection,
-            self.last_leg_seq,
-            min_qty=self.min_qty or 0,
-            qty_step=self.qty_step or 0,
-        )
+
+class Book(_BookMessage):
+    """Replaces the maker's whole book for one symbol. With a `seq`, deltas may follow it."""
+
+    asks: fields.Asks = None
+    bids: fields.Bids = None
+    seq: fields.WholeIfReadable = None
+
+
+class BookDelta(_BookMessage):
+    """Changes some levels of the book before it, whose `seq` is one less. Zero removes a level."""
+
+    delta: fields.Yes
+    seq: fields.Whole
+    asks: fields.ChangedAsks = None
+    bids: fields.ChangedBids = None
 
 
 class Subscription(Message):
@@ -92,6 +95,8 @@ class Subscription(Message):
         alias="subscriptionType"
     )
     executable: fields.Flag = False
+    deltas: fields.Flag = False
+    interval_ms: fields.Interval = Field(0, alias="intervalMs")
 
 
 class NewOrder(Message):

@@ -30,12 +30,15 @@ class MergedBook(TypedDict):
     symbol: str
     asks: list[Level]
     bids: list[Level]
+    # These two only for a subscription with `deltas`.
+    delta: NotRequired[bool]
+    checksum: NotRequired[int]
     seq: int
 
 
 @exact
 class BookUpdate(TypedDict):
-    """The merged book, best prices first."""
+    """The merged book, best prices first; or with `delta`, the levels of it that have changed."""
 
     responseType: Literal[1]
     err: None
@@ -142,6 +145,8 @@ class MakerError(TypedDict):
     failure: Failure
     originalMessage: str
     code: Code
+    # With `snapshot_needed`.
+    symbol: NotRequired[str]
 
 
 @exact

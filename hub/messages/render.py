@@ -1,9 +1,7 @@
 """From the engine's records to wire messages."""
 
 import time
-from collections.abc import Iterable
 from functools import lru_cache
-from typing import TypeAlias
 
 import orjson
 
@@ -21,8 +19,6 @@ from hub.engine.facts.orders import (
 )
 from hub.messages import outbound
 
-_Level: TypeAlias = tuple[Amount, Amount]
-
 _ENDED_LEG_STATUS = {
     Outcome.FILLED: Status.FILLED,
     Outcome.CLOSED: Status.FILLED,
@@ -39,15 +35,6 @@ class Renderer:
     def __init__(self, *, strings: bool) -> None:
         self.strings = strings
         self._number = format_amount if strings else _bare_number
-
-    def book(self, spelling: str, asks: Iterable[_Level], bids: Iterable[_Level]) -> bytes:
-        """An `outbound.BookUpdate` as far as its `seq`, which is all that differs between readers.
-
-        It is spliced by hand, so that a level is never encoded twice. Two objects are left open.
-        """
-        level = _level_as_strings if self.strings else _level_as_numbers
-        asks_text, bids_text = b",".join(map(level, asks)), b",".join(map(level, bids))
-        return b"".join((_book_head(spelling), asks_text, b'],"bids":[', bids_text, b'],"seq":'))
 
     def reply(self, request_id: str | None, update: Update, fills: list[Fill] | None) -> bytes:
         state = self._update(update)
@@ -144,19 +131,3 @@ def _bare_number(amount: Amount) -> object:
 @lru_cache(maxsize=1)
 def _date(day: int) -> str:
     return time.strftime("%Y%m%d", time.gmtime(day * DAY_MS // 1000))
-
-
-# Most of a view's levels were in the one before, so some memory saves writing them out again.
-@lru_cache(maxsize=65_536)
-def _level_as_numbers(level: _Level) -> bytes:
-    return f'{{"price":{format_amount(level[0])},"qty":{format_amount(level[1])}}}'.encode()
-
-
-@lru_cache(maxsize=65_536)
-def _level_as_strings(level: _Level) -> bytes:
-    return f'{{"price":"{format_amount(level[0])}","qty":"{format_amount(level[1])}"}}'.encode()
-
-
-@lru_cache(maxsize=4_096)
-def _book_head(spelling: str) -> bytes:
-    return b'{"responseType":1,"err":null,"book":{"symbol":%b,"asks":[' % orjson.dumps(spelling)

@@ -71,6 +71,7 @@ class Link(asyncio.Protocol):
         self._fragments = bytearray()
         self._messages: deque[bytes] = deque()
         self._consumer: Callable[[bytes], bool] | None = None
+        self._on_drained: Callable[[], None] | None = None
 
     @property
     def open(self) -> bool:
@@ -127,13 +128,15 @@ class Link(asyncio.Protocol):
                 break
         return None
 
-    async def deliver(self, consumer: Callable[[bytes], bool]) -> bool:
+    async def deliver(
+        self, consumer: Callable[[bytes], bool], on_drained: Callable[[], None] | None = None
+    ) -> bool:
         """Give it each message, in the partner's turn, until it returns False for a pause.
 
         Returns True for such a pause, and False at the end. Unlike `receive`, this need not wake a
-        task for each message.
+        task for each message. `on_drained` is called, in the turn, whenever none is left.
         """
-        self._consumer = consumer
+        self._consumer, self._on_drained = consumer, on_drained
         try:
             while self._consumer is not None and self.farewell is None:
                 has_more = bool(self._messages) or (self._is_open and await self._wait_for_data())
@@ -145,7 +148,7 @@ class Link(asyncio.Protocol):
                 self._read_on()
             return self._consumer is None
         finally:
-            self._consumer = None
+            self._consumer = self._on_drained = None
 
     def put_off(self) -> None:
         """The consumer will deal with this message later, and then drop the first `unfinished`."""
@@ -207,6 +210,8 @@ class Link(asyncio.Protocol):
             left -= 1
             if not self._consumer(self._next_message()):
                 self._consumer = None
+        if self._on_drained and not (self._messages or self._parsable):
+            self._on_drained()
 
     def _deliver_at_once(self, arrival: asyncio.Future[None]) -> None:
         """What `deliver` would do in this turn, had it been woken. A failure is still its own."""

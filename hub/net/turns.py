@@ -6,6 +6,16 @@ from time import perf_counter
 from hub.limits import LONG_JOB_SECONDS
 
 _TURN_SECONDS = 0.001
+# The rest after a pass over changed books: so many times as long as the pass, within these bounds.
+_REST_FACTOR = 4
+_LEAST_REST_SECONDS = 0.0005
+_LONGEST_REST_SECONDS = 0.015
+
+
+def rest_between_passes(spent_seconds: float, markets: int) -> float:
+    """When many markets change, a rest lets one write carry more of them, and orders go between."""
+    rest = min(_REST_FACTOR * spent_seconds, _LONGEST_REST_SECONDS)
+    return rest if markets > 1 and rest >= _LEAST_REST_SECONDS else 0
 
 
 class Turn:
@@ -30,6 +40,10 @@ class Turn:
         self._ended = perf_counter()
         self._spent += self._ended - self._began
         self.is_over = self._spent >= _TURN_SECONDS
+
+    def has_run_out(self) -> bool:
+        """Within the block: would it be over, if the block ended now?"""
+        return self._spent + perf_counter() - self._began >= _TURN_SECONDS
 
     async def __aenter__(self) -> None:
         if self.is_over:

@@ -7,7 +7,7 @@ from functools import partial
 from http import HTTPStatus
 from typing import NamedTuple, TypeVar
 
-from hub.amounts import Amount
+from hub.aggregator.levels import Levels
 from hub.engine.answers import Answer
 from hub.engine.commands import AskOrder, Command, FindOpenOrders, Request
 from hub.engine.facts.orders import Fill, LegMessage, Report, Side, Update
@@ -39,6 +39,9 @@ class LegStart(NamedTuple):
 
 
 class Backend(ABC):
+    # Whether what it is told has still to travel to the engine.
+    is_remote = False
+
     def __init__(self, limits: Limits, metrics: Metrics) -> None:
         self.limits = limits
         self.metrics = metrics
@@ -84,11 +87,11 @@ class Backend(ABC):
     def unwatch(self, view: ViewKey) -> None: ...
 
     @abstractmethod
-    def levels(self, view: ViewKey, side: Side) -> list[tuple[Amount, Amount]]:
+    def levels(self, view: ViewKey, side: Side) -> Levels:
         """Wait for `committed` before showing these to anyone."""
 
     @abstractmethod
-    def copy_levels(self, view: ViewKey, side: Side) -> Callable[[], list[tuple[Amount, Amount]]]:
+    def copy_levels(self, view: ViewKey, side: Side) -> Callable[[], Levels]:
         """The same, with most of the work left for a call on any thread."""
 
     def is_long(self, view: ViewKey) -> bool:

@@ -17,6 +17,7 @@ from hub.service.backend import promise
 from hub.service.clock import monotonic_ms, now_ms
 from hub.service.halting import Guard, Halt
 from hub.service.sequencer import Batch, Group, Reply, Sequencer
+from hub.service.stalls import Stalls
 from hub.service.worker import Worker
 from hub.store import history
 from hub.store.base import BaseStore
@@ -69,8 +70,12 @@ class Driver:
         self._timer: asyncio.TimerHandle | None = None
         self._timer_ms = 0
         self._routing_version = 0
+        self._stalls = Stalls(sequencer.engine, self.run, self._after_stall)
+        # A batch that waits for the end of a stall, with its records.
+        self._held: tuple[Batch, list[Record]] | None = None
 
     def start(self) -> None:
+        self._stalls.start()
         self._carry_on()
 
     async def drain(self) -> None:
@@ -82,6 +87,7 @@ class Driver:
             await asyncio.sleep(_DRAINING_PAUSE_SECONDS)
         if self._timer:
             self._timer.cancel()
+        self._stalls.stop()
         self._sequencer.abandon(self._refusal())
 
     def shutdown(self) -> None:
@@ -104,16 +110,18 @@ class Driver:
                 # Joining a queue that is being served changes nothing else.
                 self._sequencer.wait_turn(request, reply)
                 return True
+            steady_ms = self._stalls.steady_ms()
             with self._step:
-                self._sequencer.submit(request, reply, now_ms(), monotonic_ms())
+                self._sequencer.submit(request, reply, now_ms(), steady_ms)
         if not (taken := self.taking):
             reply(self._refusal())
         return taken
 
     def run(self, command: Command) -> Answer:
+        steady_ms = self._stalls.steady_ms()
         if self.taking:
             with self._step:
-                return self._sequencer.run(command, now_ms(), monotonic_ms())
+                return self._sequencer.run(command, now_ms(), steady_ms)
         return self._refusal()
 
     def is_committed(self) -> bool:
@@ -149,10 +157,10 @@ class Driver:
             self._timer = self._loop.call_later(sleep_ms / 1000, self._tick)
 
     def _tick(self) -> None:
-        self._timer = None
+        self._timer, steady_ms = None, self._stalls.steady_ms()
         if self.taking:
             with self._step:
-                self._sequencer.tick(now_ms(), monotonic_ms())
+                self._sequencer.tick(now_ms(), steady_ms)
 
     def _start_batch(self) -> None:
         with self.halt.guard:
@@ -165,10 +173,18 @@ class Driver:
                 self._run_batch(batch, [])
 
     def _run_batch(self, batch: Batch, found: list[Record]) -> None:
-        if self.halt.is_sound():
+        steady_ms = self._stalls.steady_ms()
+        if self._stalls.unread:
+            self._held = batch, found
+        elif self.halt.is_sound():
             with self._step:
-                self._sequencer.run_batch(batch, found, now_ms(), monotonic_ms())
+                self._sequencer.run_batch(batch, found, now_ms(), steady_ms)
                 self._batching = False
+
+    def _after_stall(self) -> None:
+        if held := self._held:
+            self._held = None
+            self._run_batch(*held)
 
     def _start_commit(self) -> None:
         """Whatever happens during one commit makes up the next, so groups size themselves."""

@@ -54,10 +54,13 @@ class Metrics:
         orders = counter("hub_orders", "Orders on arrival", "partner", "outcome")
         legs = counter("hub_legs", "Legs that have ended", "maker", "outcome")
         self._breaks = counter("hub_breaks", "Fills refused and stored", "maker")
+        skipped = counter("hub_skipped_books", "Replaced before the hub got to them", "maker")
+        fell_behind = counter("hub_fell_behind", "Times that its books were read too late", "maker")
         leg_seconds = histogram("hub_leg_seconds", "From routing a leg to its end", "maker")
         # Finding a series by its labels costs several times as much as counting in it.
         self._orders, self._legs = cache(orders.labels), cache(legs.labels)
         self._leg_seconds = cache(leg_seconds.labels)
+        self.skipped_books, self.fell_behind = cache(skipped.labels), cache(fell_behind.labels)
         self._lag_seconds = histogram("hub_event_loop_lag_seconds", "How late a timer fires")
         ProcessCollector(registry=registry)
         if gauges is not None:
@@ -77,6 +80,8 @@ class Metrics:
             if rules.maker:
                 self._breaks.labels(name)
                 self._leg_seconds(name)
+                self.skipped_books(name)
+                self.fell_behind(name)
                 for outcome in Outcome:
                     self._legs(name, outcome)
 
@@ -146,9 +151,14 @@ class EngineGauges(Collector):
         yield GaugeMetricFamily("hub_open_legs", "Legs out with makers", engine.state.open_legs)
         yield GaugeMetricFamily("hub_open_breaks", "Breaks not yet resolved", self.open_breaks)
         routable = GaugeMetricFamily("hub_maker_routable", "1 if it gets legs", labels=["maker"])
+        behind = GaugeMetricFamily(
+            "hub_maker_behind", "1 while its books wait too long to be read", labels=["maker"]
+        )
         for maker in filter(engine.policy.quotes_for_real, engine.policy.rules.partners):
             routable.add_metric([maker], maker in engine.router.routable)
+            behind.add_metric([maker], engine.router.is_behind(maker))
         yield routable
+        yield behind
         queues = GaugeMetricFamily("hub_queue_depth", "Items waiting", labels=["queue"])
         queues.add_metric(["requests"], self._sequencer.queued)
         queues.add_metric(["uncommitted_events"], self._sequencer.uncommitted)

@@ -1,4 +1,4 @@
-"""The ladder, which is updated piecemeal, against one that is added up afresh each time."""
+"""The ladder, on both aggregators at once, against a model that keeps only lists."""
 
 import random
 from collections import Counter
@@ -7,8 +7,9 @@ from itertools import count
 
 import pytest
 
-from hub.aggregator.ladder import Ladder, added_up
-from hub.aggregator.quotes import Quotes
+from hub.aggregator.ladder import Ladder
+from hub.aggregator.levels import as_asks, as_bids
+from tests.aggregator.both import side_by_side
 
 MAKERS = ("ann", "bob", "cat")
 PRICES = range(7, 13)
@@ -26,8 +27,8 @@ class Routed:
 
 
 class Twin:
-    def __init__(self, descending, merged_levels):
-        self.descending, self.merged_levels = descending, merged_levels
+    def __init__(self, descending):
+        self.descending = descending
         self.books = {maker: {} for maker in MAKERS}
         self.legs = []
         self.resting = []
@@ -35,16 +36,12 @@ class Twin:
         self.spilt = Counter()
         # Each (maker, price) being quoted, oldest first.
         self.began = []
-        # The same, for those too deep in their books to keep a place.
-        self.deep = []
 
     def replace(self, maker, levels):
         self.books[maker] = levels
         prices = [(maker, price) for price in sorted(levels, reverse=self.descending)]
-        best, deep = prices[: self.merged_levels], prices[self.merged_levels :]
-        self.began = [each for each in self.began if each[0] != maker or each in best]
-        self.began += [each for each in best if each not in self.began]
-        self.deep = [each for each in self.deep if each[0] != maker] + deep
+        self.began = [each for each in self.began if each[0] != maker or each in prices]
+        self.began += [each for each in prices if each not in self.began]
 
     def publish(self, maker, levels, last_leg_seq, came_ms):
         self.replace(maker, levels)
@@ -67,32 +64,28 @@ class Twin:
         return max(0, self.books[maker].get(price, 0) - self.routed(maker, price))
 
     def makers_at(self, price):
-        quoted = self.began + self.deep
-        return [(who, self.available(who, price)) for who, at in quoted if at == price]
+        return [(who, self.available(who, price)) for who, at in self.began if at == price]
 
     def levels(self, makers=(), owner=None):
         totals = Counter()
-        for maker, price in self.began + self.deep:
+        for maker, price in self.began:
             totals[price] += self.available(maker, price) * (maker not in makers)
         for who, price, qty in self.resting:
             totals[price] += qty * (who != owner)
         return sorted((+totals).items(), reverse=self.descending)
 
     def prices(self):
-        quoted = {price for _, price in self.began + self.deep}
+        quoted = {price for _, price in self.began}
         return sorted(quoted | {price for _, price, _ in self.resting}, reverse=self.descending)
 
 
-@pytest.mark.parametrize("merged_levels", [1, 2, len(PRICES)])
+@side_by_side()
 @pytest.mark.parametrize("descending", [False, True], ids=["asks", "bids"])
 @pytest.mark.parametrize("seed", range(6))
-def test_the_ladder_is_always_what_a_plain_merge_gives(
-    seed, descending, merged_levels, monkeypatch
-):
-    monkeypatch.setattr("hub.aggregator.quotes.MERGED_LEVELS", merged_levels)
+def test_the_ladder_is_always_what_a_plain_merge_gives(seed, descending):
     chance, seqs = random.Random(seed), count(1)
-    ladder, twin = Ladder(descending=descending), Twin(descending, merged_levels)
-    quotes = {maker: Quotes(maker, ladder) for maker in MAKERS}
+    ladder, twin = Ladder(descending=descending), Twin(descending)
+    quotes = {maker: ladder.add_maker(maker) for maker in MAKERS}
     for now_ms in range(300):
         copied, before = ladder.copy(0), twin.levels()
         maker, price, qty = chance.choice(MAKERS), chance.choice(PRICES), chance.randint(1, 4)
@@ -102,12 +95,10 @@ def test_the_ladder_is_always_what_a_plain_merge_gives(
                 levels = {at: chance.randint(1, 6) for at in chance.sample(PRICES, qty)}
                 seq = chance.choice([None, max(0, len(twin.legs) - chance.randint(0, 6))])
                 came_ms = now_ms - chance.choice([0, 1, 5])
-                quotes[maker].publish(dict(levels), seq, came_ms)
+                quotes[maker].publish((as_bids if descending else as_asks)(levels), seq, came_ms)
                 twin.publish(maker, levels, seq, came_ms)
             case "withdraw":
                 quotes[maker].withdraw()
-                while quotes[maker].sweep(2):
-                    pass
                 twin.replace(maker, {})
             case "route" if qty <= twin.available(maker, price):
                 twin.legs.append(Routed(next(seqs), maker, price, qty))
@@ -122,12 +113,12 @@ def test_the_ladder_is_always_what_a_plain_merge_gives(
             case "lift" if twin.resting:
                 owner, price, qty = twin.resting.pop(chance.randrange(len(twin.resting)))
                 ladder.add_resting(owner, price, -qty)
-        assert added_up(copied, 0, descending=descending) == before
+        assert copied().items() == before
         for depth in chance.sample(range(5), 3):
             but = chance.choice([(), (), ({maker}, None), ((), maker), ({"ann", "bob"}, "cat")])
             expected = twin.levels(*but)[: depth or None]
-            assert ladder.top(depth, *but) == expected
-            assert added_up(ladder.copy(depth, *but), depth, descending=descending) == expected
+            assert ladder.top(depth, *but).items() == expected
+            assert ladder.copy(depth, *but)().items() == expected
         prices = twin.prices()
         within = [at for at in prices if (at >= price if descending else at <= price)]
         assert [at for at, _ in ladder] == prices
@@ -135,7 +126,7 @@ def test_the_ladder_is_always_what_a_plain_merge_gives(
         assert ladder.best_price() == next(iter(prices), None)
         assert ladder.worst_price() == next(reversed(prices), None)
         assert ladder.worst_price(price) == next(reversed(within), None)
-        assert added_up(ladder.totals(price), 0, descending=descending) == [
+        assert [(at, level.total) for at, level in ladder.levels(price) if level.total] == [
             (at, total) for at, total in twin.levels() if at == price or at not in within
         ]
         best, worst = sorted((price, chance.choice(PRICES)), reverse=descending)

@@ -25,11 +25,9 @@ def test_a_row_runs(row):
     assert all(line.work in printed for line in lines)
 
 
-def test_a_wrong_top_ten_is_noticed(monkeypatch, tmp_path):
-    monkeypatch.setattr(
-        "hub.messages.snapshot_reader.parse_digits", lambda text: int(text[-1:]) + 1
-    )
-    with pytest.raises(WrongResult, match="a top ten is wrong"):
+def test_a_wrong_top_20_is_noticed(monkeypatch, tmp_path):
+    monkeypatch.setattr("hub.messages.book_updates._AS_NUMBERS", (b'{"price":', b',"qty":1', b"}"))
+    with pytest.raises(WrongResult, match="a top 20 is wrong"):
         merging.ROWS[1].sides["3 makers"](Run(tmp_path, SCALE))
 
 

@@ -7,9 +7,9 @@ from itertools import count
 
 import pytest
 
+from hub.channels.shared.publisher import Publisher
+from hub.channels.shared.views import Form
 from hub.limits import LONG_BOOK_BYTES, LONG_VIEW_LEVELS
-from hub.messages.render import Renderer
-from hub.messages.snapshot_reader import SnapshotReader
 from hub.net import long_jobs
 from hub.service.clock import monotonic_ms
 from hub.service.garbage_collector import FullCollections
@@ -43,17 +43,13 @@ class Handshakes:
 
 @pytest.fixture
 def reading(monkeypatch):
-    gate = Handshakes(
-        monkeypatch, SnapshotReader, "command", lambda _, data, *__: len(data) > LONG_BOOK_BYTES
-    )
+    gate = Handshakes(monkeypatch, Publisher, "_read", lambda _, data: len(data) > LONG_BOOK_BYTES)
     yield gate
     gate.opened.set()
 
 
 def gate_on_writing(monkeypatch):
-    return Handshakes(
-        monkeypatch, Renderer, "book", lambda _, __, asks, ___: len(asks) >= len(DEEP)
-    )
+    return Handshakes(monkeypatch, Form, "update", lambda _, __, asks, ___: len(asks) >= len(DEEP))
 
 
 async def subscribe(hub, partner="tom", **more):
@@ -182,9 +178,7 @@ async def test_a_connection_that_ends_meanwhile_offers_nothing_more(hub, reading
 
 
 async def test_a_modest_book_waits_for_no_deep_ones(hub, monkeypatch):
-    gate = Handshakes(
-        monkeypatch, SnapshotReader, "command", lambda _, data, *__: len(data) > 1_000_000
-    )
+    gate = Handshakes(monkeypatch, Publisher, "_read", lambda _, data: len(data) > 1_000_000)
     for name in ("ann", "bob"):
         await (await hub.maker(name)).books.send({"symbol": OTHER, "asks": [], "x": "x" * 10**6})
     await eventually(lambda: gate.entered == 2)

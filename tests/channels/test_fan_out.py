@@ -9,7 +9,7 @@ from tests.support.wire import BOOK_GET, SYMBOL
 
 
 async def test_each_of_many_readers_gets_its_own_spelling_depth_and_seq(hub, monkeypatch):
-    monkeypatch.setattr(feeds, "_WRITES_AT_ONCE", 2)
+    monkeypatch.setattr(feeds, "_VIEWS_AT_ONCE", 2)
     maker, readers = await hub.maker("ann"), []
     forms = [(SYMBOL, 1, "")] * 5 + [
         ("btc-usdt", 1, ""),
@@ -35,7 +35,7 @@ async def test_a_partner_whose_turns_run_out_holds_up_nobody_and_misses_nothing(
     await modest.ask({"symbol": SYMBOL, "subscriptionType": 1})
     served, show = [], feeds.View.show
     monkeypatch.setattr(
-        feeds.View, "show", lambda view, update: (served.append(view.key.depth), show(view, update))
+        feeds.View, "show", lambda view, new: served.append(view.form.key.depth) or show(view, new)
     )
     # Every piece of work now takes a whole turn.
     monkeypatch.setattr(turns, "perf_counter", partial(next, count(step=0.002)))

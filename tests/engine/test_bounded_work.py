@@ -238,18 +238,11 @@ def test_stops_that_trade_nothing_hold_up_no_other_owners(story):
     assert many[-1].standing == ended(REJECTED)
 
 
-@pytest.fixture
-def all_merged(monkeypatch):
-    """One book is then as much work as several."""
-    monkeypatch.setattr("hub.aggregator.quotes.MERGED_LEVELS", 12_000)
-
-
-@pytest.mark.usefixtures("all_merged")
 @pytest.mark.parametrize("publishes_again", [False, True])
-def test_a_very_deep_book_is_gone_at_once_and_leaves_the_ladder_in_slices(story, publishes_again):
+def test_a_very_deep_book_is_gone_at_once(story, publishes_again):
     story.maker("fay", asks=dict.fromkeys(range(100, 12_100), 1))
     story.close_publisher("fay")
-    assert 0 < len(story.asks()) < 12_000
+    assert story.asks() == []
     assert story.buy(1).standing == ended(REJECTED)
     if publishes_again:
         story.publish("fay", asks={100: 2})
@@ -307,13 +300,6 @@ def test_a_search_is_charged_for_each_slice_alone(story, monkeypatch):
     assert story.effort == 3
     found = unfinished.resume()
     assert (len(found), story.effort) == (5, 5)
-
-
-@pytest.mark.usefixtures("all_merged")
-def test_a_withdrawn_book_is_swept_as_far_as_one_step_allows(story):
-    story.maker("fay", asks=dict.fromkeys(range(100, 12_100), 1))
-    story.close_publisher("fay")
-    assert len(story.asks()) == 7_000
 
 
 def test_the_next_slice_starts_after_three_times_the_last_ones_work():

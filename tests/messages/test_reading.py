@@ -8,6 +8,7 @@ import pytest
 
 from hub.errors import Code, Refusal
 from hub.limits import BOOK_BYTES
+from hub.messages.books import read_plainly
 from hub.messages.decode import decode
 from hub.messages.execution_report import ExecutionReport
 from hub.messages.inbound import Book, NewOrder, Subscription, UpdateRequest
@@ -22,15 +23,20 @@ SAMPLES = {
 }
 
 
+def encoded(message):
+    return message if isinstance(message, bytes) else json.dumps(message).encode()
+
+
 def read(kind, message):
-    data = message if isinstance(message, bytes) else json.dumps(message).encode()
-    return kind.read(decode(data, BOOK_BYTES))
+    return kind.read(decode(encoded(message), BOOK_BYTES))
 
 
 def refused(kind, message):
     with pytest.raises(Refusal) as refusal:
         parsed = read(kind, message)
-        parsed.terms("ann") if kind is NewOrder else parsed.command("ann", *[1][: kind is Book])
+        if kind is Book:
+            read_plainly(decode(encoded(message), BOOK_BYTES), "ann", 1)
+        parsed.terms("ann") if kind is NewOrder else parsed.command("ann")
     return refusal.value
 
 

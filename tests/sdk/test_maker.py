@@ -6,7 +6,7 @@ from decimal import Decimal
 import pytest
 
 from hub.amounts import ONE
-from hub.messages.snapshot_reader import SnapshotReader
+from hub.engine.markets.books import Books
 from liquidity_hub_sdk import ClientError, ConnectionFailed, Refused, Side, Status, reporter, wire
 from tests.sdk.partners import Handler, maker, quote, shows, taker
 from tests.sdk.proxy import proxied
@@ -247,14 +247,13 @@ async def test_a_book_over_the_rate_limit_is_sent_again(start_hub):
 
 
 async def test_a_maker_s_own_sizes_go_with_its_book_and_again_after_a_cut(hub, proxy, monkeypatch):
-    sizes, publish = [], SnapshotReader.command
+    sizes, publish = [], Books.publish
 
-    def note(*arguments):
-        command = publish(*arguments)
+    def note(books, command):
+        publish(books, command)
         sizes.append((command.min_qty, command.qty_step))
-        return command
 
-    monkeypatch.setattr(SnapshotReader, "command", note)
+    monkeypatch.setattr(Books, "publish", note)
     async with maker(proxy) as ann:
         with pytest.raises(TypeError, match="qty_step"):
             await ann.publish(SYMBOL, asks=[(100, 5)], bids=[], qty_step=0.25)

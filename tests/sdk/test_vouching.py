@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from hub.messages.snapshot_reader import SnapshotReader
+from hub.channels.shared.delta_bases import DeltaBases
 from liquidity_hub_sdk import ClientError, Side
 from tests.sdk.partners import Handler, maker, quote, shows, taker
 from tests.sdk.proxy import proxied
@@ -16,14 +16,14 @@ SHORT_LIVED = {"book_ttl_ms": 900}
 @pytest.fixture
 def published(monkeypatch):
     """Each book that reaches the hub, as its symbol and its number of asks."""
-    books, read = [], SnapshotReader.command
+    books, read = [], DeltaBases.whole
 
     def note(*arguments):
-        if command := read(*arguments):
-            books.append((command.symbol, len(command.asks)))
+        command = read(*arguments)
+        books.append((command.symbol, len(command.asks)))
         return command
 
-    monkeypatch.setattr(SnapshotReader, "command", note)
+    monkeypatch.setattr(DeltaBases, "whole", note)
     return books
 
 

@@ -68,14 +68,14 @@ async def catch_up(ann, due_ms, meanwhile=lambda: None):
     ("channel", "message"),
     [
         (EXECUTIONS, REPORT),
-        (BOOK_SET, {"symbol": SYMBOL, "asks": [[100, 1]]}),
+        (BOOK_SET, {"asks": [[100, 1]]}),
         (ORDERS, order(price=100)),
         (UPDATES, STATUS),
     ],
 )
 def test_ten_unread_messages_are_handed_over_first(play, channel, message):
     async def story(ann):
-        ann.sender.send(*[message] * 10)
+        ann.sender.send(*({"symbol": f"A{number}/USDT"} | message for number in range(10)))
         due_ms = monotonic_ms()
         assert not ann.ask(due_ms)
         assert ann.service.arrivals.has_caught_up("bob", due_ms)

@@ -2,6 +2,7 @@
 
 import pytest
 
+from hub.aggregator.levels import as_asks, as_bids
 from hub.engine.commands import (
     AskOrder,
     FindOpenOrders,
@@ -141,7 +142,7 @@ def test_a_slow_look_up_does_not_reopen_a_leg(manual):
     early = manual.send(ReportExecution("ann", leg_id, Status.FILLED, "early"))
     advance(manual, "look-up", "taken")
 
-    manual.run(PublishBook("ann", MARKET, {amount(90): amount(1)}, {}))
+    manual.run(PublishBook("ann", MARKET, as_asks({amount(90): amount(1)}), as_bids({})))
     advance(manual, "commit", "released")
     advance(manual, "look-up", "fetched")
     real = manual.send(ReportExecution("ann", leg_id, Status.FILLED, "real"))
@@ -154,7 +155,7 @@ def test_a_slow_look_up_does_not_reopen_a_leg(manual):
 
 def test_a_slow_look_up_does_not_reopen_an_exit(manual):
     def publish(asks, bids):
-        manual.run(PublishBook("fay", MARKET, asks, bids))
+        manual.run(PublishBook("fay", MARKET, as_asks(asks), as_bids(bids)))
         advance(manual, "commit", "released")
 
     manual.buy("1", 1, 90, take_profit=200)

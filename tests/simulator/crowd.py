@@ -8,6 +8,7 @@ import sys
 from collections import Counter
 from random import Random
 
+from hub.aggregator.levels import as_asks, as_bids
 from hub.amounts import ONE
 from hub.engine import commands
 from hub.engine.engine import Engine
@@ -49,7 +50,7 @@ class Crowd:
     def publish(self, levels, extra=()):
         """Asks of 1, a cent apart from 100 up."""
         asks = {100 * ONE + cents * ONE // 100: ONE for cents in range(levels)} | dict(extra)
-        self.run(commands.PublishBook("fay", MARKET, asks, {}), levels)
+        self.run(commands.PublishBook("fay", MARKET, as_asks(asks), as_bids({})), levels)
 
     def submit(self, request):
         self._sequencer.submit(request, lambda answer: None, self._now_ms)

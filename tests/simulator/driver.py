@@ -2,20 +2,19 @@
 
 import sqlite3
 from collections import Counter
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from random import Random
 from tempfile import TemporaryDirectory
-from unittest.mock import patch
 
-from hub.aggregator import quotes
 from hub.amounts import ONE
 from hub.engine import commands
 from hub.engine.rules import Execution, Rules, Tier
 from hub.store.sqlite.store import Store
 from hub.store.verify import verify_folder
+from tests.aggregator.both import side_by_side
 from tests.simulator import checks, crowd
 from tests.simulator.actors import Prices, Taker
 from tests.simulator.bookkeeper import Bookkeeper
@@ -39,8 +38,8 @@ AUDIT_EVERY = 20
 SANDBOX_EVERY = 8
 # These seeds end with a crowd, which takes as long as several seeds.
 CROWD_EVERY = 50
-# In these seeds, all but the best level of a book counts as the tail of a very deep one.
-TAILS_EVERY = 3
+# In these seeds, the plain aggregator runs beside the compiled one, and must give the same answers.
+ORACLE_EVERY = 3
 # In these seeds, one account that is not a partner is closed on the way.
 CLOSING_EVERY = 5
 PREFUNDED = ("trader:1", "trader:2", "paper:1")
@@ -225,6 +224,15 @@ class World:
         self.tally.update(type(event).__name__ for event in changes.events)
 
 
+def _run(seed, store, steps):
+    world = World(seed, store)
+    with tapped(world.machine, world.referee):
+        world.run(steps)
+        if seed % SANDBOX_EVERY == 0:
+            world.run_as_sandbox(steps // 3)
+    return world
+
+
 @contextmanager
 def simulator():
     """Gives a function that runs one seed and returns its tally."""
@@ -241,15 +249,8 @@ def simulator():
         def simulate(seed, steps=STEPS):
             template.backup(database)
             try:
-                world = World(seed, store)
-                merged = 1 if seed % TAILS_EVERY == 1 else quotes.MERGED_LEVELS
-                with (
-                    tapped(world.machine, world.referee),
-                    patch.object(quotes, "MERGED_LEVELS", merged),
-                ):
-                    world.run(steps)
-                    if seed % SANDBOX_EVERY == 0:
-                        world.run_as_sandbox(steps // 3)
+                with side_by_side() if seed % ORACLE_EVERY == 1 else nullcontext():
+                    world = _run(seed, store, steps)
                 if seed % AUDIT_EVERY == 0:
                     verify_folder(store.path.parent)
                     world.tally["audits"] += 1

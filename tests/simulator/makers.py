@@ -4,12 +4,12 @@ from functools import partial
 
 from msgspec import structs
 
+from hub.aggregator.levels import as_asks, as_bids
 from hub.amounts import ONE
 from hub.engine import commands
 from hub.engine.facts.orders import Side, Status
 from hub.engine.rules import Execution, PartnerRules
 from hub.errors import Code, Refusal
-from hub.messages.snapshot_reader import SnapshotReader
 from tests.simulator import wire
 from tests.simulator.actors import LOT, MARKETS, STUB, Actor
 from tests.simulator.promises import require
@@ -45,7 +45,7 @@ class Maker(Actor):
         self.legs = {}
         # By leg, for those that it has to report on.
         self.tickets = {}
-        self._prices, self._tally, self._snapshots = prices, tally, SnapshotReader()
+        self._prices, self._tally = prices, tally
         self._habit = HABITS[random.choice(["sound", *HABITS])]
         self._odd_book_odds = random.choice([0.1, 0.3, 0.7])
         self._sizes = random.choice([(0, 0), (0, 0), (2 * LOT, 0), (0, 2 * LOT), (LOT, LOT // 4)])
@@ -87,7 +87,7 @@ class Maker(Actor):
 
     def restarted(self):
         super().restarted()
-        self.connected, self._snapshots = False, SnapshotReader()
+        self.connected = False
         for ticket in self.tickets.values():
             ticket.resend_lost()
         if self.random.random() < 0.5:
@@ -126,9 +126,10 @@ class Maker(Actor):
                 self.quoted[key] = max(qty, self.quoted.get(key, 0))
         heard = len(self.stream)
         reflected = random.choice([None, None, heard, heard, max(0, heard - 2), 0])
-        book = commands.PublishBook(self.name, market, asks, bids, 0, reflected, *self._sizes)
+        sides = as_asks(asks), as_bids(bids)
+        book = commands.PublishBook(self.name, market, *sides, 0, reflected, *self._sizes)
         if random.random() < 0.15:
-            book = wire.book(book, self._snapshots, random)
+            book = wire.book(book, random)
             self._tally["books in wire form"] += 1
         if random.random() < 0.1:
             book = structs.replace(book, age_ms=random.choice([1, 100, 3_000]))
@@ -138,7 +139,7 @@ class Maker(Actor):
         self.machine.receive(self.name, partial(self._deliver_book, book))
 
     def spell_oddly(self):
-        wire.ambiguous_book(self.name, self._snapshots, self.random)
+        wire.ambiguous_book(self.name, self.random)
         symbol = self.random.choice(["tBTCUSD", "tETHUSDT", "XXBTZUSD", "stETHUSDT"])
         answer = self.machine.run(commands.OpenMarket(self.name, symbol))
         refused = isinstance(answer, Refusal) and answer.code is Code.AMBIGUOUS_SYMBOL

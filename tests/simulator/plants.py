@@ -9,7 +9,6 @@ from types import SimpleNamespace
 
 from msgspec.structs import replace
 
-from hub.aggregator.ladder import Ladder
 from hub.aggregator.quotes import Quotes
 from hub.amounts import ONE
 from hub.engine.context import Context
@@ -239,20 +238,19 @@ def taking_the_worst_price_first(patch):
 
 
 @breaks("at one price the oldest goes first")
-def putting_a_resized_quote_at_the_back(patch):
-    set_quote = Ladder.set_quote
+def putting_a_repeated_quote_at_the_back(patch):
+    publish = Quotes.publish
 
-    def at_the_back(ladder, maker, price, qty):
-        set_quote(ladder, maker, price, qty)
-        quotes = ladder.level(price).quotes
-        quotes[maker] = quotes.pop(maker)
+    def at_the_back(quotes, *book):
+        quotes.withdraw()
+        publish(quotes, *book)
 
-    patch(Ladder, "set_quote", at_the_back)
+    patch(Quotes, "publish", at_the_back)
 
 
 @breaks("a leg is within what its quote has left")
 def never_using_quotes_up(patch):
-    patch(Quotes, "available", lambda quotes, price: quotes.published.get(price, 0))
+    patch(Quotes, "quote", lambda quotes, price: quotes.published.quote(price))
     # It would object first, before any quote had been traded twice.
     patch(Referee, "_check_merged_book", lambda *_: None)
 
@@ -396,7 +394,7 @@ def centring_the_band_on_the_merged_book(patch):
     def off_the_book(router, market):
         fraction = router._policy.market(market.name).price_band
         ladders = (market.real or market).ladders.values()
-        best = [price for ladder in ladders for price, _ in ladder.top(1)]
+        best = [price for ladder in ladders for price, _ in ladder.top(1).items()]
         return around(sum(best) // len(best), fraction) if best and fraction else None
 
     patch(Router, "band", off_the_book)
@@ -518,9 +516,8 @@ def taking_a_book_to_know_of_legs_that_ended_while_it_was_read(patch):
 
 
 @breaks("the merged book shows what is left|a leg is within what its quote has left")
-def never_using_up_the_tail_of_a_deep_book(patch):
-    show = Quotes._show
-    patch(Quotes, "_show", lambda quotes, price: price in quotes._merged and show(quotes, price))
+def showing_quantity_that_is_out_on_legs(patch):
+    patch(Quotes, "on_offer", lambda quotes, depth: quotes.published)
 
 
 @breaks("a fired stop waits")

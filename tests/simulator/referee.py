@@ -479,5 +479,5 @@ class Referee:
             for price, qty in offers:
                 if qty:
                     ours[price] = ours.get(price, 0) + qty
-            hubs = dict(engine.levels(market, side, 0))
+            hubs = dict(engine.levels(market, side, 0).items())
             require(hubs == ours, "the merged book shows what is left", market, side, hubs, ours)

@@ -13,9 +13,10 @@ from hub.amounts import ONE
 from hub.engine.facts.orders import Kind, Side
 from hub.errors import Code, Refusal
 from hub.limits import BOOK_BYTES
+from hub.messages.books import read_plainly, read_quickly
 from hub.messages.decode import decode
 from hub.messages.execution_report import ExecutionReport
-from hub.messages.inbound import Book, NewOrder
+from hub.messages.inbound import NewOrder
 from hub.messages.plain_order import plain_terms
 from tests.simulator.promises import require
 
@@ -31,7 +32,7 @@ UNUSED_TIMES = ["2026-12-24T11:00:00.123Z", 1_790_000_000_123_456_789, "noon", -
 TAKEN = "ordinary input is taken as it was meant"
 
 
-def book(command, snapshots, random):
+def book(command, random):
     extra = random.choice([None, [], [1_790_000_000], [3], ["2026-12-24T11:00:00Z", 7]])
 
     def level(price, qty):
@@ -50,14 +51,14 @@ def book(command, snapshots, random):
         "qtyStep": _text(command.qty_step or None),
         "timeStamp": random.choice([None, *UNUSED_TIMES]),
     }
-    read = _read_book(_encode(members), command.maker, snapshots)
+    read = _read_book(_encode(members), command.maker)
     require(read == command, TAKEN, members, read)
     return read
 
 
-def ambiguous_book(maker, snapshots, random):
+def ambiguous_book(maker, random):
     level = random.choice([[101, 2, 0.5], [101, 2, -3], [1_790_000_000, 101, 2]])
-    read = _read_book(_encode({"symbol": "BTC/USDT", "asks": [level]}), maker, snapshots)
+    read = _read_book(_encode({"symbol": "BTC/USDT", "asks": [level]}), maker)
     refused = isinstance(read, Refusal) and read.code is Code.INVALID_FIELD
     require(refused, "an ambiguous level is refused", level, read)
 
@@ -115,9 +116,13 @@ def report(command, random):
     return read
 
 
-def _read_book(data, maker, snapshots):
-    return snapshots.command(data, maker, 0) or _or_refusal(
-        lambda: Book.read(decode(data, BOOK_BYTES)).command(maker, 0)
+def _read_book(data, maker):
+    return _or_refusal(
+        lambda: (
+            (
+                read_quickly(data, maker, 0) or read_plainly(decode(data, BOOK_BYTES), maker, 0)
+            ).command
+        )
     )
 
 

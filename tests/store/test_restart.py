@@ -78,7 +78,7 @@ def test_legs_that_a_maker_may_not_have_seen_stay_out_of_its_book(manual):
     manual.restart()
     manual.publish("ann", asks=[(100, 6)])
     manual.publish("fay", asks=[(101, 3)], last_leg_seq=1)
-    asks = manual.engine.levels(MARKET, Side.SELL, 0)
+    asks = manual.engine.levels(MARKET, Side.SELL, 0).items()
     assert asks == [(amount(100), amount(1)), (amount(101), amount(2))]
 
 
@@ -174,7 +174,7 @@ def test_a_book_still_loses_the_legs_that_it_had_not_reflected(manual, reflected
     manual.pass_time(1_000)
     manual.restart()
     manual.publish("fay", asks=[(101, 5)], last_leg_seq=0)
-    assert manual.engine.levels(MARKET, Side.SELL, 0) == [(amount(101), amount(left))]
+    assert manual.engine.levels(MARKET, Side.SELL, 0).items() == [(amount(101), amount(left))]
 
 
 @pytest.mark.parametrize("ends", [False, True])

@@ -1,5 +1,6 @@
 """The simulator's hub, worked by hand: each call runs until all of it is committed."""
 
+from hub.aggregator.levels import as_asks, as_bids
 from hub.amounts import format_amount, parse_amount
 from hub.engine import commands
 from hub.engine.facts.orders import Kind, Side, Status, Terms
@@ -65,7 +66,7 @@ class ManualHub(Machine):
     def publish(self, maker, asks=(), bids=(), market=MARKET, **more):
         asks, bids = ({amount(p): amount(q) for p, q in side} for side in (asks, bids))
         self.connect(maker)
-        self.run(commands.PublishBook(maker, market, asks, bids, **more))
+        self.run(commands.PublishBook(maker, market, as_asks(asks), as_bids(bids), **more))
         self.finish()
 
     def last_leg(self, maker="ann"):

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import pytest
 
+from hub.aggregator.levels import as_asks, as_bids
 from hub.amounts import format_amount, format_average, format_value, parse_amount
 from hub.engine import commands
 from hub.engine.engine import Engine
@@ -209,7 +210,10 @@ class Story:
         self, maker, asks=None, bids=None, symbol=SYMBOL, connection=1, last_leg_seq=None, **sizes
     ):
         """The sizes are the book's `min_qty` and `qty_step`."""
-        sides = [{amount(p): amount(q) for p, q in (side or {}).items()} for side in (asks, bids)]
+        sides = [
+            as_levels({amount(p): amount(q) for p, q in (side or {}).items()})
+            for as_levels, side in ((as_asks, asks), (as_bids, bids))
+        ]
         self._run(
             commands.PublishBook(maker, symbol, *sides, connection, last_leg_seq, **_amounts(sizes))
         )
@@ -463,7 +467,7 @@ class Story:
 
     def _levels(self, side, symbol=SYMBOL, depth=0, executable_by=None):
         levels = self._engine.levels(symbol, side, depth, executable_by)
-        return [(decimal(price), decimal(qty)) for price, qty in levels]
+        return [(decimal(price), decimal(qty)) for price, qty in levels.items()]
 
     def _run(self, command):
         answer = self._engine.handle(command, self.now_ms, self.steady_ms)

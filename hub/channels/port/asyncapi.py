@@ -22,7 +22,10 @@ class _Traffic(NamedTuple):
 _UPDATES = (outbound.UpdateReply, outbound.PushedReport, outbound.UpdateError)
 _CHANNELS = {
     "maker/orderbook/set": _Traffic(
-        "books", "A maker publishes its books.", (inbound.Book,), (outbound.MakerError,)
+        "books",
+        "A maker publishes its books.",
+        (inbound.Book, inbound.BookDelta),
+        (outbound.MakerError,),
     ),
     "taker/orderbook/get": _Traffic(
         "mergedBooks",

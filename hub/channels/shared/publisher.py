@@ -9,30 +9,29 @@ from weakref import WeakValueDictionary
 
 from msgspec.structs import replace
 
+from hub.aggregator.levels import as_asks, as_bids
+from hub.channels.shared.book_backlog import BookBacklog, Read, Refused
 from hub.channels.shared.session import Partner, Session
-from hub.engine.commands import BookRefused, PublishBook
-from hub.errors import Refusal
-from hub.limits import (
-    BOOK_BYTES,
-    BOOKS_IN_FLIGHT_BYTES,
-    LONG_BOOK_BYTES,
-    MERGED_LEVELS,
-    SYMBOL_CHARS,
-)
+from hub.engine.commands import BookRefused, PublisherLeft
+from hub.errors import Refusal, SnapshotNeeded
+from hub.limits import BOOK_BYTES, LONG_BOOK_BYTES, SYMBOL_CHARS
+from hub.messages.books import Publication, read_plainly, read_quickly
 from hub.messages.decode import decode, fold
-from hub.messages.inbound import Book
-from hub.messages.snapshot_reader import SnapshotReader
 from hub.net.long_jobs import DEEP_BOOKS, MODEST_BOOKS
+from hub.service.backend import Backend
 from hub.service.clock import monotonic_ms
 
 _MODEST_BYTES = 8 * LONG_BOOK_BYTES
-# Finds the symbol even in a message that is broken, or that was refused unread.
+# After reading this much in one go, the socket is asked whether as much again waits in it.
+_BACKLOG_BYTES = 32 * 1024
+# These find their members even in a message that is broken, or that was refused unread.
 # A character takes up to 12 bytes, as two \u escapes.
 _SYMBOL = re.compile(
     rb'"symbol"\s{0,64}:\s{0,64}("(?:[^"\\]|\\.){1,%d}+")' % (12 * SYMBOL_CHARS), re.I
 )
-# A maker's connections share one memory, and so its ceiling. It goes with the last of them.
-_readers: WeakValueDictionary[Partner, SnapshotReader] = WeakValueDictionary()
+_DELTA = re.compile(rb'"delta"\s{0,64}:\s{0,64}"?(?:true|1)', re.I)
+# Each goes with the last of its maker's connections.
+_backlogs: WeakValueDictionary[tuple[Backend, Partner], BookBacklog] = WeakValueDictionary()
 
 
 class _Unread(NamedTuple):
@@ -42,105 +41,130 @@ class _Unread(NamedTuple):
 
 class Publisher:
     def __init__(self, session: Session) -> None:
-        self._session = session
-        self._reader = _readers.setdefault(session.partner, SnapshotReader())
-        self._ahead_bytes = 0
+        self._session, self._link, self._maker = session, session.link, session.partner
+        self._queue = session.partner.book_queue
+        key = session.service, session.partner
+        self._backlog = _backlogs.setdefault(key, BookBacklog(session))
+        self._on_told = session.link.unfinished.popleft
+        self._unchecked_bytes = 0
+        self._has_left = False
 
-    @property
-    def is_far_ahead(self) -> bool:
-        return self._ahead_bytes > BOOKS_IN_FLIGHT_BYTES
+    def take(self, data: bytes) -> bool:
+        """Returns whether there is room for more."""
+        backlog, came_ms = self._backlog, monotonic_ms()
+        self._link.put_off()
+        self._unchecked_bytes += len(data)
+        backlog.note_reading(self, came_ms)
+        if self._queue.books or len(data) > LONG_BOOK_BYTES:
+            backlog.note_reading(self._queue, came_ms)
+            self._queue.add(len(data), partial(self._take_late, data, self._admit(data), came_ms))
+            return self._queue.has_room()
+        self._add(data, self._admit(data) or self._read(data), came_ms)
+        return backlog.has_room()
 
-    def publish(self, data: bytes) -> bytes | None:
-        """The envelope, if the book cannot be read. If the engine refuses it, that comes later."""
-        return self._tell(data, self._admit(data) or self._read(data))
+    def note_drained(self) -> None:
+        """The link has handed over all that it has."""
+        link = self._link
+        was_much = self._unchecked_bytes > _BACKLOG_BYTES
+        if not (was_much and link.arrived_bytes() - link.received_bytes > _BACKLOG_BYTES):
+            self._unchecked_bytes = 0
+            self._backlog.caught_up(self)
 
-    def enqueue(self, data: bytes) -> None:
-        """Publish it, and answer, after those in the maker's queue."""
-        self._session.link.put_off()
-        late = partial(self._publish_late, data, self._admit(data), monotonic_ms())
-        self._session.partner.book_queue.add(len(data), late)
+    async def wait_for_room(self) -> None:
+        await self._queue.wait_for(self._queue.has_room)
+        await self._backlog.wait_for(self._backlog.has_room)
 
-    async def answer(self, error: bytes | None) -> None:
-        """On a gateway this keeps errors in order, and a flood from outrunning the leader."""
-        self._ahead_bytes = 0
-        with suppress(Refusal):
-            await self._session.service.catch_up(self._session.partner.name)
-        if error is not None:
-            self._session.link.send(error)
+    def leave(self) -> None:
+        self._has_left = True
+        self._backlog.bases.forget_all(self._session.number)
+        withdraw_books(self._session)
+        with self._maker.turn:
+            self._backlog.caught_up(self)
 
-    async def _publish_late(self, data: bytes, refused: _Unread | None, came_ms: int) -> None:
-        session, maker = self._session, self._session.partner
-        read: PublishBook | _Unread | None = refused
+    async def wait_until_told(self) -> None:
+        await self._backlog.wait_for(lambda: not self._link.unfinished)
+
+    def tell(self, book: Read) -> None:
+        command = book.command
+        if self._has_left:
+            # It still replaces the book before it, but would be withdrawn as soon as it came.
+            command = replace(command, asks=as_asks({}), bids=as_bids({}), last_leg_seq=None)
+        elif age_ms := monotonic_ms() - book.came_ms:
+            command = replace(command, age_ms=age_ms)
         try:
-            async with AsyncExitStack() as long_turn:
-                if read is None and len(data) > LONG_BOOK_BYTES:
-                    await long_turn.enter_async_context(maker.long_books.turn())
-                    threads = MODEST_BOOKS if len(data) <= _MODEST_BYTES else DEEP_BOOKS
-                    read = await maker.long_books.run(threads, lambda: _sorted(self._read(data)))
-                    # A leader adds the time since this to the book's age, for its way there.
-                    await self.answer(None)
-                async with maker.turn:
-                    error = self._tell(data, self._dated(read or self._read(data), came_ms))
-            if error is not None or self.is_far_ahead:
-                await self.answer(error)
+            self._session.service.tell(command, partial(self._refused_by_engine, book))
         except Exception as failure:
             # The maker's other connections must go on.
-            session.fail(failure)
-        session.link.unfinished.popleft()
+            self._session.fail(failure)
 
-    def _dated(self, read: PublishBook | _Unread, came_ms: int) -> PublishBook | _Unread:
-        if isinstance(read, _Unread):
-            return read
-        if not self._session.link.open:
-            # It still replaces the book before it, but would be withdrawn as soon as it came.
-            return replace(read, asks={}, bids={}, last_leg_seq=None)
-        return replace(read, age_ms=monotonic_ms() - came_ms)
+    def answer(self, data: bytes, error: Exception) -> None:
+        self._link.send(self._session.error(data, error))
+
+    async def _take_late(self, data: bytes, refused: _Unread | None, came_ms: int) -> None:
+        maker, backlog = self._maker, self._backlog
+        read: Publication | _Unread | None = refused
+        await backlog.wait_for(backlog.has_room)
+        async with AsyncExitStack() as long_turn:
+            if read is None and len(data) > LONG_BOOK_BYTES:
+                await long_turn.enter_async_context(maker.long_books.turn())
+                threads = MODEST_BOOKS if len(data) <= _MODEST_BYTES else DEEP_BOOKS
+                read = await maker.long_books.run(threads, partial(self._read, data))
+                # By this, a leader can tell how long the book then takes to reach it.
+                await backlog.wait_for_leader()
+            async with maker.turn:
+                self._has_left |= not self._link.open
+                self._add(data, read or self._read(data), came_ms)
+                if len(self._queue.books) == 1:
+                    backlog.caught_up(self._queue)
 
     def _admit(self, data: bytes) -> _Unread | None:
-        maker = self._session.partner
         try:
-            maker.spend(maker.messages)
+            self._maker.spend(self._maker.messages)
         except Refusal as refusal:
-            return _Unread(_symbol({}, data), refusal)
+            return _Unread(_symbol({}, data), refusal.with_traceback(None))
         return None
 
-    def _read(self, data: bytes) -> PublishBook | _Unread:
-        maker, connection = self._session.partner.name, self._session.number
+    def _read(self, data: bytes) -> Publication | _Unread:
+        maker, connection = self._maker.name, self._session.number
         members: dict[str, object] = {}
         try:
-            if command := self._reader.command(data, maker, connection):
-                return command
+            if read := read_quickly(data, maker, connection):
+                return read
             members = decode(data, BOOK_BYTES)
-            return Book.read(members).command(maker, connection)
+            return read_plainly(members, maker, connection)
         except Refusal as refusal:
             # A new one, which does not keep alive all that had been parsed.
             return _Unread(_symbol(members, data), Refusal(refusal.code, refusal.reason))
         except Exception as error:
             return _Unread(_symbol(members, data), error)
 
-    def _tell(self, data: bytes, read: PublishBook | _Unread) -> bytes | None:
-        session, symbol = self._session, read.symbol
-        self._ahead_bytes += len(data)
-        if isinstance(read, _Unread):
-            return self._refuse(symbol, data, read.error)
-        session.service.tell(
-            read, lambda refusal: session.link.send(self._refuse(symbol, data, refusal))
-        )
-        return None
+    def _add(self, data: bytes, read: Publication | _Unread, came_ms: int) -> None:
+        backlog = self._backlog
+        if isinstance(read, Publication):
+            if self._has_left:
+                read = Publication(read.command)
+            try:
+                backlog.add(Read(self, data, backlog.bases.whole(read), came_ms), self._on_told)
+                return
+            except Refusal as refusal:
+                read = _Unread(read.command.symbol, refusal.with_traceback(None))
+        command = self._refusal_of(read.symbol, data, read.error) if read.symbol else None
+        backlog.add(Refused(self, data, command, read.error), self._on_told)
 
-    def _refuse(self, symbol: str | None, data: bytes, error: Exception) -> bytes:
-        session = self._session
-        if symbol:
-            session.service.tell(BookRefused(session.partner.name, symbol))
-        return session.error(data, error)
+    def _refused_by_engine(self, book: Read, refusal: Refusal) -> None:
+        self._session.service.tell(self._refusal_of(book.command.symbol, book.data, refusal))
+        for source, data in (*(book.replaced or ()), (self, book.data)):
+            source.answer(data, refusal)
+
+    def _refusal_of(self, symbol: str, data: bytes, error: Exception) -> BookRefused:
+        """A book that has missed a change is one that its maker never offered."""
+        had_deltas = self._backlog.bases.forget(self._session.number, symbol)
+        is_delta = isinstance(error, SnapshotNeeded) or bool(_DELTA.search(data))
+        return BookRefused(self._maker.name, symbol, has_gap=had_deltas or is_delta)
 
 
-def _sorted(read: PublishBook | _Unread) -> PublishBook | _Unread:
-    """The engine sorts a deep book, which takes it little time only if that is done already."""
-    if isinstance(read, _Unread) or max(len(read.asks), len(read.bids)) <= MERGED_LEVELS:
-        return read
-    asks, bids = ({price: side[price] for price in sorted(side)} for side in (read.asks, read.bids))
-    return replace(read, asks=asks, bids=bids)
+def withdraw_books(session: Session) -> None:
+    session.service.tell(PublisherLeft(session.partner.name, session.number))
 
 
 def _symbol(members: dict[str, object], data: bytes) -> str | None:

@@ -1,11 +1,8 @@
 """Makers' books coming and going."""
 
-from collections.abc import Iterator
-from functools import partial
-
-from hub.engine.commands import PublishBook
+from hub.engine.commands import BookRefused, BooksBehind, PublishBook
 from hub.engine.context import Context
-from hub.engine.effort import LEVEL, TIMER
+from hub.engine.effort import TIMER
 from hub.engine.facts.events import LegsReflected
 from hub.engine.facts.orders import BUY, SELL
 from hub.engine.markets.listings import Listings
@@ -15,7 +12,6 @@ from hub.engine.rules import Execution
 
 # How far a book reflects its legs is stored this much later, so that books cost few commits.
 _REFLECTION_PAUSE_MS = 1_000
-_LEVELS_PER_SWEEP = 1_000
 
 
 class Books:
@@ -67,13 +63,26 @@ class Books:
         elif moved and market is not real:
             matcher.mark_moved(real, before)
 
-    def refused(self, maker: str, symbol: str) -> None:
-        if self._policy.partner(maker).execution is Execution.FIRM:
+    def refused(self, command: BookRefused) -> None:
+        maker, symbol = command.maker, command.symbol
+        if command.has_gap or self._policy.partner(maker).execution is Execution.FIRM:
             # Every reading of it, since the symbol's ambiguity may be what was refused.
             for name in self._listings.readings(symbol, maker):
                 market = self._context.markets.get(name)
-                if market and maker in market.books:
-                    self._withdraw(market.books[maker])
+                for each in filter(None, (market, market and market.paper)):
+                    if maker in each.books:
+                        self._withdraw(each.books[maker])
+
+    def note_lag(self, command: BooksBehind) -> None:
+        router, maker = self._context.router, command.maker
+        if command.is_behind:
+            router.behind.add((maker, command.source))
+        else:
+            router.behind.discard((maker, command.source))
+        was_routable = maker in router.routable
+        router.refresh()
+        if maker in router.routable and not was_routable:
+            self._matcher.wake.maker(maker, has_returned=True)
 
     def publisher_left(self, maker: str, connection: int) -> None:
         for book in self._context.books(maker):
@@ -117,18 +126,7 @@ class Books:
             if real.mark.price != before:
                 self._matcher.wake.market_later(real)
             self._context.effort.spent += TIMER
-            self._context.chores.do(book, partial(self._sweep, book))
-
-    def _sweep(self, book: Book) -> Iterator[None]:
-        context = self._context
-        for quotes in book.quotes.values():
-            while True:
-                if context.effort.is_spent:
-                    yield
-                if not (swept := quotes.sweep(_LEVELS_PER_SWEEP)):
-                    break
-                context.touched.add(book.market.name)
-                context.effort.spent += LEVEL * swept
+            self._context.touched.add(book.market.name)
 
     def _store_reflection(self, book: Book) -> None:
         context, maker, market = self._context, book.maker, book.market.name

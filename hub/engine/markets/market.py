@@ -7,7 +7,6 @@ from itertools import islice
 from sortedcontainers import SortedDict, SortedList
 
 from hub.aggregator.ladder import Ladder
-from hub.aggregator.quotes import Quotes
 from hub.amounts import Amount
 from hub.engine.facts.orders import BUY, SELL, Order, Side
 from hub.engine.markets.mark import Mark
@@ -136,7 +135,7 @@ class Book:
     def __init__(self, maker: str, market: "Market") -> None:
         self.maker = maker
         self.market = market
-        self.quotes = {side: Quotes(maker, ladder) for side, ladder in market.ladders.items()}
+        self.quotes = {side: ladder.add_maker(maker) for side, ladder in market.ladders.items()}
         self.spelling = market.name
         self.connection = 0
         self.min_qty: Amount = 0
@@ -149,7 +148,7 @@ class Book:
 
     @property
     def live(self) -> bool:
-        return bool(self.quotes[BUY].published or self.quotes[SELL].published)
+        return bool(self.quotes[BUY].best or self.quotes[SELL].best)
 
     def reflected_seq(self, latest: int) -> int:
         """The last of its maker's legs, up to `latest`, that it needs no longer allow for."""

@@ -324,7 +324,7 @@ class Matcher:
                 if not terms.side.accepts(price, terms.bound):
                     break
                 # After so much of its own, it is safer to wait than to end.
-                if level.without((own,), own) or passed == PASSED_ORDERS:
+                if level.without(own) or passed == PASSED_ORDERS:
                     return True
                 self._context.effort.spent += LEVEL
         return False

@@ -19,7 +19,7 @@ from hub.limits import PAPER_LEVELS, PASSED_ORDERS
 
 # Offers passed over one by one, before it pays to search for the next that could be used.
 _PATIENCE = 16
-_QTY = itemgetter(1)
+_PRICE, _QTY = itemgetter(0), itemgetter(1)
 
 
 class Step(Struct, frozen=True, gc=False):
@@ -35,9 +35,10 @@ def paper_levels(
 ) -> Iterator[tuple[Amount, Amount]]:
     """One side as paper accounts see it: the real book with the reference books, from `best` on."""
     assert market.real is not None
-    levels = [part for each in (market.real, market) for part in each.ladders[side].totals(best)]
-    for price, same in groupby(merge(*levels, reverse=side is BUY), key=itemgetter(0)):
-        yield price, sum(qty for _, qty in same)
+    levels = [each.ladders[side].levels(best) for each in (market.real, market)]
+    for price, same in groupby(merge(*levels, key=_PRICE, reverse=side is BUY), key=_PRICE):
+        if qty := sum(level.total for _, level in same):
+            yield price, qty
 
 
 class Capacity:
@@ -67,9 +68,6 @@ class Capacity:
 
     def piece(self, price: Amount, qty: Amount) -> Amount:
         """The same, within the maker's credit."""
-        if not self.quotes.published:
-            # It has been withdrawn, and is still being swept from the ladder.
-            return 0
         if self.room is not None:
             qty = self._policy.affordable_qty(
                 self._market, self._fees, self._side, price, qty, self.room
@@ -220,7 +218,7 @@ class Walk:
             if capacity and capacity.smallest(least) <= min(self.qty, capacity.quotes.largest):
                 each.append(capacity.prices(best, self._worst, least))
                 self.passed += len(capacity.quotes.published) // ITEMS_PER_GLANCE
-        return map(itemgetter(0), groupby(merge(*each, reverse=side is not BUY)))
+        return map(_PRICE, groupby(merge(*each, reverse=side is not BUY)))
 
     def _levels(self, prices: Iterable[Amount]) -> Iterator[tuple[Amount, Level]]:
         ladder = self._market.ladders[self._order.terms.side.opposite]

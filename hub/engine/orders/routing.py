@@ -34,6 +34,8 @@ class Router:
         self._policy = policy
         self._effort = effort
         self.connected: set[str] = set()
+        # Makers whose books wait to be read, each with whoever says so.
+        self.behind: set[tuple[str, int]] = set()
         self.reliability = Reliability()
         self.routable: frozenset[str] = frozenset()
         # By order: the makers that it leaves alone after a failed leg, and until when.
@@ -42,9 +44,12 @@ class Router:
         self.version = 0
 
     def refresh(self) -> None:
-        makers = self.connected - self.reliability.paused
+        makers = self.connected - self.reliability.paused - {maker for maker, _ in self.behind}
         self.routable = frozenset(filter(self._policy.quotes_for_real, makers))
         self.version += 1
+
+    def is_behind(self, maker: str) -> bool:
+        return any(name == maker for name, _ in self.behind)
 
     def own(self, account: str) -> str | None:
         """Whose orders and quotes the account may not trade with."""
@@ -66,7 +71,7 @@ class Router:
         if mark := market.mark_price:
             return around(mark, fraction)
         ladders = (market.real or market).ladders.values()
-        best = [price for ladder in ladders for price, _ in ladder.top(1)]
+        best = [price for ladder in ladders for price, _ in ladder.top(1).items()]
         return around(sum(best) // len(best), fraction) if best else None
 
     def believed(self, market: Market) -> tuple[Amount, Amount] | None:

@@ -200,7 +200,7 @@ class StopPrices:
         yield from self._lingering()
         for maker, book in market.books.items():
             quotes = book.quotes[side]
-            untraded = quotes.published.keys() & quotes.untraded.values()
+            untraded = list(filter(quotes.published.quote, set(quotes.untraded.values())))
             self._context.effort.spent += len(untraded) + len(quotes.untraded) // ITEMS_PER_GLANCE
             if price := self._better(filter(self._is_believed, untraded), default=None):
                 yield maker, price

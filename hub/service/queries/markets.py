@@ -66,12 +66,11 @@ class MarketQueries:
 
     def summary(self, name: str) -> MarketSummary:
         engine, ticker = self._engine, self._engine.state.tickers.get(name)
-        best = {side: price for side in Side for price, _ in engine.levels(name, side, 1)}
         return MarketSummary(
             name=name,
             rules=engine.policy.market(name),
-            best_bid=best.get(BUY),
-            best_ask=best.get(SELL),
+            best_bid=engine.levels(name, BUY, 1).best,
+            best_ask=engine.levels(name, SELL, 1).best,
             last_price=ticker.candles[0].close if ticker else None,
             mark=engine.mark(name),
         )
@@ -81,13 +80,14 @@ class MarketQueries:
     ) -> list[tuple[Amount, Amount]]:
         """One side of the book as the account sees it: a paper account's has reference books."""
         levels = self._engine.paper_levels if is_paper(account or "") else self._engine.levels
-        return levels(name, side, depth)
+        return levels(name, side, depth).items()
 
     def copy_levels(
         self, name: str, side: Side, depth: int, account: str | None
     ) -> Callable[[], list[tuple[Amount, Amount]]]:
         """The same, with most of the work left for a call on any thread."""
-        return self._engine.copy_levels(name, side, depth, paper=is_paper(account or ""))
+        copy = self._engine.copy_levels(name, side, depth, paper=is_paper(account or ""))
+        return lambda: copy().items()
 
     def levels_by_maker(self, name: str, side: Side, depth: int) -> list[LevelByMaker]:
         market = self._engine.context.markets.get(name)

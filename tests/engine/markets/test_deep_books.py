@@ -1,27 +1,28 @@
-"""Beyond its best levels a book is not merged, and must trade and show as if it were."""
+"""A deep book trades and shows, to its far end, as a shallow one does."""
 
 import pytest
 
 from hub.engine.facts.orders import Side
-from hub.limits import MERGED_LEVELS, PASSED_ORDERS
+from hub.limits import PASSED_ORDERS
 from tests.support.story import FILLED, PARTLY_FILLED, REJECTED, SYMBOL, ended, working
 
-FIRST_DEEP = 100_000 + MERGED_LEVELS
+MANY = 2_000
+FIRST_DEEP = 100_000 + MANY
 DEEP = dict.fromkeys(range(100_000, FIRST_DEEP + 2), 1)
 
 
 def test_an_order_trades_through_the_whole_of_it(story):
     story.maker("fay", asks=DEEP)
-    order = story.buy(MERGED_LEVELS + 1)
+    order = story.buy(MANY + 1)
     assert order.fills == [(price, 1) for price in range(100_000, FIRST_DEEP + 1)]
     assert story.asks() == [(FIRST_DEEP + 1, 1)]
 
 
-def test_only_its_best_levels_keep_their_places(story):
+def test_even_its_last_levels_keep_their_places(story):
     story.maker("ann", asks=DEEP)
     story.maker("bob", asks={FIRST_DEEP - 1: 1, FIRST_DEEP: 1})
-    story.buy(MERGED_LEVELS + 3)
-    assert [leg.maker for leg in story.legs()[-4:]] == ["ann", "bob", "bob", "ann"]
+    story.buy(MANY + 3)
+    assert [leg.maker for leg in story.legs()[-4:]] == ["ann", "bob", "ann", "bob"]
 
 
 def test_a_large_enough_level_is_found_at_its_far_end(story):
@@ -32,7 +33,7 @@ def test_a_large_enough_level_is_found_at_its_far_end(story):
 def test_a_stop_goes_by_its_far_end_once_the_rest_has_traded(story):
     story.maker("fay", asks=DEEP)
     stop = story.buy(1, stop=FIRST_DEEP + 1, by="uma")
-    story.buy(MERGED_LEVELS)
+    story.buy(MANY)
     assert stop.fills == []
     story.buy(1)
     assert (stop.standing, stop.fills) == (ended(FILLED, 1), [(FIRST_DEEP + 1, 1)])
@@ -65,7 +66,7 @@ def test_a_copy_of_a_view_is_the_view_as_it_was(story, side, depth):
     views.append(engine.paper_levels(SYMBOL, side, depth))
     copies = [engine.copy_levels(SYMBOL, side, depth, taker) for taker in (None, "tom", "fay")]
     copies.append(engine.copy_levels(SYMBOL, side, depth, paper=True))
-    story.buy(MERGED_LEVELS + 1)
+    story.buy(MANY + 1)
     story.close_publisher("fay")
     assert [copy() for copy in copies] == views
     assert views[0] != views[2] != views[3] != views[0]

@@ -1,5 +1,6 @@
 """Makers' books, and the merged and executable views of them."""
 
+from hub.aggregator.levels import as_asks, as_bids
 from hub.engine.commands import PublishBook
 from hub.engine.rules import Execution
 from tests.support.story import SYMBOL, Story
@@ -109,4 +110,4 @@ def test_a_maker_that_becomes_a_reference_loses_its_real_book(story):
 
 def test_a_book_that_did_not_wait_has_no_age():
     """Between nodes, any other age has the time on the way added to it."""
-    assert PublishBook("fay", SYMBOL, {}, {}).age_ms == 0
+    assert PublishBook("fay", SYMBOL, as_asks({}), as_bids({})).age_ms == 0

@@ -10,7 +10,6 @@ from math import inf
 
 from msgspec.structs import replace
 
-from hub.aggregator import quotes as aggregator
 from hub.engine.facts import events
 from hub.engine.facts.orders import Kind, Side, Terms
 from hub.engine.rules import MarketRules
@@ -107,7 +106,7 @@ class Quote:
     left: int
     # Whether it is too deep in its book to keep a place; and then lower for one that its maker
     # began to quote earlier.
-    since: tuple[bool, int]
+    since: int
 
 
 @dataclass
@@ -245,7 +244,8 @@ class Venue:
     # Books
 
     def publish(self, book, command):
-        sides, seq = {BUY: command.bids, SELL: command.asks}, command.last_leg_seq
+        sides = {BUY: dict(command.bids.items()), SELL: dict(command.asks.items())}
+        seq = command.last_leg_seq
         sound = self._sound_prices(book)
         if seq is not None:
             book.unreflected = [leg for leg in book.unreflected if leg.seq > seq]
@@ -256,15 +256,13 @@ class Venue:
             ]
         for side, levels in sides.items():
             before, quotes = book.quotes[side], {}
-            for place, price in enumerate(sorted(levels, reverse=side is BUY)):
-                since = place >= aggregator.MERGED_LEVELS, next(self._stamps)
-                if price in before and not since[0]:
-                    since = min(since, before[price].since)
+            for price in sorted(levels, reverse=side is BUY):
+                since = before[price].since if price in before else next(self._stamps)
                 quotes[price] = Quote(levels[price], since)
             moved = 0
             for leg in book.unreflected:
                 if leg.order.terms.side is not side:
-                    moved += _take(quotes.get(leg.price, Quote(0, (False, 0))), leg.qty)
+                    moved += _take(quotes.get(leg.price, Quote(0, 0)), leg.qty)
             for quote in quotes.values() if seq is not None else ():
                 moved = _take(quote, moved)
             book.quotes[side] = quotes

@@ -1,0 +1,603 @@
+# cython: language_level=3, boundscheck=True, wraparound=False, cdivision=True, auto_pickle=False
+"""`plain.py` on packed arrays of fixed-point levels, and a reader that fills them from JSON.
+
+Levels are reached only through `at` and `add`, and text through `peek`, `span`, `expect_key` and
+`reserve`. Each of those checks its index.
+"""
+
+cimport cython
+from cpython.bytes cimport PyBytes_FromStringAndSize
+from cpython.mem cimport PyMem_Free, PyMem_Malloc, PyMem_Realloc
+from cpython.unicode cimport PyUnicode_DecodeUTF8
+from libc.stdint cimport uint64_t
+from libc.stdlib cimport qsort
+from libc.string cimport memcmp, memcpy, strlen
+
+from hub.amounts import ONE, parse_amount
+from hub.limits import KEYS_PER_OBJECT, LEVELS_PER_SIDE
+
+cdef enum:
+    DIGITS = 15
+    # The most that `put_amount` writes: 20 digits, 15 more, a point and 30 places.
+    AMOUNT_BYTES = 66
+    # A long loop lets other threads run after this many levels.
+    LEVELS_AT_ONCE = 4096
+
+cdef uint64_t BASE = 10**15
+cdef object PY_BASE = BASE, PY_ONE = ONE, PAST_ALL = 10**64
+cdef Py_ssize_t MOST_LEVELS = LEVELS_PER_SIDE, MOST_KEYS = KEYS_PER_OBJECT
+assert ONE == PY_BASE**2
+
+
+# Amounts
+
+# Fifteen decimal digits in each part, and the point in the middle. One amount takes five digits
+# of `high`, so that a sum of 10^14 of them still fits.
+cdef struct Amount:
+    uint64_t high, whole, fraction, fine
+
+cdef Amount ZERO = Amount(0, 0, 0, 0)
+
+
+cdef Amount from_int(number) except *:
+    whole, fraction = divmod(number, PY_ONE)
+    high, whole = divmod(whole, PY_BASE)
+    fraction, fine = divmod(fraction, PY_BASE)
+    return Amount(high, whole, fraction, fine)
+
+
+cdef Amount to_compare(number) except *:
+    """Of any integer: an amount that stands where it does among those above zero."""
+    return from_int(0 if number < 0 else PAST_ALL if number > PAST_ALL else number)
+
+
+cdef object to_int(const Amount* a):
+    number = <object>a.high * PY_BASE + <object>a.whole if a.high else <object>a.whole
+    number = (number * PY_BASE + <object>a.fraction) * PY_BASE
+    return number + <object>a.fine if a.fine else number
+
+
+cdef inline bint is_zero(const Amount* a) noexcept:
+    return not (a.high | a.whole | a.fraction | a.fine)
+
+
+cdef inline int compare(const Amount* a, const Amount* b) noexcept nogil:
+    if a.high != b.high:
+        return 1 if a.high > b.high else -1
+    if a.whole != b.whole:
+        return 1 if a.whole > b.whole else -1
+    if a.fraction != b.fraction:
+        return 1 if a.fraction > b.fraction else -1
+    return (a.fine > b.fine) - (a.fine < b.fine)
+
+
+cdef inline int add_to(Amount* a, const Amount* b) except -1:
+    cdef uint64_t fine = a.fine + b.fine
+    cdef uint64_t fraction = a.fraction + b.fraction + (fine >= BASE)
+    cdef uint64_t whole = a.whole + b.whole + (fraction >= BASE)
+    with cython.overflowcheck(True):
+        a.high = a.high + b.high + <uint64_t>(whole >= BASE)
+    a.whole = whole - BASE if whole >= BASE else whole
+    a.fraction = fraction - BASE if fraction >= BASE else fraction
+    a.fine = fine - BASE if fine >= BASE else fine
+    return 0
+
+
+# Levels
+
+cdef struct Level:
+    Amount price, qty
+    uint64_t since
+
+cdef enum Rule:
+    SUM, LESS, CHANGED, CHANGES
+
+
+cdef int by_price(const void* a, const void* b) noexcept nogil:
+    return compare(&(<Level*>a).price, &(<Level*>b).price)
+
+
+cdef int by_falling_price(const void* a, const void* b) noexcept nogil:
+    return by_price(b, a)
+
+
+cdef inline void give_way(Py_ssize_t done) noexcept:
+    if done % LEVELS_AT_ONCE == LEVELS_AT_ONCE - 1:
+        with nogil:
+            pass
+
+
+@cython.final
+@cython.no_gc
+cdef class Levels:
+    cdef Level* _levels
+    cdef Py_ssize_t _count, _room
+    cdef readonly bint descending
+
+    def __init__(self, dict sizes not None, *, bint descending):
+        if self._levels:
+            raise TypeError("levels never change")
+        self.descending = descending
+        self.make_room(len(sizes))
+        for price, qty in list(sizes.items()):
+            give_way(self._count)
+            self.add()[0] = Level(from_int(price), from_int(qty), 0)
+        self.sort()
+
+    def __dealloc__(self):
+        PyMem_Free(self._levels)
+
+    def __len__(self):
+        return self._count
+
+    def __eq__(self, other):
+        is_alike = isinstance(other, Levels) and self.descending == other.descending
+        return is_alike and self.items() == other.items()
+
+    def __repr__(self):
+        return f"Levels({dict(self.items())}, descending={self.descending})"
+
+    @property
+    def best(self):
+        return to_int(&self.at(0).price) if self._count else None
+
+    def largest(self):
+        cdef const Amount* most = &ZERO
+        for index in range(self._count):
+            if compare(&self.at(index).qty, most) > 0:
+                most = &self.at(index).qty
+        return to_int(most)
+
+    def items(self):
+        items = []
+        for index in range(self._count):
+            give_way(index)
+            items.append((to_int(&self.at(index).price), to_int(&self.at(index).qty)))
+        return items
+
+    def price(self, Py_ssize_t index):
+        return to_int(&self.at(index).price)
+
+    def better_than(self, price, bint or_equal=False):
+        cdef Amount wanted = to_compare(price)
+        return self.search(&wanted, or_equal)
+
+    def quote(self, price):
+        cdef Amount wanted = to_compare(price)
+        cdef Py_ssize_t index = self.search(&wanted, False)
+        if index == self._count or compare(&self.at(index).price, &wanted):
+            return None
+        return self.at(index).since, to_int(&self.at(index).qty)
+
+    def first_with(self, least, Py_ssize_t start, Py_ssize_t stop):
+        cdef Amount wanted = to_compare(least)
+        while start < stop and compare(&self.at(start).qty, &wanted) < 0:
+            start += 1
+        return start
+
+    def replacing(self, Levels earlier not None, uint64_t stamp):
+        cdef Levels made = self.like(earlier, self._count)
+        cdef Py_ssize_t index, old = 0
+        cdef Level* level
+        cdef int order
+        for index in range(self._count):
+            level = made.add()
+            level[0] = self.at(index)[0]
+            level.since = stamp
+            while old < earlier._count and (order := self.rank(earlier.at(old), level)) <= 0:
+                old += 1
+                if not order:
+                    level.since = earlier.at(old - 1).since
+                    break
+        return made
+
+    def less(self, Levels taken not None, Py_ssize_t depth):
+        return combined(self, taken, LESS, depth)
+
+    def changed(self, Levels changes not None):
+        return combined(self, changes, CHANGED, 0)
+
+    def changes_from(self, Levels earlier not None):
+        return combined(self, earlier, CHANGES, 0)
+
+    def written(self, bytes before not None, bytes between not None, bytes after not None):
+        cdef Py_ssize_t each = len(before) + len(between) + len(after) + 2 * AMOUNT_BYTES + 1
+        cdef Text out = Text(NULL, 0, 0)
+        with cython.overflowcheck(True):
+            out.size = self._count * each
+        out.start = <unsigned char*>PyMem_Malloc(out.size)
+        if not out.start:
+            raise MemoryError
+        try:
+            for index in range(self._count):
+                give_way(index)
+                if index:
+                    reserve(&out, 1)[0] = c","
+                put(&out, before)
+                put_amount(&out, &self.at(index).price)
+                put(&out, between)
+                put_amount(&out, &self.at(index).qty)
+                put(&out, after)
+            return PyBytes_FromStringAndSize(<char*>out.start, out.at)
+        finally:
+            PyMem_Free(out.start)
+
+    cdef inline Level* at(self, Py_ssize_t index) except NULL:
+        if <size_t>index >= <size_t>self._count:
+            raise IndexError("no such level")
+        return self._levels + index
+
+    cdef inline Level* add(self) except NULL:
+        if self._count == self._room:
+            self.make_room(2 * self._room + 1)
+        self._count += 1
+        return self._levels + self._count - 1
+
+    cdef int make_room(self, Py_ssize_t room) except -1:
+        cdef void* levels
+        with cython.overflowcheck(True):
+            levels = PyMem_Realloc(self._levels, <size_t>room * sizeof(Level))
+        if not levels:
+            raise MemoryError
+        self._levels, self._room = <Level*>levels, room
+        return 0
+
+    cdef Levels like(self, Levels other, Py_ssize_t room):
+        if other.descending != self.descending:
+            raise ValueError("asks and bids do not mix")
+        return empty(self.descending, room)
+
+    cdef inline int rank(self, const Level* a, const Level* b) noexcept:
+        """Below zero if the first has the better price."""
+        return compare(&b.price, &a.price) if self.descending else compare(&a.price, &b.price)
+
+    cdef Py_ssize_t search(self, const Amount* price, bint or_equal) except -1:
+        cdef Level wanted = Level(price[0], ZERO, 0)
+        cdef Py_ssize_t low = 0, high = self._count, middle
+        while low < high:
+            middle = (low + high) // 2
+            if self.rank(self.at(middle), &wanted) < or_equal:
+                low = middle + 1
+            else:
+                high = middle
+        return low
+
+    cdef bint is_sorted(self) except -1:
+        """With no price twice."""
+        for index in range(1, self._count):
+            if self.rank(self.at(index - 1), self.at(index)) >= 0:
+                return False
+        return True
+
+    cdef int sort(self) except -1:
+        if self.is_sorted():
+            return 0
+        order = by_falling_price if self.descending else by_price
+        if self._count < LEVELS_AT_ONCE:
+            qsort(self._levels, self._count, sizeof(Level), order)
+        else:
+            with nogil:
+                qsort(self._levels, self._count, sizeof(Level), order)
+        return 0
+
+    cdef int tidy(self) except -1:
+        """Of sorted levels: add up those at one price, and drop those that hold nothing."""
+        cdef Py_ssize_t kept = 0
+        for index in range(self._count):
+            if kept and not self.rank(self.at(kept - 1), self.at(index)):
+                add_to(&self.at(kept - 1).qty, &self.at(index).qty)
+            elif not is_zero(&self.at(index).qty):
+                if kept != index:
+                    self.at(kept)[0] = self.at(index)[0]
+                kept += 1
+        self._count = kept
+        return 0
+
+
+cdef Levels empty(bint descending, Py_ssize_t room):
+    cdef Levels made = Levels.__new__(Levels)
+    made.descending = descending
+    made.make_room(room)
+    return made
+
+
+cdef Levels combined(Levels ours, Levels theirs, Rule rule, Py_ssize_t depth):
+    """Walks down both at once, until it has made `depth` levels (0 for all)."""
+    cdef Py_ssize_t most = ours._count + theirs._count, mine = 0, other = 0
+    cdef Levels made = ours.like(theirs, depth if 0 < depth < most else most)
+    cdef Level level
+    cdef const Amount* second
+    cdef int order
+    while mine + other < most and not 0 < depth <= made._count:
+        give_way(mine + other)
+        order = (
+            1 if mine == ours._count
+            else -1 if other == theirs._count
+            else ours.rank(ours.at(mine), theirs.at(other))
+        )
+        level = ours.at(mine)[0] if order <= 0 else Level(theirs.at(other).price, ZERO, 0)
+        second = &theirs.at(other).qty if order >= 0 else &ZERO
+        mine += order <= 0
+        other += order >= 0
+        if rule == CHANGES:
+            if not compare(&level.qty, second):
+                continue
+        elif order >= 0:
+            if rule == SUM:
+                add_to(&level.qty, second)
+            elif rule == CHANGED:
+                level.qty = second[0]
+            else:
+                level.qty = from_int(max(to_int(&level.qty) - to_int(second), 0))
+        if rule == CHANGES or not is_zero(&level.qty):
+            level.since = 0
+            made.add()[0] = level
+    return made
+
+
+def added_up(list parts not None, Py_ssize_t depth, *, bint descending):
+    cdef Levels total = empty(descending, 0)
+    for part in parts:
+        if len(part):
+            total = combined(total, part, SUM, depth)
+    return total
+
+
+# Writing
+
+cdef struct Text:
+    unsigned char* start
+    Py_ssize_t at, size
+
+
+cdef inline unsigned char* reserve(Text* text, Py_ssize_t size) except NULL:
+    if <size_t>size > <size_t>(text.size - text.at):
+        raise IndexError("no room for the text")
+    text.at += size
+    return text.start + text.at - size
+
+
+cdef inline int put(Text* text, bytes piece) except -1:
+    memcpy(reserve(text, len(piece)), <char*>piece, len(piece))
+    return 0
+
+
+cdef inline int put_digits(Text* text, uint64_t number, int count) except -1:
+    """Its last `count` digits, or with 0, as many as it has."""
+    cdef uint64_t rest = number
+    if not count:
+        count = 1
+        while rest := rest // 10:
+            count += 1
+    cdef unsigned char* digits = reserve(text, count)
+    while count:
+        count -= 1
+        digits[count] = c"0" + number % 10
+        number //= 10
+    return 0
+
+
+cdef inline int put_amount(Text* text, const Amount* a) except -1:
+    cdef uint64_t last = a.fine or a.fraction
+    cdef int count = DIGITS
+    if a.high:
+        put_digits(text, a.high, 0)
+    put_digits(text, a.whole, DIGITS if a.high else 0)
+    if last:
+        reserve(text, 1)[0] = c"."
+        if a.fine:
+            put_digits(text, a.fraction, DIGITS)
+        while not last % 10_000:
+            last, count = last // 10_000, count - 4
+        while not last % 10:
+            last, count = last // 10, count - 1
+        put_digits(text, last, count)
+    return 0
+
+
+# Reading. Each step raises ValueError at anything but the usual ways to write a book.
+
+cdef inline unsigned char peek(const Text* text) noexcept:
+    return text.start[text.at] if <size_t>text.at < <size_t>text.size else 0
+
+
+cdef inline str span(const Text* text, Py_ssize_t start):
+    """From there up to where the reading has come."""
+    if not 0 <= start <= text.at <= text.size:
+        raise IndexError("no such text")
+    return PyUnicode_DecodeUTF8(<char*>text.start + start, text.at - start, NULL)
+
+
+cdef inline bint skip(Text* text, unsigned char byte) noexcept:
+    if peek(text) != byte:
+        return False
+    text.at += 1
+    return True
+
+
+cdef inline unsigned char next_mark(Text* text) noexcept:
+    """What comes after any white space."""
+    while peek(text) <= c" " and peek(text) in b" \t\r\n":
+        text.at += 1
+    return peek(text)
+
+
+cdef inline bint take(Text* text, unsigned char mark) noexcept:
+    return skip(text, mark) or (next_mark(text) == mark and skip(text, mark))
+
+
+cdef inline int expect(Text* text, unsigned char mark) except -1:
+    if not take(text, mark):
+        raise ValueError
+    return 0
+
+
+cdef inline int expect_key(Text* text, const char* key) except -1:
+    """In lower case, as given with its quotes, or else with its letters in any case."""
+    cdef Py_ssize_t size = strlen(key)
+    if not 0 <= text.at <= text.size - size or memcmp(text.start + text.at, key, size):
+        text.at = after_key(text[0], key)
+    else:
+        text.at += size
+    return expect(text, c":")
+
+
+cdef Py_ssize_t after_key(Text text, bytes key) except -1:
+    if read_string(&text, c"A", c"z").lower() != key.strip(b'"').decode():
+        raise ValueError
+    return text.at
+
+
+cdef inline int read_digits(Text* text, uint64_t* number) noexcept:
+    """Up to fifteen. Returns how many."""
+    cdef Text ahead = text[0]
+    cdef Py_ssize_t start = text.at
+    cdef uint64_t value = 0
+    ahead.size = min(ahead.size, start + DIGITS)
+    while c"0" <= peek(&ahead) <= c"9":
+        value = 10 * value + (peek(&ahead) - c"0")
+        ahead.at += 1
+    number[0] = value
+    text.at = ahead.at
+    return text.at - start
+
+
+cdef inline uint64_t filled_out(uint64_t number, int count) noexcept:
+    """Those digits with zeros after them, to make fifteen."""
+    count = DIGITS - count
+    number *= (100_000_000 if count & 8 else 1) * <uint64_t>(10_000 if count & 4 else 1)
+    return number * ((100 if count & 2 else 1) * (10 if count & 1 else 1))
+
+
+cdef inline bint skip_digits(Text* text) noexcept:
+    cdef Py_ssize_t start = text.at
+    while c"0" <= peek(text) <= c"9":
+        text.at += 1
+    return text.at > start
+
+
+cdef str read_number(Text* text):
+    """Any that JSON allows, as it is written."""
+    cdef Py_ssize_t start = text.at
+    skip(text, c"-")
+    if not (skip(text, c"0") or skip_digits(text)) or (skip(text, c".") and not skip_digits(text)):
+        raise ValueError
+    if skip(text, c"e") or skip(text, c"E"):
+        skip(text, c"+") or skip(text, c"-")
+        if not skip_digits(text):
+            raise ValueError
+    return span(text, start)
+
+
+cdef Py_ssize_t after_unusual_amount(Text text, Amount* a) except -1:
+    a[0] = from_int(parse_amount(read_number(&text)))
+    return text.at
+
+
+cdef inline int read_amount(Text* text, Amount* a) except -1:
+    cdef bint is_quoted = take(text, c'"')
+    cdef Py_ssize_t start = text.at
+    cdef bint has_zero_first = peek(text) == c"0"
+    a[0] = ZERO
+    cdef int count = read_digits(text, &a.whole)
+    cdef bint is_plain = count == 1 or (count and not has_zero_first)
+    if skip(text, c"."):
+        count = read_digits(text, &a.fraction)
+        a.fraction = filled_out(a.fraction, count)
+        is_plain = is_plain and count > 0
+        if count == DIGITS:
+            count = read_digits(text, &a.fine)
+            a.fine = filled_out(a.fine, count)
+    if not is_plain or c"0" <= peek(text) <= c"9" or peek(text) | 0x20 == c"e":
+        text.at = after_unusual_amount(Text(text.start, start, text.size), a)
+    if is_quoted and not skip(text, c'"'):
+        raise ValueError
+    return 0
+
+
+cdef Py_ssize_t after_side(Text rest, Levels side) except -1:
+    """Fills it with every level as it was written."""
+    cdef Text* text = &rest
+    cdef Level* level
+    cdef bint is_object
+    expect(text, c"[")
+    if take(text, c"]"):
+        return text.at
+    while side._count < MOST_LEVELS:
+        give_way(side._count)
+        level = side.add()
+        level.since = 0
+        if is_object := take(text, c"{"):
+            expect_key(text, b'"price"')
+        else:
+            expect(text, c"[")
+        read_amount(text, &level.price)
+        expect(text, c",")
+        if is_object:
+            expect_key(text, b'"qty"')
+        read_amount(text, &level.qty)
+        expect(text, c"}" if is_object else c"]")
+        if is_zero(&level.price):
+            raise ValueError
+        if not take(text, c","):
+            expect(text, c"]")
+            return text.at
+    raise ValueError
+
+
+cdef str read_string(Text* text, unsigned char least, unsigned char most):
+    """One with no escapes, and only bytes from the least to the most."""
+    expect(text, c'"')
+    cdef Py_ssize_t start = text.at
+    while least <= peek(text) <= most and peek(text) not in b'"\\':
+        text.at += 1
+    string = span(text, start)
+    if not skip(text, c'"'):
+        raise ValueError
+    return string
+
+
+cdef object read_value(Text* text):
+    cdef unsigned char first = next_mark(text)
+    cdef Py_ssize_t start = text.at
+    if first == c'"':
+        return read_string(text, c" ", 0xFF).strip() or None
+    if first < c"a":
+        number = read_number(text)
+        return int(number) if len(number) < 19 and number.isdecimal() else number.encode()
+    while c"a" <= peek(text) <= c"z":
+        text.at += 1
+    return {"true": True, "false": False, "null": None}[span(text, start)]
+
+
+def read_book(bytes data not None):
+    cdef Text text = Text(<unsigned char*>data, 0, len(data))
+    cdef dict members = {}
+    cdef Levels side
+    try:
+        expect(&text, c"{")
+        while not members or take(&text, c","):
+            key = read_string(&text, c"!", c"~").lower()
+            if key in members or len(members) == MOST_KEYS:
+                return None
+            expect(&text, c":")
+            if key == "asks" or key == "bids":
+                members[key] = side = empty(key == "bids", 64)
+                text.at = after_side(text, side)
+                side.sort()
+            else:
+                members[key] = read_value(&text)
+        expect(&text, c"}")
+    except (ValueError, KeyError):
+        return None
+    is_delta = members.get("delta")
+    if next_mark(&text) or text.at != text.size or not (is_delta is None or type(is_delta) is bool):
+        return None
+    for side in (members.get("asks"), members.get("bids")):
+        if side is None:
+            continue
+        if not is_delta:
+            side.tidy()
+        elif not side.is_sorted():
+            return None
+    return members

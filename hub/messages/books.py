@@ -1,0 +1,76 @@
+"""Reading what a maker publishes: a whole book, or the changes to one."""
+
+from typing import Any
+
+from msgspec import Struct
+
+from hub.aggregator.levels import as_asks, as_bids, read_book
+from hub.engine.commands import PublishBook
+from hub.limits import BOOK_BYTES, SYMBOL_CHARS
+from hub.messages import fields
+from hub.messages.decode import check_size
+from hub.messages.inbound import Book, BookDelta, BookKind, missing
+
+
+class Publication(Struct, gc=False):
+    """In a delta, the command's sides hold only what has changed."""
+
+    command: PublishBook
+    seq: int | None = None
+    is_delta: bool = False
+
+
+def read_plainly(members: dict[str, Any], maker: str, connection: int) -> Publication:
+    is_delta = BookKind.read(members).delta
+    book = BookDelta.read(members) if is_delta else Book.read(members)
+    if book.asks is None and book.bids is None and not is_delta:
+        raise missing("asks")
+    command = PublishBook(
+        maker,
+        book.symbol,
+        as_asks(book.asks or {}),
+        as_bids(book.bids or {}),
+        connection,
+        book.last_leg_seq,
+        min_qty=book.min_qty or 0,
+        qty_step=book.qty_step or 0,
+    )
+    return Publication(command, book.seq, is_delta)
+
+
+def read_quickly(data: bytes, maker: str, connection: int) -> Publication | None:
+    """What `read_plainly` would give, or None if it has to be asked, as it has for any fault."""
+    check_size(data, BOOK_BYTES)
+    if (members := read_book(data)) is None:
+        return None
+    get = members.get
+    symbol, asks, bids, is_delta = get("symbol"), get("asks"), get("bids"), get("delta") is True
+    if type(symbol) is not str or len(symbol) > SYMBOL_CHARS:
+        return None
+    seq, reflected, least, step = get("seq"), get("lastlegseq"), get("minqty"), get("qtystep")
+    if (seq is None) if is_delta else (asks is None and bids is None):
+        return None
+    try:
+        command = PublishBook(
+            maker,
+            symbol,
+            as_asks({}) if asks is None else asks,
+            as_bids({}) if bids is None else bids,
+            connection,
+            reflected if reflected is None or type(reflected) is int else _whole(reflected),
+            0 if least is None else fields.amount(_as_decoded(least)),
+            0 if step is None else fields.amount(_as_decoded(step)),
+        )
+        return Publication(
+            command, seq if seq is None or type(seq) is int else _whole(seq), is_delta
+        )
+    except ValueError:
+        return None
+
+
+def _whole(member: object) -> int:
+    return fields.whole(_as_decoded(member))
+
+
+def _as_decoded(member: object) -> object:
+    return member.decode() if isinstance(member, bytes) else member
