@@ -63,7 +63,7 @@ class Row:
     sides: Mapping[str, Callable[[Run], Figures]]
     lines: Sequence[Line]
     runs: int = 3
-    table: Literal["targets", "growth", "idle", "cluster"] = "targets"
+    table: Literal["busy", "targets", "growth", "idle", "cluster"] = "targets"
     # The title of its panel in the latency plot, if its sides return `latencies`.
     plot: str | None = None
 

@@ -111,7 +111,7 @@ def _tops(texts: Iterable[bytes]) -> list[Top]:
     return [[[(at["price"], at["qty"]) for at in book[side]] for side in SIDES] for book in books]
 
 
-def remerge(snapshots: Sequence[Snapshot], _folder: Path) -> Merged:
+def remerge(snapshots: Sequence[Snapshot]) -> Merged:
     """Parse the snapshot, read its levels as Decimals, and add up all makers' levels."""
     books: dict[tuple[str, str], dict[str, Any]] = defaultdict(dict)
     tops, began = [], time.perf_counter()

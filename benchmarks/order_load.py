@@ -190,7 +190,7 @@ async def order_to_leg(
         taker = await stack.enter_async_context(connected(target, "taker", "taker/order/set"))
         if maker:
             await stack.enter_async_context(_quoting(target, maker, legs))
-        due = await _paced(taker, orders, per_second)
+        due = await paced(taker, orders, per_second)
         await legs.until(len(orders))
     sent = [orjson.loads(leg)["orderQty"] for leg in legs.messages]
     check([f"{float(qty):.8f}" for qty in sent] == sizes, "the legs are not those of the orders")
@@ -218,7 +218,7 @@ async def _quoting(target: Target, maker: str, legs: Client) -> AsyncIterator[No
         check(not reports.messages, "an execution report was refused")
 
 
-async def _paced(client: Client, messages: Sequence[bytes], per_second: int) -> list[float]:
+async def paced(client: Client, messages: Sequence[bytes], per_second: int) -> list[float]:
     """Returns when each was due. A thread keeps the time: the loop's timers count whole ms."""
     loop, start = asyncio.get_running_loop(), time.perf_counter() + 0.01
     due = [start + number / per_second for number in range(len(messages))]

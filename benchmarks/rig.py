@@ -6,7 +6,7 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -55,6 +55,7 @@ def serving(
     partners: Mapping[str, Mapping[str, object]],
     module: str = "hub",
     *,
+    program: Sequence[str] = (),
     server: Mapping[str, str] | None = None,
     key: str | None = None,
 ) -> Iterator[Target]:
@@ -74,7 +75,14 @@ def serving(
         )
     )
     log = folder / "log"
-    command = [sys.executable, "-m", module, "serve", "--port", "0", "--web-port", "0"]
+    command = [
+        *(program or (sys.executable, "-m", module)),
+        "serve",
+        "--port",
+        "0",
+        "--web-port",
+        "0",
+    ]
     command += ["--config", str(folder.absolute() / "hub.toml")]
     with log.open("w") as file, subprocess.Popen(command, cwd=ROOT, stderr=file) as process:
         try:

@@ -1,6 +1,5 @@
 """Snapshot bytes in, top 20 out: on recorded books, and on made-up ones that grow."""
 
-import gzip
 import sys
 import time
 from collections.abc import Callable, Sequence
@@ -12,14 +11,13 @@ from typing import NamedTuple, TypeAlias
 
 import orjson
 
-from benchmarks import mergers
+from benchmarks import mergers, recording
 from benchmarks.harness import Figures, Line, Row, Run, check
 from benchmarks.mergers import SIDES, Merged, Snapshot, Top
-from benchmarks.rig import ROOT
+from benchmarks.recording import RECORDING
 
 Merger: TypeAlias = Callable[[Sequence[Snapshot], Path], Merged]
 
-RECORDING = ROOT.parent / "shared/data/books/overlay_2021-04-05.jsonl.gz"
 _WORK = "A snapshot in, the top 20 out"
 _PARSING = "`orjson.loads` alone"
 # Re-merging ten times the usual size is slow, so only so many of a run's results are checked.
@@ -35,11 +33,11 @@ class Size(NamedTuple):
 @cache
 def _recording(scale: float) -> tuple[list[Snapshot], list[Top]]:
     """The snapshots, and the top 20 after each."""
-    lines = gzip.decompress(RECORDING.read_bytes()).splitlines()
+    lines = recording.lines()
     lines = lines[: max(round(len(lines) * scale), 10)]
     states = zip(map(orjson.loads, lines), lines, strict=True)
     snapshots = [Snapshot(state["exchange"], state["symbol"], line) for state, line in states]
-    return snapshots, mergers.remerge(snapshots, Path()).tops
+    return snapshots, mergers.remerge(snapshots).tops
 
 
 def _recorded(merge: Merger, run: Run) -> Figures:
@@ -120,7 +118,7 @@ def _grown(size: Size, run: Run) -> Figures:
     for index in range(len(snapshots) - 1, first_books, -count // run.size(_CHECKED)):
         symbol = snapshots[index].symbol
         latest = {each.maker: each for each in snapshots[: index + 1] if each.symbol == symbol}
-        expected = mergers.remerge([*latest.values()], run.folder).tops[-1]
+        expected = mergers.remerge([*latest.values()]).tops[-1]
         check(tops[index] == expected, "a top 20 is wrong")
     return {"snapshot_us": seconds / count * 1e6}
 
