@@ -66,6 +66,12 @@ groups:
         annotations:
           summary: "{{ $labels.maker }} gets no legs."
 
+      - alert: HubBehindWithBooks
+        expr: increase(hub_fell_behind_total[10m]) > 3 or min_over_time(hub_maker_behind[2m]) == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "The hub cannot keep up with the books of {{ $labels.maker }}."
+
       - alert: HubLegsFailing
         expr: |
           sum without (outcome) (increase(hub_legs_total{outcome=~"rejected|expired"}[10m]))

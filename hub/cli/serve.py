@@ -64,7 +64,7 @@ def serve(
     async def main() -> None:
         from hub.server import running
         from hub.service.config_record import audit_config
-        from hub.service.notices import Subject
+        from hub.service.notices import Subject, warn_if_not_compiled
 
         stop = asyncio.Event()
         on_interrupt(stop.set)
@@ -89,6 +89,7 @@ def serve(
                 on_hangup(watcher.read_again)
             # Scripts take the ports from the first line, so advice comes after it.
             log.info("listening", **hub.urls, sandbox=sandbox)
+            warn_if_not_compiled()
             if path and not sandbox:
                 key_file = settings.server.secrets_key
                 warn_if_public(path, key_file)

@@ -3,8 +3,23 @@
 from collections.abc import Iterator
 from enum import StrEnum
 
+import structlog
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
+
+from hub.aggregator.levels import NOT_COMPILED
+
+log = structlog.get_logger()
+
+
+def warn_if_not_compiled() -> None:
+    if NOT_COMPILED:
+        advice = "install a C compiler and Python's headers, and then the hub again"
+        log.warning(
+            "the aggregator is not compiled, so books take many times as long",
+            reason=NOT_COMPILED,
+            advice=advice,
+        )
 
 
 class Subject(StrEnum):

@@ -1,8 +1,8 @@
 """Fuzzes the compiled aggregator against the plain one, under AddressSanitizer.
 
-    python -m tests.aggregator.fuzz [--seconds 600] [--first SEED]
+    make fuzz ARGS="--seconds 600 --first SEED"
 
-It needs gcc and Cython. The module is built apart, so the installed one stays as it is.
+The module is built apart, so the installed one stays as it is.
 """
 
 import argparse

@@ -57,6 +57,10 @@ FIRING = {
     },
     "HubBreakUnresolved": {"for 20 minutes": {"hub_open_breaks": "0x4 1x20 0x5"}},
     "HubMakerNotRoutable": {"for six minutes": lasting("hub_maker_routable", 6)},
+    "HubBehindWithBooks": {
+        "every two minutes": {"hub_fell_behind_total": "0+0.5x30"},
+        "for three minutes": {"hub_maker_behind": "0x4 1x3 0x20"},
+    },
     "HubLegsFailing": {"three in ten": legs(filled=7, rejected=2, expired=1)},
     "HubCreditNearlyUsed": {"at 90%": {CREDIT: "0.9x30"}, "with no credit": {CREDIT: "Inf Inf"}},
     "HubConfigNotTakenUp": {"for two minutes": lasting("hub_config_ok", 2)},
@@ -82,6 +86,9 @@ QUIET = {
     },
     "HubBreakUnresolved": {"resolved in 10 minutes": {"hub_open_breaks": "0x4 1x9 0x16"}},
     "HubMakerNotRoutable": {"for four minutes": lasting("hub_maker_routable", 4)},
+    "HubBehindWithBooks": {
+        "once": {"hub_fell_behind_total": "0x4 1x25", "hub_maker_behind": "0x4 1 0x24"}
+    },
     "HubLegsFailing": {
         "two in ten": legs(filled=4, cancelled=4, rejected=1, expired=1),
         "too few to tell": legs(rejected=1),

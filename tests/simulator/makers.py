@@ -39,7 +39,7 @@ class Maker(Actor):
     def __init__(self, name, machine, random, execution, prices, tally):
         super().__init__(name, machine, random)
         self.rules = PartnerRules(execution, taker=False, symbols=wire.ALIASES)
-        self.connected = False
+        self.connected = self._is_behind = False
         # The most that it has ever quoted, by market, taker's side and price.
         self.quoted = {}
         self.legs = {}
@@ -52,6 +52,7 @@ class Maker(Actor):
         # It rejects smaller legs, though its book does not say so.
         self._unstated_least = random.choice([0, 0, 3 * LOT])
         self.moves = {self.publish: 5, self.vanish: 0.4, self.connect: 1, self.spell_oddly: 0.1}
+        self.moves |= {self.flood: 0.2, self.be_refused: 0.1}
         if execution is Execution.FIRM:
             self.moves |= {self.answer_ping: 1}
         elif execution is Execution.CONFIRM:
@@ -100,6 +101,9 @@ class Maker(Actor):
 
     def connect(self):
         """A firm maker relies on the hub to know what it has missed; the others ask for all."""
+        if self._is_behind:
+            self._is_behind = False
+            self.machine.run(commands.BooksBehind(self.name, 1, False))
         if not self.connected:
             self.connected = True
             machine, firm = self.machine, self.rules.execution is Execution.FIRM
@@ -113,6 +117,17 @@ class Maker(Actor):
         self.machine.run(commands.MakerDisconnected(self.name))
         if self.random.random() < 0.5:
             self.machine.run(commands.PublisherLeft(self.name, 0))
+
+    def flood(self):
+        """The hub is behind with its books until it next connects."""
+        self._is_behind = True
+        self._tally["makers that the hub fell behind with"] += self.connected
+        self.machine.run(commands.BooksBehind(self.name, 1, True))
+
+    def be_refused(self):
+        has_gap = self.random.random() < 0.5
+        self._tally["gaps in deltas"] += has_gap
+        self.machine.run(commands.BookRefused(self.name, self.random.choice(MARKETS), has_gap))
 
     def publish(self):
         random, market = self.random, self.random.choice(MARKETS)

@@ -520,6 +520,17 @@ def showing_quantity_that_is_out_on_legs(patch):
     patch(Quotes, "on_offer", lambda quotes, depth: quotes.published)
 
 
+@breaks("the merged book shows what is left|the mark is as the docs say")
+def keeping_a_book_that_has_missed_a_delta(patch):
+    refused = Books.refused
+    patch(Books, "refused", lambda books, command: refused(books, replace(command, has_gap=False)))
+
+
+@breaks("no leg to a maker that is left out")
+def routing_to_a_maker_whose_books_wait_to_be_read(patch):
+    patch(Books, "note_lag", lambda books, command: None)
+
+
 @breaks("a fired stop waits")
 def ending_a_stop_whose_leg_is_rejected(patch):
     waits = Matcher._waits_as_a_stop

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from hub.engine import commands
 from hub.engine.facts import events
 from hub.engine.facts.orders import Side
+from hub.engine.rules import Execution
 from tests.simulator import legality
 from tests.simulator.bookkeeper import is_play
 from tests.simulator.model.mark import near
@@ -80,6 +81,18 @@ class Referee:
                         leg.due_ms, leg.is_from_before_restart = None, False
             case commands.MakerDisconnected():
                 venue.connected.discard(command.maker)
+            case commands.BooksBehind(maker, _, True):
+                venue.behind.add(maker)
+            case commands.BooksBehind(maker):
+                could_serve = venue.is_routable(maker)
+                venue.behind.discard(maker)
+                if venue.is_routable(maker) and not could_serve:
+                    self._maker_returned(maker)
+            case commands.BookRefused(maker, symbol, has_gap):
+                is_firm = venue.rules.partners[maker].execution is Execution.FIRM
+                for book in self._books_of(maker) if has_gap or is_firm else ():
+                    if book.market == symbol:
+                        venue.withdraw(book)
             case commands.LegsSent():
                 for leg in filter(None, map(venue.legs.get, command.leg_ids)):
                     leg.due_ms = venue.steady_ms + venue.leg_timeout_ms(leg.maker)

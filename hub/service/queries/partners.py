@@ -7,7 +7,7 @@ from hub.amounts import Amount, Value
 from hub.engine.engine import Engine
 from hub.engine.rules import PartnerRules
 
-Routing = Literal["routable", "paused", "disconnected", "never"]
+Routing = Literal["routable", "paused", "behind", "disconnected", "never"]
 
 
 class CreditUse(NamedTuple):
@@ -36,7 +36,9 @@ class PartnerQueries:
             return "never"
         if name in engine.router.routable:
             return "routable"
-        return "paused" if name in engine.router.reliability.paused else "disconnected"
+        if name in engine.router.reliability.paused:
+            return "paused"
+        return "behind" if engine.router.is_behind(name) else "disconnected"
 
     def credit(self, name: str) -> list[CreditUse]:
         ledger, limits = self._engine.state.ledger, self._engine.policy.partner(name).credit

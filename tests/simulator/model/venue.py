@@ -147,7 +147,7 @@ class Venue:
         self.rules, self.now_ms, self.steady_ms = rules, now_ms, steady_ms
         self.money = Bookkeeper(rules, Counter())
         self.orders, self.legs, self.books = {}, {}, {}
-        self.suspended, self.connected = set(), set()
+        self.suspended, self.connected, self.behind = set(), set(), set()
         self.failures = Failures()
         self.stored_marks, self._marks = {}, {}
         # By market, and then by maker and side.
@@ -205,7 +205,7 @@ class Venue:
 
     def serves(self, maker, account):
         barred = self.failures.is_left_out(maker, account) or self.is_own(account, maker)
-        return maker in self.connected and not barred
+        return maker in self.connected and maker not in self.behind and not barred
 
     def pause(self, order, maker, passed_ms=0):
         if not order.ending and (order.rests_at or order.may_wait_as_stop):
@@ -330,9 +330,9 @@ class Venue:
         jumps = self.mark(market).jumps
         quoting = {book.maker for book in self.real_books(market) if book.mid}
         others = (each for each in quoting if each not in jumps)
-        return self._is_routable(maker) and not any(map(self._is_routable, others))
+        return self.is_routable(maker) and not any(map(self.is_routable, others))
 
-    def _is_routable(self, maker):
+    def is_routable(self, maker):
         is_real = self.rules.partners[maker].execution != "reference"
         return is_real and maker not in self.suspended and self.serves(maker, EVERYONE)
 

@@ -1,0 +1,150 @@
+"""Nothing trades with a book that its maker has already replaced, or may have."""
+
+from contextlib import asynccontextmanager
+
+import pytest
+
+from hub.channels.shared import book_backlog
+from hub.net.link import Link
+from hub.service import stalls
+from tests.support.sender import sending
+from tests.support.wire import BOOK_GET, BOOK_SET, ORDERS, SYMBOL, eventually, order
+
+OTHER = "ETH/USDT"
+
+
+def book(price, symbol=SYMBOL):
+    """Long enough that a few dozen of them are a backlog."""
+    return {"symbol": symbol, "asks": [[price, 1]], "note": "x" * 1_000}
+
+
+def metric(hub, name, maker="fay"):
+    return hub.server.service.metrics.registry.get_sample_value(name, {"maker": maker})
+
+
+def sender(hub, partner="fay", channel=BOOK_SET):
+    return sending(hub.url, hub.server.listener, partner, channel)
+
+
+@asynccontextmanager
+async def never_catching_up(hub, monkeypatch):
+    """Fay has sent asks down to 100, and her socket claims to hold ever more."""
+    monkeypatch.setattr(book_backlog, "BOOK_LAG_MS", 20)
+    async with sender(hub) as fay:
+        fay.send(*[book(price) for price in range(139, 99, -1)])
+        fay.link.arrived_bytes = lambda: fay.link.received_bytes + 10**6
+        await eventually(lambda: metric(hub, "hub_maker_behind"))
+        yield fay
+
+
+async def test_of_books_that_wait_together_only_the_newest_trades(hub):
+    await hub.maker("fay")
+    tom = await hub.taker()
+    await tom.place(price=100)
+    async with sender(hub) as fay:
+        fay.send(book(90), book(7, OTHER), *[book(price) for price in range(91, 131)], book(100))
+        assert (await tom.ended())["fillPrice"] == "100"
+        assert await hub.book(symbol=OTHER) == ([(7, 1)], [])
+    assert metric(hub, "hub_skipped_books_total") == 41
+
+
+async def test_the_newest_counts_whatever_its_spelling(hub):
+    async with sender(hub) as fay:
+        fay.send(book(1), book(2, "btc-usdt"), book(3))
+        await eventually(lambda: metric(hub, "hub_skipped_books_total"))
+        assert await hub.book() == ([(3, 1)], [])
+
+
+@pytest.mark.parametrize(
+    ("maker", "last", "asks"), [("fay", [], []), ("ann", [], [(2, 1)]), ("fay", [3], [(3, 1)])]
+)
+async def test_each_broken_book_among_them_gets_its_envelope(hub, maker, last, asks):
+    books = await hub.connect(maker, BOOK_SET)
+    sent = [book(1), book(-1), book(5, "nonsense"), book(6, "nonsense"), book(2), book(0)]
+    for message in sent + [book(price) for price in last]:
+        await books.send(message)
+    echoed = [(await books.receive())["originalMessage"] for _ in range(4)]
+    assert [text.partition("[[")[2].partition(",")[0] for text in echoed] == ["-1", "5", "6", "0"]
+    await books.quiet()
+    assert await hub.book() == (asks, [])
+
+
+async def test_a_maker_that_the_hub_is_behind_with_gets_no_legs_until_it_has_caught_up(
+    hub, monkeypatch
+):
+    await hub.maker("fay")
+    await hub.maker("ann", asks=[[150, 1]])
+    tom = await hub.taker()
+    async with never_catching_up(hub, monkeypatch) as fay:
+        await tom.place(price=120)
+        assert (await tom.status())["filledQty"] == 0
+        assert (await hub.book())[0] == [(100, 1), (150, 1)]
+        assert (await hub.book(executable=True))[0] == [(150, 1)]
+        assert metric(hub, "hub_maker_routable") == 0
+        assert (metric(hub, "hub_fell_behind_total"), metric(hub, "hub_maker_behind", "ann")) == (
+            1,
+            0,
+        )
+        del fay.link.arrived_bytes
+        fay.send(book(110))
+        assert (await tom.ended())["fillPrice"] == "110"
+        assert (metric(hub, "hub_maker_behind"), metric(hub, "hub_maker_routable")) == (0, 1)
+
+
+async def test_it_is_routed_to_again_once_that_connection_has_gone(hub, monkeypatch):
+    await (await hub.maker("fay")).publish([[7, 1]], symbol=OTHER)
+    async with never_catching_up(hub, monkeypatch) as fay:
+        fay.link.abort()
+        await eventually(lambda: metric(hub, "hub_maker_routable"))
+    assert await hub.book() == ([], [])
+    assert await hub.book(symbol=OTHER, executable=True) == ([(7, 1)], [])
+
+
+async def test_a_backlog_has_a_ceiling(hub, monkeypatch):
+    monkeypatch.setattr(book_backlog, "BOOK_BACKLOG_BYTES", 5_000)
+    await hub.maker("fay")
+    async with sender(hub) as fay:
+        fay.send(*[book(price) for price in range(1, 41)])
+        await eventually(lambda: fay.link.handled_bytes == fay.link.arrived_bytes())
+        await eventually(lambda: metric(hub, "hub_maker_routable"))
+        assert metric(hub, "hub_fell_behind_total") >= 1
+        assert await hub.book(executable=True) == ([(40, 1)], [])
+
+
+async def test_after_a_stall_an_order_waits_for_the_books_that_came_meanwhile(hub, monkeypatch):
+    fay, tom = await hub.maker("fay", asks=[[100, 1]]), await hub.taker()
+    driver = hub.server.service._driver
+    monkeypatch.setattr(stalls, "BOOK_LAG_MS", 60_000)
+    async with sender(hub) as books, sender(hub, "tom", ORDERS) as orders:
+        books.link._transport.pause_reading()
+        books.send(book(105), book(110))
+        orders.send(order())
+        driver._stalls._seen_ms -= stalls.STALL_MS + 1
+        await eventually(lambda: driver._held)
+        books.link._transport.resume_reading()
+        assert (await tom.ended())["fillPrice"] == "110"
+    assert (await fay.legs.receive())["price"] == "110"
+
+
+async def test_it_does_not_wait_for_ever(hub, monkeypatch):
+    await hub.maker("fay", asks=[[100, 1]])
+    tom, service = await hub.taker(), hub.server.service
+    monkeypatch.setattr(service._engine.context, "has_caught_up", lambda *_: False)
+    monkeypatch.setattr(stalls, "BOOK_LAG_MS", 0)
+    service._driver._stalls._seen_ms -= stalls.STALL_MS + 1
+    await tom.place()
+    assert (await tom.ended())["status"] == 3
+
+
+async def test_a_subscriber_gets_one_write_for_many_markets(hub, monkeypatch):
+    symbols, reader = [f"A{n}/USDT" for n in range(10)], await hub.connect("tom", BOOK_GET)
+    for symbol in symbols:
+        await reader.ask({"symbol": symbol, "subscriptionType": 1})
+    writes, send = [], Link.send_frames
+    monkeypatch.setattr("hub.net.turns._TURN_SECONDS", 60)
+    async with sender(hub) as fay:
+        monkeypatch.setattr(Link, "send_frames", lambda *given: writes.append(send(*given)))
+        fay.send(*[book(1, symbol) for symbol in symbols])
+        shown = [(await reader.receive())["book"] for _ in symbols]
+    assert sorted(each["symbol"] for each in shown) == symbols
+    assert ([each["seq"] for each in shown], len(writes)) == (list(range(11, 21)), 1)
