@@ -10,6 +10,7 @@ from pathlib import Path
 from benchmarks import results
 from benchmarks.awake import cores_awake
 from benchmarks.harness import WrongResult, measure
+from benchmarks.recording import RECORDING
 from benchmarks.rows import ROWS
 from benchmarks.table import table
 
@@ -28,6 +29,8 @@ def main() -> None:
         "--results", type=Path, default=results.DEFAULT_FILE, help="where to save (%(default)s)"
     )
     arguments = parser.parse_args()
+    if not RECORDING.exists():
+        print(f"Rows that need the recorded books in {RECORDING} are left out.", file=sys.stderr)
     patterns = arguments.rows or ["*"]
     for pattern in patterns:
         if not any(fnmatch(row.name, pattern) for row in ROWS):

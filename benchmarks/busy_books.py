@@ -14,7 +14,7 @@ from decimal import Decimal
 from functools import cache
 from itertools import product
 from json import loads
-from multiprocessing.synchronize import Event
+from threading import Event
 
 import orjson
 import uvloop
@@ -160,10 +160,8 @@ async def _run(load: Load, ready: Event, finished: Event) -> Figures:
             await asyncio.sleep(0.005)
         await all_show(rounds + 1)
     books = rounds * load.markets * len(MAKERS)
-    return _ages(load, takers, began) | {
-        "book_cpu_us": cpu / books * 1e6,
-        "cpu_percent": 100 * cpu / took,
-    }
+    used = {"books": books, "book_cpu_us": cpu / books * 1e6, "cpu_percent": 100 * cpu / took}
+    return _ages(load, takers, began) | used
 
 
 async def _publish(

@@ -8,7 +8,7 @@ import asyncio
 import json
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -17,6 +17,7 @@ import orjson
 
 from hub.aggregator.ladder import Ladder
 from hub.channels import maker_orderbook_set
+from hub.channels.shared.delta_bases import DeltaBases
 from hub.channels.shared.feeds import Feeds
 from hub.channels.shared.publisher import Publisher
 from hub.channels.shared.session import Partner, Session
@@ -47,6 +48,9 @@ class Snapshot(NamedTuple):
 class Merged(NamedTuple):
     seconds: float
     tops: list[Top]
+
+
+Merger: TypeAlias = Callable[[Sequence[Snapshot], Path], Merged]
 
 
 def hub(snapshots: Sequence[Snapshot], folder: Path, untimed: int = 0) -> Merged:
@@ -96,11 +100,12 @@ def aggregator(snapshots: Sequence[Snapshot], _folder: Path) -> Merged:
     asks, bids = Ladder(descending=False), Ladder(descending=True)
     makers = {snapshot.maker for snapshot in snapshots}
     quotes = {maker: (asks.add_maker(maker), bids.add_maker(maker)) for maker in makers}
-    texts, began = [], time.perf_counter()
+    texts, bases, began = [], DeltaBases(), time.perf_counter()
     for maker, symbol, data in snapshots:
         read = read_quickly(data, maker, 0) or read_plainly(decode(data, len(data)), maker, 0)
-        quotes[maker][0].publish(read.command.asks, None, 0)
-        quotes[maker][1].publish(read.command.bids, None, 0)
+        book = bases.whole(read)
+        quotes[maker][0].publish(book.asks, None, 0)
+        quotes[maker][1].publish(book.bids, None, 0)
         update = BookUpdate(0, asks.top(DEPTH), bids.top(DEPTH), symbol, False, False)
         texts.append(update.whole.text)
     return Merged(time.perf_counter() - began, _tops(texts))

@@ -21,7 +21,7 @@ def filled_in(page: str, saved: Results) -> str:
         "machine": f"Measured on {saved.machine}.",
         "plot": f"![Latency by percentile, for the hub and its baselines]({_PLOT_FILE})",
     }
-    for name in ("targets", "growth", "idle", "cluster"):
+    for name in ("busy", "targets", "growth", "idle", "cluster"):
         parts[name] = table([row for row in ROWS if row.table == name], saved.rows)
     for name, text in parts.items():
         before, _, after = re.split(f"<!-- /?{name} -->", page)

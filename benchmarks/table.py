@@ -16,10 +16,10 @@ def table(rows: Iterable[Row], results: Mapping[str, Runs]) -> str:
 def _cells(line: Line, runs: Runs) -> list[str]:
     unit = next((unit for end, unit in UNITS.items() if line.figure.endswith(end)), "")
     judged = median(runs, line.side, line.figure)
-    measured, baseline, ratio = _number(judged) + unit, "", ""
+    measured, baseline, ratio = _each_run(runs, line.side, line.figure, unit), "", ""
     if line.baseline is not None:
         against = median(runs, line.baseline, line.figure)
-        baseline = f"{line.baseline}: {_number(against)}{unit}"
+        baseline = f"{line.baseline}: {_each_run(runs, line.baseline, line.figure, unit)}"
         judged, unit = judged / against, "\N{MULTIPLICATION SIGN}"
         ratio = _number(judged) + unit
     if line.at_least is not None:
@@ -29,6 +29,12 @@ def _cells(line: Line, runs: Runs) -> list[str]:
     else:
         return [line.work, measured, baseline, ratio, "", ""]
     return [line.work, measured, baseline, ratio, target, "met" if met else "**missed**"]
+
+
+def _each_run(runs: Runs, side: str, figure: str, unit: str) -> str:
+    """The median, and then every run's figure, in the order in which they ran."""
+    each = " ".join(_number(figures[figure]) for figures in runs[side])
+    return f"{_number(median(runs, side, figure))}{unit} <sub>{each}</sub>"
 
 
 def _number(value: float) -> str:

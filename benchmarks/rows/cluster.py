@@ -18,14 +18,15 @@ from websockets.exceptions import WebSocketException
 from benchmarks import book_load, order_load
 from benchmarks.book_load import Address, Route
 from benchmarks.harness import Figures, Line, Row, Run, check
-from benchmarks.rig import Target, cpu_seconds, serving
+from benchmarks.recording import RECORDING
+from benchmarks.rig import Target, serving
+from benchmarks.rows import busy
 from benchmarks.servers import Nats, Postgres
 from hub import auth
 from hub.store.postgres import import_export
 
 _RETRY_SECONDS = 0.05
 _PATIENCE_SECONDS = 60
-_BOOKS_PER_SECOND = 20
 
 
 @contextmanager
@@ -107,26 +108,20 @@ def _latency(node: int, run: Run) -> Figures:
     return {"book_ms": books["p50_ms"], "order_ms": orders["p50_ms"]}
 
 
-def _leader_cpu(subscribers: int, run: Run) -> Figures:
-    """Less what the leader uses in the same time with the same subscribers and no books."""
-    books = run.size(80, 5)
+def _busy_hour(run: Run) -> Figures:
+    """Every partner is on a gateway. The CPU is for each book that reached the leader."""
+    with _cluster(run.folder, busy.PARTNERS) as (leader, *gateways):
+        figures = busy.busy_hour(gateways, leader, run, 10)
+        skipped = sum(map(_skipped_books, gateways)) / figures["books"]
+    cpu_us = figures["book_cpu_us"] / (1 - skipped)
+    return figures | {"book_cpu_us": cpu_us, "skipped_percent": 100 * skipped}
 
-    async def timed(leader: Target, route: Route) -> Figures:
-        async with book_load.connected(route) as audience:
-            rates = []
-            for publishing in (False, True):
-                began, cpu_began = time.perf_counter(), cpu_seconds(leader.pid)
-                for _ in range(books):
-                    if publishing:
-                        audience.publish()
-                    await asyncio.sleep(1 / _BOOKS_PER_SECOND)
-                await audience.caught_up()
-                took = time.perf_counter() - began
-                rates.append((cpu_seconds(leader.pid) - cpu_began) / took)
-        return {"cpu_us": (rates[1] - rates[0]) * took / books * 1e6}
 
-    with _cluster(run.folder, order_load.PARTNERS) as (leader, *gateways):
-        return uvloop.run(timed(leader, _route(gateways[0], gateways, run.size(subscribers, 2))))
+def _skipped_books(node: Target) -> float:
+    lines = order_load.fetch(node, "/metrics").splitlines()
+    counts = [line.split()[-1] for line in lines if line.startswith(b"hub_skipped_books_total")]
+    check(counts, "a gateway has no metrics")
+    return sum(map(float, counts))
 
 
 ROWS = [
@@ -145,16 +140,17 @@ ROWS = [
         ],
         table="cluster",
     ),
-    Row(
-        "cluster-leader-cpu",
-        {"with 2,000": partial(_leader_cpu, 2_000), "with 200": partial(_leader_cpu, 200)},
-        [
-            Line(
-                "The leader's CPU for each book, with 2,000 subscribers on gateways",
-                *("cpu_us", "with 2,000", "with 200"),
-                at_most=1.25,
-            )
-        ],
-        table="cluster",
-    ),
 ]
+if RECORDING.exists():
+    ROWS.append(
+        Row(
+            "cluster-busy-hour",
+            {"hub": _busy_hour},
+            [
+                Line("The busy hour: the leader's CPU for each book", "book_cpu_us", at_most=80),
+                Line("The same: the share of books that gateways skip", "skipped_percent"),
+                Line("The same: age of the book on show, p99", "age_p99_ms"),
+            ],
+            table="cluster",
+        )
+    )

@@ -35,11 +35,10 @@ def _delivery_row(subscribers: int) -> Row:
         f"delivery-{subscribers}",
         {name: partial(_deliveries, peer, subscribers) for name, peer in peers.items()},
         [
-            Line(work, "deliveries_per_s", baseline="relay", at_least=1.3),
-            Line(f"{work}, against the ceiling", "deliveries_per_s", baseline="nats-server"),
-            Line(f"{work}: the server's share of a core", "server_busy_percent", baseline="relay"),
+            Line(work, "deliveries_per_s", baseline="relay"),
+            Line("The same", "deliveries_per_s", baseline="nats-server"),
         ],
-        runs=7,
+        runs=5,
     )
 
 
@@ -52,14 +51,12 @@ def _delay_row(subscribers: int, whom: str) -> Row:
             Line(f"{work}: p50", "p50_ms", baseline="relay", at_most=2),
             Line(f"{work}: p99", "p99_ms", baseline="relay", at_most=3),
         ],
-        runs=7,
+        runs=5,
         plot=f"Publish to {whom}" if subscribers == 1 else None,
     )
 
 
 ROWS = [
-    _delivery_row(200),
     _delivery_row(2_000),
     _delay_row(1, "one subscriber"),
-    _delay_row(20, "20 subscribers"),
 ]

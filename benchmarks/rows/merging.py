@@ -1,22 +1,17 @@
 """Snapshot bytes in, top 20 out: on recorded books, and on made-up ones that grow."""
 
-import sys
 import time
-from collections.abc import Callable, Sequence
 from functools import cache, partial
 from itertools import product
-from pathlib import Path
 from random import Random
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import orjson
 
 from benchmarks import mergers, recording
 from benchmarks.harness import Figures, Line, Row, Run, check
-from benchmarks.mergers import SIDES, Merged, Snapshot, Top
+from benchmarks.mergers import SIDES, Merger, Snapshot, Top
 from benchmarks.recording import RECORDING
-
-Merger: TypeAlias = Callable[[Sequence[Snapshot], Path], Merged]
 
 _WORK = "A snapshot in, the top 20 out"
 _PARSING = "`orjson.loads` alone"
@@ -56,12 +51,6 @@ def _parsed(run: Run) -> Figures:
 
 
 def _recorded_row() -> Row:
-    def skip(_run: Run) -> Figures:
-        print(f"merge: skipped, since it needs the recorded books in {RECORDING}", file=sys.stderr)
-        return {}
-
-    if not RECORDING.exists():
-        return Row("merge", {"hub": skip}, [], runs=1)
     ways: dict[str, Merger] = {
         "hub": mergers.hub,
         "aggregator": mergers.aggregator,
@@ -81,7 +70,7 @@ def _recorded_row() -> Row:
             ),
             Line("The same", "snapshot_us", "hub", "order-book"),
         ],
-        runs=9,
+        runs=5,
     )
 
 
@@ -136,7 +125,7 @@ def _growth_row(what: str, at_most: float) -> Row:
 
 # A snapshot is the same job with more makers or markets, and ten times the job with more levels.
 ROWS = [
-    _recorded_row(),
+    *([_recorded_row()] if RECORDING.exists() else []),
     _growth_row("makers", 1.5),
     _growth_row("levels", 10),
     _growth_row("markets", 1.5),

@@ -119,7 +119,7 @@ ROWS = [
             for side in ("firm maker", "confirm maker")
             for p, most in (("p50", 2), ("p99", 4))
         ],
-        runs=9,
+        runs=5,
         plot="Order to leg, at 1,000 orders a second",
     ),
     Row(

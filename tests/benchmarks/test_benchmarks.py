@@ -33,9 +33,10 @@ def test_sides_take_turns_and_the_table_judges_their_medians():
         Line("Figure", "work_per_s", at_most=300),
     ]
     row = Row("row", sides, lines)
+    hub, peer = "300/s <sub>900 100 300</sub>", "2,000/s <sub>1,000 5,000 2,000</sub>"
     assert table([row], {"row": measure(row)}).replace("\u00d7", "x").splitlines()[2:] == [
-        "| Ratio | 300/s | peer: 2,000/s | 0.150x | at least 0.4x | **missed** |",
-        "| Figure | 300/s |  |  | at most 300/s | met |",
+        f"| Ratio | {hub} | peer: {peer} | 0.150x | at least 0.4x | **missed** |",
+        f"| Figure | {hub} |  |  | at most 300/s | met |",
     ]
 
 

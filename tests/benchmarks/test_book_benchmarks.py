@@ -6,20 +6,29 @@ import pytest
 
 from benchmarks import book_load
 from benchmarks.harness import Run, WrongResult, measure
-from benchmarks.rows import delivery, merging
+from benchmarks.recording import RECORDING
+from benchmarks.rows import busy, delivery, deltas, merging
 from benchmarks.table import table
 
 SCALE = 0.005
-# Only the `bench` extra installs these.
-PEERS = ("order-book", "nats-server")
+# Only the `bench` extra installs the first two, and a release is slow to install.
+PEERS = ("order-book", "nats-server", "release", "quiet release")
 
 
-@pytest.mark.parametrize("row", [*merging.ROWS, *delivery.ROWS], ids=lambda row: row.name)
+@pytest.mark.parametrize("row", [*merging.ROWS[-3:], *delivery.ROWS], ids=lambda row: row.name)
 def test_a_row_runs(row):
-    if not row.lines:
-        pytest.skip(f"no recorded books in {merging.RECORDING}")
+    run_briefly(row)
+
+
+@pytest.mark.skipif(not RECORDING.exists(), reason=f"no recorded books in {RECORDING}")
+@pytest.mark.parametrize("name", ["merge", "deltas", "busy-hour"])
+def test_a_row_on_recorded_books_runs(name):
+    run_briefly(next(row for row in [*merging.ROWS, *deltas.ROWS, *busy.ROWS] if row.name == name))
+
+
+def run_briefly(row):
     sides = {name: side for name, side in row.sides.items() if name not in PEERS}
-    lines = [line for line in row.lines if line.baseline not in PEERS]
+    lines = [line for line in row.lines if {line.side, line.baseline}.isdisjoint(PEERS)]
     row = replace(row, sides=sides, lines=lines)
     printed = table([row], {row.name: measure(row, SCALE, runs=1)})
     assert all(line.work in printed for line in lines)
@@ -28,7 +37,7 @@ def test_a_row_runs(row):
 def test_a_wrong_top_20_is_noticed(monkeypatch, tmp_path):
     monkeypatch.setattr("hub.messages.book_updates._AS_NUMBERS", (b'{"price":', b',"qty":1', b"}"))
     with pytest.raises(WrongResult, match="a top 20 is wrong"):
-        merging.ROWS[1].sides["3 makers"](Run(tmp_path, SCALE))
+        merging.ROWS[-3].sides["3 makers"](Run(tmp_path, SCALE))
 
 
 def test_a_wrong_delivery_is_noticed(monkeypatch, tmp_path):

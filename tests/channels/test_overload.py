@@ -27,10 +27,11 @@ def sender(hub, partner="fay", channel=BOOK_SET):
 
 
 @asynccontextmanager
-async def never_catching_up(hub, monkeypatch):
+async def never_catching_up(hub, monkeypatch, gateway=None):
     """Fay has sent asks down to 100, and her socket claims to hold ever more."""
     monkeypatch.setattr(book_backlog, "BOOK_LAG_MS", 20)
-    async with sender(hub) as fay:
+    place = (gateway.url, gateway.listener) if gateway else (hub.url, hub.server.listener)
+    async with sending(*place, "fay", BOOK_SET) as fay:
         fay.send(*[book(price) for price in range(139, 99, -1)])
         fay.link.arrived_bytes = lambda: fay.link.received_bytes + 10**6
         await eventually(lambda: metric(hub, "hub_maker_behind"))

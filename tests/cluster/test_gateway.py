@@ -3,6 +3,7 @@
 import asyncio
 import threading
 from contextlib import AsyncExitStack
+from decimal import Decimal
 
 import pytest
 
@@ -12,6 +13,7 @@ from hub.cluster.gateway_session import GatewaySession
 from hub.errors import HubError
 from hub.net import sockets
 from hub.service.clock import monotonic_ms
+from tests.channels.test_overload import metric, never_catching_up
 from tests.cluster.test_pipe import Wire
 from tests.support.sender import record_commands, sending
 from tests.support.wire import (
@@ -23,6 +25,7 @@ from tests.support.wire import (
     SYMBOL,
     Client,
     eventually,
+    levels,
     order,
 )
 
@@ -96,14 +99,14 @@ async def test_a_lost_command_or_answer_gets_the_server_error_and_can_be_resent(
 
 @pytest.mark.parametrize(
     ("channel", "message"),
-    [(EXECUTIONS, {"orderId": "1", "status": 3}), (BOOK_SET, {"symbol": SYMBOL, "asks": [[1, 1]]})],
+    [(EXECUTIONS, {"orderId": "1", "status": 3}), (BOOK_SET, {"asks": [[1, 1]]})],
 )
 async def test_the_leader_waits_for_what_is_unread_on_a_gateway(gateway, hub, channel, message):
     node, service = await gateway(), hub.server.service
     handed = record_commands(service)
     async with sending(node.url, node.listener, "ann", channel) as sender:
         sender.link._transport.pause_reading()
-        sender.send(*[message] * 10)
+        sender.send(*({"symbol": f"A{number}/USDT"} | message for number in range(10)))
         due_ms = monotonic_ms()
         for _ in range(50):
             assert not service.arrivals.has_caught_up("ann", due_ms)
@@ -169,3 +172,44 @@ async def test_a_leader_that_loses_its_lease_does_not_wait_for_a_hung_commit(hub
         assert "server_error" in await orders.text()
     finally:
         thawed.set()
+
+
+async def test_deltas_and_sums_of_any_size_pass_both_ways(gateway, hub):
+    node, most = await gateway(), 10**20 - 1
+    reader, ann = await node.connect("tom", BOOK_GET), await node.maker("ann")
+    await reader.ask({"symbol": SYMBOL, "subscriptionType": 1, "deltas": True})
+    await ann.publish([[101, most], [101, most]], [["1e-30", 1]], seq=1)
+    assert levels((await reader.receive())["book"]["asks"]) == [(101, 2 * most)]
+    await ann.publish([[101, 0], [102, 1]], seq=2, delta=True)
+    assert levels((await reader.receive())["book"]["asks"]) == [(101, 0), (102, 1)]
+    assert await hub.book() == await node.book() == ([(102, 1)], [(Decimal("1e-30"), 1)])
+
+
+async def test_a_gateway_that_is_behind_keeps_its_maker_out_of_routing_until_it_is_gone(
+    gateway, hub, monkeypatch
+):
+    node = await gateway()
+    await (await hub.maker("fay")).publish([[7, 1]], symbol="ETH/USDT")
+    async with never_catching_up(hub, monkeypatch, node):
+        assert await hub.book(symbol="ETH/USDT", executable=True) == ([], [])
+        node.wire.far.close("the gateway has died")
+        assert not metric(hub, "hub_maker_behind")
+    assert await hub.book(symbol="ETH/USDT", executable=True) == ([(7, 1)], [])
+
+
+async def test_what_is_sold_while_a_book_is_on_its_way_to_the_leader_is_not_offered_again(
+    gateway, hub
+):
+    node, tom = await gateway(), await hub.taker()
+    fay, held = await node.maker("fay", asks=[[100, 1]]), []
+    take, node.wire.far.on_message = node.wire.far.on_message, held.append
+    await fay.books.send({"symbol": SYMBOL, "asks": [[100, 1], [101, 1]]})
+    await eventually(lambda: any(b"PublishBook" in each for each in held))
+    held_ms = monotonic_ms()
+    await eventually(lambda: monotonic_ms() > held_ms + 100)
+    await tom.place()
+    await tom.ended()
+    node.wire.far.on_message = take
+    for message in held:
+        take(message)
+    assert await hub.book() == ([(101, 1)], [])

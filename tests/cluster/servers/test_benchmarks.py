@@ -10,4 +10,4 @@ from benchmarks.rows import cluster
 def test_a_row_gives_the_figures_that_its_lines_need(row):
     side = row.lines[0].side
     runs = measure(Row(row.name, {side: row.sides[side]}, row.lines), scale=0.002, runs=1)
-    assert runs[side][0].keys() == {line.figure for line in row.lines}
+    assert runs[side][0].keys() >= {line.figure for line in row.lines}
