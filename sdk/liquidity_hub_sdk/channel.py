@@ -61,6 +61,8 @@ class Channel:
         self.firm = False
         # How long the hub then said that it keeps a book, if it did.
         self.book_ttl_ms: int | None = None
+        # Whether the hub then said that a book may be sent as its changes.
+        self.takes_deltas = False
         self.connections = 0
 
     @property
@@ -78,6 +80,7 @@ class Channel:
         self.latest_seq = int(socket.response.headers.get("Latest-Seq", 0))
         self.firm = socket.response.headers.get("Execution") == "firm"
         self.book_ttl_ms = int(socket.response.headers.get("Book-Ttl-Ms", 0)) or None
+        self.takes_deltas = socket.response.headers.get("Book-Deltas") == "true"
         self._socket, self._connected_at = socket, time.monotonic()
         self.connections += 1
 

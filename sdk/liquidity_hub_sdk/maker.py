@@ -15,7 +15,8 @@ from liquidity_hub_sdk.endpoint import Endpoint
 from liquidity_hub_sdk.errors import ClientError, Refused
 from liquidity_hub_sdk.legs import LegCursor
 from liquidity_hub_sdk.model import Execution, Leg, identifier
-from liquidity_hub_sdk.publisher import Published, Publisher
+from liquidity_hub_sdk.published import Published
+from liquidity_hub_sdk.publisher import Publisher
 from liquidity_hub_sdk.renewer import RenewingPublisher
 from liquidity_hub_sdk.reporter import Reporter
 
@@ -35,7 +36,8 @@ class Maker:
     book's symbol, whether the book is still right. While it says True the book is kept alive, and
     once it says False the book is withdrawn until the next `publish`. Without `vouch` a book
     expires on the hub unless you publish again, and after a reconnect it is sent again only if it
-    is at most `max_book_age` seconds old.
+    is at most `max_book_age` seconds old. With `deltas`, only the levels that have changed go
+    out, if the hub takes that; you still give `publish` the whole book.
 
     What the hub refuses goes to `on_refused`, or without one is raised by the next `publish` or
     `wait`. `on_expired` is given the ID of each leg that ran out of time.
@@ -51,6 +53,7 @@ class Maker:
         resume: str | None = None,
         vouch: Callable[[str], bool] | None = None,
         max_book_age: float = 5.0,
+        deltas: bool = False,
         on_refused: Callable[[Refused], object] | None = None,
         on_expired: Callable[[str], object] | None = None,
         ssl: SSLContext | None = None,
@@ -67,8 +70,14 @@ class Maker:
         self._on_expired = on_expired
         self._cursor = LegCursor(int(resume) if resume else None)
         self._legs = Channel(endpoint, "maker/order/get", lambda: self._cursor.since)
-        self._renewer = None if vouch is None else RenewingPublisher(endpoint, vouch, self._refused)
-        self._publisher = self._renewer or Publisher(endpoint, max_book_age, self._refused)
+        self._renewer = (
+            None
+            if vouch is None
+            else RenewingPublisher(endpoint, vouch, self._refused, deltas=deltas)
+        )
+        self._publisher = self._renewer or Publisher(
+            endpoint, max_book_age, self._refused, deltas=deltas
+        )
         self._reporter = Reporter(endpoint, self._refused)
         # Legs come last: a maker that cannot start must not replace one that is running.
         self._channels = [self._publisher.channel]

@@ -31,7 +31,7 @@ class Level(NamedTuple):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Book:
-    """The merged book, best prices first. While the connection is down: empty, and not `live`."""
+    """The merged book, best prices first. While it is not known: empty, and not `live`."""
 
     symbol: str
     asks: tuple[Level, ...]

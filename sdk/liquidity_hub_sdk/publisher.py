@@ -2,62 +2,34 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from decimal import Decimal
-from typing import Self
+from collections.abc import Callable
+from dataclasses import replace
 
 from liquidity_hub_sdk import wire
-from liquidity_hub_sdk.amounts import Number, amount
-from liquidity_hub_sdk.channel import Change, Channel
+from liquidity_hub_sdk.channel import Change, Channel, log
+from liquidity_hub_sdk.delta_writer import DeltaWriter
 from liquidity_hub_sdk.endpoint import Endpoint
 from liquidity_hub_sdk.errors import Refused
-from liquidity_hub_sdk.model import Level
+from liquidity_hub_sdk.published import Published
+from liquidity_hub_sdk.spellings import may_mean
 
 _RETRY_SECONDS = 0.5
 
 
-@dataclass(slots=True)
-class Published:
-    asks: list[Level]
-    bids: list[Level]
-    last_leg_seq: int | None
-    min_qty: Decimal | None
-    qty_step: Decimal | None
-    time: float
-    sent_time: float = 0.0
-
-    @classmethod
-    def checked(
-        cls,
-        asks: Iterable[tuple[Number, Number]],
-        bids: Iterable[tuple[Number, Number]],
-        last_leg_seq: int | None,
-        min_qty: Number | None,
-        qty_step: Number | None,
-    ) -> Self:
-        return cls(
-            levels("asks", asks),
-            levels("bids", bids),
-            last_leg_seq,
-            _size("min_qty", min_qty),
-            _size("qty_step", qty_step),
-            time.monotonic(),
-        )
-
-    def text(self, symbol: str) -> str:
-        return wire.publication(
-            symbol, self.asks, self.bids, self.last_leg_seq, self.min_qty, self.qty_step
-        )
-
-
 class Publisher:
     def __init__(
-        self, endpoint: Endpoint, max_age: float, on_refused: Callable[[Refused], None]
+        self,
+        endpoint: Endpoint,
+        max_age: float,
+        on_refused: Callable[[Refused], None],
+        *,
+        deltas: bool,
     ) -> None:
         self.channel = Channel(endpoint, "maker/orderbook/set")
         self._max_age = max_age
         self._on_refused = on_refused
+        self._wants_deltas = deltas
+        self._deltas = DeltaWriter()
         self._books: dict[str, Published] = {}
         self._deferred: set[str] = set()
 
@@ -70,10 +42,7 @@ class Publisher:
             if message is Change.CONNECTED:
                 await self._publish_again(list(self._books))
             elif isinstance(message, dict) and (error := wire.refusal(message)):
-                if wire.is_passing(error):
-                    self._deferred.add(wire.subject(error))
-                else:
-                    await self._refused(error)
+                await self._take_refusal(wire.subject(error), error)
 
     async def retry(self) -> None:
         while True:
@@ -96,6 +65,25 @@ class Publisher:
         self._books[symbol] = book
         self._deferred.discard(symbol)
 
+    async def _take_refusal(self, symbol: str, error: Refused) -> None:
+        if error.code == "snapshot_needed":
+            # Every delta that was on its way gets this answer, and one whole book meets them all.
+            if not self._deltas.has_sent_whole_since(symbol, wire.book_seq(error)):
+                log.info("%s: %s", symbol, error)
+                self._deltas.start_again(symbol)
+                if symbol not in self._deferred and not self._has_later_spelling(symbol):
+                    await self._publish_again([symbol])
+            return
+        self._deltas.start_again(symbol)
+        if wire.is_passing(error):
+            self._deferred.add(symbol)
+        else:
+            await self._refused(error)
+
+    def _has_later_spelling(self, symbol: str) -> bool:
+        symbols = list(self._books)
+        return any(may_mean(symbol, later) for later in symbols[symbols.index(symbol) + 1 :])
+
     async def _refused(self, error: Refused) -> None:
         self._on_refused(error)
 
@@ -113,7 +101,7 @@ class Publisher:
                 await self._send_withdrawal(symbol, book)
 
     async def _send_withdrawal(self, symbol: str, book: Published) -> None:
-        await self.channel.send(wire.publication(symbol, [], [], book.last_leg_seq))
+        await self._send(symbol, replace(book, asks=[], bids=[], min_qty=None, qty_step=None))
 
     def _stands(self, symbol: str, book: Published) -> bool:
         """May it be sent again?"""
@@ -121,19 +109,9 @@ class Publisher:
 
     async def _send(self, symbol: str, book: Published) -> None:
         book.sent_time = time.monotonic()
-        await self.channel.send(book.text(symbol))
-
-
-def levels(side: str, pairs: Iterable[tuple[Number, Number]]) -> list[Level]:
-    checked = []
-    for index, pair in enumerate(pairs):
-        # A string of two digits, or a dict of two keys, would unpack as well.
-        if not isinstance(pair, tuple | list) or len(pair) != 2:
-            raise TypeError(f"{side}[{index}] must be a (price, qty) pair")
-        price = amount(f"{side}[{index}].price", pair[0])
-        checked.append(Level(price, amount(f"{side}[{index}].qty", pair[1], zero=True)))
-    return checked
-
-
-def _size(name: str, value: Number | None) -> Decimal | None:
-    return None if value is None else amount(name, value, zero=True)
+        # A hub that knows no deltas would take one for a whole book.
+        if self._wants_deltas and self.channel.takes_deltas:
+            book.sent_text = self._deltas.text(symbol, book, self.channel.connections)
+        else:
+            book.sent_text = book.text(symbol)
+        await self.channel.send(book.sent_text)

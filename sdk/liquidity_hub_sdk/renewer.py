@@ -1,9 +1,7 @@
 """Keeping a book alive while its program vouches for it. In any doubt, the book is withdrawn."""
 
 import asyncio
-import re
 import time
-import unicodedata
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,7 +11,9 @@ from liquidity_hub_sdk.channel import log
 from liquidity_hub_sdk.endpoint import Endpoint
 from liquidity_hub_sdk.errors import ClientError, Refused
 from liquidity_hub_sdk.model import Leg
-from liquidity_hub_sdk.publisher import Published, Publisher
+from liquidity_hub_sdk.published import Published
+from liquidity_hub_sdk.publisher import Publisher
+from liquidity_hub_sdk.spellings import letters_of, may_mean
 
 _VOUCH_SECONDS = 0.1
 # A book is renewed after a third of its lifetime. That is learnt only on connecting, and the
@@ -33,8 +33,10 @@ class RenewingPublisher(Publisher):
         endpoint: Endpoint,
         vouch: Callable[[str], bool],
         on_refused: Callable[[Refused], None],
+        *,
+        deltas: bool,
     ) -> None:
-        super().__init__(endpoint, 0, on_refused)
+        super().__init__(endpoint, 0, on_refused, deltas=deltas)
         self._vouch = vouch
         # The symbols that have been published, by their letters alone.
         self._spellings: dict[str, set[str]] = defaultdict(set)
@@ -55,7 +57,7 @@ class RenewingPublisher(Publisher):
         others = self._other_spellings(symbol)
         to_send = [*filter(self._empty, others), symbol]
         self._keep(symbol, book)
-        self._spellings[letters := _letters(symbol)].add(symbol)
+        self._spellings[letters := letters_of(symbol)].add(symbol)
         self._replaced.update(others)
         self._replaced.discard(symbol)
         self._withdrawn.discard(symbol)
@@ -72,7 +74,7 @@ class RenewingPublisher(Publisher):
         """`leg` is None for a message that the handler does not get."""
         self._latest_seq = seq
         if leg is not None:
-            self._latest_seqs[letters := _letters(leg.symbol)] = seq
+            self._latest_seqs[letters := letters_of(leg.symbol)] = seq
             for symbol in self._spellings.get(letters, ()):
                 self._unreflected.setdefault(symbol, seq)
         elif not self._latest_seqs:
@@ -98,8 +100,8 @@ class RenewingPublisher(Publisher):
                     await self._send(symbol, book)
 
     def _other_spellings(self, symbol: str) -> list[str]:
-        alike = self._spellings.get(_letters(symbol), ())
-        return [each for each in alike if each != symbol and _may_mean(each, symbol)]
+        alike = self._spellings.get(letters_of(symbol), ())
+        return [each for each in alike if each != symbol and may_mean(each, symbol)]
 
     async def _send_latest(self, symbols: list[str]) -> None:
         for symbol in symbols:
@@ -126,7 +128,7 @@ class RenewingPublisher(Publisher):
         symbol = wire.subject(error)
         book = self._books.get(symbol)
         # The hub cuts a long message short.
-        if book is not None and book.text(symbol).startswith(error.original):
+        if book is not None and book.sent_text.startswith(error.original):
             if symbol in self._withdrawn:
                 return
             await self._withdraw(symbol)
@@ -155,17 +157,3 @@ class RenewingPublisher(Publisher):
 
 def _is_empty(book: Published) -> bool:
     return not (book.asks or book.bids)
-
-
-def _name(symbol: str) -> str:
-    return re.sub(r"[_-]", "/", "".join(unicodedata.normalize("NFKC", symbol).upper().split()))
-
-
-def _letters(symbol: str) -> str:
-    return _name(symbol).replace("/", "")
-
-
-def _may_mean(one: str, other: str) -> bool:
-    """Of two symbols with the same letters. ETH/WBTC is not ETHW/BTC, but ETHWBTC may be either."""
-    one, other = _name(one), _name(other)
-    return one == other or "/" not in one or "/" not in other

@@ -71,10 +71,26 @@ class Taker:
             self._listening.cancel()
 
     async def books(
-        self, symbol: str, *, depth: int = 0, executable: bool = False
+        self,
+        symbol: str,
+        *,
+        depth: int = 0,
+        executable: bool = False,
+        deltas: bool = False,
+        interval_ms: int = 0,
     ) -> AsyncGenerator[Book, None]:
-        """The merged book now, and then whenever it changes. A `depth` of 0 is all levels."""
-        request = wire.subscription(identifier("symbol", symbol), depth, executable=executable)
+        """The merged book now, and then whenever it changes. A `depth` of 0 is all levels.
+
+        With `deltas` the hub sends only what has changed, and you still get whole books. It leaves
+        at least `interval_ms` between two updates.
+        """
+        request = wire.subscription(
+            identifier("symbol", symbol),
+            depth,
+            executable=executable,
+            deltas=deltas,
+            interval_ms=interval_ms,
+        )
         async with (
             self._stream(Channel(self._endpoint, "taker/orderbook/get")) as channel,
             aclosing(newest_books(channel, symbol, request)) as books,

@@ -9,11 +9,11 @@ import re
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from liquidity_hub_sdk.amounts import plain
 from liquidity_hub_sdk.errors import Refused
-from liquidity_hub_sdk.model import Book, Execution, Fill, Leg, Level, Report, Side, Status
+from liquidity_hub_sdk.model import Execution, Fill, Leg, Level, Report, Side, Status
 
 Message: TypeAlias = dict[str, Any]
 
@@ -22,6 +22,7 @@ MARKET, LIMIT, STOP = 1, 2, 3
 _EPOCH = datetime.fromtimestamp(0, UTC)
 _MILLISECOND = timedelta(milliseconds=1)
 _FIRST_VALUE = re.compile(r'\{"\w+":("(?:[^"\\]|\\.)*")')
+_BOOK_SEQ = re.compile(_FIRST_VALUE.pattern + r',"seq":([0-9]+)')
 
 
 def decode(data: str | bytes) -> Message:
@@ -67,6 +68,9 @@ def publication(
     last_leg_seq: int | None,
     min_qty: Decimal | None = None,
     qty_step: Decimal | None = None,
+    *,
+    seq: int | None = None,
+    delta: bool = False,
 ) -> str:
     def side(levels: Iterable[Level]) -> list[Message]:
         return [{"price": price, "qty": qty} for price, qty in levels]
@@ -74,6 +78,8 @@ def publication(
     return _encode(
         {
             "symbol": symbol,
+            "seq": seq,
+            "delta": delta or None,
             "asks": side(asks),
             "bids": side(bids),
             "lastLegSeq": last_leg_seq,
@@ -81,6 +87,12 @@ def publication(
             "qtyStep": qty_step,
         }
     )
+
+
+def book_seq(error: Refused) -> int:
+    """The `seq` of the book that was refused, or 0."""
+    found = _BOOK_SEQ.match(error.original)
+    return int(found[2]) if found else 0
 
 
 def read_leg(message: Message) -> Leg | None:
@@ -119,18 +131,43 @@ def execution_report(leg: Leg, execution: Execution) -> str:
 # A taker's messages
 
 
-def subscription(symbol: str, depth: int, *, executable: bool) -> str:
+class BookUpdate(NamedTuple):
+    """In a delta, the sides hold only what has changed. A plain subscription has no checksum."""
+
+    asks: tuple[Level, ...]
+    bids: tuple[Level, ...]
+    seq: int
+    is_delta: bool
+    checksum: int | None
+
+
+def subscription(
+    symbol: str, depth: int, *, executable: bool, deltas: bool, interval_ms: int
+) -> str:
     return _encode(
-        {"symbol": symbol, "depth": depth, "subscriptionType": 1, "executable": executable or None}
+        {
+            "symbol": symbol,
+            "depth": depth,
+            "subscriptionType": 1,
+            "executable": executable or None,
+            "deltas": deltas or None,
+            "intervalMs": interval_ms or None,
+        }
     )
 
 
-def read_book(message: Message) -> Book:
+def read_book(message: Message) -> BookUpdate:
     def side(levels: list[Message]) -> tuple[Level, ...]:
         return tuple(Level(Decimal(level["price"]), Decimal(level["qty"])) for level in levels)
 
     book = message["book"]
-    return Book(symbol=book["symbol"], asks=side(book["asks"]), bids=side(book["bids"]))
+    return BookUpdate(
+        side(book["asks"]),
+        side(book["bids"]),
+        book["seq"],
+        book.get("delta", False),
+        book.get("checksum"),
+    )
 
 
 def order(

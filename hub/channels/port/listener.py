@@ -195,6 +195,7 @@ class Listener:
             response.headers["Execution"] = session.partner.settings.execution.value
         if session.channel is maker_orderbook_set.CHANNEL:
             response.headers["Book-Ttl-Ms"] = str(self._book_ttl_ms())
+            response.headers["Book-Deltas"] = "true"
         accepted = response.status_code == HTTPStatus.SWITCHING_PROTOCOLS
         if accepted and session.channel.prepare:
             await session.channel.prepare(session)

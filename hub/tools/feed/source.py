@@ -16,7 +16,7 @@ from hub.engine.markets.symbols import readings
 from hub.errors import HubError, quoted
 from liquidity_hub_sdk import Level
 from liquidity_hub_sdk.endpoint import one_line
-from liquidity_hub_sdk.publisher import levels
+from liquidity_hub_sdk.published import levels
 
 _ORIGIN = re.compile(r"https?://[^/?#\s]+")
 
