@@ -23,9 +23,16 @@ class Checklist:
 
     def __init__(self, checks: Sequence[Check], transcript: Transcript) -> None:
         self.checks = checks
+        # False once it is too late to try another.
+        self.takes_more = True
         self.results: dict[Check, Result] = {}
         self.on_change: Callable[[Result], None] = lambda result: None
         self._transcript = transcript
+
+    def add(self, *checks: Check) -> None:
+        """For what only some programs do, once this one is seen to."""
+        if self.takes_more:
+            self.checks = [*self.checks, *(check for check in checks if check not in self.checks)]
 
     def settle(self, check: Check, outcome: Mismatch | Skip | str = "") -> None:
         """A string is a pass, with that note."""

@@ -7,7 +7,7 @@ from typing import Any
 
 from conformance.certify.checklist import Check, Checklist
 from conformance.certify.relay import Link, Relay
-from conformance.protocol import Message, decode
+from conformance.protocol import Message, amount, bare_symbol, decode
 from conformance.target import Partner, Target
 from conformance.transcript import Direction, Entry, Transcript
 
@@ -78,11 +78,16 @@ class Examiner(Relay):
     def connected(self, channel: str) -> list[Link]:
         return [link for link in self.links if link.channel == channel and not link.is_cut]
 
-    def cut(self, lost: str = "") -> None:
-        """End all of the candidate's connections as a broken network would."""
-        text = "the tester cuts every connection" + (f"; {lost} is lost" if lost else "")
+    def is_in_market(self, fields: Message) -> bool:
+        return bare_symbol(fields.get("symbol")) == bare_symbol(self.sandbox.symbol)
+
+    def announce(self, text: str) -> None:
         self.transcript.add("", "", "", Direction.EVENT, text)
         self.on_notice(text)
+
+    def cut(self, lost: str = "") -> None:
+        """End all of the candidate's connections as a broken network would."""
+        self.announce("the tester cuts every connection" + (f"; {lost} is lost" if lost else ""))
         self.cuts += 1
         for link in self.links:
             link.cut()
@@ -98,6 +103,11 @@ class Examiner(Relay):
 
     def _write(self, link: Link, direction: Direction, text: str) -> Entry:
         return self.transcript.add(link.partner, link.channel, link.query, direction, text)
+
+
+def is_true(flag: object) -> bool:
+    """As the hub reads it."""
+    return str(flag).lower() == "true" or amount(flag) == 1
 
 
 def _folded(message: Message) -> Message:

@@ -8,6 +8,7 @@ from conformance import shapes
 from conformance.certify import maker_checks as checks
 from conformance.certify.examiner import Examiner, Sandbox
 from conformance.certify.leg_record import LegRecord
+from conformance.certify.maker_deltas import MakerDeltas
 from conformance.certify.relay import Link
 from conformance.parties import Taker
 from conformance.protocol import (
@@ -20,7 +21,6 @@ from conformance.protocol import (
     UNSUBSCRIBE,
     Levels,
     Message,
-    bare_symbol,
 )
 from conformance.results import Mismatch, Skip
 from conformance.scene import Scene
@@ -63,6 +63,7 @@ class MakerExaminer(Examiner):
         self.title = f"Certification of a {'firm' if self._firm else 'confirm'} maker"
         self._taker = Taker(Scene(sandbox.target), sandbox.counterparty)
         self._legs: dict[str, LegRecord] = {}
+        self._deltas = MakerDeltas(self)
         self._lose = _Lose.NOTHING
         self._books = 0
         self._last_book: Message | None = None
@@ -87,7 +88,9 @@ class MakerExaminer(Examiner):
             self._conclude()
             # A moment for the hub's answer to the last book.
             await asyncio.sleep(self.sandbox.target.quiet_seconds)
+            await self._deltas.conclude()
         finally:
+            self._deltas.trial.call_off()
             watch.cancel()
             await self._taker.scene.close()
 
@@ -207,6 +210,7 @@ class MakerExaminer(Examiner):
         self._lose, self._last_book, self._unconfirmed = _Lose.NOTHING, None, False
         for leg in self._legs.values():
             leg.excused |= leg in legs or not (leg.closed_by_maker or leg.expired)
+        self._deltas.note_cut()
         self.cut(lost)
 
     def on_pong(self, link: Link) -> bool:
@@ -218,8 +222,9 @@ class MakerExaminer(Examiner):
         return not (self._firm and self._lose is _Lose.ANSWER)
 
     def from_candidate(self, link: Link, fields: Message) -> bool:
-        in_market = bare_symbol(fields.get("symbol")) == bare_symbol(self.sandbox.symbol)
-        if link.channel == BOOK_SET and in_market:
+        if link.channel == BOOK_SET:
+            self._deltas.from_candidate(link, fields)
+        if link.channel == BOOK_SET and self.is_in_market(fields):
             if self._last_book is not None:
                 gap = fields.entry.seconds - self._last_book.entry.seconds
                 self._longest_gap_seconds = max(gap, self._longest_gap_seconds)
@@ -247,7 +252,7 @@ class MakerExaminer(Examiner):
     def from_hub(self, link: Link, message: Message) -> bool:
         if link.channel == LEGS:
             return self._on_leg(message)
-        if link.channel == BOOK_SET:
+        if link.channel == BOOK_SET and not self._deltas.foresaw(link, message):
             refusal = Mismatch("every book to be taken", message["failure"]["err"], message.entry)
             self.checklist.settle(checks.VALID, refusal)
         elif link.channel == EXECUTIONS:

@@ -4,7 +4,7 @@ from conformance.certify.checklist import Check
 from conformance.protocol import BOOK_SET, EXECUTIONS, LEGS, MAKER_CHANNELS
 from conformance.results import Rule
 
-_BOOKS, _LEGS, _DROPS = "Books", "Legs", "Dropped connections"
+_BOOKS, _LEGS, _DROPS, _DELTAS = "Books", "Legs", "Dropped connections", "Deltas"
 _TRADING = (LEGS, EXECUTIONS)
 
 VALID = Check(
@@ -98,7 +98,30 @@ ONCE = Check(
     "the maker to trade on after a cut in which its answer is lost",
     _TRADING,
 )
+RECOVERS = Check(
+    Rule(
+        "M10",
+        _DELTAS,
+        "A snapshot is sent when the hub asks",
+        "A maker that sends deltas answers `snapshot_needed` with a whole book.",
+    ),
+    "a whole book in answer to snapshot_needed",
+    (BOOK_SET,),
+)
+STARTS_WHOLE = Check(
+    Rule(
+        "M11",
+        _DELTAS,
+        "Each connection starts with a whole book",
+        "On a new connection, the maker sends a symbol's whole book before any delta for it.",
+    ),
+    "the maker to publish again after each cut",
+    (BOOK_SET,),
+    passive=True,
+)
 
+# Only for a maker that sends deltas.
+DELTAS = (RECOVERS, STARTS_WHOLE)
 CONFIRM = (VALID, FRESH, LISTENS, READABLE, IN_TIME, IN_BOUNDS, RETURNS, RESUMES, ONCE)
 # The hub itself fills a firm maker's legs.
 FIRM = tuple(check for check in CONFIRM if check not in (IN_TIME, IN_BOUNDS))

@@ -31,6 +31,7 @@ class Link:
 
     path: str = field(default="", repr=False)
     headers: list[str] = field(default_factory=list, repr=False)
+    # To the client, and then to the hub.
     writers: list[asyncio.StreamWriter] = field(default_factory=list, repr=False)
     is_cut: bool = False
 
@@ -49,6 +50,10 @@ class Link:
     @property
     def resumes(self) -> bool:
         return "since" in parse_qs(self.query.lower())
+
+    def send_to_hub(self, text: str) -> None:
+        """As if the client had sent it."""
+        self.writers[1].write(Frame(Opcode.TEXT, text.encode()).serialize(mask=True))
 
     def cut(self) -> None:
         self.is_cut = True

@@ -2,11 +2,13 @@
 
 import asyncio
 from decimal import Decimal
+from itertools import cycle
 
 from conformance import shapes
 from conformance.certify import taker_checks as checks
 from conformance.certify.examiner import Examiner, Sandbox
 from conformance.certify.relay import Link
+from conformance.certify.taker_deltas import TakerDeltas
 from conformance.parties import Maker, Party, Taker
 from conformance.protocol import (
     BOOK_GET,
@@ -25,9 +27,12 @@ from conformance.protocol import (
 )
 from conformance.results import Mismatch, Skip
 from conformance.scene import Scene
+from conformance.transcript import Direction
 
 _QUOTE_SECONDS = 0.25
 _LEVELS = 5
+# What the best levels shrink to in every other quote, for a taker that must be sent deltas.
+_OTHER_BEST_SIZE = Decimal("0.9")
 # A taker that cannot tick every box is still cut off, this long after its first order.
 _BEFORE_CUT_SECONDS = 15
 # How long the cut waits for a pushed report to lose.
@@ -48,6 +53,7 @@ class TakerExaminer(Examiner):
         self._requested: set[tuple[str, Decimal | int]] = set()
         self._accepted: set[str] = set()
         self._since_cut: set[str] = set()
+        self._deltas = TakerDeltas(self)
         self._losing = False
         self._lost: Message | None = None
 
@@ -59,6 +65,7 @@ class TakerExaminer(Examiner):
         finally:
             for job in jobs:
                 job.cancel()
+            self._deltas.call_off()
             await asyncio.wait(jobs)
             await self._scene.close()
 
@@ -80,6 +87,7 @@ class TakerExaminer(Examiner):
             got = "neither a since below it nor a request about its order"
             checklist.settle(checks.RESUMES, Mismatch(expected, got, self._lost.entry))
         await self.until(lambda: checklist.settled(*checks.TRADING))
+        await self._deltas.conclude()
         # Time for the hub to refuse a request about an unknown order.
         await asyncio.sleep(2 * self.sandbox.target.quiet_seconds)
         checklist.settle(checks.VALID)
@@ -91,16 +99,18 @@ class TakerExaminer(Examiner):
         await maker.enter()
         feed = await watcher.connect(BOOK_GET)
         step = Decimal(1).scaleb(self._price.adjusted() - 3)
-        while True:
+        for shrinks in cycle((False, True)):
             # A leg that comes after this look must not be made good by the book that follows it.
             seq = maker.legs.history[-1]["seq"] if maker.legs.history else 0
             request = watcher.subscription(UNSUBSCRIBE, depth=1, executable=True)
             book = shapes.book_in(await feed.ask(request))
             low = min([self._price, *(price for price, _ in shapes.side_of(book, "asks"))])
             high = max([self._price, *(price for price, _ in shapes.side_of(book, "bids"))])
-            sizes = [Decimal(size) for size in range(1, _LEVELS + 1)]
-            asks = [(high + size * step, size) for size in sizes]
-            bids = [(low - size * step, size) for size in sizes if low > size * step]
+            sizes = {rank: Decimal(rank) for rank in range(1, _LEVELS + 1)}
+            if shrinks and self._deltas.needs_changes:
+                sizes[1] = _OTHER_BEST_SIZE
+            asks = [(high + rank * step, size) for rank, size in sizes.items()]
+            bids = [(low - rank * step, size) for rank, size in sizes.items() if low > rank * step]
             await maker.send_book(shorthand(asks), shorthand(bids) if bids else "", lastLegSeq=seq)
             await asyncio.sleep(_QUOTE_SECONDS)
 
@@ -126,7 +136,18 @@ class TakerExaminer(Examiner):
             if cuts:
                 self._since_cut.add(ORDERS)
 
+    def cut(self, lost: str = "") -> None:
+        self._deltas.call_off()
+        super().cut(lost)
+
+    def on_message(self, link: Link, direction: Direction, text: str) -> str | None:
+        if link.channel == BOOK_GET and direction is Direction.FROM_HUB:
+            text = self._deltas.spoil(link, text)
+        return super().on_message(link, direction, text)
+
     def from_candidate(self, link: Link, fields: Message) -> bool:
+        if link.channel == BOOK_GET:
+            self._deltas.from_candidate(link, fields)
         order_id = str(fields.get("orderid"))
         if kind := amount(fields.get("updatetype")):
             self._requested.add((order_id, kind))
@@ -141,6 +162,7 @@ class TakerExaminer(Examiner):
             self._on_envelope(message)
         elif link.channel == BOOK_GET:
             self.checklist.settle(checks.SUBSCRIBES)
+            self._deltas.from_hub(link, message)
             self._since_cut.update([BOOK_GET] if self.cuts else [])
         elif self._losing and "seq" in message:
             self._losing, self._lost = False, message

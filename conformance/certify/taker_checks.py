@@ -5,6 +5,7 @@ from conformance.protocol import BOOK_GET, LIMIT, MARKET, ORDERS, STOP, TAKER_CH
 from conformance.results import Rule
 
 _TRADING, _DROPS, _ALL = "Trading", "Dropped connections", "Throughout"
+_DELTAS = "Deltas"
 _ORDER_CHANNELS = (ORDERS, UPDATES)
 
 
@@ -88,6 +89,28 @@ VALID = Check(
     TAKER_CHANNELS,
     passive=True,
 )
+SUMS = Check(
+    Rule(
+        "T11",
+        _DELTAS,
+        "A wrong checksum is noticed",
+        "A taker that asks for deltas subscribes again when a `checksum` differs from its own.",
+    ),
+    "a new subscription after a wrong checksum",
+    (BOOK_GET,),
+)
+GAPS = Check(
+    Rule(
+        "T12",
+        _DELTAS,
+        "A gap is noticed",
+        "A taker that asks for deltas subscribes again when `seq` skips a number.",
+    ),
+    "a new subscription after a gap in seq",
+    (BOOK_GET,),
+)
 
+# Only for a taker that asks for deltas.
+DELTAS = (SUMS, GAPS)
 TRADING = (SUBSCRIBES, *PLACES.values(), ASKS, CANCELS, PARTIAL)
 ALL = (*TRADING, RETURNS, RESUMES, VALID)

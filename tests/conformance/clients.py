@@ -154,9 +154,15 @@ class PlainTaker(Program):
         return BOOK_GET, ORDERS, UPDATES + self.query
 
     async def work(self, books, orders, updates):
+        await self.trade(await self.first_asks(books), orders, updates)
+
+    async def first_asks(self, books):
         await books.send(json.dumps({"symbol": SYMBOL, "depth": 1, "subscriptionType": 1}))
         while not (asks := json.loads(await books.recv())["book"]["asks"]):
             pass
+        return asks
+
+    async def trade(self, asks, orders, updates):
         while True:
             for kind in (1, 2, 3):
                 price = asks[0]["price"] * (2 if kind == 3 else 1)

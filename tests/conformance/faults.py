@@ -91,6 +91,15 @@ def gaps(message):
     return None
 
 
+def trimming_left_to_the_taker(book):
+    book["asks"] = [level for level in book["asks"] if level["qty"]]
+
+
+def without_interval(request):
+    if request.get("intervalMs", 0) <= 60_000:
+        request["intervalMs"] = 0
+
+
 # By name: how to make it, the case that names the fault, and words from that case's complaint.
 FAULTS = {
     "key not checked": (KeyNotChecked, "C1.4", "with no key to be refused"),
@@ -141,4 +150,24 @@ FAULTS = {
     "gap in the reports": (lambda: Tamper(UPDATES, gaps), "E9.1", "seq to be 2, got 3"),
     "since ignored": (SinceIgnored, "E9.2", "seq to be 2, got 3"),
     "replay not marked": (ReplaysUnmarked, "E9.6", "replay to be true"),
+    "interval ignored": (
+        lambda: inbound(BOOK_GET, without_interval),
+        "E4.10",
+        "expected no message",
+    ),
+    "delta taken for a whole book": (
+        lambda: inbound(BOOK_SET, lambda book: book.update(delta=False)),
+        "E12.1",
+        "got 4@100.5 5@102",
+    ),
+    "wrong checksum": (
+        lambda: in_books(lambda book: book.update(checksum=0)),
+        "E12.7",
+        "checksum to be",
+    ),
+    "levels beyond the depth not removed": (
+        lambda: in_books(trimming_left_to_the_taker),
+        "E12.9",
+        "asks of 4@100 0@102",
+    ),
 }

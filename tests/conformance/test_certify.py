@@ -2,7 +2,6 @@ import asyncio
 import json
 import re
 import sys
-from decimal import Decimal
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -11,18 +10,16 @@ import pytest
 from conformance.certify import taker
 from conformance.certify.maker import MakerExaminer
 from conformance.certify.session import sit
-from conformance.certify.taker import TakerExaminer
 from conformance.results import Verdict
 from hub.cli.certify import Mode
 from hub.tools.conformance.hubs import sandbox_for
 from tests.conformance import clients
-from tests.conformance.support import relayed
+from tests.conformance.support import LONG_MS, examine, relayed, verdicts
 from tests.support.node import needs_node
 from tests.support.process import HUB, run_hub
 from tests.support.wire import SYMBOL
 
 ROOT = Path(__file__).parents[2]
-LONG_MS = 600_000
 
 
 @pytest.mark.parametrize("language", ["py", pytest.param("mjs", marks=needs_node("ws"))])
@@ -64,30 +61,6 @@ async def test_a_program_started_by_hand_is_told_where_to_connect(tmp_path):
     assert certify.returncode == 0, output.decode()
     assert b"5 passed, 0 failed, 2 skipped" in output
     assert settings["HUB_KEY"] not in (tmp_path / "r.html").read_text()
-
-
-async def examine(program, mode=Mode.CONFIRM, stop_at=None, **timeouts):
-    """The checks that did not pass, by number. It stops early once `stop_at` has failed."""
-    timeouts = {"book_ttl_ms": LONG_MS, "leg_timeout_ms": LONG_MS} | timeouts
-    async with sandbox_for("acme", "the-key", mode, SYMBOL, **timeouts) as sandbox:
-        makes = isinstance(program, clients.PlainMaker)
-        examiner = MakerExaminer(sandbox) if makes else TakerExaminer(sandbox, Decimal(9000))
-        stop = asyncio.Event()
-
-        def on_change(result):
-            if (result.rule.number, result.verdict) == (stop_at, Verdict.FAILED):
-                stop.set()
-
-        examiner.checklist.on_change = on_change
-        async with relayed(examiner, sandbox.url) as url:
-            running = asyncio.create_task(program.run(url, "the-key"))
-            run = await sit(examiner, 90, stop, lambda: None)
-        running.cancel()
-    return {r.rule.number: r for r in run.results if r.verdict is not Verdict.PASSED}
-
-
-def verdicts(results):
-    return {number: result.verdict for number, result in results.items()}
 
 
 async def test_a_maker_that_resends_its_reports_has_not_executed_twice():

@@ -2,6 +2,7 @@
 
 from conformance.cases.extended import (
     connecting,
+    deltas,
     failures,
     legs,
     merged_book,
@@ -26,4 +27,5 @@ SECTIONS = [
     streams.case,
     worked.case,
     failures.case,
+    deltas.case,
 ]

@@ -6,6 +6,8 @@ from conformance.protocol import BOOK_GET, UNSUBSCRIBE
 
 case = Section("E4", "The merged book")
 
+_INTERVAL_MS = 200
+
 
 @case(1, "The book comes at once, even if empty")
 async def at_once(taker: Taker) -> None:
@@ -111,3 +113,22 @@ async def slow_reader(maker: Maker, taker: Taker) -> None:
     slow.resume()
     taker.feed = slow
     await taker.is_sent(f"20@100 {deep}")
+
+
+@case(10, "intervalMs spaces the updates")
+async def interval(maker: Maker, taker: Taker) -> None:
+    """With `intervalMs`, the first book comes at once, and no update follows another within that
+    time. The next shows the book as it is by then. More than 60,000 is refused."""
+    await taker.feed.refuses(taker.subscription(intervalMs=60_001))
+    await taker.feed.ask(taker.subscription(intervalMs=60_000))
+    await maker.publish("1@101")
+    await taker.feed.stays_silent()
+    asked = taker.scene.transcript.seconds
+    await taker.subscribe(intervalMs=_INTERVAL_MS)
+    await taker.is_sent("1@101")
+    await maker.publish("2@101")
+    await maker.publish("3@101")
+    book = await taker.is_sent("3@101")
+    waited_ms = round((book.entry.seconds - asked) * 1000)
+    expected = f"no update for {_INTERVAL_MS} ms"
+    require(waited_ms >= _INTERVAL_MS * 0.9, expected, f"one after {waited_ms} ms", book)
