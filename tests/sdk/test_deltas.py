@@ -196,6 +196,8 @@ async def test_a_refused_delta_is_told_of_and_the_next_book_is_whole(hub, tap, v
         await quote(hub, ann, *DEEP[1:])
     assert [each.code for each in refused] == ["invalid_field"]
     assert '"delta":true' in refused[0].original and len(tap.seen["refusals"]) == 1
+    withdrawal = [0] if vouch else []
+    assert [len(book["asks"]) for book in tap.seen["books"]] == [15, 1, *withdrawal, 14]
 
 
 async def test_under_a_rate_limit_the_newest_book_gets_through(start_hub):
