@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -11,7 +12,7 @@ from liquidity_hub_sdk.delta_writer import DeltaWriter
 from liquidity_hub_sdk.endpoint import Endpoint
 from liquidity_hub_sdk.errors import Refused
 from liquidity_hub_sdk.published import Published
-from liquidity_hub_sdk.spellings import may_mean
+from liquidity_hub_sdk.spellings import letters_of, may_mean
 
 _RETRY_SECONDS = 0.5
 
@@ -32,6 +33,10 @@ class Publisher:
         self._deltas = DeltaWriter()
         self._books: dict[str, Published] = {}
         self._deferred: set[str] = set()
+        # The symbols that have been published, by their letters alone.
+        self._spellings: dict[str, set[str]] = defaultdict(set)
+        # Spellings that a later one has replaced. Sending one again would undo the later's book.
+        self._replaced: set[str] = set()
 
     async def publish(self, symbol: str, book: Published) -> None:
         self._keep(symbol, book)
@@ -64,6 +69,13 @@ class Publisher:
         self._books.pop(symbol, None)
         self._books[symbol] = book
         self._deferred.discard(symbol)
+        self._spellings[letters_of(symbol)].add(symbol)
+        self._replaced.update(self._other_spellings(symbol))
+        self._replaced.discard(symbol)
+
+    def _other_spellings(self, symbol: str) -> list[str]:
+        alike = self._spellings.get(letters_of(symbol), ())
+        return [each for each in alike if each != symbol and may_mean(each, symbol)]
 
     async def _take_refusal(self, symbol: str, error: Refused) -> None:
         if error.code == "snapshot_needed":
@@ -71,7 +83,7 @@ class Publisher:
             if not self._deltas.has_sent_whole_since(symbol, wire.book_seq(error)):
                 log.info("%s: %s", symbol, error)
                 self._deltas.start_again(symbol)
-                if symbol not in self._deferred and not self._has_later_spelling(symbol):
+                if symbol not in self._deferred and symbol not in self._replaced:
                     await self._publish_again([symbol])
             return
         self._deltas.start_again(symbol)
@@ -80,14 +92,11 @@ class Publisher:
         else:
             await self._refused(error)
 
-    def _has_later_spelling(self, symbol: str) -> bool:
-        symbols = list(self._books)
-        return any(may_mean(symbol, later) for later in symbols[symbols.index(symbol) + 1 :])
-
     async def _refused(self, error: Refused) -> None:
         self._on_refused(error)
 
     def _to_retry(self) -> list[str]:
+        self._deferred -= self._replaced
         return [each for each in self._books if each in self._deferred]
 
     async def _publish_again(self, symbols: list[str]) -> None:

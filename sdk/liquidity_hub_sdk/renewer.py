@@ -2,7 +2,6 @@
 
 import asyncio
 import time
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -13,7 +12,7 @@ from liquidity_hub_sdk.errors import ClientError, Refused
 from liquidity_hub_sdk.model import Leg
 from liquidity_hub_sdk.published import Published
 from liquidity_hub_sdk.publisher import Publisher
-from liquidity_hub_sdk.spellings import letters_of, may_mean
+from liquidity_hub_sdk.spellings import letters_of
 
 _VOUCH_SECONDS = 0.1
 # A book is renewed after a third of its lifetime. That is learnt only on connecting, and the
@@ -38,8 +37,6 @@ class RenewingPublisher(Publisher):
     ) -> None:
         super().__init__(endpoint, 0, on_refused, deltas=deltas)
         self._vouch = vouch
-        # The symbols that have been published, by their letters alone.
-        self._spellings: dict[str, set[str]] = defaultdict(set)
         # Books that were withdrawn here and not by the program, so their refusal is not news.
         self._withdrawn: set[str] = set()
         # The `seq` of the latest leg: of all, and by the letters of its symbol.
@@ -49,17 +46,12 @@ class RenewingPublisher(Publisher):
         self._unreflected: dict[str, int] = {}
         # Legs up to here are from before this run, so all of its books reflect them.
         self._earlier_seq = 0
-        # Spellings that a later one has replaced. Sending one again would undo the later's book.
-        self._replaced: set[str] = set()
 
     async def publish(self, symbol: str, book: Published) -> None:
         # All is noted before the first wait, during which another task may publish.
-        others = self._other_spellings(symbol)
-        to_send = [*filter(self._empty, others), symbol]
+        to_send = [*filter(self._empty, self._other_spellings(symbol)), symbol]
         self._keep(symbol, book)
-        self._spellings[letters := letters_of(symbol)].add(symbol)
-        self._replaced.update(others)
-        self._replaced.discard(symbol)
+        letters = letters_of(symbol)
         self._withdrawn.discard(symbol)
         self._unreflected.pop(symbol, None)
         if book.last_leg_seq is not None and self._latest_seqs.get(letters, 0) > book.last_leg_seq:
@@ -99,10 +91,6 @@ class RenewingPublisher(Publisher):
                 elif time.monotonic() - book.sent_time >= pause_seconds and not self._deferred:
                     await self._send(symbol, book)
 
-    def _other_spellings(self, symbol: str) -> list[str]:
-        alike = self._spellings.get(letters_of(symbol), ())
-        return [each for each in alike if each != symbol and may_mean(each, symbol)]
-
     async def _send_latest(self, symbols: list[str]) -> None:
         for symbol in symbols:
             await self._send(symbol, self._books[symbol])
@@ -135,7 +123,7 @@ class RenewingPublisher(Publisher):
         self._on_refused(error)
 
     def _to_retry(self) -> list[str]:
-        self._deferred &= self._books.keys() - self._replaced
+        self._deferred &= self._books.keys()
         return sorted(super()._to_retry(), key=lambda symbol: not _is_empty(self._books[symbol]))
 
     async def _send_withdrawal(self, symbol: str, book: Published) -> None:

@@ -6,7 +6,9 @@ from decimal import Decimal
 import pytest
 
 from hub.amounts import ONE
+from hub.channels.shared.session import Partner
 from hub.engine.markets.books import Books
+from hub.errors import Code, Refusal
 from liquidity_hub_sdk import ClientError, ConnectionFailed, Refused, Side, Status, reporter, wire
 from tests.sdk.partners import Handler, maker, quote, shows, taker
 from tests.sdk.proxy import proxied
@@ -244,6 +246,22 @@ async def test_a_book_over_the_rate_limit_is_sent_again(start_hub):
         for price in range(1, 31):
             await ann.publish(SYMBOL, asks=[(price, 1)], bids=[])
         await shows(hub, [(30, 1)])
+
+
+async def test_but_not_once_another_spelling_has_replaced_it(hub, monkeypatch):
+    spend, limited = Partner.spend, [Refusal(Code.RATE_LIMITED, "rate limit")] * 2
+
+    def refuse_the_first(partner, allowance):
+        if partner.name == "ann" and limited:
+            raise limited.pop()
+        spend(partner, allowance)
+
+    monkeypatch.setattr(Partner, "spend", refuse_the_first)
+    async with maker(hub) as ann:
+        for symbol, price in (("btc-usdt", 1), ("ETH/USDT", 2), (SYMBOL, 3)):
+            await ann.publish(symbol, asks=[(price, 1)], bids=[])
+        await eventually(lambda: hub.server.service.markets.books("ETH/USDT"))
+        assert await hub.book() == ([(3, 1)], [])
 
 
 async def test_a_maker_s_own_sizes_go_with_its_book_and_again_after_a_cut(hub, proxy, monkeypatch):
