@@ -5,6 +5,7 @@ subscriber can tell, from the merged book alone, how old that maker's book on sh
 """
 
 import asyncio
+import math
 import time
 from collections import defaultdict
 from collections.abc import Sequence
@@ -27,9 +28,11 @@ from benchmarks.rig import Target, cpu_seconds
 
 MAKERS = [f"maker{number}" for number in range(10)]
 TAKERS = [f"taker{number}" for number in range(10)]
-WARMING_SECONDS = 1
 
 _PATIENCE_SECONDS = 300
+# Books flow for this much of the orders' time before they begin, and again after they end.
+_SPARE = 0.1
+_BOOKS_AT_ONCE = 1_000
 _NUMBERED = b'"bids":[{"price":60000,"qty":'
 _SYMBOL_AT = len(b'{"responseType":1,"err":null,"book":{"symbol":"M')
 _TEXT = WSMsgType.TEXT
@@ -109,7 +112,7 @@ class _Taker(_Client):
 
 
 def run(load: Load, ready: Event, finished: Event) -> Figures:
-    """`ready` is set once the load is under way. It goes on until `finished` is."""
+    """`ready` is set once the load is under way. `finished` says that all orders have traded."""
     try:
         return uvloop.run(_run(load, ready, finished))
     finally:
@@ -128,7 +131,9 @@ async def _run(load: Load, ready: Event, finished: Event) -> Figures:
             stack.callback(transport.disconnect, graceful=False)
             return transport
 
-        async def all_show(number: int) -> None:
+        async def publish_and_check(number: int) -> None:
+            for market, maker in product(range(load.markets), range(len(makers))):
+                makers[maker].send(_TEXT, _book(maker, market, number))
             deadline, expected = time.monotonic() + _PATIENCE_SECONDS, _merged(load, number)
             for taker, market in product(takers, range(load.markets)):
                 while _levels(taker.latest[market]) != expected[market]:
@@ -144,46 +149,41 @@ async def _run(load: Load, ready: Event, finished: Event) -> Figures:
             for market in range(load.markets):
                 request = {"symbol": symbol(market), "depth": DEPTH, "subscriptionType": 1}
                 transport.send(_TEXT, orjson.dumps(request))
-        for market, maker in product(range(load.markets), range(len(makers))):
-            makers[maker].send(_TEXT, _book(maker, market, 1))
-        await all_show(1)
+        await publish_and_check(1)
         if not load.books_per_second:
             ready.set()
             await asyncio.to_thread(finished.wait)
             return {}
         began, cpu_began = time.perf_counter(), cpu_seconds(load.engine.pid)
-        rounds = await _publish(load, makers, began, ready, finished)
+        rounds = await _publish(load, makers, began, ready)
         cpu, took = cpu_seconds(load.engine.pid) - cpu_began, time.perf_counter() - began
         while min(len(times) for taker in takers for times in taker.shown_at) <= rounds:
             check(not any(client.fault for client in clients), "a connection failed")
             check(time.perf_counter() < began + _PATIENCE_SECONDS, "a book never came")
             await asyncio.sleep(0.005)
-        await all_show(rounds + 1)
+        ages = _ages(load, takers, began)
+        await asyncio.to_thread(finished.wait)
+        await publish_and_check(rounds + 2)
     books = rounds * load.markets * len(MAKERS)
     used = {"books": books, "book_cpu_us": cpu / books * 1e6, "cpu_percent": 100 * cpu / took}
-    return _ages(load, takers, began) | used
+    return ages | used
 
 
-async def _publish(
-    load: Load, makers: list[WSTransport], began: float, ready: Event, finished: Event
-) -> int:
+async def _publish(load: Load, makers: list[WSTransport], began: float, ready: Event) -> int:
     """Spread evenly, with every book sent as soon as it is due. Returns how many rounds it made."""
-    per_round = load.markets * len(makers)
-    sent, per_second, rounds_left = 0, per_round * load.books_per_second, 2
-    while True:
+    per_round, sent = load.markets * len(makers), 0
+    rounds = math.ceil((1 + 2 * _SPARE) * load.seconds * load.books_per_second) + 2
+    asyncio.get_running_loop().call_later(_SPARE * load.seconds, ready.set)
+    while sent < rounds * per_round:
         await asyncio.sleep(0.001)
-        for index in range(sent, int((time.perf_counter() - began) * per_second)):
-            rounds, place = divmod(index, per_round)
-            if not place:
-                if rounds >= min(WARMING_SECONDS, load.seconds) * load.books_per_second:
-                    ready.set()
-                # A whole round follows the last order, so that the books reflect all legs.
-                if not (rounds_left := rounds_left - finished.is_set()):
-                    return rounds
-            turn, maker = divmod(place, len(makers))
+        due = int((time.perf_counter() - began) * per_round * load.books_per_second)
+        # A little at a time, so that the takers go on reading.
+        for index in range(sent, min(due, sent + _BOOKS_AT_ONCE, rounds * per_round)):
+            turn, maker = divmod(index % per_round, len(makers))
             market = (turn + maker * load.markets // len(makers)) % load.markets
-            makers[maker].send(_TEXT, _book(maker, market, rounds + 2))
+            makers[maker].send(_TEXT, _book(maker, market, index // per_round + 2))
             sent += 1
+    return rounds
 
 
 def _ages(load: Load, takers: list[_Taker], began: float) -> Figures:

@@ -60,7 +60,7 @@ async def _order_to_leg(load: Load) -> Figures:
             order_load.connected(node, TAKERS[0], "taker/order/set")
         )
         due = await order_load.paced(taker, orders, _ORDERS_PER_SECOND)
-        async with asyncio.timeout(120):
+        async with asyncio.timeout(300):
             while sum(len(maker.messages) for maker in makers) < count and not taker.messages:
                 await asyncio.sleep(0.01)
     came = {
