@@ -79,7 +79,7 @@ ENDED_LEGS_PER_BOOK = 10_000
 # Breaks remembered on one leg so that a repeat is stored once. Past this, repeats are stored too.
 BREAKS_PER_LEG = 64
 # Connections to the web port. Past this, the oldest from the busiest address is dropped.
-WEB_CONNECTIONS = 2_000
+WEB_CONNECTIONS = 8_000
 # On one of them: a request's line and headers, and requests that wait behind an unanswered one.
 # Past either, it is closed.
 HTTP_HEAD_BYTES = 64 * KIB
@@ -89,6 +89,14 @@ BODY_SECONDS = 10
 UPLOAD_SECONDS = 120
 # Longer than a load balancer's usual 60, so that it never sends on a connection as that closes.
 KEEP_ALIVE_SECONDS = 75
+# Of the hub's time, what one reader of the web port gets, and what all get together. Past either,
+# reading requests wait. A reader that has been idle may use its share of that time at once.
+READER_SHARE = 0.2
+ALL_READERS_SHARE = 0.5
+READING_BURST_SECONDS = 0.25
+# A long answer is worked out in slices of this length, and a statement read in pages of this many.
+READING_SLICE_SECONDS = 0.0002
+STATEMENT_PAGE = 128
 # A write or a look-up that takes longer fails the health check.
 STALLED_STORE_SECONDS = 5
 # For one account: orders that wait for funds, and withdrawals that wait for the operator.
@@ -129,6 +137,8 @@ PROPOSALS = 1_000
 PIPE_PACKET_BYTES = 256 * KIB
 PIPE_WINDOW_PACKETS = 64
 PIPE_BUFFER_BYTES = 512 * MIB
+# What the leader sends of one answer, or to one page, before it waits for the gateway's client.
+TUNNEL_WINDOW_BYTES = 256 * KIB
 # Books of one connection that a gateway forwards before it waits for the leader to have run them.
 BOOKS_IN_FLIGHT_BYTES = 256 * KIB
 # Addresses whose bad keys are counted. Past this, the oldest is forgotten.
@@ -141,6 +151,21 @@ RECENT_REFUSALS = 20
 REFUSED_EXCERPT_BYTES = 400
 # Steps shown of one order's life. Past this, the middle ones are left out.
 TIMELINE_STEPS = 1_000
+
+# The pages' sockets: on the hub, and of one user, one of the staff or one visitor's address. Past
+# either, a new one is refused.
+PAGES = 5_000
+PAGES_PER_READER = 64
+# What one page watches at a time; one message from it; and what it sends in a second, with a burst
+# of PAGE_BURST_BYTES. Past any of these, its socket is closed.
+WATCHES_PER_PAGE = 16
+PAGE_MESSAGE_BYTES = 4 * KIB
+PAGE_BYTES_PER_SECOND = 2 * KIB
+PAGE_BURST_BYTES = 32 * KIB
+# One answer for a page that is not the staff's. Past this, the page gets an error in its place.
+PAGE_ANSWER_BYTES = 128 * KIB
+# How long a pushed answer may take to be worked out. Past this, its panel is told that it failed.
+PAGE_ANSWER_SECONDS = 10
 
 # The pages.
 SESSION_MS = 12 * 3_600_000

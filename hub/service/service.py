@@ -37,6 +37,7 @@ from hub.service.queries.accounts import AccountQueries
 from hub.service.queries.markets import MarketQueries
 from hub.service.queries.partners import PartnerQueries
 from hub.service.sequencer import Reply
+from hub.service.shares import counted, current_meter
 from hub.store.base import BaseStore
 
 T = TypeVar("T")
@@ -83,6 +84,8 @@ class Service(Backend):
         # Apart, so that partners' replays never wait behind the web port's questions.
         self._historian = ThreadPoolExecutor(2, "hub-history")
         self._reader = ThreadPoolExecutor(2, "hub-reader")
+        # For the look-ups of orders, cancels and other changes, which wait behind no mere reader.
+        self._prompt_reader = ThreadPoolExecutor(2, "hub-prompt-reader")
         self._closed = False
         # How many `write`s have ended. While it stands still, no key or session has changed.
         self.writes = 0
@@ -105,7 +108,7 @@ class Service(Backend):
         if self._scrubbing:
             self._scrubbing.cancel()
         self._closed = True
-        for threads in (self._driver, self._historian, self._reader):
+        for threads in (self._driver, self._historian, self._reader, self._prompt_reader):
             await asyncio.to_thread(threads.shutdown)
 
     async def drain(self) -> None:
@@ -205,9 +208,18 @@ class Service(Backend):
         self, query: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs
     ) -> T:
         """Ask the store something, for the web port."""
+        return await self._read(partial(self._store.read, query, *args, **kwargs))
+
+    async def peek(
+        self, query: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        """The same, where the latest commits do not matter: see `BaseStore.peek`."""
+        return await self._read(partial(self._store.peek, query, *args, **kwargs))
+
+    async def _read(self, job: Callable[[], T]) -> T:
+        threads = self._reader if current_meter() else self._prompt_reader
         with self._using_store():
-            job = partial(self._store.read, query, *args, **kwargs)
-            return await self._loop.run_in_executor(self._reader, job)
+            return await self._loop.run_in_executor(threads, counted(job))
 
     async def write(
         self, change: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs

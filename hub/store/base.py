@@ -48,6 +48,16 @@ class BaseStore(ABC):
     ) -> T:
         """Run a function on the data as it is at one instant."""
 
+    def peek(
+        self, query: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        """`read` for one statement, which no commit waits for.
+
+        It sees every `write`, and what an earlier `read` saw, but may miss the latest commits.
+        """
+        with self._connected() as connection:
+            return query(connection, *args, **kwargs)
+
     def scrub(self) -> bool:
         """Remove the last traces of deleted rows. False if that must be tried again later."""
         return True

@@ -1,6 +1,5 @@
 """Questions about the past. Lists are newest first, and `before` is the last ID already seen."""
 
-from collections.abc import Iterator
 from typing import Any, TypeVar
 
 from sqlalchemy import ColumnElement, Connection, Table, func, select, tuple_
@@ -21,8 +20,6 @@ from hub.store import schema
 from hub.store.tables import records
 
 T = TypeVar("T")
-
-_TRADES_PER_READ = 2_000
 
 
 def orders(
@@ -98,16 +95,10 @@ def market_trades(
 
 
 def account_trades(
-    connection: Connection,
-    before: int | None,
-    limit: int,
-    account: str,
-    period_ms: tuple[int, int] | None = None,
+    connection: Connection, before: int | None, limit: int, account: str
 ) -> list[Trade]:
     trades = schema.trades.c
     query = select(trades.body).order_by(trades.time_ms.desc(), trades.execution_id.desc())
-    if period_ms is not None:
-        query = query.where(trades.time_ms >= period_ms[0], trades.time_ms < period_ms[1])
     if before is not None:
         time_ms = connection.scalar(select(trades.time_ms).where(trades.execution_id == before))
         query = query.where(tuple_(trades.time_ms, trades.execution_id) < (time_ms or 0, before))
@@ -117,13 +108,6 @@ def account_trades(
         for trade in records(connection, query.where(side == account).limit(limit), Trade)
     }
     return [found[key] for key in sorted(found, reverse=True)[:limit]]
-
-
-def trades_in(connection: Connection, account: str, period_ms: tuple[int, int]) -> Iterator[Trade]:
-    before = None
-    while page := account_trades(connection, before, _TRADES_PER_READ, account, period_ms):
-        yield from page
-        before = page[-1].execution_id
 
 
 def transfers(
@@ -138,16 +122,6 @@ def transfers(
     filters = _filters(table, {"account": account}, only_open)
     found = _page(connection, table, Transfer, before, limit, *filters)
     return sorted(found, key=lambda transfer: -transfer.transfer_id)
-
-
-def transfers_in(
-    connection: Connection, account: str, period_ms: tuple[int, int]
-) -> list[Transfer]:
-    table = schema.transfers.c
-    query = select(table.body).where(
-        table.account == account, table.time_ms >= period_ms[0], table.time_ms < period_ms[1]
-    )
-    return sorted(records(connection, query, Transfer), key=lambda t: (t.time_ms, t.transfer_id))
 
 
 def breaks(

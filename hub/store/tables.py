@@ -87,11 +87,16 @@ def breaks_of(connection: Connection, legs: Iterable[Leg]) -> list[Break]:
 
 def lines(connection: Connection, query: Select[Any]) -> list[str]:
     """The query's one column, in no particular order. JSON never holds a bare newline."""
-    return _split(connection.scalar(_joined(query)))
+    return _split(connection.scalar(joined(query)))
 
 
 def records(connection: Connection, query: Select[Any], kind: type[T]) -> list[T]:
     return unseal(lines(connection, query), kind)
+
+
+def unsealed(text: str | None, kind: type[T]) -> list[T]:
+    """The records in what a `joined` query gave."""
+    return unseal(_split(text), kind)
 
 
 def _fetch(
@@ -99,11 +104,11 @@ def _fetch(
 ) -> list[T]:
     found: list[T] = []
     for piece in in_pieces(keys):
-        found += unseal(_split(connection.scalar(query, {"keys": piece, **more})), kind)
+        found += unsealed(connection.scalar(query, {"keys": piece, **more}), kind)
     return found
 
 
-def _joined(query: Select[Any]) -> Select[Any]:
+def joined(query: Select[Any]) -> Select[Any]:
     return select(func.aggregate_strings(query.subquery().c[0], "\n"))
 
 
@@ -115,11 +120,11 @@ def _by(column: Column[Any]) -> Select[Any]:
     return select(column.table.c.body).where(column.in_(bindparam("keys", expanding=True)))
 
 
-_ORDERS = _joined(_by(schema.orders.c.order_id).where(schema.orders.c.owner == bindparam("owner")))
+_ORDERS = joined(_by(schema.orders.c.order_id).where(schema.orders.c.owner == bindparam("owner")))
 _OTHERS = {
-    Leg: _joined(_by(schema.legs.c.leg_id)),
-    Transfer: _joined(_by(schema.transfers.c.key)),
-    Break: _joined(_by(schema.breaks.c.break_id)),
+    Leg: joined(_by(schema.legs.c.leg_id)),
+    Transfer: joined(_by(schema.transfers.c.key)),
+    Break: joined(_by(schema.breaks.c.break_id)),
 }
 
 

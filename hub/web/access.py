@@ -9,7 +9,7 @@ from fastapi import Request
 
 from hub import auth
 from hub.config import Config
-from hub.config.sandbox import SandboxConfig
+from hub.config.sandbox import ANYONE, SandboxConfig
 from hub.config.summary import SHOWN_DIGEST_CHARS
 from hub.errors import Code, Refusal, Throttled, quoted
 from hub.limits import BURST_SECONDS, LOGGED_DENIALS, PUBLIC_READS, WEB_CONNECTIONS
@@ -19,11 +19,13 @@ from hub.net.long_jobs import LongJobs
 from hub.service.clock import now_ms
 from hub.service.notices import Notices
 from hub.service.service import Service
+from hub.service.shares import Shares, current_meter, take_turn
 from hub.service.vault import Vault
 from hub.store.people import keys, users
 from hub.web import staff
 from hub.web.caller import Caller, Need
 from hub.web.front import address_of, is_for_staff
+from hub.web.reading import SharedAnswers
 from hub.web.sessions import CSRF_HEADER, Session, Sessions
 from hub.web.throttle import Throttle, visitor
 
@@ -46,6 +48,8 @@ class Access:
         self.vault = vault
         self.notices = notices
         self.sessions = Sessions(service, config)
+        self.shares = Shares()
+        self.answers = SharedAnswers()
         # By account, or by a visitor's address.
         self.long_views = lru_cache(WEB_CONNECTIONS)(lambda caller: LongJobs())
         self._bad_keys = BadKeys()
@@ -82,7 +86,15 @@ class Access:
                     raise _WrongKey
 
         caller.check_again = check_again
+        if current_meter():
+            await take_turn(caller.actor or caller.owner)
+            await check_again()
         return caller
+
+    async def admit_anyone(self, request: Request, account: str | None = ANYONE) -> Caller:
+        """With no key: in a sandbox, or with no `account`, to market data."""
+        await take_turn(visitor(request))
+        return Caller(self.service, account)
 
     async def admit_onlooker(
         self, request: Request, key: str | None, account: str | None, need: Need
@@ -91,7 +103,7 @@ class Access:
         is_open = not key and not account and self.config().portal.enabled
         if is_open and not await self.sessions.calling(request):
             self._public_reads.spend(visitor(request))
-            return Caller(self.service)
+            return await self.admit_anyone(request, None)
         return await self.admit(request, key, account, need)
 
     async def _identify(self, request: Request, key: str | None, account: str | None) -> Caller:
@@ -146,7 +158,7 @@ class Access:
         partners = self.config().partners.items()
         if holders := [name for name, each in partners if auth.matches(digest, each.key_sha256)]:
             return self._itself(holders[0])
-        key = await self.service.read(keys.find, digest)
+        key = await self.service.peek(keys.find, digest)
         if key is None:
             raise _WrongKey
         if key.grant.has_expired(now_ms()):

@@ -15,6 +15,7 @@ from hub.web.api import accounts, approvals, keys, markets, orders, plain, risk,
 from hub.web.api.shortcut import WithShortcut
 from hub.web.needs import DEPOSITING
 from hub.web.portal import review
+from hub.web.reading import Metered
 from hub.web.second_approval import Approvals
 
 
@@ -40,6 +41,7 @@ def create_app(
     app.set_shortcut("/api/deposits", transfers.record_deposit, DEPOSITING, 201)
     errors.install(app)
     pages.install(app)
+    app.add_middleware(Metered, shares=app.state.access.shares)
     for router in (
         *(orders.router, transfers.router, markets.router, accounts.router, plain.router),
         *(accounts.operator_router, transfers.operator_router, risk.operator_router),

@@ -14,7 +14,7 @@ from sqlalchemy import Connection
 from hub.auth import Scope
 from hub.engine.answers import Answer
 from hub.engine.commands import Audited, Operation, Request
-from hub.engine.facts.money import AccountKind, account_kind
+from hub.engine.facts.money import AccountKind, account_kind, is_paper
 from hub.errors import Code, Refusal
 from hub.service.service import Service
 from hub.store.people import keys, kyc
@@ -57,6 +57,11 @@ class Caller:
     @property
     def operator(self) -> bool:
         return self.person is not None
+
+    @property
+    def is_paper(self) -> bool:
+        """Its books then have the reference books in them."""
+        return is_paper(self.account or "")
 
     @property
     def owner(self) -> str:

@@ -7,7 +7,6 @@ from fastapi import Depends, Header, Request, Security
 from fastapi.security import APIKeyHeader
 
 from hub.auth import Scope
-from hub.config.sandbox import ANYONE
 from hub.web.access import access_of
 from hub.web.caller import Caller, Need
 from hub.web.staff import Duty
@@ -23,7 +22,7 @@ def _account(need: Need, *, open_in_sandbox: bool = False) -> Callable[..., Awai
     async def admit(request: Request, key: _Key, account: _Account = None) -> Caller:
         access = access_of(request)
         if open_in_sandbox and key is None and access.sandbox:
-            return Caller(access.service, ANYONE)
+            return await access.admit_anyone(request)
         return await access.admit(request, key, account, need)
 
     return admit
@@ -39,7 +38,7 @@ def _staff(duty: Duty) -> Callable[..., Awaitable[Caller]]:
 async def _onlooker(request: Request, key: _Key, account: _Account = None) -> Caller:
     access = access_of(request)
     if key is None and account is None and access.sandbox:
-        return Caller(access.service, ANYONE)
+        return await access.admit_anyone(request)
     return await access.admit_onlooker(request, key, account, _MARKET_DATA)
 
 

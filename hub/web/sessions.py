@@ -90,7 +90,7 @@ class Sessions:
         if not token or not is_open:
             return None
         digest, person = auth.digest(token), None
-        subject = await self._service.read(sessions.subject_of, digest, role.value, now_ms())
+        subject = await self._service.peek(sessions.subject_of, digest, role.value, now_ms())
         if subject is None:
             return None
         if role is Role.OPERATOR:

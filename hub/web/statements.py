@@ -1,18 +1,35 @@
-"""An account's day: its fills, fees and transfers, and what they come to in each asset."""
+"""An account's day: its fills, fees and transfers, and what they come to in each asset.
 
+A day can be long, so it is written out a page at a time, in its reader's turns. The totals come
+last, and a statement that breaks off never gets them.
+"""
+
+import asyncio
+import codecs
 import csv
 import io
 from collections import Counter
+from collections.abc import AsyncIterator, Iterable, Mapping
 from datetime import date
 
-from sqlalchemy import Connection
+import orjson
+import structlog
+from fastapi import Response
+from fastapi.responses import StreamingResponse
+from starlette.types import Receive, Scope, Send
 from typing_extensions import TypedDict
 
 from hub.amounts import ONE, format_value
-from hub.engine.facts.money import DAY_MS, TransferStatus
+from hub.engine.facts.money import DAY_MS, Trade, Transfer
 from hub.engine.facts.orders import Side, assets
-from hub.store import history
+from hub.errors import Refusal
+from hub.limits import STATEMENT_PAGE
+from hub.service.service import Service
+from hub.service.shares import in_slices, take_next_turn
+from hub.store import day as stored
 from hub.web import views
+
+log = structlog.get_logger()
 
 _COLUMNS = (
     *("row", "time", "id", "reference", "symbol", "side", "role", "price", "quantity", "total"),
@@ -38,28 +55,40 @@ class Statement(TypedDict):
     totals: list[Net]
 
 
-def statement(connection: Connection, account: str, day: date) -> Statement:
+async def respond(service: Service, account: str, day: date, *, as_csv: bool) -> Response:
     start_ms = (day - date(1970, 1, 1)).days * DAY_MS
-    period_ms = (start_ms, start_ms + DAY_MS)
-    trades = list(history.trades_in(connection, account, period_ms))[::-1]
-    transfers = history.transfers_in(connection, account, period_ms)
-    transfers = [each for each in transfers if each.status is TransferStatus.DONE]
-    traded, fees, transferred = Counter[str](), Counter[str](), Counter[str]()
-    for trade in trades:
-        base, quote = assets(trade.market)
-        for side in trade.sides_of(account):
-            sign = 1 if side is Side.BUY else -1
-            traded[base] += sign * trade.qty * ONE
-            traded[quote] -= sign * trade.qty * trade.price
-            fees[trade.fee_asset(side)] += trade.party(side).fee
-    for payment in (each.payment for each in transfers):
-        transferred[payment.asset] += payment.amount * ONE * (1 if payment.kind.incoming else -1)
-    return {
-        "account": account,
-        "day": day.isoformat(),
-        "fills": views.fills_of(account, trades),
-        "transfers": [views.transfer(each) for each in transfers],
-        "totals": [
+    reader = _Reader(service, await service.read(stored.cut, account, start_ms, start_ms + DAY_MS))
+    if not as_csv:
+        return _Download(_json(reader, account, day), media_type="application/json")
+    name = f"{account.replace(':', '-')}-{day}.csv"
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return _Download(_csv(reader), media_type="text/csv", headers=headers)
+
+
+class _Reader:
+    """Gives the fills, then the transfers, and adds them up as it goes."""
+
+    def __init__(self, service: Service, cut: stored.Cut) -> None:
+        self._read, self._cut = service.peek, cut
+        self._traded, self._fees, self._transferred = Counter[str](), Counter[str](), Counter[str]()
+
+    async def fills(self) -> AsyncIterator[list[views.Fill]]:
+        last = None
+        while trades := await self._read(stored.trades, self._cut, last):
+            last = trades[-1]
+            yield [fill for fills in await in_slices(self._add_trade, trades) for fill in fills]
+            await take_next_turn()
+
+    async def transfers(self) -> AsyncIterator[list[views.Transfer]]:
+        ids = self._cut.transfer_ids
+        for start in range(0, len(ids), STATEMENT_PAGE):
+            if done := await self._read(stored.transfers, ids[start : start + STATEMENT_PAGE]):
+                yield await in_slices(self._add_transfer, done)
+            await take_next_turn()
+
+    def totals(self) -> list[Net]:
+        traded, fees, transferred = self._traded, self._fees, self._transferred
+        return [
             {
                 "asset": asset,
                 "traded": format_value(traded[asset]),
@@ -68,28 +97,85 @@ def statement(connection: Connection, account: str, day: date) -> Statement:
                 "transferred": format_value(transferred[asset]),
             }
             for asset in sorted(traded.keys() | transferred.keys())
-        ],
-    }
+        ]
+
+    def _add_trade(self, trade: Trade) -> list[views.Fill]:
+        (base, quote), sides = assets(trade.market), trade.sides_of(self._cut.account)
+        for side in sides:
+            sign = 1 if side is Side.BUY else -1
+            self._traded[base] += sign * trade.qty * ONE
+            self._traded[quote] -= sign * trade.qty * trade.price
+            self._fees[trade.fee_asset(side)] += trade.party(side).fee
+        return [views.fill(trade, side) for side in sides]
+
+    def _add_transfer(self, transfer: Transfer) -> views.Transfer:
+        payment = transfer.payment
+        sign = 1 if payment.kind.incoming else -1
+        self._transferred[payment.asset] += sign * payment.amount * ONE
+        return views.transfer(transfer)
 
 
-def as_csv(statement: Statement) -> bytes:
+async def _json(reader: _Reader, account: str, day: date) -> AsyncIterator[bytes]:
+    yield orjson.dumps({"account": account, "day": day.isoformat()})[:-1]
+    for name, pages in ((b"fills", reader.fills()), (b"transfers", reader.transfers())):
+        yield b',"%b":[' % name
+        comma = b""
+        async for page in pages:
+            yield comma + orjson.dumps(page)[1:-1]
+            comma = b","
+        yield b"]"
+    yield b',"totals":%b}' % orjson.dumps(reader.totals())
+
+
+async def _csv(reader: _Reader) -> AsyncIterator[bytes]:
     """One table. The byte-order mark is what makes Excel read it as UTF-8."""
+    yield codecs.BOM_UTF8 + await _lines([dict(zip(_COLUMNS, _COLUMNS, strict=True))])
+    async for fills in reader.fills():
+        yield await _lines(map(_fill_row, fills))
+    async for transfers in reader.transfers():
+        yield await _lines(map(_transfer_row, transfers))
+    yield await _lines({**each, "row": "total", "fee": each["fees"]} for each in reader.totals())
+
+
+async def _lines(rows: Iterable[Mapping[str, object]]) -> bytes:
     output = io.StringIO()
     writer = csv.DictWriter(output, _COLUMNS, extrasaction="ignore", quoting=csv.QUOTE_ALL)
-    writer.writeheader()
-    for fill in statement["fills"]:
-        own = _heading("fill", fill["time"], fill["id"], fill["orderId"])
-        writer.writerow({**fill, **own, "asset": fill["feeAsset"]})
-    for each in statement["transfers"]:
-        sign = "" if each["kind"].incoming else "-"
-        own = _heading(each["kind"], each["time"], each["id"], each["reference"])
-        writer.writerow({**own, "asset": each["asset"], "transferred": sign + each["amount"]})
-    for total in statement["totals"]:
-        writer.writerow({**total, "row": "total", "fee": total["fees"]})
-    return output.getvalue().encode("utf-8-sig")
+    await in_slices(writer.writerow, rows)
+    return output.getvalue().encode()
+
+
+def _fill_row(fill: views.Fill) -> dict[str, object]:
+    own = _heading("fill", fill["time"], fill["id"], fill["orderId"])
+    return {**fill, **own, "asset": fill["feeAsset"]}
+
+
+def _transfer_row(transfer: views.Transfer) -> dict[str, str]:
+    sign = "" if transfer["kind"].incoming else "-"
+    own = _heading(transfer["kind"], transfer["time"], transfer["id"], transfer["reference"])
+    return {**own, "asset": transfer["asset"], "transferred": sign + transfer["amount"]}
 
 
 def _heading(row: str, time_ms: int, hub_id: str, reference: str) -> dict[str, str]:
     """The apostrophe keeps a spreadsheet from running an ID as a formula, or rounding it."""
     time = f"{views.date_time(time_ms)}Z"
     return {"row": row, "time": time, "id": f"'{hub_id}", "reference": f"'{reference}"}
+
+
+class _Download(StreamingResponse):
+    """Starlette's own would write on a task of its own, where the work is not counted."""
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        gone = asyncio.create_task(self.listen_for_disconnect(receive))
+        try:
+            start = {"status": self.status_code, "headers": self.raw_headers}
+            await send({"type": "http.response.start", **start})
+            async for part in self.body_iterator:
+                if gone.done():
+                    return
+                await send({"type": "http.response.body", "body": part, "more_body": True})
+            await send({"type": "http.response.body", "body": b""})
+        except Refusal as refusal:
+            # The server then closes the connection without the last chunk, which clients notice.
+            log.warning("a statement broke off", reason=refusal.reason)
+        finally:
+            gone.cancel()

@@ -3,14 +3,16 @@
 import re
 from typing import Annotated, Literal
 
-from fastapi import Query
+from fastapi import Query, Request, Response
 
 from hub.engine.facts.orders import Side
 from hub.errors import Code, Refusal
 from hub.messages.fields import TIME_FORMS
 from hub.messages.times import parse_time_ms
+from hub.service.shares import in_slices
 from hub.store import history
 from hub.web import views
+from hub.web.access import access_of
 from hub.web.api.routing import api_router
 from hub.web.bodies import Before, Limit
 from hub.web.needs import Onlooker
@@ -25,12 +27,16 @@ _LOST_PLUS = re.compile(r"(.{13,}) (\d\d(?::?\d\d)?)")
 # What is read from the engine may not be on disk yet, so each such route waits before it answers.
 
 
-@router.get("")
-async def list_markets(caller: Onlooker) -> list[views.Market]:
+@router.get("", response_model=list[views.Market])
+async def list_markets(caller: Onlooker, request: Request) -> Response:
     markets = caller.service.markets
-    listed = [views.market(markets.summary(name)) for name in markets.names()]
-    await caller.service.committed()
-    return listed
+
+    async def make() -> list[views.Market]:
+        listed = await in_slices(lambda name: views.market(markets.summary(name)), markets.names())
+        await caller.service.committed()
+        return listed
+
+    return await access_of(request).answers.get("markets", make)
 
 
 @router.get("/{symbol}")
@@ -41,41 +47,54 @@ async def get_market(caller: Onlooker, symbol: str) -> views.Market:
     return market
 
 
-@router.get("/{symbol}/book")
-async def get_book(caller: Onlooker, symbol: str, depth: Limit = 50) -> views.Book:
+@router.get("/{symbol}/book", response_model=views.Book)
+async def get_book(caller: Onlooker, request: Request, symbol: str, depth: Limit = 50) -> Response:
     """The merged book. A paper account sees the reference books in it too."""
     markets = caller.service.markets
     name = markets.existing(symbol, caller.account)
-    asks, bids = (
-        markets.levels(name, side, depth, caller.account) for side in (Side.SELL, Side.BUY)
-    )
-    await caller.service.committed()
-    return {"symbol": name, "asks": views.levels(asks), "bids": views.levels(bids)}
+
+    async def make() -> views.Book:
+        sides = [
+            markets.levels(name, side, depth, caller.account) for side in (Side.SELL, Side.BUY)
+        ]
+        asks, bids = [await in_slices(views.level, side) for side in sides]
+        await caller.service.committed()
+        return {"symbol": name, "asks": asks, "bids": bids}
+
+    return await access_of(request).answers.get(("book", name, depth, caller.is_paper), make)
 
 
-@router.get("/{symbol}/trades")
+@router.get("/{symbol}/trades", response_model=views.Page[views.Trade])
 async def list_trades(
-    caller: Onlooker, symbol: str, before: Before = None, limit: Limit = 100
-) -> views.Page[views.Trade]:
+    caller: Onlooker, request: Request, symbol: str, before: Before = None, limit: Limit = 100
+) -> Response:
     name = caller.service.markets.existing(symbol, caller.account)
-    trades = await caller.service.read(history.market_trades, before, limit + 1, name)
-    return views.page(trades, limit, views.trade, lambda trade: trade.execution_id)
+
+    async def make() -> views.Page[views.Trade]:
+        trades = await caller.service.read(history.market_trades, before, limit + 1, name)
+        return views.page(trades, limit, views.trade, lambda trade: trade.execution_id)
+
+    return await access_of(request).answers.get(("trades", name, before, limit), make)
 
 
-@router.get("/{symbol}/candles")
+@router.get("/{symbol}/candles", response_model=list[views.Candle])
 async def list_candles(
     caller: Onlooker,
+    request: Request,
     symbol: str,
     interval: Interval = "1m",
     before: Annotated[str | None, Query(description=TIME_FORMS)] = None,
     limit: Limit = 200,
-) -> list[views.Candle]:
+) -> Response:
     """Oldest first, in UTC. An interval with no trade has no candle."""
     name = caller.service.markets.existing(symbol, caller.account)
     span_ms = int(interval[:-1]) * _UNIT_MS[interval[-1]]
-    before_ms = None if before is None else _time_ms(before)
-    candles = await caller.service.read(history.candles, before_ms, limit, name, span_ms)
-    return [views.candle(candle) for candle in candles]
+    which = None if before is None else _time_ms(before), limit, name, span_ms
+
+    async def make() -> list[views.Candle]:
+        return await in_slices(views.candle, await caller.service.read(history.candles, *which))
+
+    return await access_of(request).answers.get(("candles", which), make)
 
 
 def _time_ms(before: str) -> int:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Literal
 
 import orjson
@@ -16,6 +17,7 @@ from hub.engine.facts.orders import Kind, Order, Side, Terms
 from hub.errors import Code, Refusal
 from hub.net.long_jobs import REST_VIEWS
 from hub.service.backend import ViewKey
+from hub.service.shares import counted, in_slices, take_next_turn
 from hub.web import bodies, views
 from hub.web.access import access_of
 from hub.web.api import orders
@@ -88,14 +90,15 @@ async def get_plain_book(
 ) -> Response:
     service, access = caller.service, access_of(request)
     name = service.markets.existing(pair, caller.account)
-    if service.is_long(ViewKey(name, 0, None)):
-        jobs = access.long_views(caller.account or visitor(request))
-        async with jobs.turn():
-            if await request.is_disconnected():
-                return Response()
-            response = await jobs.run(REST_VIEWS, _book_writer(caller, name))
-    else:
-        response = _book_writer(caller, name)()
+    if not service.is_long(ViewKey(name, 0, None)):
+        key = ("plain book", name, caller.is_paper)
+        return await access.answers.get(key, partial(_book, caller, name))
+    jobs = access.long_views(caller.account or visitor(request))
+    async with jobs.turn():
+        await take_next_turn()
+        if await request.is_disconnected():
+            return Response()
+        response = await jobs.run(REST_VIEWS, counted(_book_writer(caller, name)))
     await service.committed()
     return response
 
@@ -115,15 +118,26 @@ async def get_plain_order(caller: PlainReading, order_id: str) -> Response:
     return _json(_order(*await orders.find(caller, order_id)))
 
 
+async def _book(caller: Caller, market: str) -> PlainBook:
+    levels = caller.service.markets.levels
+    sides = [levels(market, side, 0, caller.account) for side in (Side.BUY, Side.SELL)]
+    buys, sells = [await in_slices(_level, side) for side in sides]
+    await caller.service.committed()
+    return {"buyOrders": buys, "sellOrders": sells}
+
+
 def _book_writer(caller: Caller, market: str) -> Callable[[], Response]:
     """Of the book as it is now, on any thread."""
     copy = caller.service.markets.copy_levels
     buys, sells = (copy(market, side, 0, caller.account) for side in (Side.BUY, Side.SELL))
+    return lambda: _json(
+        PlainBook(buyOrders=list(map(_level, buys())), sellOrders=list(map(_level, sells())))
+    )
 
-    def levels(side: list[tuple[Amount, Amount]]) -> list[PlainLevel]:
-        return [PlainLevel(price=_number(price), quantity=_number(qty)) for price, qty in side]
 
-    return lambda: _json(PlainBook(buyOrders=levels(buys()), sellOrders=levels(sells())))
+def _level(price_and_qty: tuple[Amount, Amount]) -> PlainLevel:
+    price, qty = price_and_qty
+    return {"price": _number(price), "quantity": _number(qty)}
 
 
 def _order(order: Order, trades: list[Trade]) -> PlainOrder:

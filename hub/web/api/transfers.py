@@ -3,7 +3,6 @@
 from datetime import date
 from typing import Annotated, Literal
 
-import orjson
 from fastapi import Query, Request, Response
 
 from hub.amounts import format_amount
@@ -104,16 +103,7 @@ async def get_statement(
     form: Annotated[Literal["json", "csv"], Query(alias="format")] = "json",
 ) -> Response:
     """One UTC day's fills, fees, transfers and net by asset."""
-    write = statements.as_csv if form == "csv" else orjson.dumps
-    # All of it on the store's thread, since a day can be long.
-    content = await caller.service.read(
-        lambda connection: write(statements.statement(connection, caller.owner, day))
-    )
-    if form == "json":
-        return Response(content, media_type="application/json")
-    name = f"{caller.owner.replace(':', '-')}-{day}.csv"
-    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
-    return Response(content, media_type="text/csv", headers=headers)
+    return await statements.respond(caller.service, caller.owner, day, as_csv=form == "csv")
 
 
 @operator_router.post(

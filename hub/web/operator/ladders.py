@@ -9,6 +9,7 @@ from hub.engine.facts.orders import Side
 from hub.service.queries import markets as queries
 from hub.service.queries.markets import BookState
 from hub.service.service import Service
+from hub.service.shares import in_slices
 from hub.web import views
 from hub.web.api.routing import api_router
 from hub.web.bodies import Limit
@@ -92,10 +93,10 @@ async def list_ladders(caller: Viewer, search: str = "", limit: Limit = 100) -> 
     """The first markets, by name, whose names hold `search`."""
     service, wanted = caller.service, search.strip().upper()
     names = (name for name in service.markets.names() if wanted in name)
-    summaries = [
-        _summary(service.markets.summary(name), service.markets.books(name))
-        for name in islice(names, limit)
-    ]
+    summaries = await in_slices(
+        lambda name: _summary(service.markets.summary(name), service.markets.books(name)),
+        islice(names, limit),
+    )
     await service.committed()
     return summaries
 

@@ -2,7 +2,7 @@
 
 from hub.web.views.accounts import Account, Balance, Transfer, account, balances, transfer
 from hub.web.views.common import Error, Page, date_time, optional, page
-from hub.web.views.markets import Book, Candle, Level, Market, Trade, candle, levels, market, trade
+from hub.web.views.markets import Book, Candle, Level, Market, Trade, candle, level, market, trade
 from hub.web.views.operator import AuditEntry, Break, Notice, audit_entry, break_
 from hub.web.views.orders import Fill, Order, fill, fills_of, order
 
@@ -30,7 +30,7 @@ __all__ = [
     "date_time",
     "fill",
     "fills_of",
-    "levels",
+    "level",
     "market",
     "optional",
     "order",

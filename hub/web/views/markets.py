@@ -62,8 +62,9 @@ class Book(TypedDict):
     bids: list[Level]
 
 
-def levels(side: list[tuple[Amount, Amount]]) -> list[Level]:
-    return [{"price": format_amount(price), "quantity": format_amount(qty)} for price, qty in side]
+def level(price_and_qty: tuple[Amount, Amount]) -> Level:
+    price, qty = price_and_qty
+    return {"price": format_amount(price), "quantity": format_amount(qty)}
 
 
 class Trade(TypedDict):
