@@ -25,6 +25,7 @@ from hub.service.vault import Vault
 from hub.store.sqlite.store import Store
 from hub.web.app import create_app
 from hub.web.portal import app as portal
+from hub.web.push import pusher
 from hub.web.runner import serving_web
 
 log = structlog.get_logger()
@@ -101,6 +102,7 @@ async def running(
         await stack.enter_async_context(hub.vault)
         app = create_app(service, lambda: hub.config, asyncapi.document, hub.vault, hub.notices)
         await stack.enter_async_context(portal.installed(app, hub.web_url, folder))
+        await stack.enter_async_context(pusher.installed(app))
         await stack.enter_async_context(serving_web(app, ports, lambda: hub.config))
         stack.push_async_callback(hub.listener.close)
         stack.push_async_callback(service.drain)

@@ -49,6 +49,7 @@ from hub.store.postgres.store import PostgresStore
 from hub.web.app import create_app
 from hub.web.monitoring import monitoring_app
 from hub.web.portal import app as portal
+from hub.web.push import pusher
 from hub.web.runner import serving_web
 
 log = structlog.get_logger()
@@ -175,6 +176,7 @@ class Node:
         opened.callback(lambda: self._finish_later(site.aclose()))
         folder = self._config.server.data_dir
         await site.enter_async_context(portal.installed(app, self._ports.urls["web"], folder))
+        await opened.enter_async_context(pusher.installed(app))
         return partial(self._lead, service, lease, app)
 
     async def _lead(self, service: Service, lease: Lease, app: ASGIApp) -> None:

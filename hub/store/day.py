@@ -57,7 +57,8 @@ def trades(connection: Connection, cut: Cut, after: Trade | None) -> list[Trade]
         return []
     time_ms, number = (after.time_ms, after.execution_id) if after else (cut.start_ms, 0)
     values = {"account": cut.account, "end_ms": cut.end_ms, "last": cut.last_trade_id}
-    text, last = connection.execute(_PAGE, values | {"time_ms": time_ms, "number": number}).one()
+    values |= {"time_ms": time_ms, "number": number, "size": STATEMENT_PAGE}
+    text, last = connection.execute(_PAGE, values).one()
     if last is None:
         raise Refusal(Code.CONFLICT, "the sandbox was cleared while the statement was being read")
     return sorted(unsealed(text, Trade), key=lambda trade: (trade.time_ms, trade.execution_id))
@@ -75,6 +76,7 @@ def _page_query() -> Executable:
     """Each side has an index of its own. The union counts a trade with oneself once."""
     account, key = bindparam("account", type_=Text), (_trades.time_ms, _trades.execution_id)
     place = tuple_(*(bindparam(name, type_=BigInteger) for name in ("time_ms", "number")))
+    size = bindparam("size", type_=BigInteger)
     following = select(*key).where(
         tuple_(*key) > place,
         _trades.time_ms < bindparam("end_ms"),
@@ -82,11 +84,11 @@ def _page_query() -> Executable:
         _trades.execution_id + 0 <= bindparam("last", type_=BigInteger),
     )
     sides = (
-        following.where(side == account).order_by(*key).limit(STATEMENT_PAGE).subquery().select()
+        following.where(side == account).order_by(*key).limit(size).subquery().select()
         for side in (_trades.buyer, _trades.seller)
     )
     both = union(*sides).subquery().c
-    first = select(both.execution_id).order_by(*both).limit(STATEMENT_PAGE)
+    first = select(both.execution_id).order_by(*both).limit(size)
     bodies = joined(select(_trades.body).where(_trades.execution_id.in_(first)))
     last = select(_trades.execution_id).where(_trades.execution_id == bindparam("last"))
     return select(bodies.scalar_subquery(), last.scalar_subquery())

@@ -31,6 +31,10 @@ from hub.web.throttle import Throttle, visitor
 
 log = structlog.get_logger()
 
+# In the scope of a request that the hub makes for all pages that watch some market data: the
+# account that it is seen as, or None. Nothing that a client sends can set it.
+FOR_ALL_PAGES = "hub.for_all_pages"
+
 _NOT_OWN = "only the operator may act for another account"
 
 

@@ -32,7 +32,7 @@ class Front:
             client = client_address(peer, sent.getlist("x-forwarded-for"), config.proxies)
             scope["client"] = (client, 0)
             if sent.get("x-forwarded-proto", "").partition(",")[0].strip().lower() == "https":
-                scope["scheme"] = "https"
+                scope["scheme"] = "wss" if scope["type"] == "websocket" else "https"
         # A browser heeds the header only if it came over TLS.
         is_secure = scope["scheme"] == "https" or (config.portal.url or "").startswith("https:")
 

@@ -7,7 +7,7 @@ from fastapi import Depends, Header, Request, Security
 from fastapi.security import APIKeyHeader
 
 from hub.auth import Scope
-from hub.web.access import access_of
+from hub.web.access import FOR_ALL_PAGES, access_of
 from hub.web.caller import Caller, Need
 from hub.web.staff import Duty
 
@@ -37,6 +37,8 @@ def _staff(duty: Duty) -> Callable[..., Awaitable[Caller]]:
 
 async def _onlooker(request: Request, key: _Key, account: _Account = None) -> Caller:
     access = access_of(request)
+    if FOR_ALL_PAGES in request.scope:
+        return Caller(access.service, request.scope[FOR_ALL_PAGES])
     if key is None and account is None and access.sandbox:
         return await access.admit_anyone(request)
     return await access.admit_onlooker(request, key, account, _MARKET_DATA)

@@ -55,7 +55,7 @@ def subject_of(person: staff.Person) -> str:
     return person.key_digest + " with a code" * person.totp
 
 
-def _csrf_token(token: str) -> str:
+def csrf_token(token: str) -> str:
     return auth.digest(f"csrf {token}")
 
 
@@ -94,16 +94,26 @@ class Sessions:
         if subject is None:
             return None
         if role is Role.OPERATOR:
-            person = staff.holder(self._config(), subject.partition(" ")[0])
-            if person is None or subject_of(person) != subject:
+            person = self._person(subject)
+            if person is None:
                 return None
-        return Session(role, subject, digest, _csrf_token(token), person)
+        return Session(role, subject, digest, csrf_token(token), person)
+
+    def holds(self, session: Session) -> bool:
+        """Does the config still allow a session that was found earlier?"""
+        if session.role is Role.USER:
+            return self._config().portal.enabled
+        return self._person(session.subject) is not None
+
+    def _person(self, subject: str) -> staff.Person | None:
+        person = staff.holder(self._config(), subject.partition(" ")[0])
+        return person if person and subject_of(person) == subject else None
 
     async def calling(self, request: Request) -> Session | None:
         """The session that stands in for a key, checked. A plain link prefers the operator's."""
         sent = request.headers.get(CSRF_HEADER)
         for role in Role:
-            if sent and not _same(sent, _csrf_token(request.cookies.get(role.cookie, ""))):
+            if sent and not _same(sent, csrf_token(request.cookies.get(role.cookie, ""))):
                 continue
             if session := await self.find(request, role):
                 self.check(request, session)

@@ -61,7 +61,7 @@ async def new_page(browser):
         errors, tolerated = [], []
 
         def note(text):
-            # A hub's fixture may end before the browser's does, under pages that still poll.
+            # A hub's fixture may end before the browser's does, under pages that then reconnect.
             if not page.finished:
                 errors.append(text)
 

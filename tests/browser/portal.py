@@ -2,6 +2,7 @@
 
 from playwright.async_api import expect
 
+from hub.errors import Code, Refusal
 from tests.support.portal import PASSWORD, digits
 
 INR = {
@@ -10,6 +11,11 @@ INR = {
     "trading": {"book_ttl_ms": 600_000},
 }
 OOPS = "Oops something went wrong"
+OUT_OF_DATE = "This page is out of date"
+
+
+def refuse(*_):
+    raise Refusal(Code.SERVER_ERROR, "this part is broken")
 
 
 async def press(scope, name):

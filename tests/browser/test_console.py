@@ -6,7 +6,9 @@ from playwright.async_api import expect
 
 from hub.service.clock import now_ms
 from hub.store.people import inbox, kyc, users
+from hub.web.operator import partners
 from hub.web.portal.enrolment import admit
+from tests.browser.portal import refuse
 from tests.support.rest import Api
 from tests.support.wire import key, start
 
@@ -80,7 +82,9 @@ async def test_the_key_opens_it_with_the_portal_off(start_hub, page, audit):
     await button(page, "Log out").click()
     await expect(page.get_by_label("Staff or operator key")).to_be_visible()
     await log_in(page, hub, "/partners")
-    await page.context.clear_cookies()
+    other_tab = await page.context.new_page()
+    await visit(other_tab, hub, "audit")
+    await button(other_tab, "Log out").click()
     await expect(page.get_by_label("Staff or operator key")).to_be_visible()
 
 
@@ -117,7 +121,7 @@ async def test_the_ladder_moves_a_halt_stops_trading_and_a_restart_is_survived(t
         tom = await hub.taker()
         await tom.place("1")
         assert (await tom.ended("1"))["reason"] == "the market is halted"
-        page.tolerate("ERR_CONNECTION", "ERR_EMPTY_RESPONSE", "status of 503")
+        page.tolerate("ERR_CONNECTION", "ERR_EMPTY_RESPONSE", "WebSocket connection")
         server["web_port"] = int(hub.web_url.rpartition(":")[2])
 
     await expect(page.get_by_text(OOPS).first).to_be_visible()
@@ -134,15 +138,17 @@ async def test_the_ladder_moves_a_halt_stops_trading_and_a_restart_is_survived(t
         await page.close()
 
 
-async def test_a_failing_panel_leaves_the_others_working(hub, page):
-    page.tolerate("status of 500")
+async def test_a_failing_panel_leaves_the_others_working(hub, page, monkeypatch):
     ann = await hub.maker("ann")
-    await page.route("**/api/refusals?partner=*", lambda route: route.fulfill(status=500))
+    listed = partners._refusals
+    monkeypatch.setattr(
+        partners, "_refusals", lambda s, name: (refuse if name else listed)(s, name)
+    )
     await log_in(page, hub, "/partners?partner=ann")
     await expect(page.get_by_text(OOPS)).to_have_count(1)
     await ann.publish(asks=[["101", "1"]])
     await expect(page.locator("#partners")).to_contain_text("1 live")
-    await page.unroute("**/api/refusals?partner=*")
+    monkeypatch.undo()
     await expect(page.get_by_text(OOPS)).to_have_count(0)
     await expect(page.locator("#refusals")).to_contain_text("are you there?")
 

@@ -35,8 +35,6 @@ async def test_a_second_person_logs_in_with_a_code_and_approves(start_hub, page,
     assert await asha.acting_for("tom").balances() == {"USDT": "1500.25"}
 
     await visit(page, hub, "markets")
-    # The page may ask for the market once more before it moves on.
-    page.tolerate("status of 404")
     await button(page, "Delist").click()
     async with page.expect_event("load"):
         await button(page.get_by_role("dialog"), "Delist").click()

@@ -134,7 +134,5 @@ async def test_a_user_looks_after_the_account(hub, page):
     await press(page, "Continue")
     await page.wait_for_url("**/dashboard")
 
-    # The page may poll once the account is closed, and before its session is erased.
-    page.tolerate("status of 403")
     await Api.of(hub).ok("DELETE", f"/api/accounts/{asha.account}/personal-data")
     await expect(page.get_by_text("Your session has ended")).to_be_visible()

@@ -1,15 +1,28 @@
 """A trader's way through the portal, in Chromium."""
 
+import json
 import re
 from urllib.parse import urlsplit
 
 import pytest
 from playwright.async_api import expect
 
-from tests.browser.portal import INR, OOPS, arrive, balance, press, send_login, settled, type_in
+from hub.service.clock import monotonic_ms
+from tests.browser.portal import (
+    INR,
+    OOPS,
+    OUT_OF_DATE,
+    arrive,
+    balance,
+    press,
+    refuse,
+    send_login,
+    settled,
+    type_in,
+)
 from tests.support.portal import PASSWORD, image, mail_server, member
 from tests.support.rest import Api, deposit
-from tests.support.wire import start
+from tests.support.wire import eventually, start
 
 
 @pytest.fixture
@@ -147,24 +160,50 @@ async def test_an_order_whose_answer_is_lost_trades_once(hub, page):
     assert len(await Api.of(hub).items("/api/orders")) == 1
 
 
-async def test_a_panel_fails_alone_and_the_page_outlives_a_restart(page, tmp_path):
-    page.tolerate("ERR_", "status of 503")
+async def test_a_panel_fails_alone_and_the_page_outlives_a_restart(page, tmp_path, monkeypatch):
+    page.tolerate("ERR_", "WebSocket connection")
     async with start(server={"data_dir": tmp_path}, **INR) as hub:
         await quote(hub)
-        await page.route("**/api/fills*", lambda route: route.abort())
+        monkeypatch.setattr("hub.store.history.account_trades", refuse)
         await arrive(page, await funded(hub), "/dashboard")
         await expect(page.locator("#activity")).to_contain_text(OOPS)
         await expect(page.locator("#quote")).to_contain_text("5,000,000.00 INR")
         await expect(page.get_by_text(OOPS)).to_have_count(1)
-        await page.unroute("**/api/fills*")
+        monkeypatch.undo()
         await expect(page.locator("#activity")).to_contain_text("200,000 INR")
     await expect(page.locator("#balances")).to_contain_text(OOPS)
+    await expect(page.get_by_text(OUT_OF_DATE)).to_be_visible()
     same_place = {"data_dir": tmp_path, "web_port": urlsplit(hub.web_url).port}
     async with start(server=same_place, **INR) as hub:
         await quote(hub, ask="4999999")
         await expect(page.locator("#quote")).to_contain_text("4,999,999.00 INR")
         await expect(page.get_by_text(OOPS)).to_have_count(0)
+        await expect(page.get_by_text(OUT_OF_DATE)).to_have_count(0)
         await expect(balance(page, "INR")).to_have_text(["200,000.00", "0.00"])
         await page.get_by_role("tab", name="BTC").press("ArrowRight")
         await expect(page.locator("#quote")).to_contain_text("Trade SOL")
         await page.close()
+
+
+async def test_a_page_asks_for_nothing_and_starts_afresh_when_it_has_fallen_behind(hub, page):
+    sockets, asked = [], []
+
+    def pass_on(socket):
+        sockets.append(socket)
+        socket.connect_to_server()
+
+    fay = await quote(hub)
+    await page.route_web_socket("**/pages/socket", pass_on)
+    page.on("request", lambda request: request.resource_type == "fetch" and asked.append(request))
+    await arrive(page, await funded(hub), "/trade")
+    await type_in(page.locator("#buy"), {"Amount (BTC)": "0.01"})
+    await expect(page.locator("#buy .preview")).to_contain_text("5,000,000.00 INR")
+    await fay.publish([("4999000", 1)], symbol="BTC/INR")
+    for panel in ("#ticker", "#book", "#buy .preview"):
+        await expect(page.locator(panel)).to_contain_text("4,999,000.00")
+    assert (len(sockets), asked) == (1, [])
+
+    sockets[0].send(json.dumps({"time": monotonic_ms() - 60_000, "answers": []}))
+    await eventually(lambda: len(sockets) == 2)
+    await settled(page)
+    await expect(page.locator("#book")).to_contain_text("4,999,000.00")

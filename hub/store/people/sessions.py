@@ -1,9 +1,12 @@
 """Who is logged in. Only the digest of a session's token is kept."""
 
+from collections.abc import Iterable
+
 from sqlalchemy import Connection, func, select
 
 from hub.limits import SESSIONS_PER_LOGIN
 from hub.store.schema import sessions
+from hub.store.tables import in_pieces, lines
 
 
 def add(
@@ -30,6 +33,13 @@ def subject_of(connection: Connection, digest: str, role: str, now_ms: int) -> s
 
 def exists(connection: Connection, digest: str) -> bool:
     return bool(connection.scalar(select(sessions.c.digest).where(sessions.c.digest == digest)))
+
+
+def lasting(connection: Connection, digests: Iterable[str], now_ms: int) -> set[str]:
+    """Those of them that have not ended."""
+    query = select(sessions.c.digest).where(sessions.c.expires_ms > now_ms)
+    queries = (query.where(sessions.c.digest.in_(piece)) for piece in in_pieces(digests))
+    return {digest for each in queries for digest in lines(connection, each)}
 
 
 def count(connection: Connection, subject: str, now_ms: int) -> int:

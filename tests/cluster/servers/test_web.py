@@ -8,11 +8,13 @@ import pytest
 from hub.store.id_filter import IdFilter
 from hub.store.postgres import import_export
 from tests import conftest
+from tests.support.pages import MARKET, opened, staff_member
 from tests.support.portal import PDF, Visitor, member
 from tests.support.rest import Api
 from tests.support.wire import eventually, start
 from tests.web.api import test_money as money
 from tests.web.api import test_orders as orders
+from tests.web.api import test_statements as statements
 from tests.web.operator import test_routes as operator
 from tests.web.portal import conftest as portal
 from tests.web.portal import test_data as data
@@ -24,6 +26,7 @@ pytestmark = pytest.mark.usefixtures("on_postgres", "quick_hashing")
 test_paging = orders.test_pages_hold_everything_once
 test_candles = orders.test_candles
 test_statements = money.test_a_days_statement_and_its_settlement
+test_a_statements_instant = statements.test_a_statement_in_many_pages_is_of_one_instant
 test_the_audit_log = money.test_every_operator_action_is_logged_and_no_refused_one
 test_the_timeline = operator.test_a_reroute_in_the_timeline_and_in_the_makers_figures
 test_sessions = sessions.test_a_session_ends_on_logging_out_and_with_time
@@ -77,3 +80,23 @@ async def test_someone_signs_up_through_a_gateway(start_cluster):
     token = (cluster.leader.folder / mail["file"]).read_text().partition("token=")[2].split()[0]
     assert (await visitor.post("activate", token=token)).status_code == 204
     assert "<html" in (await Visitor(cluster.leader).get("/faq")).text
+
+
+async def test_a_page_and_a_statement_come_through_a_gateway(start_cluster):
+    cluster = await start_cluster(2)
+    gateway = cluster.gateways[0]
+    fay, tom = await gateway.maker("fay", asks=[[100, 5]]), await gateway.taker()
+    operator = await staff_member(gateway)
+    async with opened(gateway) as visitors, opened(gateway, operator) as console:
+        book = await visitors.watch(f"{MARKET}/book")
+        fills = await console.watch("/api/fills", account="tom")
+        assert await fills.next() == (200, {"items": [], "next": None})
+        await tom.place()
+        await fills.until(lambda page: len(page["items"]) == 1)
+        await fay.publish(asks=[[101, 2]])
+        await book.until(lambda book: book["asks"][0]["price"] == "101")
+        day = await statements.day_of_fills(gateway)
+        statement = await Api.of(gateway, "tom").get(f"/api/statements/{day}")
+        assert [fill["price"] for fill in statement["fills"]] == ["100"]
+        await operator.http.post("/operator/logout")
+        assert await console.closed() == 4401

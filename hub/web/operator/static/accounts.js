@@ -85,7 +85,7 @@ function holdings({ balances }) {
   return shown.length ? el("span.particulars", shown.map((text) => el("span", text))) : "–";
 }
 
-const chosen = live(byId("account"), { load: () => load(asked.account), draw, everyMs: 2000 });
+const chosen = live(byId("account"), { from: () => api.source(path`/api/accounts/${asked.account}`), draw });
 
 filteredListing("accounts", "kind", "/api/accounts", "kind", {
   empty: "No accounts of this kind.",

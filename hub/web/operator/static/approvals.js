@@ -40,7 +40,7 @@ function decide(row, decision) {
 }
 
 listing("requests", {
-  load: (page) => api.get("/api/approvals", page),
+  from: (page) => api.source("/api/approvals", page),
   empty: "Nothing is waiting.",
   columns: [
     timeColumn,

@@ -15,7 +15,7 @@ function particulars({ details }) {
 }
 
 listing("entries", {
-  load: (page) => api.get("/api/audit", page),
+  from: (page) => api.source("/api/audit", page),
   empty: "Nothing has been done yet.",
   columns: [
     timeColumn,

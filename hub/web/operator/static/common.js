@@ -46,7 +46,6 @@ export async function act({ run, ...question }) {
   }
   const done = await confirm({ ...question, run: runAndTell });
   refreshAll();
-  document.dispatchEvent(new Event("acted"));
   return done;
 }
 
@@ -86,8 +85,8 @@ export function accountActs(account, suspended) {
   ];
 }
 
-/** A live table over one of the API's lists. `load` gets the page's `before` and `limit`. */
-export function listing(id, { load, everyMs = 2000, key = (row) => row.id, ...shape }) {
+/** A live table over one of the API's lists. `from` gets the page's `before` and `limit`. */
+export function listing(id, { from, key = (row) => row.id, ...shape }) {
   const body = byId(id);
   const label = byId(`${id}-title`).textContent;
   let trail = [];
@@ -109,8 +108,7 @@ export function listing(id, { load, everyMs = 2000, key = (row) => row.id, ...sh
   }
 
   const panel = live(body, {
-    everyMs,
-    load: () => load({ before: trail.at(-1), limit: PAGE_ROWS }),
+    from: () => from({ before: trail.at(-1), limit: PAGE_ROWS }),
     draw: ({ items, next }) =>
       fill(body, table({ ...shape, label, key, rows: items }), (next || trail.length > 0) && pager(next)),
   });
@@ -120,8 +118,8 @@ export function listing(id, { load, everyMs = 2000, key = (row) => row.id, ...sh
 /** A listing whose query has one parameter that a `.segmented` group chooses. */
 export function filteredListing(id, groupId, address, parameter, shape) {
   let chosen = byId(groupId).querySelector("button").value;
-  const load = (page) => api.get(address, { ...page, [parameter]: chosen });
-  const list = listing(id, { ...shape, load });
+  const from = (page) => api.source(address, { ...page, [parameter]: chosen });
+  const list = listing(id, { ...shape, from });
   choices(byId(groupId), (value) => {
     chosen = value;
     list.restart();

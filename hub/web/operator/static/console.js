@@ -3,6 +3,7 @@
 import { api } from "../shared/api.js";
 import { toast } from "../shared/controls.js";
 import { el, fill } from "../shared/dom.js";
+import { watch } from "../shared/socket.js";
 import { byId } from "./common.js";
 
 const QUEUES = {
@@ -16,37 +17,28 @@ const NOTICES = {
   certificate: "The new certificate was not taken up. The earlier one stands.",
   secrets_key: "Something is wrong with the secrets key.",
 };
-const LOOK_MS = 5000;
 
 // The same address shows the login page, and comes back here afterwards.
 document.addEventListener("signedout", () => location.reload(), { once: true });
 
-byId("log-out").onclick = () =>
+byId("log-out").onclick = () => {
+  document.dispatchEvent(new Event("loggingout"));
   api.post("/operator/logout").then(
     () => location.assign("/operator"),
     (error) => toast(error.message, "bad"),
   );
+};
 
 document.querySelector(".nav [aria-current]").scrollIntoView({ inline: "center", block: "nearest" });
 
 for (const [page, [address, query]] of Object.entries(QUEUES)) {
   const mark = byId(`to-${page}`)?.appendChild(el("span.waiting"));
   if (!mark) continue;
-  const look = async () => {
-    if (document.hidden) return;
-    // The page's own panels tell of a failure.
-    const found = await api.get(address, { ...query, limit: 1 }).catch(() => null);
+  // The page's own panels tell of a failure.
+  watch(api.source(address, { ...query, limit: 1 }), (found) => {
     if (found) fill(mark, found.items.length > 0 && el("span.unseen", " (some are waiting)"));
-  };
-  look();
-  setInterval(look, LOOK_MS);
-  document.addEventListener("acted", look);
+  });
 }
 
-async function showNotices() {
-  const found = document.hidden ? null : await api.get("/api/notices").catch(() => null);
-  const notice = ({ subject, problem }) => el("div.notice.bad", el("strong", NOTICES[subject]), el("p", problem));
-  if (found) fill(byId("notices"), found.map(notice));
-}
-showNotices();
-setInterval(showNotices, LOOK_MS);
+const notice = ({ subject, problem }) => el("div.notice.bad", el("strong", NOTICES[subject]), el("p", problem));
+watch(api.source("/api/notices"), (found) => found && fill(byId("notices"), found.map(notice)));

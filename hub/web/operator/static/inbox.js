@@ -12,8 +12,7 @@ function inbox(id, address, noun, columns) {
       run: () => api.delete(`${address}/${row.id}`).then(() => `The ${noun} is erased.`),
     });
   listing(id, {
-    load: (page) => api.get(address, page),
-    everyMs: 5000,
+    from: (page) => api.source(address, page),
     empty: `No ${noun}s.`,
     columns: [timeColumn, ...columns, { kind: "actions", cell: (row) => button("Erase", "help", () => erase(row)) }],
   });

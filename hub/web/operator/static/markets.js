@@ -178,15 +178,15 @@ function drawDepth(market) {
   return depthChart(byId("depth"), series);
 }
 
-const loadLadder = (levels) => api.get(path`/api/ladders/${slug(asked.market)}`, { depth: levels });
+const ladderOf = (levels) => api.source(path`/api/ladders/${slug(asked.market)}`, { depth: levels });
 
 const list = live(byId("markets"), {
-  load: () => api.get("/api/ladders", { search: byId("search").value.trim(), limit: LISTED }),
+  from: () => api.source("/api/ladders", { search: byId("search").value.trim(), limit: LISTED }),
   draw: drawList,
 });
 // Apart, so that the ladder neither waits for the chart's script nor fails with it.
-const chosen = live(byId("market"), { load: () => loadLadder(10), draw: drawMarket, everyMs: 500 });
-const depth = live(byId("depth-frame"), { load: () => loadLadder(50), draw: drawDepth });
+const chosen = live(byId("market"), { from: () => ladderOf(10), draw: drawMarket });
+const depth = live(byId("depth-frame"), { from: () => ladderOf(50), draw: drawDepth });
 
 byId("chosen").hidden = !asked.market;
 byId("search").oninput = list.refresh;

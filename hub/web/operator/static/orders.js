@@ -14,8 +14,9 @@ let chosen;
 const status = (order) =>
   order.cancelPending ? badge("Cancelling", "warn") : badge(sentence(order.status), STATUS_TONES[order.status]);
 
-function find({ account, ...query }, page) {
-  return (account ? client({ account }) : api).get("/api/orders", { ...query, ...page });
+/** `how` is "get" or "source". */
+function find(how, { account, ...query }, page) {
+  return (account ? client({ account }) : api)[how]("/api/orders", { ...query, ...page });
 }
 
 function show(order) {
@@ -74,10 +75,10 @@ function idCell(order) {
   return el("a.mono", { href, onclick }, order.id);
 }
 
-const life = live(byId("order"), { load: () => api.get("/api/timeline", chosen), draw: drawLife });
+const life = live(byId("order"), { from: () => api.source("/api/timeline", chosen), draw: drawLife });
 
 const list = listing("orders", {
-  load: (page) => find(filters, page),
+  from: (page) => find("source", filters, page),
   key: (order) => `${order.account} ${order.id}`,
   empty: "No orders found.",
   columns: [
@@ -106,7 +107,7 @@ async function orderOfLeg(leg) {
 onSubmit(form, async (values) => {
   const [id, account, symbol] = ["id", "account", "symbol"].map((name) => values[name].trim());
   const wanted = { id, account, symbol, open: values.open };
-  const { items } = await find(wanted, { limit: 2 });
+  const { items } = await find("get", wanted, { limit: 2 });
   const ofLeg = items.length ? undefined : await orderOfLeg(id);
   filters = ofLeg ? { account: ofLeg.account, id: ofLeg.id } : wanted;
   remember(wanted);

@@ -132,18 +132,16 @@ function refusalsOf(id, query) {
   ];
   const shape = { label: byId(`${id}-title`).textContent, columns, empty: "Nothing has been refused." };
   return live(byId(id), {
-    load: () => api.get("/api/refusals", query()),
+    from: () => api.source("/api/refusals", query()),
     draw: (rows) => fill(byId(id), table({ ...shape, rows })),
-    everyMs: 2000,
   });
 }
 
-const load = () => api.get("/api/partners");
-const overview = live(byId("partners"), { load, draw: drawOverview });
+const from = () => api.source("/api/partners");
+const overview = live(byId("partners"), { from, draw: drawOverview });
 const details = live(byId("details"), {
-  load: async () => (await load()).items.find(({ name }) => name === asked.partner),
-  draw: drawDetails,
-  everyMs: 2000,
+  from,
+  draw: ({ items }) => drawDetails(items.find(({ name }) => name === asked.partner)),
 });
 const refusals = refusalsOf("refusals", () => ({ partner: asked.partner }));
 refusalsOf("strangers", () => ({}));

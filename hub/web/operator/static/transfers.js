@@ -40,7 +40,7 @@ const amountColumn = { title: "Amount", kind: "num", cell: (row) => amount(row.a
 const code = (title, name) => ({ title, kind: "wrap", cell: (row) => el("code", row[name] ?? "–") });
 
 listing("pending", {
-  load: (page) => api.get("/api/transfers", { ...page, pending: true }),
+  from: (page) => api.source("/api/transfers", { ...page, pending: true }),
   empty: "No withdrawal is waiting.",
   columns: [
     timeColumn,
@@ -55,7 +55,7 @@ listing("pending", {
 });
 
 listing("transfers", {
-  load: (page) => api.get("/api/transfers", page),
+  from: (page) => api.source("/api/transfers", page),
   empty: "No transfers yet.",
   columns: [
     timeColumn,

@@ -9,7 +9,8 @@
 // A 401 also fires "signedout" on the document.
 
 const PATIENCE_MS = 15_000;
-const NO_ANSWER = "The hub did not answer.";
+export const NO_ANSWER = "The hub did not answer.";
+export const csrfToken = document.querySelector("meta[name=csrf-token]").content;
 
 export class ApiError extends Error {
   constructor(status, code, message) {
@@ -30,15 +31,14 @@ export function withQuery(address, query = {}) {
 }
 
 export function client(ownHeaders = {}) {
-  async function send(method, address, body) {
-    const token = document.querySelector("meta[name=csrf-token]").content;
-    const headers = { ...(token && { "X-CSRF-Token": token }), ...ownHeaders };
+  async function send(method, address, body, isLong = false) {
+    const headers = { ...(csrfToken && { "X-CSRF-Token": csrfToken }), ...ownHeaders };
     const isUpload = body instanceof FormData || body instanceof Blob;
     if (body !== undefined && !isUpload) {
       headers["Content-Type"] = "application/json";
       body = JSON.stringify(body);
     }
-    const signal = isUpload ? null : AbortSignal.timeout(PATIENCE_MS);
+    const signal = isUpload || isLong ? null : AbortSignal.timeout(PATIENCE_MS);
     const response = await fetch(address, { method, headers, body, signal }).catch(unanswered);
     if (response.ok) return response;
     if (response.status === 401) document.dispatchEvent(new Event("signedout"));
@@ -58,9 +58,16 @@ export function client(ownHeaders = {}) {
     patch: (address, body) => json("PATCH", address, body),
     delete: (address, query) => json("DELETE", withQuery(address, query)),
 
+    /** The same request, for `live` or `watch` to keep up to date. */
+    source: (address, query, body) => ({
+      address: withQuery(address, query),
+      account: ownHeaders.account,
+      body: JSON.stringify(body),
+    }),
+
     /** Saves the answer as a file. */
     async download(address, query, fileName) {
-      const response = await send("GET", withQuery(address, query));
+      const response = await send("GET", withQuery(address, query), undefined, true);
       const href = URL.createObjectURL(await response.blob().catch(unanswered));
       Object.assign(document.createElement("a"), { href, download: fileName }).click();
       setTimeout(() => URL.revokeObjectURL(href), PATIENCE_MS);

@@ -1,77 +1,83 @@
 // A panel that keeps itself up to date, fails alone, and recovers by itself.
 //
-//   const book = live(body, { load: () => api.get(...), draw: (data) => fill(body, ...) });
-//   book.refresh();    // now, after an action or a change of market; a slower answer is dropped
+//   const book = live(body, { from: () => api.source(...), draw: (data) => fill(body, ...) });
+//   book.refresh();    // after an action or a change of market: no earlier answer is drawn
 //
+// `from` may give a list of sources, and `draw` then gets an argument for each.
 // `body` is the element that holds the figures, such as a `.panel-body`. While its data fails,
 // they are hidden behind "Oops something went wrong", since an old figure would pass for a new one.
-// Nothing is asked for while it cannot be seen. `draw` runs only when the data has changed.
+// Nothing is watched while it cannot be seen.
 
 import { ApiError } from "./api.js";
 import { el } from "./dom.js";
+import { watch } from "./socket.js";
 
 const RETRY_MS = 1000;
 const panels = new Set();
 
-export function live(body, { load, draw, everyMs = 1000 }) {
+export function live(body, { from, draw }) {
   // A frame around it, so that the message survives whatever `draw` does to the body.
   const message = el("p.oops", { role: "status" });
   const frame = el("div.live", { "data-state": "loading" });
   body.replaceWith(frame);
   frame.append(body, message);
-  let timer;
+  const isShown = () => frame.getClientRects().length > 0;
+  let stops = [];
+  // For each source, its latest `{ data, error }`.
+  let answers = [];
   let turn = 0;
-  let drawn;
+  let timer;
+  // Those who wait for the outcome of `refresh`.
+  let waiting = [];
 
-  async function poll() {
+  async function show() {
     clearTimeout(timer);
     const mine = ++turn;
-    if (document.hidden || !frame.getClientRects().length) return;
-    let state = "ready";
+    let state = answers.some((answer) => answer?.error) ? "failed" : "ready";
+    if (state === "ready" && answers.includes(null)) return;
     try {
-      const data = await load();
-      if (mine !== turn) return;
-      const text = JSON.stringify([data]);
-      if (text !== drawn) await draw(data);
-      drawn = text;
+      if (state === "ready") await draw(...answers.map(({ data }) => data));
     } catch (error) {
       if (!(error instanceof ApiError)) console.error(error);
       state = "failed";
-      drawn = undefined;
+      if (mine === turn) timer = setTimeout(show, RETRY_MS);
     }
     if (mine !== turn) return;
     if (frame.dataset.state !== state) {
       frame.dataset.state = state;
       message.textContent = state === "failed" ? "Oops something went wrong" : "";
     }
-    timer = setTimeout(poll, state === "failed" ? RETRY_MS : everyMs);
+    for (const done of waiting.splice(0)) done();
+  }
+
+  function refresh() {
+    turn++;
+    clearTimeout(timer);
+    for (const stop of stops.splice(0)) stop();
+    if (!isShown()) return Promise.resolve();
+    const sources = [from()].flat();
+    answers = sources.map(() => null);
+    stops = sources.map((source, at) =>
+      watch(source, (data, error) => {
+        answers[at] = { data, error };
+        show();
+      }),
+    );
+    if (!sources.length) queueMicrotask(show);
+    return new Promise((done) => waiting.push(done));
   }
 
   // This is also what starts it, and what wakes it when its tab is opened.
-  let shown = false;
-  const watcher = new ResizeObserver(() => {
-    const was = shown;
-    shown = frame.getClientRects().length > 0;
-    if (shown && !was) poll();
-  });
-  watcher.observe(frame);
+  let wasShown = false;
+  new ResizeObserver(() => {
+    if (isShown() === wasShown) return;
+    wasShown = isShown();
+    refresh();
+  }).observe(frame);
 
-  const panel = {
-    refresh() {
-      drawn = undefined;
-      return poll();
-    },
-    stop() {
-      turn++;
-      clearTimeout(timer);
-      watcher.disconnect();
-      panels.delete(panel);
-    },
-  };
+  const panel = { refresh };
   panels.add(panel);
   return panel;
 }
 
 export const refreshAll = () => Promise.all([...panels].map((panel) => panel.refresh()));
-
-document.addEventListener("visibilitychange", refreshAll);

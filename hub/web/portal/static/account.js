@@ -25,8 +25,7 @@ onSubmit(profile, async (values) => {
 const upload = document.querySelector("#kyc form");
 const kycStatus = document.getElementById("kyc-status");
 const kyc = live(kycStatus, {
-  everyMs: 2000,
-  load: () => api.get("/portal/kyc"),
+  from: () => api.source("/portal/kyc"),
   draw({ status, reason, fileName, time }) {
     upload.hidden = status === "approved";
     const shown = {
@@ -102,8 +101,7 @@ function showRecoveryCodes({ recoveryCodes }) {
 const keyList = document.querySelector("#keys .key-list");
 const newKey = document.getElementById("new-key");
 const keys = live(keyList, {
-  everyMs: 10_000,
-  load: () => own.get("/api/keys"),
+  from: () => own.source("/api/keys"),
   draw(rows) {
     const button = (key) =>
       el("button.button.small", { type: "button", onclick: () => revoke(key) }, "Revoke");

@@ -17,7 +17,7 @@ export function showBalances(wanted = [], onChange = () => {}) {
   const body = document.querySelector("#balances .panel-body");
   let rows = [];
   live(body, {
-    load: () => own.get("/api/balances"),
+    from: () => own.source("/api/balances"),
     draw(balances) {
       const assets = new Set([...wanted, home, ...balances.map((each) => each.asset)]);
       rows = [...assets].map((asset) => balances.find((b) => b.asset === asset) ?? { asset, ...NOTHING });

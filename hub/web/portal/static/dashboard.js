@@ -25,16 +25,14 @@ let symbol;
 let range = "1D";
 
 const history = live(chart, {
-  everyMs: 10_000,
-  async load() {
-    if (!symbol) return [];
-    const [interval, limit, hours] = RANGES[range];
-    const candles = await own.get(`/api/markets/${slug(symbol)}/candles`, { interval, limit });
-    const sinceMs = Date.now() - hours * HOUR_MS * (1 + 1 / limit);
-    return candles.filter((candle) => candle.time >= sinceMs);
+  from() {
+    const [interval, limit] = RANGES[range];
+    return symbol ? own.source(`/api/markets/${slug(symbol)}/candles`, { interval, limit }) : [];
   },
-  draw(candles) {
-    const points = candles.map((candle) => ({ time: candle.time, value: candle.close }));
+  draw(candles = []) {
+    const [, limit, hours] = RANGES[range];
+    const sinceMs = Date.now() - hours * HOUR_MS * (1 + 1 / limit);
+    const points = candles.filter(({ time }) => time >= sinceMs).map(({ time, close }) => ({ time, value: close }));
     return lineChart(chart, points, { empty: "No trades in this period." });
   },
 });
@@ -46,9 +44,8 @@ function tab(market) {
 }
 
 const prices = live(quote, {
-  everyMs: 2000,
-  load: async () => (await api.get("/portal/prices")).markets,
-  draw(markets) {
+  from: () => api.source("/portal/prices"),
+  draw({ markets }) {
     const market = markets.find((each) => each.symbol === symbol) ?? markets[0];
     if (market?.symbol !== symbol) {
       symbol = market?.symbol;
@@ -103,10 +100,8 @@ const transferRow = (each) => ({
 const activity = document.querySelector("#activity .panel-body");
 activity.classList.add("cards");
 live(activity, {
-  everyMs: 2000,
-  load: () =>
-    Promise.all(["/api/fills", "/api/transfers"].map((to) => own.get(to, { limit: ACTIVITY_ROWS }))),
-  draw([fills, transfers]) {
+  from: () => ["/api/fills", "/api/transfers"].map((to) => own.source(to, { limit: ACTIVITY_ROWS })),
+  draw(fills, transfers) {
     const all = [...fills.items.map(fillRow), ...transfers.items.map(transferRow)];
     const columns = [
       { title: "Time (UTC)", kind: "muted", cell: (row) => dateTime(row.time) },

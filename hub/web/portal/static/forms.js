@@ -26,6 +26,7 @@ for (const form of document.querySelectorAll("form[data-plain]")) {
 }
 
 document.getElementById("logout")?.addEventListener("click", async () => {
+  document.dispatchEvent(new Event("loggingout"));
   try {
     await api.post("/portal/logout");
     location.assign("/");

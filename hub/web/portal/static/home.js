@@ -4,13 +4,11 @@ import { badge, clock, dateTime, el, fill, table } from "../shared/dom.js";
 import { live } from "../shared/live.js";
 import { amount, change, coin, cost, price, pricePlaces, side } from "./figures.js";
 
-const EVERY_MS = 2000;
-const load = () => api.get("/portal/prices");
+const from = () => api.source("/portal/prices");
 
 const prices = document.querySelector("#prices .panel-body");
 live(prices, {
-  everyMs: EVERY_MS,
-  load,
+  from,
   draw({ markets }) {
     const link = (market) =>
       el("a", { href: `/trade?market=${slug(market.symbol)}` }, coin(market.base));
@@ -27,8 +25,7 @@ live(prices, {
 
 const recent = document.querySelector("#recent .panel-body");
 live(recent, {
-  everyMs: EVERY_MS,
-  load,
+  from,
   draw({ markets, trades }) {
     const rows = trades.map((trade) => ({
       ...trade,

@@ -96,7 +96,7 @@ function show(body, { address, query, ...look }) {
   const turner = (label, turn) =>
     el("button.button.small", { type: "button", onclick: () => (turn(), panel.refresh()) }, label);
   const panel = live(body, {
-    load: () => own.get(address, { ...query, limit: PAGE_ROWS, before: starts.at(-1) }),
+    from: () => own.source(address, { ...query, limit: PAGE_ROWS, before: starts.at(-1) }),
     draw({ items, next }) {
       const newer = starts.length > 0 && turner("Newer", () => starts.pop());
       const older = next && turner("Older", () => starts.includes(next) || starts.push(next));

@@ -5,11 +5,11 @@ import { choices, onSubmit, toast } from "../shared/controls.js";
 import { compare, isPositive } from "../shared/decimal.js";
 import { facts, fill } from "../shared/dom.js";
 import { refreshAll } from "../shared/live.js";
+import { watch } from "../shared/socket.js";
 import { amount } from "./figures.js";
 import { own } from "./member.js";
 
 const TYPING_MS = 150;
-const AGAIN_MS = 1500;
 const UNSURE = "We could not tell if your order arrived. Send it again unchanged: it cannot trade twice.";
 
 export function ticket(form, symbol) {
@@ -23,7 +23,7 @@ export function ticket(form, symbol) {
   let available;
   let preview;
   let timer;
-  let turn = 0;
+  let stopWatching;
   // An order that got no clear answer, kept so that it goes again under the same ID.
   let unsure;
 
@@ -66,28 +66,21 @@ export function ticket(form, symbol) {
     return `The book has only ${amount(found.filledQuantity, base)} for you now.`;
   }
 
-  async function estimate() {
-    const [mine, order] = [++turn, terms()];
+  function estimate() {
+    const order = terms();
     const typed = [order.quantity, order.price].filter((text) => text !== undefined);
     if (typed.some((text) => text && !isPositive(text))) {
       return show(null, "Write a number above zero, as in 1500.25.", true);
     }
     if (typed.includes("")) return show(null);
-    try {
-      const found = document.hidden ? null : await own.post("/api/orders/preview", order);
-      if (mine !== turn) return;
-      show(found, found ? (found.rejection ?? remark(found, order)) : "", Boolean(found?.rejection));
-    } catch (error) {
-      if (mine !== turn) return;
-      if (!(error instanceof ApiError)) throw error;
-      show(null, error.status === 400 ? error.message : "Oops something went wrong", true);
-      if (error.status === 400) return;
-    }
-    timer = setTimeout(estimate, AGAIN_MS);
+    stopWatching = watch(own.source("/api/orders/preview", {}, order), (found, error) => {
+      if (error) show(null, error.status === 400 ? error.message : "Oops something went wrong", true);
+      else show(found, found.rejection ?? remark(found, order), Boolean(found.rejection));
+    });
   }
 
   function changed() {
-    turn++;
+    stopWatching?.();
     clearTimeout(timer);
     show(null);
     form.querySelector(".form-error").textContent = "";

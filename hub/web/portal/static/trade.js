@@ -30,9 +30,13 @@ function showMarket() {
 
   const ticker = bodyOf("ticker");
   live(ticker, {
-    load: () => Promise.all([own.get(address), own.get("/api/account")]),
-    draw([market, account]) {
-      least = { pricePlaces: pricePlaces(market), qtyPlaces: Math.min(placesOf(market.qtyStep), 4) };
+    from: () => [own.source(address), own.source("/api/account")],
+    draw(market, account) {
+      const places = { pricePlaces: pricePlaces(market), qtyPlaces: Math.min(placesOf(market.qtyStep), 4) };
+      if (JSON.stringify(places) !== JSON.stringify(least)) {
+        least = places;
+        for (const panel of [ladderPanel, tradesPanel]) panel.refresh();
+      }
       const fees = [account.takerFee, account.makerFee].map((r) => `${format(multiply(r, "100"))}%`);
       const closed = market.halted ? "Halted" : account.suspended && "Account suspended";
       fill(
@@ -51,16 +55,15 @@ function showMarket() {
 
   const book = bodyOf("book");
   const onPick = (level, side) => (side === "ask" ? buy : sell).setPrice(level.price);
-  live(book, {
-    load: async () => [await own.get(`${address}/book`, { depth: BOOK_ROWS }), least],
-    draw: ([levels]) => fill(book, ladder(levels, { base, quote, rows: BOOK_ROWS, onPick, ...least })),
+  const ladderPanel = live(book, {
+    from: () => own.source(`${address}/book`, { depth: BOOK_ROWS }),
+    draw: (levels) => fill(book, ladder(levels, { base, quote, rows: BOOK_ROWS, onPick, ...least })),
   });
 
   const chart = document.querySelector("#candles .chart");
   let interval = document.querySelector("#interval [aria-pressed=true]").value;
   const candles = live(chart, {
-    everyMs: 3000,
-    load: () => own.get(`${address}/candles`, { interval, limit: chart.clientWidth < 500 ? 40 : 90 }),
+    from: () => own.source(`${address}/candles`, { interval, limit: chart.clientWidth < 500 ? 40 : 90 }),
     draw: (found) => candleChart(chart, found),
   });
   choices(document.getElementById("interval"), (chosen) => {
@@ -69,9 +72,8 @@ function showMarket() {
   });
 
   const trades = bodyOf("trades");
-  live(trades, {
-    everyMs: 2000,
-    load: () => own.get(`${address}/trades`, { limit: TRADE_ROWS }),
+  const tradesPanel = live(trades, {
+    from: () => own.source(`${address}/trades`, { limit: TRADE_ROWS }),
     draw({ items: rows }) {
       const prices = column(`Price (${quote})`, rows, "price", least.pricePlaces);
       const toned = (row) => {
