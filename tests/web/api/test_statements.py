@@ -57,7 +57,7 @@ async def test_a_statement_in_many_pages_is_of_one_instant(start_hub, monkeypatc
     both = asyncio.gather(tom.get(path), tom.send("GET", path, format="csv"))
     await eventually(lambda: pauses.pages == 2)
 
-    await tom.place("BUY", 6)
+    await tom.place("SELL", 6)
     await Api.of(hub).post("/api/deposits", deposit("tom", "40"))
     await Api.of(hub).post(f"/api/withdrawals/{withdrawal['id']}/approve")
     pauses.over.set()
