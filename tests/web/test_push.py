@@ -4,10 +4,13 @@ import asyncio
 import json
 import threading
 from contextlib import suppress
+from itertools import count
+from time import monotonic
 
 import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
+from hub.config import Config
 from hub.limits import PAGE_BURST_BYTES, PAGE_MESSAGE_BYTES, WATCHES_PER_PAGE
 from hub.store.sqlite.store import Store
 from hub.web.push import page as pages
@@ -15,7 +18,7 @@ from hub.web.push import pusher, topics
 from tests.support.pages import MARKET, opened, staff_member
 from tests.support.portal import member
 from tests.support.rest import Api, deposit, order
-from tests.support.wire import eventually
+from tests.support.wire import eventually, tables
 
 pytestmark = pytest.mark.usefixtures("quick_hashing")
 
@@ -74,6 +77,14 @@ async def test_a_hold_a_withdrawal_a_suspension_and_a_key_are_pushed(hub):
         await Api.of(hub).post(f"/api/accounts/{asha.account}/suspend")
         await keys.until(lambda found: [key["label"] for key in found] == ["bot"])
         await account.until(lambda found: found["suspended"])
+
+
+async def test_the_fees_of_a_new_config_are_pushed(hub):
+    async with opened(hub, await member(hub)) as page:
+        account = await page.watch("/api/account")
+        assert (await account.next())[1]["takerFee"] == "0"
+        hub.server.reconfigure(Config.model_validate(tables(fees={"taker": "0.003"})))
+        assert (await account.next())[1]["takerFee"] == "0.003"
 
 
 async def test_a_new_watch_shows_the_pages_own_order_though_others_share_the_book(hub):
@@ -188,10 +199,10 @@ async def test_nothing_is_shown_until_it_is_on_disk_and_a_stuck_panel_says_so(hu
         book = await page.watch(BOOK)
         await book.next()
         monkeypatch.setattr(Store, "commit", slow_commit)
-        monkeypatch.setattr(topics, "PAGE_ANSWER_SECONDS", 0.1)
         placing = asyncio.create_task(tom.place())
         try:
             await eventually(is_stuck.is_set)
+            monkeypatch.setattr(topics, "monotonic", count(monotonic() + 60, 60).__next__)
             assert (await book.next())[0] == 503
         finally:
             monkeypatch.undo()

@@ -13,15 +13,20 @@ from hub.web.access import Access
 from hub.web.push.routes import Cause
 from hub.web.push.topics import Question, Topic, Watch
 
+# When every answer may have changed, only so many are looked at for each `refresh`.
+_DOUBTFUL_AT_ONCE = 10
+
 
 class Catalogue:
     def __init__(self, app: ASGIApp, access: Access) -> None:
         self._app, self._access = app, access
         self._shared: dict[Hashable, Topic] = {}
         self._by_cause: dict[Hashable, set[Topic]] = defaultdict(set)
+        self._doubtful: set[Topic] = set()
         self._accounts, self._markets = set[str](), set[str]()
         self._has_committed = self._was_cleared = False
-        self._writes, self._config, self._day = access.service.writes, access.config(), 0
+        self._writes, self._config = access.service.writes, access.config()
+        self._day = now_ms() // DAY_MS
 
     def topic(self, question: Question, cause: Hashable, key: Hashable = None) -> Topic:
         """Everyone who gives the same `key` gets the same topic."""
@@ -37,6 +42,7 @@ class Catalogue:
         topic.remove(watch)
         if not topic.watches:
             self._shared.pop(topic.key, None)
+            self._doubtful.discard(topic)
             self._by_cause[topic.cause].remove(topic)
             if not self._by_cause[topic.cause]:
                 del self._by_cause[topic.cause]
@@ -59,6 +65,8 @@ class Catalogue:
             for topic in list(self._by_cause.get(cause, ())):
                 topic.refresh()
                 await asyncio.sleep(0)
+        for _ in range(min(len(self._doubtful), _DOUBTFUL_AT_ONCE)):
+            self._doubtful.pop().refresh()
 
     def _take_causes(self) -> list[Hashable]:
         writes, config, day = self._access.service.writes, self._access.config(), now_ms() // DAY_MS
@@ -70,7 +78,7 @@ class Catalogue:
             causes.append(Cause.COMMIT_OR_WRITE)
         # Fee tiers go by the day.
         if config is not self._config or day != self._day or self._was_cleared:
-            causes = list(self._by_cause)
+            self._doubtful.update(*self._by_cause.values())
         self._accounts, self._markets = set(), set()
         self._has_committed = self._was_cleared = False
         self._writes, self._config, self._day = writes, config, day

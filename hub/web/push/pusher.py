@@ -132,7 +132,7 @@ class Pusher:
         """This only closes the socket. Each look at an account's data checks its session anew."""
         access, seen, looked_at = self._access, None, 0.0
         while await self._has_pages.wait():
-            now = access.service.writes, id(access.config())
+            now = access.service.writes, access.config()
             if now != seen or monotonic() - looked_at > _EXPIRY_SECONDS:
                 with suppress(Refusal):
                     await self._end_unwelcome()

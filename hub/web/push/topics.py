@@ -6,6 +6,8 @@ from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import dataclass
 from http import HTTPStatus
+from math import inf
+from time import monotonic
 from typing import NamedTuple
 from urllib.parse import unquote
 
@@ -79,8 +81,10 @@ class Watch:
 
     @property
     def news(self) -> Answer | None:
-        answer = self.topic.answer
-        return answer if self.is_answered and answer is not self.sent else None
+        answer = self.topic.answer if self.is_answered else None
+        if self.topic.is_overdue:
+            answer = _FAILED
+        return None if answer is self.sent else answer
 
 
 class Topic:
@@ -95,8 +99,14 @@ class Topic:
         self.watches: set[Watch] = set()
         self._app, self._shares, self._question = app, shares, question
         self._is_stale = False
+        self._overdue_at = inf
         self._newcomer = asyncio.Event()
         self._task: asyncio.Task[None] | None = None
+
+    @property
+    def is_overdue(self) -> bool:
+        """The disk or the other readers have held up a look for so long that `answer` is old."""
+        return monotonic() > self._overdue_at
 
     def add(self, watch: Watch) -> None:
         self.watches.add(watch)
@@ -138,13 +148,13 @@ class Topic:
         self._task = None
 
     async def _look(self) -> Answer:
+        self._overdue_at = monotonic() + PAGE_ANSWER_SECONDS
         try:
-            async with asyncio.timeout(PAGE_ANSWER_SECONDS):
-                # By chance, so that no watcher who has overspent can hold the others up for long.
-                await take_turn(random.choice(tuple(self.watches)).reader)
-                return await self._question.ask(self._app)
-        except TimeoutError:
-            return _FAILED
+            # By chance, so that no watcher who has overspent can hold the others up for long.
+            await take_turn(random.choice(tuple(self.watches)).reader)
+            return await self._question.ask(self._app)
         except Exception:
             log.exception("request failed")
             return _FAILED
+        finally:
+            self._overdue_at = inf
