@@ -26,6 +26,8 @@ class Limits:
     ping_interval_ms: int = 20_000
     ping_timeout_ms: int = 20_000
     stalled_reader_ms: int = 5_000
+    # How long a maker's books may wait to be read, before it is left out of routing.
+    book_lag_ms: int = 500
     # Unread and unsent bytes over all of a partner's connections.
     buffered_bytes_per_partner: int = 512 * MIB
 
@@ -40,6 +42,7 @@ NESTING = 16
 ID_CHARS = 128
 SYMBOL_CHARS = 41
 ECHO_BYTES = 64 * KIB
+LONGEST_INTERVAL_MS = 60_000
 
 # Past the first, a book is read on a thread; past the second, a view of one is written on a thread.
 LONG_BOOK_BYTES = 64 * KIB
@@ -65,14 +68,16 @@ WRITE_BUFFER_BYTES = 16 * MIB
 # Reports or legs kept in memory for one partner's streams. Older ones are read from the store.
 RECENT_MESSAGES = 2_048
 REPLAY_PAGE = 256
-# Memory for one maker's last snapshots. Past this, the oldest is forgotten, and next read whole.
-SNAPSHOT_MEMORY_BYTES = 64 * MIB
+# One maker's books that have been read, and wait for the engine. Past this, the hub is behind.
+BOOK_BACKLOG_BYTES = 32 * MIB
+# In the books that one maker's deltas build on. Past this, the oldest must be sent whole again.
+DELTA_BASE_LEVELS = 1_000_000
+# After the whole hub has stood still for longer, makers' books are read before anything trades.
+STALL_MS = 250
 # Events in the journal whose rows wait to be written to their tables. Past this, they are.
 BACKLOG_EVENTS = 128
 # IDs read from history after a start. With more in the store, every new ID is looked up there.
 FILTERED_IDS = 30_000_000
-# The best levels on one side of a book, which keep their places in the queue at their prices.
-MERGED_LEVELS = 2_000
 # Ended legs kept subtracted from one side of a book. Past this, the oldest two become one.
 # A restart looks this far back in each maker's stream.
 ENDED_LEGS_PER_BOOK = 10_000

@@ -38,7 +38,7 @@ from hub.service import garbage_collector
 from hub.service.backend import Backend
 from hub.service.config_record import audit_config, check_fits_data
 from hub.service.driver import recover
-from hub.service.notices import Notices, Subject
+from hub.service.notices import Notices, Subject, warn_if_not_compiled
 from hub.service.service import Service
 from hub.service.vault import Vault, watch_key_file
 from hub.store.postgres import stopping
@@ -78,6 +78,7 @@ async def serve(path: Path, server: Server, stop: asyncio.Event) -> None:
         await stack.enter_async_context(serving_web(node.web, ports, node.config))
         remember_server(path)
         log.info("listening", **ports.urls)
+        warn_if_not_compiled()
         warn_if_public(path, server.secrets_key)
         report = partial(node.notices.report, Subject.CONFIG)
         stack.callback(asyncio.create_task(shared.warn_of_edits(report)).cancel)

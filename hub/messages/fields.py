@@ -14,14 +14,13 @@ from pydantic import PlainValidator, WithJsonSchema
 from hub.amounts import ONE, WHOLE_DIGITS, Amount, parse_amount
 from hub.engine.markets.asset_names import capitals
 from hub.errors import Code, Refusal
-from hub.limits import ID_CHARS, LEVELS_PER_SIDE, SYMBOL_CHARS
+from hub.limits import ID_CHARS, LEVELS_PER_SIDE, LONGEST_INTERVAL_MS, SYMBOL_CHARS
 from hub.messages.decode import Number, fold
 from hub.messages.long_levels import check_member_order
 from hub.messages.times import parse_time_ms
 
 E = TypeVar("E", bound=IntEnum)
 
-LONGEST_INTERVAL_MS = 60_000
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _LEVEL_KEYS = {"price": "price", "qty": "qty"}
 

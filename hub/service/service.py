@@ -11,7 +11,7 @@ from typing import Concatenate, ParamSpec, Self, TypeVar
 import structlog
 from sqlalchemy import Connection
 
-from hub.amounts import Amount
+from hub.aggregator.levels import Levels
 from hub.engine.answers import Answer
 from hub.engine.commands import (
     AskOrder,
@@ -155,10 +155,10 @@ class Service(Backend):
             raise answer
         return str(answer)
 
-    def levels(self, view: ViewKey, side: Side) -> list[tuple[Amount, Amount]]:
+    def levels(self, view: ViewKey, side: Side) -> Levels:
         return self._engine.levels(view.market, side, view.depth, view.taker)
 
-    def copy_levels(self, view: ViewKey, side: Side) -> Callable[[], list[tuple[Amount, Amount]]]:
+    def copy_levels(self, view: ViewKey, side: Side) -> Callable[[], Levels]:
         return self._engine.copy_levels(view.market, side, view.depth, view.taker)
 
     def _level_count(self, view: ViewKey) -> int:

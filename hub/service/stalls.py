@@ -9,10 +9,9 @@ from collections.abc import Callable
 
 from hub.engine.commands import BooksBehind
 from hub.engine.engine import Engine
+from hub.limits import STALL_MS
 from hub.service.clock import monotonic_ms
 
-BOOK_LAG_MS = 500
-STALL_MS = 250
 _PULSE_SECONDS = 0.05
 _RETRY_SECONDS = 0.001
 # No connection has this number.
@@ -55,7 +54,8 @@ class Stalls:
 
     def _pulse(self) -> None:
         # By then, a maker whose books are still behind has been left out for that.
-        is_late = self.steady_ms() - self._resumed_ms > BOOK_LAG_MS + STALL_MS
+        lag_ms = self._engine.policy.rules.limits.book_lag_ms
+        is_late = self.steady_ms() - self._resumed_ms > lag_ms + STALL_MS
         is_heard = self._engine.context.is_heard
         if self.unread and (is_late or all(is_heard(m, self._resumed_ms) for m in self.unread)):
             makers, self.unread = self.unread, []

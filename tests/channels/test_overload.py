@@ -1,6 +1,7 @@
 """Nothing trades with a book that its maker has already replaced, or may have."""
 
 from contextlib import asynccontextmanager
+from dataclasses import replace
 
 import pytest
 
@@ -29,7 +30,8 @@ def sender(hub, partner="fay", channel=BOOK_SET):
 @asynccontextmanager
 async def never_catching_up(hub, monkeypatch, gateway=None):
     """Fay has sent asks down to 100, and her socket claims to hold ever more."""
-    monkeypatch.setattr(book_backlog, "BOOK_LAG_MS", 20)
+    node = gateway.backend if gateway else hub.server.service
+    monkeypatch.setattr(node, "limits", replace(node.limits, book_lag_ms=20))
     place = (gateway.url, gateway.listener) if gateway else (hub.url, hub.server.listener)
     async with sending(*place, "fay", BOOK_SET) as fay:
         fay.send(*[book(price) for price in range(139, 99, -1)])
@@ -112,10 +114,9 @@ async def test_a_backlog_has_a_ceiling(hub, monkeypatch):
         assert await hub.book(executable=True) == ([(40, 1)], [])
 
 
-async def test_after_a_stall_an_order_waits_for_the_books_that_came_meanwhile(hub, monkeypatch):
+async def test_after_a_stall_an_order_waits_for_the_books_that_came_meanwhile(hub):
     fay, tom = await hub.maker("fay", asks=[[100, 1]]), await hub.taker()
     driver = hub.server.service._driver
-    monkeypatch.setattr(stalls, "BOOK_LAG_MS", 60_000)
     async with sender(hub) as books, sender(hub, "tom", ORDERS) as orders:
         books.link._transport.pause_reading()
         books.send(book(105), book(110))
@@ -127,11 +128,11 @@ async def test_after_a_stall_an_order_waits_for_the_books_that_came_meanwhile(hu
     assert (await fay.legs.receive())["price"] == "110"
 
 
-async def test_it_does_not_wait_for_ever(hub, monkeypatch):
+async def test_it_does_not_wait_for_ever(start_hub, monkeypatch):
+    hub = await start_hub(limits={"book_lag_ms": 1})
     await hub.maker("fay", asks=[[100, 1]])
     tom, service = await hub.taker(), hub.server.service
     monkeypatch.setattr(service._engine.context, "has_caught_up", lambda *_: False)
-    monkeypatch.setattr(stalls, "BOOK_LAG_MS", 0)
     service._driver._stalls._seen_ms -= stalls.STALL_MS + 1
     await tom.place()
     assert (await tom.ended())["status"] == 3

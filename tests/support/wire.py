@@ -44,6 +44,7 @@ def tables(partners=None, **more):
     return more | {
         "server": {"port": 0, "web_port": 0} | more.get("server", {}),
         "trading": {"leg_timeout_ms": 60_000} | more.get("trading", {}),
+        "limits": {"book_lag_ms": 60_000} | more.get("limits", {}),
         "operator": {"key_sha256": [auth.digest(key("operator"))]} | more.get("operator", {}),
         "partners": _with_keys(partners),
     }

@@ -17,11 +17,9 @@ from hub.channels.shared.delta_bases import DeltaBases
 from hub.channels.shared.session import Session
 from hub.engine.commands import BookRefused, BooksBehind, PublishBook
 from hub.errors import Refusal
-from hub.limits import BOOKS_IN_FLIGHT_BYTES
+from hub.limits import BOOK_BACKLOG_BYTES, BOOKS_IN_FLIGHT_BYTES
 from hub.service.clock import monotonic_ms
-from hub.service.stalls import BOOK_LAG_MS
 
-BOOK_BACKLOG_BYTES = 32 * 1024 * 1024
 # Roughly what a waiting message needs, beyond its text.
 _ENTRY_BYTES = 500
 
@@ -172,7 +170,7 @@ class BookBacklog:
             on_told()
         self._progress.set()
         if self._is_behind and not self._was_overdue:
-            was_quick = 2 * (monotonic_ms() - since_ms) < BOOK_LAG_MS
+            was_quick = 2 * (monotonic_ms() - since_ms) < self._service.limits.book_lag_ms
             if was_quick or self._waiting_since_ms is None:
                 self._is_behind = self._is_overdue = False
                 self._service.tell(BooksBehind(self._maker.name, self._number, False))
@@ -182,9 +180,9 @@ class BookBacklog:
         self._timer = None
         if (since_ms := self._telling_since_ms or self._waiting_since_ms) is not None:
             since_ms = min(since_ms, self._waiting_since_ms or since_ms)
-            if (left_ms := since_ms + BOOK_LAG_MS - monotonic_ms()) <= 0:
+            if (left_ms := since_ms + self._service.limits.book_lag_ms - monotonic_ms()) <= 0:
                 self._fall_behind()
-                left_ms = BOOK_LAG_MS
+                left_ms = self._service.limits.book_lag_ms
             self._timer = asyncio.get_running_loop().call_later(left_ms / 1000, self._check_lag)
 
     def _fall_behind(self) -> None:

@@ -6,10 +6,9 @@ from msgspec import Struct
 
 from hub.engine.commands import PublishBook
 from hub.errors import Code, Refusal, SnapshotNeeded
-from hub.limits import LEVELS_PER_SIDE
+from hub.limits import DELTA_BASE_LEVELS, LEVELS_PER_SIDE
 from hub.messages.books import Publication
 
-DELTA_BASE_LEVELS = 1_000_000
 # What a base needs beyond its levels, counted in levels.
 _OVERHEAD = 10
 
