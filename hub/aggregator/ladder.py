@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Collection, Iterator
 from heapq import merge
-from itertools import count, groupby
+from itertools import groupby
 from operator import itemgetter
 
 from msgspec import Struct
 from sortedcontainers import SortedList
 
 from hub.aggregator.levels import Levels, added_up
-from hub.aggregator.quotes import Quotes
+from hub.aggregator.quotes import Quotes, Shelf
 from hub.amounts import Amount
 
 
@@ -34,10 +34,20 @@ class Ladder:
     they are merged only when asked, and only as far as is asked.
     """
 
+    __slots__ = (
+        "_better",
+        "_quotes",
+        "_resting",
+        "_resting_prices",
+        "_resting_tops",
+        "_shelf",
+        "descending",
+    )
+
     def __init__(self, *, descending: bool) -> None:
         self.descending = descending
         self._better = max if descending else min
-        self._stamps = count(1)
+        self._shelf = Shelf()
         self._quotes: dict[str, Quotes] = {}
         # The resting orders alone.
         self._resting: dict[Amount, Level] = {}
@@ -51,10 +61,10 @@ class Ladder:
     @property
     def size(self) -> int:
         """At least as many as it has levels."""
-        return len(self._resting) + sum(len(each.published) for each in self._quotes.values())
+        return len(self._resting) + sum(map(len, self._shelf.published))
 
     def add_maker(self, maker: str) -> Quotes:
-        quotes = self._quotes[maker] = Quotes(self._stamps, descending=self.descending)
+        quotes = self._quotes[maker] = Quotes(self._shelf, descending=self.descending)
         return quotes
 
     def add_resting(self, owner: str, price: Amount, change: Amount) -> None:
@@ -142,7 +152,14 @@ class Ladder:
         )
 
     def _on_offer(self, depth: int, but: Collection[str]) -> list[Levels]:
-        return [each.on_offer(depth) for maker, each in self._quotes.items() if maker not in but]
+        parts = self._shelf.published.copy()
+        for place, quotes in self._shelf.drawn_on.items():
+            parts[place] = quotes.on_offer(depth)
+        if but:
+            return [
+                part for maker, part in zip(self._quotes, parts, strict=True) if maker not in but
+            ]
+        return parts
 
     def _resting_top(self, depth: int, owner: str | None) -> dict[Amount, Amount]:
         best = {}

@@ -1,7 +1,7 @@
 # cython: language_level=3, boundscheck=True, wraparound=False, cdivision=True, auto_pickle=False
 """`plain.py` on packed arrays of fixed-point levels, and a reader that fills them from JSON.
 
-Levels are reached only through `at` and `add`, and text through `peek`, `span`, `expect_key` and
+Levels are reached only through `at`, `stamp` and `add`, and text through `peek`, `span`, `expect_key` and
 `reserve`. Each of those checks its index.
 """
 
@@ -87,7 +87,6 @@ cdef inline int add_to(Amount* a, const Amount* b) except -1:
 
 cdef struct Level:
     Amount price, qty
-    uint64_t since
 
 cdef enum Rule:
     SUM, LESS, CHANGED, CHANGES
@@ -113,19 +112,22 @@ cdef class Levels:
     cdef Level* _levels
     cdef Py_ssize_t _count, _room
     cdef readonly bint descending
+    # Only in what `replacing` makes: a stamp for each level, and the owner of the levels.
+    cdef uint64_t* _stamps
+    cdef Levels _owner
 
     def __init__(self, dict sizes not None, *, bint descending):
-        if self._levels:
+        if self._levels or self._stamps:
             raise TypeError("levels never change")
         self.descending = descending
         self.make_room(len(sizes))
         for price, qty in list(sizes.items()):
             give_way(self._count)
-            self.add()[0] = Level(from_int(price), from_int(qty), 0)
+            self.add()[0] = Level(from_int(price), from_int(qty))
         self.sort()
 
     def __dealloc__(self):
-        PyMem_Free(self._levels)
+        PyMem_Free(self._stamps if self._stamps else <void*>self._levels)
 
     def __len__(self):
         return self._count
@@ -167,7 +169,7 @@ cdef class Levels:
         cdef Py_ssize_t index = self.search(&wanted, False)
         if index == self._count or compare(&self.at(index).price, &wanted):
             return None
-        return self.at(index).since, to_int(&self.at(index).qty)
+        return self.stamp(index), to_int(&self.at(index).qty)
 
     def first_with(self, least, Py_ssize_t start, Py_ssize_t stop):
         cdef Amount wanted = to_compare(least)
@@ -176,19 +178,23 @@ cdef class Levels:
         return start
 
     def replacing(self, Levels earlier not None, uint64_t stamp):
-        cdef Levels made = self.like(earlier, self._count)
+        cdef Levels made = Levels.__new__(Levels)
         cdef Py_ssize_t index, old = 0
-        cdef Level* level
         cdef int order
-        for index in range(self._count):
-            level = made.add()
-            level[0] = self.at(index)[0]
-            level.since = stamp
-            while old < earlier._count and (order := self.rank(earlier.at(old), level)) <= 0:
-                old += 1
-                if not order:
-                    level.since = earlier.at(old - 1).since
+        self.check_side(earlier)
+        made._stamps = <uint64_t*>PyMem_Malloc(self._count * sizeof(uint64_t))
+        if not made._stamps:
+            raise MemoryError
+        made._owner = self._owner if self._stamps else self
+        made._levels, made._count, made.descending = self._levels, self._count, self.descending
+        for index in range(made._count):
+            order = 1
+            while old < earlier._count:
+                order = self.rank(earlier.at(old), made.at(index))
+                old += order <= 0
+                if order >= 0:
                     break
+            made._stamps[index] = stamp if order else earlier.stamp(old - 1)
         return made
 
     def less(self, Levels taken not None, Py_ssize_t depth):
@@ -227,6 +233,10 @@ cdef class Levels:
             raise IndexError("no such level")
         return self._levels + index
 
+    cdef inline uint64_t stamp(self, Py_ssize_t index) except? 0:
+        self.at(index)
+        return self._stamps[index] if self._stamps else 0
+
     cdef inline Level* add(self) except NULL:
         if self._count == self._room:
             self.make_room(2 * self._room + 1)
@@ -242,17 +252,17 @@ cdef class Levels:
         self._levels, self._room = <Level*>levels, room
         return 0
 
-    cdef Levels like(self, Levels other, Py_ssize_t room):
+    cdef inline int check_side(self, Levels other) except -1:
         if other.descending != self.descending:
             raise ValueError("asks and bids do not mix")
-        return empty(self.descending, room)
+        return 0
 
     cdef inline int rank(self, const Level* a, const Level* b) noexcept:
         """Below zero if the first has the better price."""
         return compare(&b.price, &a.price) if self.descending else compare(&a.price, &b.price)
 
     cdef Py_ssize_t search(self, const Amount* price, bint or_equal) except -1:
-        cdef Level wanted = Level(price[0], ZERO, 0)
+        cdef Level wanted = Level(price[0], ZERO)
         cdef Py_ssize_t low = 0, high = self._count, middle
         while low < high:
             middle = (low + high) // 2
@@ -301,13 +311,16 @@ cdef Levels empty(bint descending, Py_ssize_t room):
     return made
 
 
-cdef Levels combined(Levels ours, Levels theirs, Rule rule, Py_ssize_t depth):
+cdef Levels combined(Levels ours, Levels theirs, Rule rule, Py_ssize_t depth, Levels made=None):
     """Walks down both at once, until it has made `depth` levels (0 for all)."""
     cdef Py_ssize_t most = ours._count + theirs._count, mine = 0, other = 0
-    cdef Levels made = ours.like(theirs, depth if 0 < depth < most else most)
     cdef Level level
     cdef const Amount* second
     cdef int order
+    ours.check_side(theirs)
+    if made is None:
+        made = empty(ours.descending, depth if 0 < depth < most else most)
+    made._count = 0
     while mine + other < most and not 0 < depth <= made._count:
         give_way(mine + other)
         order = (
@@ -315,7 +328,7 @@ cdef Levels combined(Levels ours, Levels theirs, Rule rule, Py_ssize_t depth):
             else -1 if other == theirs._count
             else ours.rank(ours.at(mine), theirs.at(other))
         )
-        level = ours.at(mine)[0] if order <= 0 else Level(theirs.at(other).price, ZERO, 0)
+        level = ours.at(mine)[0] if order <= 0 else Level(theirs.at(other).price, ZERO)
         second = &theirs.at(other).qty if order >= 0 else &ZERO
         mine += order <= 0
         other += order >= 0
@@ -330,16 +343,20 @@ cdef Levels combined(Levels ours, Levels theirs, Rule rule, Py_ssize_t depth):
             else:
                 level.qty = from_int(max(to_int(&level.qty) - to_int(second), 0))
         if rule == CHANGES or not is_zero(&level.qty):
-            level.since = 0
             made.add()[0] = level
     return made
 
 
 def added_up(list parts not None, Py_ssize_t depth, *, bint descending):
-    cdef Levels total = empty(descending, 0)
+    cdef Levels total = empty(descending, 0), spare = None, part
     for part in parts:
-        if len(part):
-            total = combined(total, part, SUM, depth)
+        if part is None:
+            raise TypeError("a part is None")
+        if not part._count:
+            continue
+        total.check_side(part)
+        if not 0 < depth == total._count or total.rank(part.at(0), total.at(depth - 1)) <= 0:
+            spare, total = total, combined(total, part, SUM, depth, spare)
     return total
 
 
@@ -526,7 +543,6 @@ cdef Py_ssize_t after_side(Text rest, Levels side) except -1:
     while side._count < MOST_LEVELS:
         give_way(side._count)
         level = side.add()
-        level.since = 0
         if is_object := take(text, c"{"):
             expect_key(text, b'"price"')
         else:

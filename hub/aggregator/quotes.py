@@ -17,12 +17,36 @@ class _Routed(Struct, gc=False):
     ended_ms: int = 0
 
 
-class Quotes:
-    """`stamps` rise, and are shared with the other makers: they give the order at one price."""
+class Shelf(Struct):
+    """All makers' levels on one side of a market, in the order in which the makers first came."""
 
-    def __init__(self, stamps: Iterator[int], *, descending: bool) -> None:
-        self._stamps = stamps
-        self.published = self._nothing = Levels({}, descending=descending)
+    published: list[Levels] = []
+    # By their places there: those of whose levels some quantity is out on legs.
+    drawn_on: dict[int, "Quotes"] = {}
+    # It rises with each book, and so gives the order of the makers at one price.
+    stamp: int = 0
+
+
+class Quotes:
+    """It keeps its own entry in `shelf`, from which all makers' levels are merged."""
+
+    __slots__ = (
+        "_ended",
+        "_largest",
+        "_on_offer",
+        "_open",
+        "_place",
+        "_shelf",
+        "_taken",
+        "best",
+        "published",
+        "untraded",
+    )
+
+    def __init__(self, shelf: Shelf, *, descending: bool) -> None:
+        self.published = Levels({}, descending=descending)
+        self._shelf, self._place = shelf, len(shelf.published)
+        shelf.published.append(self.published)
         self.best: Amount | None = None
         self._largest: Amount | None = None
         # Legs that the book does not reflect, by sequence number, and what each price loses.
@@ -36,7 +60,7 @@ class Quotes:
 
     @property
     def has_legs(self) -> bool:
-        return bool(self._open or self._ended)
+        return bool(self._taken)
 
     @property
     def oldest_leg_seq(self) -> int | None:
@@ -50,7 +74,11 @@ class Quotes:
 
     def publish(self, levels: Levels, last_leg_seq: int | None, came_ms: int) -> None:
         """They reflect the legs through `last_leg_seq`, or else those ended when they came."""
-        self.published = levels.replacing(self.published, next(self._stamps))
+        shelf = self._shelf
+        shelf.stamp += 1
+        self.published = shelf.published[self._place] = levels.replacing(
+            self.published, shelf.stamp
+        )
         self.best = levels.best
         self._largest = self._on_offer = None
         if not self._taken:
@@ -68,17 +96,18 @@ class Quotes:
         self._taken = {}
         for leg in chain(self._open.values(), self._ended.values()):
             self._taken[leg.price] = self._taken.get(leg.price, 0) + leg.qty
-        if last_leg_seq is not None:
+        if not self._taken:
+            del shelf.drawn_on[self._place]
+        elif last_leg_seq is not None:
             self._spill()
 
     def withdraw(self) -> None:
-        self.published = self._nothing
+        nothing = Levels({}, descending=self.published.descending)
+        self.published = self._shelf.published[self._place] = nothing
         self.best = self._largest = self._on_offer = None
 
     def on_offer(self, depth: int) -> Levels:
-        """At least the best `depth` levels (0 for all) of which anything is left."""
-        if not self._taken:
-            return self.published
+        """The best `depth` levels (0 for all) of which anything is left."""
         if self._on_offer is None or self._on_offer[0] != depth:
             taken = Levels(self._taken, descending=self.published.descending)
             self._on_offer = depth, self.published.less(taken, depth)
@@ -123,6 +152,7 @@ class Quotes:
         self.untraded[leg_seq] = price
         self._taken[price] = self._taken.get(price, 0) + qty
         self._on_offer = None
+        self._shelf.drawn_on[self._place] = self
 
     def end(self, leg_seq: int, now_ms: int, *, has_traded: bool = True) -> None:
         """The leg's quantity stays out until a book comes that reflects it."""

@@ -28,7 +28,9 @@ from hub.net.frames import framed, payload_span, whole_message
 from hub.net.sockets import waiting_bytes
 from hub.net.turns import Turn
 
+# In one go, at most: bytes for the slow parser of `websockets`, and bytes of whole messages.
 _PARSE_BYTES = 4096
+_UNMASK_BYTES = 32 * 1024
 # Handed over between two looks at whether the partner's turn is over.
 _MESSAGES_AT_ONCE = 16
 # How long a peer has to read why it was closed.
@@ -197,8 +199,8 @@ class Link(asyncio.Protocol):
     def _next_message(self) -> bytes:
         message = self._messages.popleft()
         # Whoever asked keeps a message until the next one comes. A short one goes uncounted.
-        if len(message) > _PARSE_BYTES or self._message_bytes:
-            self._message_bytes = len(message) if len(message) > _PARSE_BYTES else 0
+        if len(message) > _UNMASK_BYTES or self._message_bytes:
+            self._message_bytes = len(message) if len(message) > _UNMASK_BYTES else 0
             self._count_held()
         return message
 
@@ -268,7 +270,7 @@ class Link(asyncio.Protocol):
         That speed is bought with keeping track of where each frame ends.
         """
         unread, protocol = self._unread, self.protocol
-        leave_bytes = len(unread) - _PARSE_BYTES
+        leave_bytes, least_left_bytes = len(unread) - _PARSE_BYTES, len(unread) - _UNMASK_BYTES
         while unread and len(unread) > leave_bytes and self._is_open:
             if not self._frame_rest_bytes:
                 if (span := payload_span(unread)) is None:
@@ -278,6 +280,8 @@ class Link(asyncio.Protocol):
                 if between_messages and (message := whole_message(unread, *span)) is not None:
                     self._messages.append(message)
                     del unread[: span[1]]
+                    if len(self._messages) < _MESSAGES_AT_ONCE:
+                        leave_bytes = max(leave_bytes - span[1], least_left_bytes)
                     continue
                 self._frame_rest_bytes = span[1]
             size = min(self._frame_rest_bytes, len(unread))

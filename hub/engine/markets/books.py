@@ -51,8 +51,10 @@ class Books:
         if not book.has_timer:
             self._check_age(book)
         before = real.mark.price
-        matcher.marking.quoted(book)
-        matcher.lingering.replaced(book, bid, ask, before)
+        # Most books have the best prices of the one before, and then say nothing new of the mark.
+        if not (book.is_narrow and bid == bids.best and ask == asks.best) or market.last_quotes:
+            matcher.marking.quoted(book)
+            matcher.lingering.replaced(book, bid, ask, before)
         matcher.wake.book(book)
         moved = real.mark.price != before
         if moved and market is real:

@@ -18,6 +18,11 @@ def is_near(price: Amount, centre: Amount, distance: Amount) -> bool:
     return abs(price - centre) * ONE <= centre * distance
 
 
+def is_narrow(bid: Amount, ask: Amount, distance: Amount) -> bool:
+    """Then its mid, or a crossed quote's lack of one, does not depend on the mark."""
+    return (ask - bid) * ONE <= (bid + ask) // 2 * max(distance, DEFAULT_DISTANCE // 2)
+
+
 def mid_of(
     bid: Amount | None, ask: Amount | None, distance: Amount, mark: Amount | None
 ) -> Amount | None:
@@ -25,7 +30,7 @@ def mid_of(
     if bid is None or ask is None or bid > ask:
         return None
     mid = (bid + ask) // 2
-    if (ask - bid) * ONE <= mid * max(distance, DEFAULT_DISTANCE // 2):
+    if is_narrow(bid, ask, distance):
         return mid
     # With one side mistyped, its mid would drag the mark far enough for that side to trade.
     if mark and is_near(bid, mark, distance) != is_near(ask, mark, distance):
@@ -46,6 +51,8 @@ class Jump:
 class Mark:
     """With nothing to go by, it stays where it was."""
 
+    __slots__ = ("_is_backed", "first_trade", "is_quoted", "jumps", "mids", "price", "trades")
+
     def __init__(self) -> None:
         self.price: Amount | None = None
         # Of this market's own books, by maker.
@@ -65,8 +72,9 @@ class Mark:
         A tie goes to the favourite's side, or else to the side of the mark as it was.
         """
         self.is_quoted = bool(mids)
-        before, believed = self.jumps, sorted(mids.values())
-        if self._note_jumps(mids, distance):
+        before = self.jumps
+        believed = ordered = sorted(mids.values())
+        if self._note_jumps(mids, ordered, distance):
             believed = sorted(
                 mid
                 for maker, mid in mids.items()
@@ -78,7 +86,7 @@ class Mark:
         if believed:
             self.price = self.median(believed, distance, mids[favourite] if favourite else None)
             if self.jumps or len(mids) > 1:
-                self._note_jumps(mids, distance)
+                self._note_jumps(mids, ordered, distance)
         return [maker for maker, jump in self.jumps.items() if jump is not before.get(maker)]
 
     def median(self, prices: list[Amount], distance: Amount, lean: Amount | None = None) -> Amount:
@@ -97,12 +105,13 @@ class Mark:
         reach = abs(mids[maker] - mark)
         return jumps[maker].has_stood and all(abs(mid - mark) >= reach for mid in rivals)
 
-    def _note_jumps(self, mids: dict[str, Amount], distance: Amount) -> bool:
+    def _note_jumps(self, mids: dict[str, Amount], ordered: list[Amount], distance: Amount) -> bool:
         """Returns whether any of the mids is one. A jump outlasts a moment with no mid."""
         far = {}
-        if self.price:
+        if self.price and ordered:
             low, high = around(self.price, distance)
-            far = {maker: mid for maker, mid in mids.items() if not low <= mid <= high}
+            if ordered[0] < low or ordered[-1] > high:
+                far = {maker: mid for maker, mid in mids.items() if not low <= mid <= high}
         if not (far or self.jumps):
             return False
         before = self.jumps

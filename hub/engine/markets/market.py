@@ -21,6 +21,8 @@ class Resting:
     An order stays in its queue while its quantity is out on legs, which is how it keeps its place.
     """
 
+    __slots__ = ("_gaps", "_ladder", "_side", "queues")
+
     def __init__(self, side: Side, ladder: Ladder | None) -> None:
         self._side = side
         self._ladder = ladder
@@ -80,6 +82,8 @@ class Resting:
 class Stops:
     """One side's waiting stops. They are kept by owner, since each owner sees its own prices."""
 
+    __slots__ = ("_front_of", "_fronts", "_numbers", "_sign", "by_owner")
+
     def __init__(self, side: Side) -> None:
         # With a sell's price negated, the stops to fire are at the front on both sides.
         self._sign = 1 if side is Side.BUY else -1
@@ -132,6 +136,20 @@ class Stops:
 class Book:
     """One maker's book in one market. It outlives a withdrawal, to remember the legs routed."""
 
+    __slots__ = (
+        "connection",
+        "has_reflected",
+        "has_timer",
+        "is_narrow",
+        "maker",
+        "market",
+        "min_qty",
+        "published_ms",
+        "qty_step",
+        "quotes",
+        "spelling",
+    )
+
     def __init__(self, maker: str, market: "Market") -> None:
         self.maker = maker
         self.market = market
@@ -145,6 +163,8 @@ class Book:
         self.has_timer = False
         # Whether it has reflected legs since that was last stored.
         self.has_reflected = False
+        # Whether its best prices are so close that it has the same mid wherever the mark is.
+        self.is_narrow = False
 
     @property
     def live(self) -> bool:
@@ -170,6 +190,21 @@ class Market:
     A market's `paper` twin holds the paper orders, and in its ladders only the reference books.
     Nothing real ever looks there.
     """
+
+    __slots__ = (
+        "awaits_better",
+        "books",
+        "fired",
+        "has_waited_out",
+        "ladders",
+        "last_quotes",
+        "mark",
+        "name",
+        "paper",
+        "real",
+        "resting",
+        "stops",
+    )
 
     def __init__(self, name: str, real: "Market | None" = None) -> None:
         self.name = name

@@ -6,7 +6,7 @@ from hub.amounts import Amount
 from hub.engine.context import Context
 from hub.engine.facts.events import MarkMoved
 from hub.engine.facts.orders import BUY, SELL
-from hub.engine.markets.mark import Mark, is_near, mid_of
+from hub.engine.markets.mark import Mark, is_narrow, is_near, mid_of
 from hub.engine.markets.market import Book, Market
 from hub.engine.rules import MarkSource
 
@@ -128,7 +128,9 @@ class Marking:
 
 def _mid_of(book: Book, distance: Amount) -> Amount | None:
     mark = (book.market.real or book.market).mark.price or book.market.mark.price
-    return mid_of(book.quotes[BUY].best, book.quotes[SELL].best, distance, mark)
+    bid, ask = book.quotes[BUY].best, book.quotes[SELL].best
+    book.is_narrow = bool(bid and ask and is_narrow(bid, ask, distance))
+    return mid_of(bid, ask, distance, mark)
 
 
 def _is_quoted_near(market: Market, price: Amount, distance: Amount) -> bool:
