@@ -71,7 +71,7 @@ async def _through_the_hub(
             feeds, publishers, forms = Feeds(service), {}, {}
             for name in makers:
                 partner, channel = Partner(name, config.partners[name]), maker_orderbook_set.CHANNEL
-                link, renderer = _Socketless("", Turn()), Renderer(strings=False)
+                link, renderer = Link("", Turn()), Renderer(strings=False)
                 session = Session(service, link, channel, partner, "", renderer, None, False)
                 publishers[name] = Publisher(session)
                 # As in real use, its books are then checked against resting orders.
@@ -88,11 +88,6 @@ async def _through_the_hub(
                     publishers[maker].note_drained()
                     texts.append(feeds.update(forms[symbol]).whole.text)
             return time.perf_counter() - began, texts
-
-
-class _Socketless(Link):
-    def arrived_bytes(self) -> int:
-        return self.received_bytes
 
 
 def aggregator(snapshots: Sequence[Snapshot], _folder: Path) -> Merged:

@@ -1,4 +1,5 @@
 # cython: language_level=3, boundscheck=True, wraparound=False, cdivision=True, auto_pickle=False
+# cython: infer_types=True
 """`plain.py` on packed arrays of fixed-point levels, and a reader that fills them from JSON.
 
 Levels are reached only through `at`, `stamp` and `add`, and text through `peek`, `span`, `expect_key` and
@@ -291,8 +292,15 @@ cdef class Levels:
         return 0
 
     cdef int tidy(self) except -1:
-        """Of sorted levels: add up those at one price, and drop those that hold nothing."""
+        """Add up the levels at one price, and drop those that hold nothing."""
         cdef Py_ssize_t kept = 0
+        for index in range(self._count):
+            level = self.at(index)
+            if is_zero(&level.qty) or (index and self.rank(self.at(index - 1), level) >= 0):
+                break
+        else:
+            return 0
+        self.sort()
         for index in range(self._count):
             if kept and not self.rank(self.at(kept - 1), self.at(index)):
                 add_to(&self.at(kept - 1).qty, &self.at(index).qty)
@@ -432,15 +440,16 @@ cdef inline bint skip(Text* text, unsigned char byte) noexcept:
     return True
 
 
-cdef inline unsigned char next_mark(Text* text) noexcept:
-    """What comes after any white space."""
-    while peek(text) <= c" " and peek(text) in b" \t\r\n":
+cdef Py_ssize_t after_space(Text text) noexcept:
+    while peek(&text) in b" \t\r\n":
         text.at += 1
-    return peek(text)
+    return text.at
 
 
 cdef inline bint take(Text* text, unsigned char mark) noexcept:
-    return skip(text, mark) or (next_mark(text) == mark and skip(text, mark))
+    if peek(text) <= c" ":
+        text.at = after_space(text[0])
+    return skip(text, mark)
 
 
 cdef inline int expect(Text* text, unsigned char mark) except -1:
@@ -511,7 +520,10 @@ cdef Py_ssize_t after_unusual_amount(Text text, Amount* a) except -1:
     return text.at
 
 
-cdef inline int read_amount(Text* text, Amount* a) except -1:
+cdef inline int read_amount(Text* place, Amount* a) except -1:
+    # On a copy, which the compiler can keep in registers.
+    cdef Text copy = place[0]
+    cdef Text* text = &copy
     cdef bint is_quoted = take(text, c'"')
     cdef Py_ssize_t start = text.at
     cdef bint has_zero_first = peek(text) == c"0"
@@ -529,6 +541,7 @@ cdef inline int read_amount(Text* text, Amount* a) except -1:
         text.at = after_unusual_amount(Text(text.start, start, text.size), a)
     if is_quoted and not skip(text, c'"'):
         raise ValueError
+    place.at = text.at
     return 0
 
 
@@ -574,8 +587,9 @@ cdef str read_string(Text* text, unsigned char least, unsigned char most):
 
 
 cdef object read_value(Text* text):
-    cdef unsigned char first = next_mark(text)
-    cdef Py_ssize_t start = text.at
+    cdef Py_ssize_t start = after_space(text[0])
+    text.at = start
+    cdef unsigned char first = peek(text)
     if first == c'"':
         return read_string(text, c" ", 0xFF).strip() or None
     if first < c"a":
@@ -600,20 +614,21 @@ def read_book(bytes data not None):
             if key == "asks" or key == "bids":
                 members[key] = side = empty(key == "bids", 64)
                 text.at = after_side(text, side)
-                side.sort()
             else:
                 members[key] = read_value(&text)
         expect(&text, c"}")
     except (ValueError, KeyError):
         return None
     is_delta = members.get("delta")
-    if next_mark(&text) or text.at != text.size or not (is_delta is None or type(is_delta) is bool):
+    if after_space(text) != text.size or not (is_delta is None or type(is_delta) is bool):
         return None
     for side in (members.get("asks"), members.get("bids")):
         if side is None:
             continue
         if not is_delta:
             side.tidy()
-        elif not side.is_sorted():
+            continue
+        side.sort()
+        if not side.is_sorted():
             return None
     return members

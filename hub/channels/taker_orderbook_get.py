@@ -4,7 +4,7 @@ from functools import partial
 
 from hub.channels.shared.feeds import Feeds
 from hub.channels.shared.session import Channel, Session
-from hub.channels.shared.views import Form, Reader, View
+from hub.channels.shared.views import Feed, Form, Reader, View
 from hub.errors import Code, Refusal
 from hub.limits import REQUEST_BYTES
 from hub.messages.decode import decode
@@ -48,7 +48,7 @@ async def _answer(feeds: Feeds, reader: Reader, data: bytes) -> None:
         _check_room(feeds, reader)
     key = ViewKey(market, request.depth, taker.name if request.executable else None)
     form = Form(key, request.symbol, reader.session.renderer.strings, request.deltas)
-    view = View(reader, form, request.interval_ms)
+    view = View(reader, Feed(form), request.interval_ms)
     await service.watch(key, taker.name)
     try:
         update = await feeds.first_update(view)

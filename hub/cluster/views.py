@@ -14,7 +14,7 @@ from hub.cluster.messages import Answered, Viewed, encode
 from hub.cluster.pipe import Pipe
 from hub.engine.facts.orders import BUY, SELL
 from hub.net.long_jobs import VIEWS, LongJobs
-from hub.net.turns import Turn, rest_between_passes
+from hub.net.turns import Turn, rest_after_pass
 from hub.service.backend import ViewKey
 from hub.service.service import Service
 
@@ -87,13 +87,12 @@ class Views:
                 async with self._turn:
                     if self._is_watched(view):
                         messages += self._look_at(view)
-            markets = len({view.key.market for view in stale})
-            rest = rest_between_passes(perf_counter() - began, markets)
+            spent, markets = perf_counter() - began, len({view.key.market for view in stale})
             await self._service.committed()
             for message in messages:
                 self._pipe.send(message)
             await self._pipe.drained()
-            if rest:
+            if rest := rest_after_pass(began, spent, markets):
                 await asyncio.sleep(rest)
 
     def _look_at(self, view: _View) -> list[bytes]:

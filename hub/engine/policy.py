@@ -22,10 +22,13 @@ class Policy:
     def __init__(self, state: State, rules: Rules) -> None:
         self._state = state
         self.rules = rules
+        # Rises with each `refresh`.
+        self.version = 0
         self.refresh()
 
     def refresh(self) -> None:
         """Call this when the config, or a market's or an account's settings, have changed."""
+        self.version += 1
         self.markets = dict(self.rules.markets)
         for name, changes in self._state.market_rules.items():
             self.markets[name] = self.market(name).updated(changes)

@@ -6,10 +6,12 @@ from msgspec import Struct
 
 from hub.aggregator.levels import as_asks, as_bids, read_book
 from hub.engine.commands import PublishBook
-from hub.limits import BOOK_BYTES, SYMBOL_CHARS
+from hub.limits import BOOK_BYTES, SYMBOL_CHARS, VALUES_PER_MESSAGE
 from hub.messages import fields
 from hub.messages.decode import check_size
 from hub.messages.inbound import Book, BookDelta, BookKind, missing
+
+_OPTIONS = frozenset({"delta", "seq", "lastlegseq", "minqty", "qtystep"})
 
 
 class Publication(Struct, gc=False):
@@ -40,13 +42,17 @@ def read_plainly(members: dict[str, Any], maker: str, connection: int) -> Public
 
 def read_quickly(data: bytes, maker: str, connection: int) -> Publication | None:
     """What `read_plainly` would give, or None if it has to be asked, as it has for any fault."""
-    check_size(data, BOOK_BYTES)
+    if len(data) > VALUES_PER_MESSAGE:
+        check_size(data, BOOK_BYTES)
     if (members := read_book(data)) is None:
         return None
     get = members.get
-    symbol, asks, bids, is_delta = get("symbol"), get("asks"), get("bids"), get("delta") is True
+    symbol, asks, bids = get("symbol"), get("asks"), get("bids")
     if type(symbol) is not str or len(symbol) > SYMBOL_CHARS:
         return None
+    if asks is not None and bids is not None and _OPTIONS.isdisjoint(members):
+        return Publication(PublishBook(maker, symbol, asks, bids, connection))
+    is_delta = get("delta") is True
     seq, reflected, least, step = get("seq"), get("lastlegseq"), get("minqty"), get("qtystep")
     if (seq is None) if is_delta else (asks is None and bids is None):
         return None

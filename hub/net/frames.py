@@ -56,9 +56,21 @@ def payload_span(data: bytearray) -> tuple[int, int] | None:
     return start, start + size
 
 
-def whole_message(data: bytearray, start: int, end: int) -> bytes | None:
-    """The first frame's payload, if that is a valid message, all of which has come."""
-    valid = data[0] in (_TEXT, _BINARY) and data[1] & _MASKED and end - start <= BOOK_BYTES
-    if not valid or end > len(data):
-        return None
-    return apply_mask(data[start:end], data[start - _MASK_BYTES : start])
+def take_whole_messages(data: bytearray, most: int, enough_bytes: int) -> list[bytes]:
+    """Remove frames from the front, for as long as each is a valid message that has all come."""
+    messages: list[bytes] = []
+    end, size = 0, len(data)
+    while end + _SHORT.size + _MASK_BYTES <= size and end < enough_bytes and len(messages) < most:
+        if data[end] not in (_TEXT, _BINARY) or (length := data[end + 1] - _MASKED) < 0:
+            break
+        start = end + _SHORT.size + _MASK_BYTES
+        if length == 126:
+            start, length = start + 2, data[end + 2] << 8 | data[end + 3]
+        elif length == 127:
+            start, length = start + 8, int.from_bytes(data[end + 2 : end + 10])
+        if start + length > size or length > BOOK_BYTES:
+            break
+        end = start + length
+        messages.append(apply_mask(data[start:end], data[start - _MASK_BYTES : start]))
+    del data[:end]
+    return messages

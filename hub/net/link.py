@@ -24,13 +24,14 @@ from hub.limits import (
     WRITE_PAUSE_BYTES,
 )
 from hub.net.allowances import Buffers
-from hub.net.frames import framed, payload_span, whole_message
+from hub.net.frames import framed, payload_span, take_whole_messages
 from hub.net.sockets import waiting_bytes
 from hub.net.turns import Turn
 
 # In one go, at most: bytes for the slow parser of `websockets`, and bytes of whole messages.
 _PARSE_BYTES = 4096
 _UNMASK_BYTES = 32 * 1024
+_FLOOD_BYTES = 32 * 1024
 # Handed over between two looks at whether the partner's turn is over.
 _MESSAGES_AT_ONCE = 16
 # How long a peer has to read why it was closed.
@@ -74,6 +75,8 @@ class Link(asyncio.Protocol):
         self._messages: deque[bytes] = deque()
         self._consumer: Callable[[bytes], bool] | None = None
         self._on_drained: Callable[[], None] | None = None
+        # Whether the last read left much in the socket.
+        self._is_flooded = False
 
     @property
     def open(self) -> bool:
@@ -121,6 +124,9 @@ class Link(asyncio.Protocol):
         """From now on this connection's time and memory are its partner's."""
         self._turn, self._buffers, self._held_bytes = turn, buffers, 0
 
+    def take_turns_with(self, turn: Turn) -> None:
+        self._turn = turn
+
     async def receive(self) -> bytes | None:
         """The next message, or None at the end. What came before the peer left still counts."""
         while self.farewell is None:
@@ -136,7 +142,8 @@ class Link(asyncio.Protocol):
         """Give it each message, in the partner's turn, until it returns False for a pause.
 
         Returns True for such a pause, and False at the end. Unlike `receive`, this need not wake a
-        task for each message. `on_drained` is called, in the turn, whenever none is left.
+        task for each message. `on_drained` is called, in the turn, whenever none is left,
+        here or to speak of in the socket.
         """
         self._consumer, self._on_drained = consumer, on_drained
         try:
@@ -207,13 +214,32 @@ class Link(asyncio.Protocol):
     def _deliver_some(self) -> None:
         if self._parsable and not self._messages:
             self._parse()
-        left = _MESSAGES_AT_ONCE
-        while left and self._messages and self._consumer and self.farewell is None:
+        left, messages = _MESSAGES_AT_ONCE, self._messages
+        while left and messages and self._consumer and self.farewell is None:
             left -= 1
-            if not self._consumer(self._next_message()):
+            is_counted = self._message_bytes or len(messages[0]) > _UNMASK_BYTES
+            if not self._consumer(self._next_message() if is_counted else messages.popleft()):
                 self._consumer = None
-        if self._on_drained and not (self._messages or self._parsable):
+        if self._on_drained and not (self._messages or self._parsable or self._is_flooded):
             self._on_drained()
+
+    def _go_on(self) -> None:
+        """Hand over what has come, and see to it that what is left will be."""
+        is_put_off = False
+        if self._consumer and (arrival := self._arrival) is not None and not arrival.done():
+            self._deliver_at_once(arrival)
+            if self._consumer is not None and self._is_open and not arrival.done():
+                if not (self._parsable or self._messages):
+                    self._read_on()
+                    return
+                is_put_off = self._turn.put_off(self._go_on)
+        if not is_put_off:
+            self._wake()
+        # A link that waits in line is not read meanwhile, so that one read then brings it all.
+        is_enough = is_put_off or len(self._unread) >= UNREAD_BYTES
+        if is_enough and self._reading and not self._transport.is_closing():
+            self._reading = False
+            self._transport.pause_reading()
 
     def _deliver_at_once(self, arrival: asyncio.Future[None]) -> None:
         """What `deliver` would do in this turn, had it been woken. A failure is still its own."""
@@ -270,19 +296,16 @@ class Link(asyncio.Protocol):
         That speed is bought with keeping track of where each frame ends.
         """
         unread, protocol = self._unread, self.protocol
-        leave_bytes, least_left_bytes = len(unread) - _PARSE_BYTES, len(unread) - _UNMASK_BYTES
+        leave_bytes = len(unread) - _PARSE_BYTES
         while unread and len(unread) > leave_bytes and self._is_open:
             if not self._frame_rest_bytes:
+                if protocol.current_size is None:
+                    self._messages += take_whole_messages(unread, _MESSAGES_AT_ONCE, _UNMASK_BYTES)
+                    if self._messages:
+                        return
                 if (span := payload_span(unread)) is None:
                     self._parsable = False
                     return
-                between_messages = protocol.current_size is None
-                if between_messages and (message := whole_message(unread, *span)) is not None:
-                    self._messages.append(message)
-                    del unread[: span[1]]
-                    if len(self._messages) < _MESSAGES_AT_ONCE:
-                        leave_bytes = max(leave_bytes - span[1], least_left_bytes)
-                    continue
                 self._frame_rest_bytes = span[1]
             size = min(self._frame_rest_bytes, len(unread))
             self._frame_rest_bytes -= size
@@ -361,13 +384,10 @@ class Link(asyncio.Protocol):
         self.received_bytes += len(data)
         self._unread += data
         self._parsable = True
-        if self._consumer and self._arrival is not None and not self._arrival.done():
-            self._deliver_at_once(self._arrival)
-        if self._parsable or self._messages or not (self._consumer and self._is_open):
-            self._wake()
-        if self._reading and len(self._unread) >= UNREAD_BYTES:
-            self._reading = False
-            self._transport.pause_reading()
+        if self._on_drained:
+            is_much = len(data) > _FLOOD_BYTES
+            self._is_flooded = is_much and self.arrived_bytes() > self.received_bytes + _FLOOD_BYTES
+        self._go_on()
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._lost = True

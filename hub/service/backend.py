@@ -2,7 +2,7 @@
 
 import asyncio
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from http import HTTPStatus
 from typing import NamedTuple, TypeVar
@@ -75,6 +75,13 @@ class Backend(ABC):
     def tell(self, command: Command, on_refused: Callable[[Refusal], None] | None = None) -> None:
         """Run a command after those told before it. `on_refused` is called now, or later."""
 
+    def tell_each(
+        self, commands: Sequence[Command], on_refused: Callable[[int, Refusal], None]
+    ) -> None:
+        """`tell`, for several at less cost. `on_refused` is also given the command's index."""
+        for index, command in enumerate(commands):
+            self.tell(command, partial(on_refused, index))
+
     @abstractmethod
     async def open_market(self, partner: str, symbol: str) -> str:
         """The market's name."""
@@ -105,6 +112,10 @@ class Backend(ABC):
     @abstractmethod
     def is_committed(self) -> bool:
         """Would `committed` return at once?"""
+
+    def shows_only_committed(self, view: ViewKey) -> bool:
+        """Is all that its `levels` rest on known to be on disk?"""
+        return self.is_committed()
 
     @abstractmethod
     async def committed(self) -> None:

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from hub.engine.answers import Answer
 from hub.engine.commands import Command, LegsSent, ReportExecution, Request
 from hub.engine.engine import Engine
 from hub.engine.facts.changes import Changes, Record
+from hub.engine.facts.events import Event, LegsDelivered, LegsReflected
 from hub.engine.facts.orders import Counters
 from hub.engine.rules import Rules
 from hub.errors import Refusal
@@ -25,6 +26,9 @@ from hub.store.base import BaseStore
 # An expireTime is a time of day, which can be set, so a timer looks again at least this often.
 _LONGEST_SLEEP_MS = 1_000
 _DRAINING_PAUSE_SECONDS = 0.002
+# Nobody waits for these to be stored, so for this long they wait for another event's commit.
+_UNAWAITED = frozenset({LegsDelivered, LegsReflected})
+_LINGER_SECONDS = 0.05
 
 
 class Recovered(NamedTuple):
@@ -70,6 +74,13 @@ class Driver:
         self._timer: asyncio.TimerHandle | None = None
         self._timer_ms = 0
         self._routing_version = 0
+        # Of the next group: how many of its events have been looked at, whether any of them is
+        # waited for, and the timer that commits them if none is.
+        self._seen_events, self._is_pressing = 0, False
+        self._lingering: asyncio.TimerHandle | None = None
+        # The markets that it has changed, and those of the group that is being committed.
+        self._next_markets: set[str] = set()
+        self._group_markets: set[str] = set()
         self._stalls = Stalls(sequencer.engine, self.run, self._after_stall)
         # A batch that waits for the end of a stall, with its records.
         self._held: tuple[Batch, list[Record]] | None = None
@@ -81,6 +92,7 @@ class Driver:
     async def drain(self) -> None:
         """Take nothing more, and finish what has been taken."""
         self._draining = True
+        self._commit_now()
         # A commit can hang for as long as its database does, and nobody may be kept waiting for
         # one that will not be released.
         while (self._batching or self._committing) and self.halt.is_sound():
@@ -124,13 +136,32 @@ class Driver:
                 return self._sequencer.run(command, now_ms(), steady_ms)
         return self._refusal()
 
-    def is_committed(self) -> bool:
-        return not self._sequencer.uncommitted and self.halt.is_sound()
+    def run_until_refused(self, commands: Sequence[Command]) -> tuple[int, Refusal | None]:
+        """In one step. Returns how many it came to, and the last one's refusal if it had one."""
+        steady_ms, time_ms, run, count = self._stalls.steady_ms(), now_ms(), self._sequencer.run, 1
+        if self.taking:
+            with self._step:
+                for count, command in enumerate(commands, 1):
+                    if isinstance(answer := run(command, time_ms, steady_ms), Refusal):
+                        return count, answer
+                return count, None
+        return count, self._refusal()
+
+    def is_committed(self, market: str | None = None) -> bool:
+        """All that has happened, or all that has changed this market's ladders."""
+        if market is None:
+            return not self._sequencer.uncommitted and self.halt.is_sound()
+        return (
+            market not in self._next_markets
+            and market not in self._group_markets
+            and self.halt.is_sound()
+        )
 
     async def committed(self) -> None:
         if self._sequencer.uncommitted and not self.halt.reason:
             future, reply = promise()
             self._sequencer.when_committed(reply)
+            self._commit_now()
             await future
         if not self.halt.is_sound():
             raise self._refusal()
@@ -141,8 +172,11 @@ class Driver:
         if not self._batching and sequencer.has_queued:
             self._batching = True
             self._loop.call_soon(self._start_batch)
-        if not self._committing and engine.state.changes.events:
-            self._start_commit()
+        if events := engine.state.changes.events:
+            if len(events) > self._seen_events:
+                self._note_events(events[self._seen_events :])
+            if not self._committing and (self._is_pressing or sequencer.has_answers_waiting):
+                self._start_commit()
         rerouted = engine.router.version != self._routing_version
         if engine.context.touched or rerouted:
             self._routing_version = engine.router.version
@@ -155,6 +189,20 @@ class Driver:
             sleep_ms = min(max(due_ms - monotonic_ms(), 1), _LONGEST_SLEEP_MS)
             self._timer_ms = monotonic_ms() + sleep_ms
             self._timer = self._loop.call_later(sleep_ms / 1000, self._tick)
+
+    def _note_events(self, new: list[Event]) -> None:
+        self._seen_events += len(new)
+        if not _UNAWAITED.issuperset(map(type, new)):
+            self._is_pressing = True
+            self._next_markets |= self._sequencer.engine.context.touched
+        elif self._lingering is None:
+            self._lingering = self._loop.call_later(_LINGER_SECONDS, self._commit_now)
+
+    def _commit_now(self) -> None:
+        if self._sequencer.engine.state.changes.events:
+            self._is_pressing = True
+            if not self._committing:
+                self._start_commit()
 
     def _tick(self) -> None:
         self._timer, steady_ms = None, self._stalls.steady_ms()
@@ -192,14 +240,19 @@ class Driver:
             group = None if self.halt.reason else self._sequencer.next_group()
             self._committing = group is not None
             if group is not None:
+                if self._lingering:
+                    self._lingering.cancel()
+                self._seen_events, self._is_pressing, self._lingering = 0, False, None
+                self._group_markets, self._next_markets = self._next_markets, set()
                 finish = partial(self._finish_commit, group, time.perf_counter())
                 self.writer.start(partial(self._store.commit, group.commit), finish, self.halt.fail)
 
     def _finish_commit(self, group: Group, began: float, _: None) -> None:
         if self.halt.is_sound():
-            with self.halt.guard:
+            with self._step:
+                self._group_markets = set()
                 self._release(group, time.perf_counter() - began)
-            self._start_commit()
+                self._committing = False
 
     def _release(self, group: Group, commit_seconds: float) -> None:
         sent = self._sequencer.address(group, now_ms())

@@ -86,6 +86,11 @@ class Sequencer:
         return not self._resting.issuperset(self._queues)
 
     @property
+    def has_answers_waiting(self) -> bool:
+        """For the next group."""
+        return bool(self._answers)
+
+    @property
     def queued(self) -> int:
         return sum(map(len, self._queues.values()))
 

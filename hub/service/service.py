@@ -1,7 +1,7 @@
 """The backend that has the engine: all that a door may ask of a single hub, or of a leader."""
 
 import asyncio
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
@@ -142,12 +142,26 @@ class Service(Backend):
     def is_committed(self) -> bool:
         return self._driver.is_committed()
 
+    def shows_only_committed(self, view: ViewKey) -> bool:
+        # What a taker may trade also rests on what happens outside the market.
+        return self._driver.is_committed(None if view.taker else view.market)
+
     async def committed(self) -> None:
         await self._driver.committed()
 
     def tell(self, command: Command, on_refused: Callable[[Refusal], None] | None = None) -> None:
         if isinstance(answer := self.run(command), Refusal) and on_refused:
             on_refused(answer)
+
+    def tell_each(
+        self, commands: Sequence[Command], on_refused: Callable[[int, Refusal], None]
+    ) -> None:
+        done = 0
+        while done < len(commands):
+            count, refusal = self._driver.run_until_refused(commands[done:])
+            done += count
+            if refusal is not None:
+                on_refused(done - 1, refusal)
 
     async def open_market(self, partner: str, symbol: str) -> str:
         answer = self.run(OpenMarket(partner, symbol))

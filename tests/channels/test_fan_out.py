@@ -35,7 +35,9 @@ async def test_a_partner_whose_turns_run_out_holds_up_nobody_and_misses_nothing(
     await modest.ask({"symbol": SYMBOL, "subscriptionType": 1})
     served, show = [], feeds.View.show
     monkeypatch.setattr(
-        feeds.View, "show", lambda view, new: served.append(view.form.key.depth) or show(view, new)
+        feeds.View,
+        "show",
+        lambda view, new: served.append(view.feed.form.key.depth) or show(view, new),
     )
     # Every piece of work now takes a whole turn.
     monkeypatch.setattr(turns, "perf_counter", partial(next, count(step=0.002)))

@@ -144,6 +144,7 @@ async def test_a_subscriber_gets_one_write_for_many_markets(hub, monkeypatch):
         await reader.ask({"symbol": symbol, "subscriptionType": 1})
     writes, send = [], Link.send_frames
     monkeypatch.setattr("hub.net.turns._TURN_SECONDS", 60)
+    monkeypatch.setattr("hub.net.slices.SLICE_SECONDS", 60)
     async with sender(hub) as fay:
         monkeypatch.setattr(Link, "send_frames", lambda *given: writes.append(send(*given)))
         fay.send(*[book(1, symbol) for symbol in symbols])

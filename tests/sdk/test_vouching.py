@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from hub.channels.shared.delta_bases import DeltaBases
+from hub.channels.shared.book_backlog import BookBacklog, Read
 from liquidity_hub_sdk import ClientError, Side
 from tests.sdk.partners import Handler, maker, quote, shows, taker
 from tests.sdk.proxy import proxied
@@ -16,14 +16,14 @@ SHORT_LIVED = {"book_ttl_ms": 900}
 @pytest.fixture
 def published(monkeypatch):
     """Each book that reaches the hub, as its symbol and its number of asks."""
-    books, read = [], DeltaBases.whole
+    books, read = [], BookBacklog.add
 
-    def note(*arguments):
-        command = read(*arguments)
-        books.append((command.symbol, len(command.asks)))
-        return command
+    def note(backlog, entry):
+        if isinstance(entry, Read):
+            books.append((entry.command.symbol, len(entry.command.asks)))
+        return read(backlog, entry)
 
-    monkeypatch.setattr(DeltaBases, "whole", note)
+    monkeypatch.setattr(BookBacklog, "add", note)
     return books
 
 

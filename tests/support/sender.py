@@ -5,10 +5,12 @@ import json
 import socket
 import time
 from contextlib import asynccontextmanager
+from functools import partial
 from urllib.parse import urlsplit
 
 from websockets.frames import Frame, Opcode
 
+from hub.service.backend import Backend
 from tests.support.raw import handshake
 from tests.support.wire import PATIENCE_SECONDS
 
@@ -62,4 +64,5 @@ def record_commands(backend):
         return lambda command, *more: handed.append(command) or method(command, *more)
 
     backend.enqueue, backend.tell = recording(backend.enqueue), recording(backend.tell)
+    backend.tell_each = partial(Backend.tell_each, backend)
     return handed

@@ -12,6 +12,7 @@ from hub.messages import fields
 from hub.messages.render import Renderer
 from hub.net.allowances import BadKeys
 from hub.net.link import Link
+from hub.net.slices import SlicedTurn, Slices
 from hub.service.backend import Backend
 from hub.service.diagnostics import Cause, Refused
 
@@ -41,6 +42,7 @@ class Handshakes:
         }
         self._find_partner = find_partner
         self._bad_keys = BadKeys()
+        self._slices = Slices()
         self.partners: dict[str, Partner] = {}
 
     async def admit(self, link: Link, request: Request) -> Session:
@@ -55,7 +57,10 @@ class Handshakes:
             raise self._bad_key(link.address)
         if channel.role not in settings.roles:
             raise TurnedAway(HTTPStatus.FORBIDDEN, f"this partner is not a {channel.role}")
-        partner = self.partners.setdefault(name, Partner(name, settings))
+        partner = self.partners.get(name) or Partner(
+            name, settings, book_turn=SlicedTurn(self._slices)
+        )
+        self.partners[name] = partner
         self._check_room(partner)
         # A blank `since` must be refused: its sender would wait for reports that never come.
         pairs = parse_qsl(query, keep_blank_values=True)

@@ -9,10 +9,13 @@ import asyncio
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Protocol
 
 from msgspec import Struct
+from msgspec.structs import replace
 
+from hub.aggregator.levels import as_asks, as_bids
 from hub.channels.shared.delta_bases import DeltaBases
 from hub.channels.shared.session import Session
 from hub.engine.commands import BookRefused, BooksBehind, PublishBook
@@ -22,12 +25,16 @@ from hub.service.clock import monotonic_ms
 
 # Roughly what a waiting message needs, beyond its text.
 _ENTRY_BYTES = 500
+# Told between two looks at whether the maker's turn is over.
+_BOOKS_AT_ONCE = 6
 
 
 class Source(Protocol):
     """The connection that a book came on."""
 
-    def tell(self, book: "Read") -> None: ...
+    has_left: bool
+
+    def refusal_of(self, symbol: str, data: bytes, error: Exception) -> BookRefused: ...
 
     def answer(self, data: bytes, error: Exception) -> None: ...
 
@@ -37,7 +44,8 @@ class Read(Struct):
     data: bytes
     command: PublishBook
     came_ms: int
-    # The messages that it has replaced. If the engine refuses the symbol, each gets an envelope.
+    # How many books it has replaced; and, if the engine may yet refuse the symbol, their messages.
+    skipped: int = 0
     replaced: list[tuple[Source, bytes]] | None = None
 
 
@@ -53,6 +61,7 @@ class BookBacklog:
 
     def __init__(self, session: Session) -> None:
         self._service, self._maker, self._number = session.service, session.partner, session.number
+        self._turn = session.partner.book_turn
         self.bases = DeltaBases()
         # Whatever has more to be read.
         self._reading: set[object] = set()
@@ -61,11 +70,15 @@ class BookBacklog:
         # For each of those two: when it began, and what to call once all of it has been told.
         self._waiting_since_ms: int | None = None
         self._telling_since_ms: int | None = None
-        self._after_waiting: list[Callable[[], object]] = []
+        self.after_waiting: list[Callable[[], object]] = []
         self._after_telling: list[Callable[[], object]] = []
         self._waiting_bytes = 0
+        # Those that the engine has taken books for; and on a gateway, those that it may have.
+        self._taken_symbols: set[str] = set()
+        self._told_symbols: set[str] = set()
         # On a gateway: what the leader may not have run yet.
         self._ahead_bytes = 0
+        # Held only so that it is not collected.
         self._task: asyncio.Task[None] | None = None
         self._progress = asyncio.Event()
         self._timer: asyncio.TimerHandle | None = None
@@ -90,67 +103,38 @@ class BookBacklog:
             if self._timer is None:
                 self._check_lag()
 
-    def add(self, entry: Read | Refused, on_told: Callable[[], object]) -> None:
+    def add(self, entry: Read | Refused) -> bool:
+        """Returns whether there is room for more."""
         key = entry.command.symbol if type(entry) is Read else object()
+        self._waiting_bytes += len(entry.data) + _ENTRY_BYTES
         # It goes to the back, behind any refusal and any other spelling of its market.
         if (earlier := self._waiting.pop(key, None)) is not None:
-            assert isinstance(earlier, Read) and isinstance(entry, Read)
-            entry.replaced = earlier.replaced or []
-            entry.replaced.append((earlier.source, earlier.data))
+            assert type(earlier) is Read and type(entry) is Read
+            entry.skipped, entry.replaced = earlier.skipped + 1, earlier.replaced
+            if key in self._taken_symbols:
+                self._waiting_bytes -= len(earlier.data) + _ENTRY_BYTES
+            else:
+                entry.replaced = entry.replaced or []
+                entry.replaced.append((earlier.source, earlier.data))
         self._waiting[key] = entry
-        self._after_waiting.append(on_told)
-        self._waiting_bytes += len(entry.data) + _ENTRY_BYTES
         if self._waiting_bytes > BOOK_BACKLOG_BYTES:
             self._fall_behind()
+            return False
+        return True
 
     def caught_up(self, reader: object) -> None:
-        """Tell what waits, at once as far as the maker's turn allows."""
+        """In the maker's turn. Tells what waits, at once as far as that turn allows."""
         self._reading.discard(reader)
-        if self._task is not None or not self._release():
-            return
-        telling, turn = self._telling, self._maker.turn
-        while telling and type(book := telling[0]) is Read and not self._is_far_ahead():
-            self._tell(book)
-            if telling and turn.has_run_out():
-                break
-        if telling:
-            self._task = asyncio.create_task(self._tell_the_rest())
-        else:
-            self._finish()
+        if self._telling_since_ms is None and self._release():
+            self._tell_some()
 
     async def wait_for_leader(self) -> None:
         """On a gateway this keeps errors in order, and a flood from outrunning the leader."""
-        self._ahead_bytes = 0
+        self._ahead_bytes, told = 0, self._told_symbols.copy()
         with suppress(Refusal):
             await self._service.catch_up(self._maker.name)
-
-    async def _tell_the_rest(self) -> None:
-        while self._telling_since_ms is not None or self._release():
-            while self._telling:
-                if self._is_far_ahead():
-                    await self.wait_for_leader()
-                async with self._maker.turn:
-                    if isinstance(entry := self._telling[0], Read):
-                        self._tell(entry)
-                        continue
-                    if entry.command:
-                        self._service.tell(entry.command)
-                await self.wait_for_leader()
-                async with self._maker.turn:
-                    entry.source.answer(entry.data, entry.error)
-                self._telling.popleft()
-            self._finish()
-        self._task = None
-
-    def _is_far_ahead(self) -> bool:
-        return self._ahead_bytes > BOOKS_IN_FLIGHT_BYTES and self._service.is_remote
-
-    def _tell(self, book: Read) -> None:
-        self._telling.popleft()
-        self._ahead_bytes += len(book.data)
-        if book.replaced:
-            self._service.metrics.skipped_books(self._maker.name).inc(len(book.replaced))
-        book.source.tell(book)
+        self._taken_symbols |= told & self._told_symbols
+        self._told_symbols -= told
 
     def _release(self) -> bool:
         """Begin to tell what waits, if its time has come."""
@@ -158,11 +142,77 @@ class BookBacklog:
             return False
         self._was_overdue, self._is_overdue = bool(self._reading), False
         self._telling += self._waiting.values()
-        self._after_telling, self._after_waiting = self._after_waiting, []
+        self._after_telling, self.after_waiting = self.after_waiting, []
         self._waiting, self._waiting_bytes = {}, 0
         self._telling_since_ms = now_ms = monotonic_ms()
         self._waiting_since_ms = now_ms if self._reading else None
+        if len(self._taken_symbols) > self._service.limits.markets:
+            self._taken_symbols.clear()
         return True
+
+    def _go_on(self) -> None:
+        if self._telling_since_ms is not None:
+            with self._turn:
+                self._tell_some()
+
+    def _tell_some(self) -> None:
+        """Whatever it leaves, it sees to it that `_go_on` is called for."""
+        telling = self._telling
+        while telling:
+            if type(telling[0]) is Refused or self._ahead_bytes > BOOKS_IN_FLIGHT_BYTES:
+                self._task = asyncio.create_task(self._pass_refusals())
+                return
+            self._tell_books()
+            if telling and self._turn.has_run_out():
+                self._turn.put_off(self._go_on)
+                return
+        self._finish()
+        if self._release():
+            self._turn.put_off(self._go_on)
+
+    def _tell_books(self) -> None:
+        telling, service, now_ms = self._telling, self._service, monotonic_ms()
+        books: list[Read] = []
+        commands, skipped = [], 0
+        symbols = self._told_symbols if service.is_remote else self._taken_symbols
+        while telling and len(books) < _BOOKS_AT_ONCE and type(book := telling[0]) is Read:
+            telling.popleft()
+            command = book.command
+            if book.source.has_left:
+                # It still replaces the book before it, but would be withdrawn as soon as it came.
+                command = replace(command, asks=as_asks({}), bids=as_bids({}), last_leg_seq=None)
+            elif now_ms > book.came_ms:
+                command = replace(command, age_ms=now_ms - book.came_ms)
+            books.append(book)
+            commands.append(command)
+            symbols.add(command.symbol)
+            skipped += book.skipped
+        if service.is_remote:
+            self._ahead_bytes += sum(len(book.data) for book in books)
+        if skipped:
+            service.metrics.skipped_books(self._maker.name).inc(skipped)
+        service.tell_each(commands, partial(self._refused_by_engine, books))
+
+    def _refused_by_engine(self, books: list[Read], index: int, refusal: Refusal) -> None:
+        book = books[index]
+        self._taken_symbols.discard(symbol := book.command.symbol)
+        self._told_symbols.discard(symbol)
+        self._service.tell(book.source.refusal_of(symbol, book.data, refusal))
+        for source, data in (*(book.replaced or ()), (book.source, book.data)):
+            source.answer(data, refusal)
+
+    async def _pass_refusals(self) -> None:
+        """Those at the front, if any, once the leader has answered for the books before them."""
+        telling = self._telling
+        await self.wait_for_leader()
+        while telling and isinstance(entry := telling[0], Refused):
+            if entry.command:
+                self._service.tell(entry.command)
+                await self.wait_for_leader()
+            async with self._turn:
+                entry.source.answer(entry.data, entry.error)
+            telling.popleft()
+        self._turn.put_off(self._go_on)
 
     def _finish(self) -> None:
         since_ms, self._telling_since_ms = self._telling_since_ms or 0, None
@@ -177,12 +227,11 @@ class BookBacklog:
 
     def _check_lag(self) -> None:
         """The timer is moved when it fires, rather than with every book."""
-        self._timer = None
-        if (since_ms := self._telling_since_ms or self._waiting_since_ms) is not None:
-            since_ms = min(since_ms, self._waiting_since_ms or since_ms)
-            if (left_ms := since_ms + self._service.limits.book_lag_ms - monotonic_ms()) <= 0:
+        self._timer, lag_ms = None, self._service.limits.book_lag_ms
+        if began := [ms for ms in (self._telling_since_ms, self._waiting_since_ms) if ms]:
+            if (left_ms := min(began) + lag_ms - monotonic_ms()) <= 0:
                 self._fall_behind()
-                left_ms = self._service.limits.book_lag_ms
+                left_ms = lag_ms
             self._timer = asyncio.get_running_loop().call_later(left_ms / 1000, self._check_lag)
 
     def _fall_behind(self) -> None:
@@ -191,5 +240,5 @@ class BookBacklog:
             self._is_behind = True
             self._service.metrics.fell_behind(self._maker.name).inc()
             self._service.tell(BooksBehind(self._maker.name, self._number, True))
-        if self._task is None:
-            self._task = asyncio.create_task(self._tell_the_rest())
+        if self._telling_since_ms is None and self._release():
+            self._turn.put_off(self._go_on)

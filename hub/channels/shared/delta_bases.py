@@ -33,8 +33,6 @@ class DeltaBases:
     def whole(self, read: Publication) -> PublishBook:
         """The book that this leaves. After a refusal, `forget` its symbol."""
         book, seq = read.command, read.seq
-        if seq is None and not self._bases:
-            return book
         key = book.connection, book.symbol
         if read.is_delta:
             book = _applied(self._bases.get(key), book, seq)

@@ -2,14 +2,12 @@
 
 import json
 import re
+from collections.abc import Callable
 from contextlib import AsyncExitStack, suppress
 from functools import partial
 from typing import NamedTuple
 from weakref import WeakValueDictionary
 
-from msgspec.structs import replace
-
-from hub.aggregator.levels import as_asks, as_bids
 from hub.channels.shared.book_backlog import BookBacklog, Read, Refused
 from hub.channels.shared.session import Partner, Session
 from hub.engine.commands import BookRefused, PublisherLeft
@@ -22,8 +20,6 @@ from hub.service.backend import Backend
 from hub.service.clock import monotonic_ms
 
 _MODEST_BYTES = 8 * LONG_BOOK_BYTES
-# After reading this much in one go, the socket is asked whether as much again waits in it.
-_BACKLOG_BYTES = 32 * 1024
 # These find their members even in a message that is broken, or that was refused unread.
 # A character takes up to 12 bytes, as two \u escapes.
 _SYMBOL = re.compile(
@@ -45,57 +41,50 @@ class Publisher:
         self._queue = session.partner.book_queue
         key = session.service, session.partner
         self._backlog = _backlogs.setdefault(key, BookBacklog(session))
-        self._on_told = session.link.unfinished.popleft
-        self._unchecked_bytes = 0
-        self._has_left = False
+        session.link.take_turns_with(session.partner.book_turn)
+        self.has_left = False
+        # The last batch of its messages: the backlog's list that it is in, and when it began.
+        self._batch: list[Callable[[], object]] | None = None
+        self._came_ms = 0
 
     def take(self, data: bytes) -> bool:
         """Returns whether there is room for more."""
-        backlog, came_ms = self._backlog, monotonic_ms()
+        backlog = self._backlog
+        if self._batch is not backlog.after_waiting:
+            self._batch, self._came_ms = backlog.after_waiting, monotonic_ms()
+            self._link.put_off()
+            self._batch.append(self._link.unfinished.popleft)
+            backlog.note_reading(self, self._came_ms)
+        if not self._queue.books and len(data) <= LONG_BOOK_BYTES:
+            return self._add(data, self._admit(data) or self._read(data), self._came_ms)
         self._link.put_off()
-        self._unchecked_bytes += len(data)
-        backlog.note_reading(self, came_ms)
-        if self._queue.books or len(data) > LONG_BOOK_BYTES:
-            backlog.note_reading(self._queue, came_ms)
-            self._queue.add(len(data), partial(self._take_late, data, self._admit(data), came_ms))
-            return self._queue.has_room()
-        self._add(data, self._admit(data) or self._read(data), came_ms)
-        return backlog.has_room()
+        backlog.note_reading(self._queue, came_ms := monotonic_ms())
+        self._queue.add(len(data), partial(self._take_late, data, self._admit(data), came_ms))
+        return self._queue.has_room()
 
     def note_drained(self) -> None:
-        """The link has handed over all that it has."""
-        link = self._link
-        was_much = self._unchecked_bytes > _BACKLOG_BYTES
-        if not (was_much and link.arrived_bytes() - link.received_bytes > _BACKLOG_BYTES):
-            self._unchecked_bytes = 0
-            self._backlog.caught_up(self)
+        self._batch = None
+        self._backlog.caught_up(self)
 
     async def wait_for_room(self) -> None:
         await self._queue.wait_for(self._queue.has_room)
         await self._backlog.wait_for(self._backlog.has_room)
 
     def leave(self) -> None:
-        self._has_left = True
+        self.has_left = True
         self._backlog.bases.forget_all(self._session.number)
         withdraw_books(self._session)
-        with self._maker.turn:
+        with self._maker.book_turn:
             self._backlog.caught_up(self)
 
     async def wait_until_told(self) -> None:
         await self._backlog.wait_for(lambda: not self._link.unfinished)
 
-    def tell(self, book: Read) -> None:
-        command = book.command
-        if self._has_left:
-            # It still replaces the book before it, but would be withdrawn as soon as it came.
-            command = replace(command, asks=as_asks({}), bids=as_bids({}), last_leg_seq=None)
-        elif age_ms := monotonic_ms() - book.came_ms:
-            command = replace(command, age_ms=age_ms)
-        try:
-            self._session.service.tell(command, partial(self._refused_by_engine, book))
-        except Exception as failure:
-            # The maker's other connections must go on.
-            self._session.fail(failure)
+    def refusal_of(self, symbol: str, data: bytes, error: Exception) -> BookRefused:
+        """A book that has missed a change is one that its maker never offered."""
+        had_deltas = self._backlog.bases.forget(self._session.number, symbol)
+        is_delta = isinstance(error, SnapshotNeeded) or bool(_DELTA.search(data))
+        return BookRefused(self._maker.name, symbol, has_gap=had_deltas or is_delta)
 
     def answer(self, data: bytes, error: Exception) -> None:
         self._link.send(self._session.error(data, error))
@@ -111,8 +100,9 @@ class Publisher:
                 read = await maker.long_books.run(threads, partial(self._read, data))
                 # By this, a leader can tell how long the book then takes to reach it.
                 await backlog.wait_for_leader()
-            async with maker.turn:
-                self._has_left |= not self._link.open
+            async with maker.book_turn:
+                self.has_left |= not self._link.open
+                backlog.after_waiting.append(self._link.unfinished.popleft)
                 self._add(data, read or self._read(data), came_ms)
                 if len(self._queue.books) == 1:
                     backlog.caught_up(self._queue)
@@ -138,29 +128,18 @@ class Publisher:
         except Exception as error:
             return _Unread(_symbol(members, data), error)
 
-    def _add(self, data: bytes, read: Publication | _Unread, came_ms: int) -> None:
+    def _add(self, data: bytes, read: Publication | _Unread, came_ms: int) -> bool:
         backlog = self._backlog
-        if isinstance(read, Publication):
-            if self._has_left:
-                read = Publication(read.command)
+        if type(read) is Publication:
             try:
-                backlog.add(Read(self, data, backlog.bases.whole(read), came_ms), self._on_told)
-                return
+                stands_alone = read.seq is None and not backlog.bases.size
+                book = read.command if stands_alone or self.has_left else backlog.bases.whole(read)
+                return backlog.add(Read(self, data, book, came_ms))
             except Refusal as refusal:
                 read = _Unread(read.command.symbol, refusal.with_traceback(None))
-        command = self._refusal_of(read.symbol, data, read.error) if read.symbol else None
-        backlog.add(Refused(self, data, command, read.error), self._on_told)
-
-    def _refused_by_engine(self, book: Read, refusal: Refusal) -> None:
-        self._session.service.tell(self._refusal_of(book.command.symbol, book.data, refusal))
-        for source, data in (*(book.replaced or ()), (self, book.data)):
-            source.answer(data, refusal)
-
-    def _refusal_of(self, symbol: str, data: bytes, error: Exception) -> BookRefused:
-        """A book that has missed a change is one that its maker never offered."""
-        had_deltas = self._backlog.bases.forget(self._session.number, symbol)
-        is_delta = isinstance(error, SnapshotNeeded) or bool(_DELTA.search(data))
-        return BookRefused(self._maker.name, symbol, has_gap=had_deltas or is_delta)
+        assert isinstance(read, _Unread)
+        command = self.refusal_of(read.symbol, data, read.error) if read.symbol else None
+        return backlog.add(Refused(self, data, command, read.error))
 
 
 def withdraw_books(session: Session) -> None:

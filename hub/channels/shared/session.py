@@ -23,6 +23,7 @@ from hub.net.allowances import Allowance, Buffers
 from hub.net.countdown import Countdown
 from hub.net.link import Link
 from hub.net.long_jobs import LongJobs
+from hub.net.slices import SlicedTurn, Slices
 from hub.net.turns import Turn
 from hub.service.arrivals import Watermark
 from hub.service.backend import Backend, LegStart
@@ -42,6 +43,8 @@ class Partner:
     name: str
     settings: config.Partner
     turn: Turn = field(default_factory=Turn)
+    # Apart, so that its legs and reports never wait for its books.
+    book_turn: SlicedTurn = field(default_factory=lambda: SlicedTurn(Slices()))
     buffers: Buffers = field(default_factory=Buffers)
     messages: Allowance = field(default_factory=Allowance)
     # Kept for cancels and execution reports, so that nothing else can use it up.

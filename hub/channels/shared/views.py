@@ -24,6 +24,19 @@ class Form(NamedTuple):
 
 
 @dataclass(slots=True, eq=False)
+class Feed:
+    """What all the views of one form share."""
+
+    form: Form
+    count: int = 0
+    # Until its market next changes: its update, or for a long one, the task that makes that.
+    update: BookUpdate | None = None
+    making: asyncio.Task[BookUpdate] | None = None
+    # Whether the update may hold something that was not on disk when it was made.
+    is_uncommitted: bool = False
+
+
+@dataclass(slots=True, eq=False)
 class Reader:
     """One connection's subscriptions, by market."""
 
@@ -38,14 +51,15 @@ class Reader:
         self.link = self.session.link
 
     def flush(self) -> None:
-        frames, self.unsent = b"".join(self.unsent), []
-        self.link.send_frames(frames)
+        if self.unsent:
+            frames, self.unsent = b"".join(self.unsent), []
+            self.link.send_frames(frames)
 
 
 @dataclass(slots=True, eq=False)
 class View:
     reader: Reader
-    form: Form
+    feed: Feed
     interval_ms: int = 0
     shown: BookUpdate | None = None
     subscribed: bool = False
@@ -54,11 +68,7 @@ class View:
 
     @property
     def market(self) -> str:
-        return self.form.key.market
-
-    @property
-    def is_ready(self) -> bool:
-        return self.subscribed and self.pause is None and not self.reader.link.stalled
+        return self.feed.form.key.market
 
     def show(self, update: BookUpdate) -> int:
         """Add it to the reader's next write, if it is news. Returns how many bytes that was."""
@@ -69,7 +79,7 @@ class View:
         if shown is not None:
             if shown.whole.text == message.text:
                 return 0
-            if self.form.deltas:
+            if self.feed.form.deltas:
                 message = update.since(shown)
         reader.seq += 1
         ending = b"%d}}" % reader.seq

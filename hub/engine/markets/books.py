@@ -1,5 +1,6 @@
 """Makers' books coming and going."""
 
+from hub.amounts import Amount
 from hub.engine.commands import BookRefused, BooksBehind, PublishBook
 from hub.engine.context import Context
 from hub.engine.effort import TIMER
@@ -12,6 +13,7 @@ from hub.engine.rules import Execution
 
 # How far a book reflects its legs is stored this much later, so that books cost few commits.
 _REFLECTION_PAUSE_MS = 1_000
+_KNOWN_SPELLINGS = 200_000
 
 
 class Books:
@@ -20,18 +22,17 @@ class Books:
         self._policy = context.policy
         self._listings = listings
         self._matcher = matcher
+        # By maker and spelling. Other rules, or another market, may give a spelling a new meaning.
+        self._known: dict[tuple[str, str], Book] = {}
+        self._known_version = 0, 0
 
     def publish(self, command: PublishBook) -> None:
         context, matcher = self._context, self._matcher
-        name = self._listings.name(command.symbol, command.maker)
-        self._listings.open(name, command.maker)
-        if self._policy.quotes_for_real(command.maker):
-            market = real = context.market(name)
-        elif self._policy.may_publish(command.maker):
-            market = (real := context.market(name)).twin()
-        else:
+        if (book := self._book_of(command.maker, command.symbol)) is None:
             return
-        book = context.book(market, command.maker)
+        market = book.market
+        real = market.real or market
+        context.touched.add(market.name)
         book.spelling, book.connection = command.symbol, command.connection
         book.min_qty, book.qty_step = command.min_qty, command.qty_step
         book.published_ms = context.steady_ms
@@ -55,15 +56,40 @@ class Books:
         if not (book.is_narrow and bid == bids.best and ask == asks.best) or market.last_quotes:
             matcher.marking.quoted(book)
             matcher.lingering.replaced(book, bid, ask, before)
+        if market.may_have_orders or real.paper:
+            self._wake(book, before)
+
+    def _book_of(self, maker: str, symbol: str) -> Book | None:
+        """None if the maker may not publish."""
+        context, policy = self._context, self._policy
+        version = policy.version, len(context.state.markets)
+        if version != self._known_version or len(self._known) > _KNOWN_SPELLINGS:
+            self._known, self._known_version = {}, version
+        if book := self._known.get((maker, symbol)):
+            return book
+        name = self._listings.name(symbol, maker)
+        self._listings.open(name, maker)
+        if not policy.may_publish(maker):
+            return None
+        market = context.market(name)
+        book = context.book(market if policy.quotes_for_real(maker) else market.twin(), maker)
+        self._known[maker, symbol] = book
+        return book
+
+    def _wake(self, book: Book, before: Amount | None) -> None:
+        """Whatever waits in its market. `before` is the mark as it was."""
+        matcher, market = self._matcher, book.market
+        real = market.real or market
         matcher.wake.book(book)
         moved = real.mark.price != before
         if moved and market is real:
             matcher.wake.mark_moved(real, before)
-        matcher.run_consequences(market, published=bool(command.asks or command.bids))
+        matcher.run_consequences(market, published=book.live)
         if moved and not book.live:
             matcher.wake.market_later(real)
         elif moved and market is not real:
             matcher.mark_moved(real, before)
+        market.may_have_orders = market.has_orders
 
     def refused(self, command: BookRefused) -> None:
         maker, symbol = command.maker, command.symbol

@@ -199,6 +199,7 @@ class Market:
         "ladders",
         "last_quotes",
         "mark",
+        "may_have_orders",
         "name",
         "paper",
         "real",
@@ -220,10 +221,18 @@ class Market:
         # Whether stops wait for a better price; and whether they are being fired, having done so.
         self.awaits_better = self.has_waited_out = False
         self.mark = Mark()
+        # False only if `has_orders` is, and much quicker to look at for each book.
+        self.may_have_orders = False
 
     @property
     def has_stops(self) -> bool:
         return bool(self.stops[BUY].by_owner or self.stops[SELL].by_owner)
+
+    @property
+    def has_orders(self) -> bool:
+        """That rest, wait for their triggers, or have fired and wait."""
+        rests = self.resting[BUY].queues or self.resting[SELL].queues
+        return bool(rests or self.fired or self.has_stops)
 
     @property
     def mark_price(self) -> Amount | None:

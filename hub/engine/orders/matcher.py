@@ -86,6 +86,7 @@ class Matcher:
         """Bring the queue, the stops and the order's timer in step with the order."""
         terms, context = order.terms, self._context
         context.touched.add(market.name)
+        market.may_have_orders = True
         if order.rank and (price := terms.resting_price):
             hidden = terms.owner in context.policy.suspended
             market.resting[terms.side].show(order, price, hidden=hidden)
