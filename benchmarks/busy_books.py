@@ -15,6 +15,7 @@ from decimal import Decimal
 from functools import cache
 from itertools import product
 from json import loads
+from struct import Struct
 from threading import Event
 
 import orjson
@@ -36,6 +37,8 @@ _BOOKS_AT_ONCE = 1_000
 _NUMBERED = b'"bids":[{"price":60000,"qty":'
 _SYMBOL_AT = len(b'{"responseType":1,"err":null,"book":{"symbol":"M')
 _TEXT = WSMsgType.TEXT
+# Of a text frame whose mask is zero. That spares this process the masking, but not the hub.
+_FRAME_HEAD = Struct("!BBH4x")
 
 
 def symbol(market: int) -> str:
@@ -155,8 +158,10 @@ async def _run(load: Load, ready: Event, finished: Event) -> Figures:
             await asyncio.to_thread(finished.wait)
             return {}
         began, cpu_began = time.perf_counter(), cpu_seconds(load.engine.pid)
+        own_began = time.process_time()
         rounds = await _publish(load, makers, began, ready)
         cpu, took = cpu_seconds(load.engine.pid) - cpu_began, time.perf_counter() - began
+        own_cpu = time.process_time() - own_began
         while min(len(times) for taker in takers for times in taker.shown_at) <= rounds:
             check(not any(client.fault for client in clients), "a connection failed")
             check(time.perf_counter() < began + _PATIENCE_SECONDS, "a book never came")
@@ -166,6 +171,7 @@ async def _run(load: Load, ready: Event, finished: Event) -> Figures:
         await publish_and_check(rounds + 2)
     books = rounds * load.markets * len(MAKERS)
     used = {"books": books, "book_cpu_us": cpu / books * 1e6, "cpu_percent": 100 * cpu / took}
+    used["load_cpu_percent"] = 100 * own_cpu / took
     return ages | used
 
 
@@ -177,12 +183,17 @@ async def _publish(load: Load, makers: list[WSTransport], began: float, ready: E
     while sent < rounds * per_round:
         await asyncio.sleep(0.001)
         due = int((time.perf_counter() - began) * per_round * load.books_per_second)
+        frames: list[list[bytes]] = [[] for _ in makers]
         # A little at a time, so that the takers go on reading.
         for index in range(sent, min(due, sent + _BOOKS_AT_ONCE, rounds * per_round)):
             turn, maker = divmod(index % per_round, len(makers))
             market = (turn + maker * load.markets // len(makers)) % load.markets
-            makers[maker].send(_TEXT, _book(maker, market, index // per_round + 2))
+            book = _book(maker, market, index // per_round + 2)
+            frames[maker] += _FRAME_HEAD.pack(0x81, 0xFE, len(book)), book
             sent += 1
+        for transport, pieces in zip(makers, frames, strict=True):
+            if pieces:
+                transport.underlying_transport.write(b"".join(pieces))
     return rounds
 
 

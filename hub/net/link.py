@@ -31,7 +31,10 @@ from hub.net.turns import Turn
 # In one go, at most: bytes for the slow parser of `websockets`, and bytes of whole messages.
 _PARSE_BYTES = 4096
 _UNMASK_BYTES = 32 * 1024
-_FLOOD_BYTES = 32 * 1024
+# A socket that held this much may have been full, and so have kept its peer from sending. The link
+# is then drained only after a smaller read, or after this much silence.
+_FLOOD_BYTES = 60 * 1024
+_SILENCE_SECONDS = 0.003
 # Handed over between two looks at whether the partner's turn is over.
 _MESSAGES_AT_ONCE = 16
 # How long a peer has to read why it was closed.
@@ -75,7 +78,6 @@ class Link(asyncio.Protocol):
         self._messages: deque[bytes] = deque()
         self._consumer: Callable[[bytes], bool] | None = None
         self._on_drained: Callable[[], None] | None = None
-        # Whether the last read left much in the socket.
         self._is_flooded = False
 
     @property
@@ -142,10 +144,10 @@ class Link(asyncio.Protocol):
         """Give it each message, in the partner's turn, until it returns False for a pause.
 
         Returns True for such a pause, and False at the end. Unlike `receive`, this need not wake a
-        task for each message. `on_drained` is called, in the turn, whenever none is left,
-        here or to speak of in the socket.
+        task for each message. `on_drained` is called, in the turn, whenever it has
+        caught up with the peer, as far as can be seen from here.
         """
-        self._consumer, self._on_drained = consumer, on_drained
+        self._consumer, self._on_drained, is_paused = consumer, on_drained, False
         try:
             while self._consumer is not None and self.farewell is None:
                 has_more = bool(self._messages) or (self._is_open and await self._wait_for_data())
@@ -155,9 +157,10 @@ class Link(asyncio.Protocol):
                 async with self._turn:
                     self._deliver_some()
                 self._read_on()
-            return self._consumer is None
+            is_paused = self._consumer is None
+            return is_paused
         finally:
-            self._consumer = self._on_drained = None
+            self._consumer, self._on_drained = None, on_drained if is_paused else None
 
     def put_off(self) -> None:
         """The consumer will deal with this message later, and then drop the first `unfinished`."""
@@ -220,8 +223,21 @@ class Link(asyncio.Protocol):
             is_counted = self._message_bytes or len(messages[0]) > _UNMASK_BYTES
             if not self._consumer(self._next_message() if is_counted else messages.popleft()):
                 self._consumer = None
-        if self._on_drained and not (self._messages or self._parsable or self._is_flooded):
+        if self._on_drained is None or messages or self._parsable:
+            return
+        if self._is_flooded:
+            self._loop.call_later(_SILENCE_SECONDS, self._end_flood, self.received_bytes)
+        else:
             self._on_drained()
+
+    def _end_flood(self, received_bytes: int) -> None:
+        if self._on_drained and self.received_bytes == received_bytes:
+            if self.arrived_bytes() > received_bytes:
+                self._loop.call_later(_SILENCE_SECONDS, self._end_flood, received_bytes)
+                return
+            self._is_flooded = False
+            with self._turn:
+                self._on_drained()
 
     def _go_on(self) -> None:
         """Hand over what has come, and see to it that what is left will be."""
@@ -384,9 +400,7 @@ class Link(asyncio.Protocol):
         self.received_bytes += len(data)
         self._unread += data
         self._parsable = True
-        if self._on_drained:
-            is_much = len(data) > _FLOOD_BYTES
-            self._is_flooded = is_much and self.arrived_bytes() > self.received_bytes + _FLOOD_BYTES
+        self._is_flooded = len(data) > _FLOOD_BYTES
         self._go_on()
 
     def connection_lost(self, exc: Exception | None) -> None:

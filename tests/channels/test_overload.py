@@ -34,6 +34,7 @@ async def never_catching_up(hub, monkeypatch, gateway=None):
     monkeypatch.setattr(node, "limits", replace(node.limits, book_lag_ms=20))
     place = (gateway.url, gateway.listener) if gateway else (hub.url, hub.server.listener)
     async with sending(*place, "fay", BOOK_SET) as fay:
+        monkeypatch.setattr("hub.net.link._FLOOD_BYTES", 1_000)
         fay.send(*[book(price) for price in range(139, 99, -1)])
         fay.link.arrived_bytes = lambda: fay.link.received_bytes + 10**6
         await eventually(lambda: metric(hub, "hub_maker_behind"))
@@ -144,10 +145,24 @@ async def test_a_subscriber_gets_one_write_for_many_markets(hub, monkeypatch):
         await reader.ask({"symbol": symbol, "subscriptionType": 1})
     writes, send = [], Link.send_frames
     monkeypatch.setattr("hub.net.turns._TURN_SECONDS", 60)
-    monkeypatch.setattr("hub.net.slices.SLICE_SECONDS", 60)
+    monkeypatch.setattr("hub.channels.shared.feeds.SLICE_SECONDS", 60)
+    monkeypatch.setattr("hub.net.slices.SlicedTurn.has_run_out", lambda _: False)
+    monkeypatch.setattr("hub.net.slices.SlicedTurn.is_over", False)
     async with sender(hub) as fay:
         monkeypatch.setattr(Link, "send_frames", lambda *given: writes.append(send(*given)))
         fay.send(*[book(1, symbol) for symbol in symbols])
         shown = [(await reader.receive())["book"] for _ in symbols]
     assert sorted(each["symbol"] for each in shown) == symbols
     assert ([each["seq"] for each in shown], len(writes)) == (list(range(11, 21)), 1)
+
+
+async def test_books_are_told_after_a_large_read_even_if_nothing_follows(hub, monkeypatch):
+    monkeypatch.setattr("hub.net.link._FLOOD_BYTES", 1_000)
+    monkeypatch.setattr(book_backlog, "BOOK_BACKLOG_BYTES", 1_000)
+    reader = await hub.connect("tom", BOOK_GET)
+    await reader.ask({"symbol": SYMBOL, "subscriptionType": 1})
+    await hub.maker("fay")
+    async with sender(hub) as fay:
+        fay.send(book(5))
+        assert (await reader.receive())["book"]["asks"] == [{"price": 5, "qty": 1}]
+        await eventually(lambda: metric(hub, "hub_maker_routable"))

@@ -232,7 +232,9 @@ class BookBacklog:
             if (left_ms := min(began) + lag_ms - monotonic_ms()) <= 0:
                 self._fall_behind()
                 left_ms = lag_ms
-            self._timer = asyncio.get_running_loop().call_later(left_ms / 1000, self._check_lag)
+            # The operator may lower the limit meanwhile.
+            seconds = min(left_ms / 1000, 1)
+            self._timer = asyncio.get_running_loop().call_later(seconds, self._check_lag)
 
     def _fall_behind(self) -> None:
         self._is_overdue = True
