@@ -2,8 +2,8 @@
 # cython: infer_types=True
 """`plain.py` on packed arrays of fixed-point levels, and a reader that fills them from JSON.
 
-Levels are reached only through `at`, `stamp` and `add`, and text through `peek`, `span`, `expect_key` and
-`reserve`. Each of those checks its index.
+Levels are reached only through `at`, `stamp` and `add`, and text through `peek`, `span`,
+`expect_key` and `reserve`. Each of those checks its index.
 """
 
 cimport cython
@@ -627,8 +627,11 @@ def read_book(bytes data not None):
             continue
         if not is_delta:
             side.tidy()
-            continue
-        side.sort()
-        if not side.is_sorted():
-            return None
+        else:
+            side.sort()
+            if not side.is_sorted():
+                return None
+        # It may be kept for long, and the limits on memory count only its levels.
+        if side._room > 2 * side._count:
+            side.make_room(side._count)
     return members

@@ -48,7 +48,7 @@ class Publisher:
         self._came_ms = 0
 
     def take(self, data: bytes) -> bool:
-        """Returns whether there is room for more."""
+        """Returns whether it can take more at once."""
         backlog = self._backlog
         if self._batch is not backlog.after_waiting:
             self._batch, self._came_ms = backlog.after_waiting, monotonic_ms()
@@ -132,9 +132,11 @@ class Publisher:
         backlog = self._backlog
         if type(read) is Publication:
             try:
-                stands_alone = read.seq is None and not backlog.bases.size
-                book = read.command if stands_alone or self.has_left else backlog.bases.whole(read)
-                return backlog.add(Read(self, data, book, came_ms))
+                if self.has_left or (read.seq is None and not backlog.bases.size):
+                    return backlog.add(Read(self, data, read.command, came_ms))
+                has_room = backlog.add(Read(self, data, backlog.bases.whole(read), came_ms))
+                # A delta is short, but takes as long as the book that it changes.
+                return has_room and not self._maker.book_turn.has_run_out()
             except Refusal as refusal:
                 read = _Unread(read.command.symbol, refusal.with_traceback(None))
         assert isinstance(read, _Unread)
