@@ -104,12 +104,11 @@ def _rows() -> list[Row]:
         ),
         Row(
             "busy-hour-tripled",
-            {name: partial(_on_one_hub, module, 30) for name, module in hubs.items()},
+            {"hub": partial(_on_one_hub, "hub", 30)},
             [
                 Line(thrice, "age_p99_ms", at_most=250),
                 Line("The same, in the first third of the run", "first_age_p99_ms"),
                 Line("The same, in the last third", "last_age_p99_ms", at_most=250),
-                Line("The same, on the release", "last_age_p99_ms", "release"),
             ],
             table="busy",
         ),

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from conformance.certify import maker_checks as checks
-from conformance.certify.examiner import Examiner, is_true
+from conformance.certify.examiner import Examiner
 from conformance.certify.relay import Link
 from conformance.certify.trial import Trial
 from conformance.protocol import Message, encode
@@ -24,7 +24,7 @@ class MakerDeltas:
     def from_candidate(self, link: Link, book: Message) -> None:
         symbol = str(book.get("symbol"))
         key, in_market = (link, symbol), self._examiner.is_in_market(book)
-        if not is_true(book.get("delta")):
+        if str(book.get("delta")).lower() != "true":
             self._has_base[key] = True
             if in_market:
                 self._forgotten = None

@@ -1,6 +1,7 @@
 """The channels' backend on a node that does not lead."""
 
 import asyncio
+import secrets
 from collections import Counter, OrderedDict
 from collections.abc import Callable
 from itertools import count
@@ -8,9 +9,9 @@ from typing import Any, TypeVar, assert_never
 
 from hub.aggregator.levels import Levels
 from hub.cluster import messages
-from hub.cluster.messages import Answered, Run, encode
+from hub.cluster.messages import ALIVE_SECONDS, Answered, Run, encode
 from hub.cluster.pipe import Pipe
-from hub.engine.commands import Command, OpenMarket, PublishBook, Request
+from hub.engine.commands import BooksBehind, Command, OpenMarket, PublishBook, Request
 from hub.engine.facts.orders import Side
 from hub.errors import HubError, Refusal
 from hub.limits import Limits
@@ -18,6 +19,7 @@ from hub.service.backend import Backend, LegStart, ViewKey
 from hub.service.clock import monotonic_ms
 from hub.service.metrics import Metrics
 from hub.service.sequencer import Reply
+from hub.service.stalls import Stalls
 from hub.store.base import BaseStore
 
 T = TypeVar("T")
@@ -45,9 +47,20 @@ class Gateway(Backend):
         self._watchers: Counter[ViewKey] = Counter()
         self._levels: dict[ViewKey, messages.Viewed] = {}
         self._caught_up_ms: dict[str, int] = {}
+        self._publishers: set[str] = set()
+        self._stalls = Stalls(
+            lambda: self._publishers,
+            self.arrivals.has_caught_up,
+            lambda: self.limits,
+            lambda makers, is_behind: self.tell(BooksBehind(makers, self._number, is_behind)),
+        )
+        # As the source of a `BooksBehind`. Connections' numbers are above zero.
+        self._number = -1 - secrets.randbits(52)
         if leader is not None:
             leader[0].on_message, leader[0].on_broken = self._take, self._end
             self._report_diagnostics()
+            self._stalls.start()
+            self._show_life()
 
     @property
     def taking(self) -> bool:
@@ -69,6 +82,8 @@ class Gateway(Backend):
         return self.taking
 
     def tell(self, command: Command, on_refused: Callable[[Refusal], None] | None = None) -> None:
+        # Before a number is drawn, since this may tell something too, and calls go out in order.
+        self._stalls.steady_ms()
         call = next(self._calls)
         if on_refused and self.taking:
             self._told[call] = on_refused
@@ -77,6 +92,7 @@ class Gateway(Backend):
             return
         message = Run.of(call, command)
         if type(command) is PublishBook:
+            self._publishers.add(command.maker)
             since_ms = monotonic_ms() - self._caught_up_ms.get(command.maker, -_LATELY_MS)
             message.after_catch_up_ms = since_ms if since_ms < _LATELY_MS else None
         self._send(message)
@@ -158,6 +174,12 @@ class Gateway(Backend):
         self._send(seen)
         asyncio.get_running_loop().call_later(_DIAGNOSTICS_SECONDS, self._report_diagnostics)
 
+    def _show_life(self) -> None:
+        if self.taking:
+            if self._publishers:
+                self._send(messages.Alive())
+            asyncio.get_running_loop().call_later(ALIVE_SECONDS, self._show_life)
+
     def _call(self, message: Callable[[int], messages.ToLeader]) -> asyncio.Future[Any]:
         future = asyncio.get_running_loop().create_future()
         if self.taking:
@@ -176,6 +198,7 @@ class Gateway(Backend):
 
     def _send(self, message: messages.ToLeader) -> None:
         if self._leader is not None:
+            self._stalls.steady_ms()
             self._leader[0].send(encode(message))
 
     def _take(self, data: bytes) -> None:
@@ -229,6 +252,7 @@ class Gateway(Backend):
     def _end(self) -> None:
         """Whatever has no answer may or may not have run, and is safe to send again."""
         self._ended = True
+        self._stalls.stop()
         for future in self._pending.values():
             if not future.done():
                 future.set_result(self.refusal())

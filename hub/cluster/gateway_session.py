@@ -1,6 +1,7 @@
 """The leader's side of one gateway: runs what it forwards, and cleans up after it."""
 
 import asyncio
+import secrets
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import partial
@@ -10,7 +11,7 @@ import structlog
 from msgspec.structs import replace
 
 from hub.cluster import messages
-from hub.cluster.messages import Answered, encode
+from hub.cluster.messages import ALIVE_SECONDS, Answered, encode
 from hub.cluster.pipe import Pipe
 from hub.cluster.views import Views
 from hub.engine import commands
@@ -34,9 +35,12 @@ class GatewaySession:
         self._service = service
         self._pipe = pipe
         self._through = 0
+        self._heard_ms = monotonic_ms()
+        # As the source of a `BooksBehind`. Connections' numbers are above zero.
+        self._number = -1 - secrets.randbits(52)
         # What the gateway's connections have, and must lose if it dies.
         self._publishers: set[tuple[str, int]] = set()
-        self._behind: set[tuple[str, int]] = set()
+        self._behind: dict[int, tuple[str, ...]] = {}
         self._tethered: set[tuple[str, int]] = set()
         self._makers: dict[str, int] = {}
         # Those that have connected through it to send commands or to read a stream, each with
@@ -47,6 +51,7 @@ class GatewaySession:
         self._views = views = Views(service, pipe, self._start)
         self._tasks: set[asyncio.Task[None]] = set()
         self._loops = [self._start(views.send), self._start(self._send_ends)]
+        self._loops.append(self._start(self._watch_silence))
         service.on_change.append(views.changed)
         service.on_release.append(self._released)
         pipe.on_message, pipe.on_broken = self._take, self._leave
@@ -83,12 +88,18 @@ class GatewaySession:
                 service.disconnect_maker(maker, connection)
             case messages.Probed(partner):
                 self._probed.discard(partner)
+            case messages.Alive():
+                pass
             case messages.Seen(connections, refusals):
                 self._count_connections(connections)
                 for name, cause, latest in refusals:
                     service.diagnostics.refused(name, cause, latest.detail, latest.times)
             case _:
                 assert_never(message)
+        self._heard_ms = monotonic_ms()
+        # A gateway that has stood still says so first, and leaves its makers out by itself.
+        if silent := self._behind.pop(self._number, None):
+            service.tell(commands.BooksBehind(silent, self._number, False))
 
     def _run(self, message: messages.Run) -> None:
         service, call, command = self._service, message.call, message.unpack()
@@ -104,8 +115,10 @@ class GatewaySession:
                     way_ms = monotonic_ms() - self._partners[command.maker] - after_ms
                     if way_ms > 0:
                         command = replace(command, age_ms=command.age_ms + way_ms)
-            case commands.BooksBehind(maker, source, is_behind):
-                (self._behind.add if is_behind else self._behind.discard)((maker, source))
+            case commands.BooksBehind(makers, source, True):
+                self._behind[source] = makers
+            case commands.BooksBehind(_, source):
+                self._behind.pop(source, None)
         if message.request:
             service.submit(command).add_done_callback(partial(self._answer, call, command))
         elif isinstance(command, commands.OpenMarket):
@@ -162,6 +175,16 @@ class GatewaySession:
             if ends != told:
                 self._send(told := ends)
 
+    async def _watch_silence(self) -> None:
+        """A gateway that is paused or cut off cannot say that its makers' books are waiting."""
+        while True:
+            await asyncio.sleep(ALIVE_SECONDS)
+            silent_ms = monotonic_ms() - self._heard_ms - 1000 * ALIVE_SECONDS
+            is_late = silent_ms > self._service.limits.book_lag_ms
+            if is_late and self._publishers and self._number not in self._behind:
+                makers = self._behind[self._number] = tuple({name for name, _ in self._publishers})
+                self._service.tell(commands.BooksBehind(makers, self._number, True))
+
     def _leave(self) -> None:
         service = self._service
         for task in self._loops:
@@ -176,8 +199,8 @@ class GatewaySession:
             service.disconnect_maker(maker, connection)
         for maker, connection in self._publishers:
             service.tell(commands.PublisherLeft(maker, connection))
-        for maker, source in self._behind:
-            service.tell(commands.BooksBehind(maker, source, False))
+        for source, makers in self._behind.items():
+            service.tell(commands.BooksBehind(makers, source, False))
         for owner, connection in list(self._tethered):
             which = commands.FindOpenOrders(owner, connection=connection)
             self._start(partial(self._untether, which))

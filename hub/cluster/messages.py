@@ -15,6 +15,8 @@ from hub.errors import Code
 from hub.service.backend import LegStart, ViewKey
 from hub.service.diagnostics import Cause, Occurrence
 
+ALIVE_SECONDS = 0.1
+
 encode = msgspec.json.Encoder(enc_hook=to_text).encode
 
 
@@ -87,6 +89,10 @@ class Probed(_Message):
     partner: str
 
 
+class Alive(_Message):
+    """Sent every `ALIVE_SECONDS` by a gateway that makers have published through."""
+
+
 class Seen(_Message):
     """For the operator's console: who is connected there now, and what was refused lately."""
 
@@ -144,7 +150,7 @@ class Ends(_Message):
     through: int
 
 
-ToLeader: TypeAlias = Run | Watch | Unwatch | CatchUp | Connect | Disconnect | Probed | Seen
+ToLeader: TypeAlias = Run | Watch | Unwatch | CatchUp | Connect | Disconnect | Probed | Alive | Seen
 ToGateway: TypeAlias = Answered | Viewed | Replaced | Probe | Reports | Legs | Ends
 
 read_hello = msgspec.json.Decoder(Hello).decode

@@ -52,7 +52,7 @@ class BookRefused(Struct, frozen=True):
 class BooksBehind(Struct, frozen=True):
     """While any `source` says that a maker's books wait to be read, it is not routed to."""
 
-    maker: str
+    makers: tuple[str, ...]
     source: int
     is_behind: bool
 

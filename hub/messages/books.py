@@ -1,15 +1,16 @@
 """Reading what a maker publishes: a whole book, or the changes to one."""
 
+from itertools import islice
 from typing import Any
 
 from msgspec import Struct
 
 from hub.aggregator.levels import as_asks, as_bids, read_book
 from hub.engine.commands import PublishBook
-from hub.limits import BOOK_BYTES, SYMBOL_CHARS, VALUES_PER_MESSAGE
+from hub.limits import BOOK_BYTES, KEYS_PER_OBJECT, SYMBOL_CHARS, VALUES_PER_MESSAGE
 from hub.messages import fields
 from hub.messages.decode import check_size
-from hub.messages.inbound import Book, BookDelta, BookKind, missing
+from hub.messages.inbound import Book, BookDelta, missing
 
 _OPTIONS = frozenset({"delta", "seq", "lastlegseq", "minqty", "qtystep"})
 
@@ -23,7 +24,10 @@ class Publication(Struct, gc=False):
 
 
 def read_plainly(members: dict[str, Any], maker: str, connection: int) -> Publication:
-    is_delta = BookKind.read(members).delta
+    # Makers may have keys of these two names with other meanings, and those are passed over.
+    is_delta = any(_says_true(members[key]) for key in _keys(members, "delta"))
+    if not is_delta and len(seqs := _keys(members, "seq")) > 1:
+        members = {key: value for key, value in members.items() if key not in seqs}
     book = BookDelta.read(members) if is_delta else Book.read(members)
     if book.asks is None and book.bids is None and not is_delta:
         raise missing("asks")
@@ -74,8 +78,16 @@ def read_quickly(data: bytes, maker: str, connection: int) -> Publication | None
         return None
 
 
+def _keys(members: dict[str, Any], name: str) -> set[str]:
+    return {key for key in islice(members, KEYS_PER_OBJECT + 1) if key.strip().lower() == name}
+
+
 def _whole(member: object) -> int:
     return fields.whole(_as_decoded(member))
+
+
+def _says_true(member: object) -> bool:
+    return member is True or (isinstance(member, str) and member.strip().lower() == "true")
 
 
 def _as_decoded(member: object) -> object:

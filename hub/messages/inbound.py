@@ -58,10 +58,6 @@ def missing(name: str) -> Refusal:
     return Refusal(Code.MISSING_FIELD, f"missing property {name}")
 
 
-class BookKind(Message):
-    delta: fields.Flag = False
-
-
 class _BookMessage(Message):
     symbol: fields.Symbol
     last_leg_seq: fields.Whole | None = Field(None, alias="lastLegSeq")

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
 from http import HTTPStatus
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 from hub.aggregator.levels import Levels
 from hub.engine.answers import Answer
@@ -38,6 +38,14 @@ class LegStart(NamedTuple):
     delivered_seq: int
 
 
+class WaitingBooks(Protocol):
+    """One maker's books that have been read, but that the backend has not been told of."""
+
+    def tell_now(self, markets: set[str]) -> None: ...
+
+    def has_replaced(self, market: str) -> bool: ...
+
+
 class Backend(ABC):
     # Whether what it is told has still to travel to the engine.
     is_remote = False
@@ -47,6 +55,8 @@ class Backend(ABC):
         self.metrics = metrics
         self.diagnostics = Diagnostics()
         self.arrivals = Arrivals()
+        # By maker, for as long as it has any.
+        self.waiting_books: dict[str, WaitingBooks] = {}
         # Told which markets' ladders have changed, and whether who is routable has.
         self.on_change: list[Callable[[set[str], bool], None]] = []
         self._reports: dict[str, NumberedStream[Report]] = {}
@@ -81,6 +91,15 @@ class Backend(ABC):
         """`tell`, for several at less cost. `on_refused` is also given the command's index."""
         for index, command in enumerate(commands):
             self.tell(command, partial(on_refused, index))
+
+    @property
+    def rules_version(self) -> int:
+        """While it stands still, a symbol that has been taken for a market still is."""
+        return 0
+
+    def market_meant(self, partner: str, symbol: str) -> str | None:
+        """None if that is not an open market, or cannot be told here."""
+        return None
 
     @abstractmethod
     async def open_market(self, partner: str, symbol: str) -> str:

@@ -7,7 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from hub.engine.answers import Answer
-from hub.engine.commands import Command, LegsSent, ReportExecution, Request
+from hub.engine.commands import BooksBehind, Command, LegsSent, ReportExecution, Request
 from hub.engine.engine import Engine
 from hub.engine.facts.changes import Changes, Record
 from hub.engine.facts.events import Event, LegsDelivered, LegsReflected
@@ -29,6 +29,8 @@ _DRAINING_PAUSE_SECONDS = 0.002
 # Nobody waits for these to be stored, so for this long they wait for another event's commit.
 _UNAWAITED = frozenset({LegsDelivered, LegsReflected})
 _LINGER_SECONDS = 0.05
+# As the source of a `BooksBehind`. No connection has this number.
+_THIS_NODE = 0
 
 
 class Recovered(NamedTuple):
@@ -45,7 +47,7 @@ def recover(store: BaseStore, rules: Rules) -> Recovered:
 
 
 class Driver:
-    """Tells its owner what has changed, through three functions.
+    """Tells its owner what has changed, through three functions, and when a batch is to run.
 
     `on_change` gets the markets whose ladders have changed, and whether who is routable has.
     `on_release` gets a group once it is on disk. `on_sent` gets it again once its legs and
@@ -59,12 +61,14 @@ class Driver:
         *,
         check_lease: Callable[[], None] | None,
         refusal: Callable[[], Refusal],
+        before_batch: Callable[[Batch], None],
         on_change: Callable[[set[str], bool], None],
         on_release: Callable[[Changes], None],
         on_sent: Callable[[Changes, float], None],
     ) -> None:
         self._store, self._sequencer, self._refusal = store, sequencer, refusal
         self._on_change, self._on_release, self._on_sent = on_change, on_release, on_sent
+        self._before_batch = before_batch
         self.halt = Halt(lambda: sequencer.abandon(refusal()), check_lease)
         self._step = Guard(self.halt.fail, self._carry_on)
         self._loop = asyncio.get_running_loop()
@@ -81,7 +85,13 @@ class Driver:
         # The markets that it has changed, and those of the group that is being committed.
         self._next_markets: set[str] = set()
         self._group_markets: set[str] = set()
-        self._stalls = Stalls(sequencer.engine, self.run, self._after_stall)
+        engine = sequencer.engine
+        self._stalls = Stalls(
+            lambda: engine.router.routable,
+            engine.context.is_heard,
+            lambda: engine.policy.rules.limits,
+            self._note_lag,
+        )
         # A batch that waits for the end of a stall, with its records.
         self._held: tuple[Batch, list[Record]] | None = None
 
@@ -224,13 +234,22 @@ class Driver:
         steady_ms = self._stalls.steady_ms()
         if self._stalls.unread:
             self._held = batch, found
-        elif self.halt.is_sound():
+            return
+        with self.halt.guard:
+            self._before_batch(batch)
+        if self.halt.is_sound():
             with self._step:
                 self._sequencer.run_batch(batch, found, now_ms(), steady_ms)
                 self._batching = False
 
-    def _after_stall(self) -> None:
-        if held := self._held:
+    def _note_lag(self, makers: tuple[str, ...], is_behind: bool) -> None:
+        """Requests wait from the one call until the other."""
+        if not is_behind and self.taking:
+            with self._step:
+                # They came while the hub stood still, perhaps long before the books.
+                self._sequencer.run_waiting_cancels(now_ms(), monotonic_ms())
+        self.run(BooksBehind(makers, _THIS_NODE, is_behind))
+        if not is_behind and (held := self._held):
             self._held = None
             self._run_batch(*held)
 

@@ -16,6 +16,7 @@ from msgspec import Struct, field
 
 from hub.engine.answers import Answer, Unfinished
 from hub.engine.commands import (
+    AskOrder,
     Command,
     LegsSent,
     PlaceOrder,
@@ -179,6 +180,15 @@ class Sequencer:
             self._timers.set(steady_ms + rest_ms(spent[partner]), self._resting.remove, partner)
         stored, self._to_forget, self._batch = self._to_forget, [], None
         self._forget(stored + found)
+
+    def run_waiting_cancels(self, now_ms: int, steady_ms: int) -> None:
+        """Those of working orders, ahead of their turns. They run again then, to be answered."""
+        for requests in (self._batch.requests if self._batch else (), *self._queues.values()):
+            for request in (waiting.request for waiting in requests):
+                if isinstance(request, AskOrder) and request.cancel:
+                    order = self.engine.state.find_order(request.owner, request.order_id)
+                    if order is not None and order.active:
+                        self.run(request, now_ms, steady_ms)
 
     def next_group(self) -> Group | None:
         state = self.engine.state

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from http import HTTPStatus
+from itertools import starmap
 from typing import Concatenate, ParamSpec, Self, TypeVar
 
 import structlog
@@ -20,6 +21,7 @@ from hub.engine.commands import (
     MakerConnected,
     MakerDisconnected,
     OpenMarket,
+    PlaceOrder,
     ReportExecution,
     Request,
 )
@@ -36,7 +38,7 @@ from hub.service.metrics import EngineGauges, Metrics
 from hub.service.queries.accounts import AccountQueries
 from hub.service.queries.markets import MarketQueries
 from hub.service.queries.partners import PartnerQueries
-from hub.service.sequencer import Reply
+from hub.service.sequencer import Batch, Reply
 from hub.service.shares import counted, current_meter
 from hub.store.base import BaseStore
 
@@ -65,11 +67,13 @@ class Service(Backend):
         super().__init__(rules.limits, Metrics(self._gauges))
         self._store, self._engine = store, sequencer.engine
         self._engine.context.has_caught_up = self.arrivals.has_caught_up
+        self._engine.router.is_replaced = self._is_replaced
         self._driver = Driver(
             store,
             sequencer,
             check_lease=check_lease,
             refusal=self.refusal,
+            before_batch=self._tell_waiting_books,
             on_change=self.changed,
             on_release=self._release,
             on_sent=self._record,
@@ -162,6 +166,16 @@ class Service(Backend):
             done += count
             if refusal is not None:
                 on_refused(done - 1, refusal)
+
+    @property
+    def rules_version(self) -> int:
+        return self._engine.policy.version + len(self._engine.state.markets)
+
+    def market_meant(self, partner: str, symbol: str) -> str | None:
+        try:
+            return self._engine.listings.existing(symbol, partner)
+        except Refusal:
+            return None
 
     async def open_market(self, partner: str, symbol: str) -> str:
         answer = self.run(OpenMarket(partner, symbol))
@@ -281,6 +295,18 @@ class Service(Backend):
         with self.halt.guard:
             while self.taking and await learn():
                 await asyncio.sleep(_LEARNING_PAUSE_SECONDS)
+
+    def _tell_waiting_books(self, batch: Batch) -> None:
+        """So that new orders meet the newest books that have been read."""
+        if self.waiting_books:
+            requests = (waiting.request for waiting in batch.requests)
+            named = {(r.terms.owner, r.terms.market) for r in requests if type(r) is PlaceOrder}
+            if markets := set(filter(None, starmap(self.market_meant, named))):
+                for books in list(self.waiting_books.values()):
+                    books.tell_now(markets)
+
+    def _is_replaced(self, maker: str, market: str) -> bool:
+        return maker in self.waiting_books and self.waiting_books[maker].has_replaced(market)
 
     def _release(self, changes: Changes) -> None:
         for maker, messages in changes.leg_messages.items():

@@ -1,34 +1,37 @@
-"""After the whole hub has stood still, makers' waiting books are read before anything trades.
+"""After a node has stood still, makers' waiting books are read before those makers trade again.
 
 A paused process, or one long step, leaves orders and books in their sockets side by side. Read in
 the order that chance gives, the orders would meet prices from before the pause.
 """
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
-from hub.engine.commands import BooksBehind
-from hub.engine.engine import Engine
-from hub.limits import STALL_MS
+from hub.engine.timers import CaughtUp
+from hub.limits import STALL_MS, Limits
 from hub.service.clock import monotonic_ms
 
 _PULSE_SECONDS = 0.05
 _RETRY_SECONDS = 0.001
-# No connection has this number.
-_THE_HUB = 0
+# For the cancels that came during the stall to be read too.
+_LEAST_WAIT_MS = 20
 
 
 class Stalls:
-    """`run` gives the engine a command. `on_over` is called when orders may go on."""
+    """`note_lag` is told which of the `makers` have unread messages, and later that they do not."""
 
     def __init__(
-        self, engine: Engine, run: Callable[[BooksBehind], object], on_over: Callable[[], None]
+        self,
+        makers: Callable[[], Iterable[str]],
+        has_caught_up: CaughtUp,
+        limits: Callable[[], Limits],
+        note_lag: Callable[[tuple[str, ...], bool], None],
     ) -> None:
-        self._engine, self._run, self._on_over = engine, run, on_over
+        self._makers, self._has_caught_up = makers, has_caught_up
+        self._limits, self._note_lag = limits, note_lag
         self._seen_ms = self._resumed_ms = monotonic_ms()
         self._timer: asyncio.TimerHandle | None = None
-        # Until none is left, these makers get no legs, and no request is run.
-        self.unread: list[str] = []
+        self.unread: tuple[str, ...] = ()
 
     def start(self) -> None:
         self._seen_ms = monotonic_ms()
@@ -37,32 +40,33 @@ class Stalls:
     def stop(self) -> None:
         if self._timer:
             self._timer.cancel()
-        self._timer, self.unread = None, []
+        self._timer, self.unread = None, ()
 
     def steady_ms(self) -> int:
-        """The time for the engine's next step."""
+        """The time. Ask for it before each step that could trade."""
         now_ms, before_ms = monotonic_ms(), self._seen_ms
         self._seen_ms = now_ms
         if now_ms - before_ms > STALL_MS and self._timer and not self.unread:
-            self._resumed_ms, is_heard = now_ms, self._engine.context.is_heard
-            makers = sorted(self._engine.router.routable)
-            self.unread = [maker for maker in makers if not is_heard(maker, now_ms)]
-            for maker in self.unread:
-                self._run(BooksBehind(maker, _THE_HUB, True))
-            self._set_timer()
+            self._resumed_ms = now_ms
+            self.unread = tuple(m for m in sorted(self._makers()) if not self._is_read(m))
+            if self.unread:
+                self._note_lag(self.unread, True)
+                self._set_timer()
         return now_ms
+
+    def _is_read(self, maker: str) -> bool:
+        return self._has_caught_up(maker, self._resumed_ms)
 
     def _pulse(self) -> None:
         # By then, a maker whose books are still behind has been left out for that.
-        lag_ms = self._engine.policy.rules.limits.book_lag_ms
-        is_late = self.steady_ms() - self._resumed_ms > lag_ms + STALL_MS
-        is_heard = self._engine.context.is_heard
-        if self.unread and (is_late or all(is_heard(m, self._resumed_ms) for m in self.unread)):
-            makers, self.unread = self.unread, []
-            for maker in makers:
-                self._run(BooksBehind(maker, _THE_HUB, False))
-            self._on_over()
-        self._set_timer()
+        waited_ms = self.steady_ms() - self._resumed_ms
+        is_late = waited_ms > self._limits().book_lag_ms + STALL_MS
+        may_end = self.unread and waited_ms >= _LEAST_WAIT_MS
+        if may_end and (is_late or all(map(self._is_read, self.unread))):
+            makers, self.unread = self.unread, ()
+            self._note_lag(makers, False)
+        if self._timer:
+            self._set_timer()
 
     def _set_timer(self) -> None:
         if self._timer:

@@ -86,6 +86,14 @@ async def test_a_maker_that_sends_no_deltas_sees_no_change_whatever_its_seq(hub,
     assert await hub.book() == ([(101, 1)], [])
 
 
+@pytest.mark.parametrize(
+    "more", [{"delta": 0.52}, {"delta": 1}, {"delta": {}}, {"seq": 1, "Seq": 2}]
+)
+async def test_nor_does_one_whose_own_keys_have_those_names(hub, more):
+    await (await hub.maker("fay")).publish([[101, 1]], **more)
+    assert await hub.book() == ([(101, 1)], [])
+
+
 @pytest.mark.parametrize("other", ["connection", "spelling", "book with no seq"])
 async def test_a_delta_builds_on_no_other(hub, ann, other):
     books = await hub.connect("ann", BOOK_SET) if other == "connection" else ann.books

@@ -40,7 +40,8 @@ async def test_a_partner_whose_turns_run_out_holds_up_nobody_and_misses_nothing(
         lambda view, new: served.append(view.feed.form.key.depth) or show(view, new),
     )
     # Every piece of work now takes a whole turn.
-    monkeypatch.setattr(turns, "perf_counter", partial(next, count(step=0.002)))
+    for module in (turns, feeds):
+        monkeypatch.setattr(module, "perf_counter", partial(next, count(step=0.002)))
     await maker.publish([[100, 1]])
     for reader in (modest, *greedy):
         assert (await reader.receive())["book"]["asks"] == [{"price": 100, "qty": 1}]

@@ -8,6 +8,7 @@ import pytest
 from hub.channels.shared import book_backlog
 from hub.net.link import Link
 from hub.service import stalls
+from tests.support.rest import Api
 from tests.support.sender import sending
 from tests.support.wire import BOOK_GET, BOOK_SET, ORDERS, SYMBOL, eventually, order
 
@@ -122,19 +123,100 @@ async def test_after_a_stall_an_order_waits_for_the_books_that_came_meanwhile(hu
         books.link._transport.pause_reading()
         books.send(book(105), book(110))
         orders.send(order())
-        driver._stalls._seen_ms -= stalls.STALL_MS + 1
+        stall(hub)
         await eventually(lambda: driver._held)
         books.link._transport.resume_reading()
         assert (await tom.ended())["fillPrice"] == "110"
     assert (await fay.legs.receive())["price"] == "110"
 
 
-async def test_it_does_not_wait_for_ever(start_hub, monkeypatch):
+def stall(hub):
+    hub.server.service._driver._stalls._seen_ms -= stalls.STALL_MS + 1
+
+
+async def test_after_a_stall_a_resting_order_gets_the_best_of_the_new_books(start_hub):
+    hub = await start_hub(partners={"ann": {"execution": "firm"}})
+    await hub.maker("ann"), await hub.maker("fay")
+    await (tom := await hub.taker()).place(price=100)
+    async with sender(hub, "ann") as ann, sender(hub, "fay") as fay:
+        ann.send(book(100))
+        fay.send(book(90))
+        stall(hub)
+        assert (await tom.ended())["fillPrice"] == "90"
+
+
+async def test_after_a_stall_a_cancel_goes_before_the_books(hub):
+    await hub.maker("fay")
+    await (tom := await hub.taker()).place(price=100)
+    driver = hub.server.service._driver
+    async with sender(hub) as fay, sender(hub, "tom", ORDERS) as orders:
+        fay.link._transport.pause_reading()
+        fay.send(book(99))
+        orders.send({"orderID": "1", "updateType": 2})
+        stall(hub)
+        await eventually(lambda: driver._held)
+        fay.link._transport.resume_reading()
+        ended = await tom.ended()
+    assert (ended["status"], ended["filledQty"]) == (5, 0)
+
+
+@asynccontextmanager
+async def held_back(hub, monkeypatch, *messages):
+    """They have been read, and wait for whatever else fay's socket claims to hold."""
+    monkeypatch.setattr("hub.net.link._FLOOD_BYTES", 1_000)
+    async with sender(hub) as fay:
+        fay.send(*messages)
+        fay.link.arrived_bytes = lambda: fay.link.received_bytes + 10**6
+        await eventually(lambda: hub.server.service.waiting_books)
+        yield fay
+
+
+@pytest.mark.parametrize(
+    ("waiting", "price"),
+    [([book(200)], "200"), ([book(90), book(200, "btc-usdt")], "200"), ([book(-1)], None)],
+)
+async def test_a_new_order_meets_the_newest_book_that_has_been_read(
+    hub, monkeypatch, waiting, price
+):
+    await hub.maker("fay", asks=[[100, 1]])
+    tom = await hub.taker()
+    async with held_back(hub, monkeypatch, *waiting, book(7, OTHER)) as fay:
+        await tom.place()
+        assert (await tom.ended()).get("fillPrice") == price
+        assert await hub.book(symbol=OTHER) == ([], [])
+        del fay.link.arrived_bytes
+        await eventually(lambda: not hub.server.service.waiting_books)
+        # Told a second time, the book would offer what has just been sold.
+        assert await hub.book() == ([], [])
+        assert await hub.book(symbol=OTHER) == ([(7, 1)], [])
+
+
+async def test_what_a_leg_left_passes_over_a_book_that_is_known_to_be_replaced(hub, monkeypatch):
+    ann, tom = await hub.maker("ann", asks=[[99, 1]]), await hub.taker()
+    await hub.maker("fay", asks=[[100, 1]])
+    await tom.place(price=100)
+    leg = await ann.legs.receive()
+    async with held_back(hub, monkeypatch, book(200)):
+        await eventually(lambda: hub.server.service._is_replaced("fay", SYMBOL))
+        await ann.report(leg, 2)
+        status = await tom.status()
+    assert (status["open"], status["filledQty"]) == (True, 0)
+
+
+async def test_each_book_for_a_market_that_has_been_delisted_gets_its_envelope(hub):
+    fay = await hub.maker("fay", asks=[[100, 1]])
+    await Api.of(hub, "operator").ok("DELETE", "/api/markets/BTC-USDT")
+    for price in range(1, 6):
+        await fay.books.send(book(price))
+    assert [(await fay.books.receive())["code"] for _ in range(5)] == ["unknown_market"] * 5
+
+
+async def test_an_order_does_not_wait_for_ever_after_a_stall(start_hub, monkeypatch):
     hub = await start_hub(limits={"book_lag_ms": 1})
     await hub.maker("fay", asks=[[100, 1]])
     tom, service = await hub.taker(), hub.server.service
     monkeypatch.setattr(service._engine.context, "has_caught_up", lambda *_: False)
-    service._driver._stalls._seen_ms -= stalls.STALL_MS + 1
+    stall(hub)
     await tom.place()
     assert (await tom.ended())["status"] == 3
 

@@ -3,6 +3,7 @@
 import asyncio
 import threading
 from contextlib import AsyncExitStack
+from dataclasses import replace
 from decimal import Decimal
 
 import pytest
@@ -11,6 +12,7 @@ from hub.channels.port.listener import Listener
 from hub.cluster.gateway import Gateway
 from hub.cluster.gateway_session import GatewaySession
 from hub.errors import HubError
+from hub.limits import STALL_MS
 from hub.net import sockets
 from hub.service.clock import monotonic_ms
 from tests.channels.test_overload import metric, never_catching_up
@@ -213,3 +215,32 @@ async def test_what_is_sold_while_a_book_is_on_its_way_to_the_leader_is_not_offe
     for message in held:
         take(message)
     assert await hub.book() == ([(101, 1)], [])
+
+
+async def test_a_silent_gateways_makers_get_no_legs_until_it_is_heard_again(
+    gateway, hub, monkeypatch
+):
+    node, service = await gateway(), hub.server.service
+    await node.maker("fay", asks=[[100, 1]])
+    take, held = node.wire.far.on_message, []
+    node.wire.far.on_message = held.append
+    monkeypatch.setattr(service, "limits", replace(service.limits, book_lag_ms=1))
+    await eventually(lambda: metric(hub, "hub_maker_behind"))
+    assert await hub.book(executable=True) == ([], [])
+    monkeypatch.undo()
+    node.wire.far.on_message = take
+    await eventually(lambda: metric(hub, "hub_maker_routable"))
+
+
+async def test_a_gateway_that_has_stood_still_forwards_no_order_to_an_old_book(gateway, hub):
+    node = await gateway()
+    await node.maker("fay", asks=[[100, 1]])
+    tom = await node.taker()
+    async with sending(node.url, node.listener, "fay", BOOK_SET) as fay:
+        fay.link._transport.pause_reading()
+        fay.send({"symbol": SYMBOL, "asks": [[200, 1]]})
+        node.backend._stalls._seen_ms -= STALL_MS + 1
+        await tom.place(price=200)
+        assert (await tom.status())["filledQty"] == 0
+        fay.link._transport.resume_reading()
+        assert (await tom.ended())["fillPrice"] == "200"

@@ -103,7 +103,7 @@ class Maker(Actor):
         """A firm maker relies on the hub to know what it has missed; the others ask for all."""
         if self._is_behind:
             self._is_behind = False
-            self.machine.run(commands.BooksBehind(self.name, 1, False))
+            self.machine.run(commands.BooksBehind((self.name,), 1, False))
         if not self.connected:
             self.connected = True
             machine, firm = self.machine, self.rules.execution is Execution.FIRM
@@ -122,7 +122,7 @@ class Maker(Actor):
         """The hub is behind with its books until it next connects."""
         self._is_behind = True
         self._tally["makers that the hub fell behind with"] += self.connected
-        self.machine.run(commands.BooksBehind(self.name, 1, True))
+        self.machine.run(commands.BooksBehind((self.name,), 1, True))
 
     def be_refused(self):
         has_gap = self.random.random() < 0.5

@@ -81,9 +81,9 @@ class Referee:
                         leg.due_ms, leg.is_from_before_restart = None, False
             case commands.MakerDisconnected():
                 venue.connected.discard(command.maker)
-            case commands.BooksBehind(maker, _, True):
+            case commands.BooksBehind((maker,), _, True):
                 venue.behind.add(maker)
-            case commands.BooksBehind(maker):
+            case commands.BooksBehind((maker,)):
                 could_serve = venue.is_routable(maker)
                 venue.behind.discard(maker)
                 if venue.is_routable(maker) and not could_serve:

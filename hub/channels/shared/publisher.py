@@ -25,7 +25,7 @@ _MODEST_BYTES = 8 * LONG_BOOK_BYTES
 _SYMBOL = re.compile(
     rb'"symbol"\s{0,64}:\s{0,64}("(?:[^"\\]|\\.){1,%d}+")' % (12 * SYMBOL_CHARS), re.I
 )
-_DELTA = re.compile(rb'"delta"\s{0,64}:\s{0,64}"?(?:true|1)', re.I)
+_DELTA = re.compile(rb'"delta"\s{0,64}:\s{0,64}"?true', re.I)
 # Each goes with the last of its maker's connections.
 _backlogs: WeakValueDictionary[tuple[Backend, Partner], BookBacklog] = WeakValueDictionary()
 

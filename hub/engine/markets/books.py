@@ -102,14 +102,12 @@ class Books:
                         self._withdraw(each.books[maker])
 
     def note_lag(self, command: BooksBehind) -> None:
-        router, maker = self._context.router, command.maker
-        if command.is_behind:
-            router.behind.add((maker, command.source))
-        else:
-            router.behind.discard((maker, command.source))
-        was_routable = maker in router.routable
+        router = self._context.router
+        named, before = {(maker, command.source) for maker in command.makers}, router.routable
+        router.behind = router.behind | named if command.is_behind else router.behind - named
+        # All return before any trades, so that each order goes to the best of them.
         router.refresh()
-        if maker in router.routable and not was_routable:
+        for maker in sorted(router.routable - before):
             self._matcher.wake.maker(maker, has_returned=True)
 
     def publisher_left(self, maker: str, connection: int) -> None:

@@ -1,6 +1,6 @@
 """Who may trade with whom, and where an order's quantity goes. Planning changes nothing."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from msgspec import Struct
 
@@ -36,6 +36,9 @@ class Router:
         self.connected: set[str] = set()
         # Makers whose books wait to be read, each with whoever says so.
         self.behind: set[tuple[str, int]] = set()
+        # Has this maker's book in this market been replaced by one that the engine has yet to get?
+        # Whoever feeds the engine from sockets sets this.
+        self.is_replaced: Callable[[str, str], bool] = lambda maker, market: False
         self.reliability = Reliability()
         self.routable: frozenset[str] = frozenset()
         # By order: the makers that it leaves alone after a failed leg, and until when.
@@ -183,7 +186,7 @@ class Router:
         return room is not None and order.fees.cost(BUY, price, walk.least) > max(room, 0)
 
     def _capacity(self, market: Market, order: Order, maker: str, now_ms: int) -> Capacity | None:
-        if not self.serves(maker, order.terms.owner):
+        if not self.serves(maker, order.terms.owner) or self.is_replaced(maker, market.name):
             return None
         failed = order.failures is not None and maker in order.failures
         if failed and (not order.terms.may_wait or maker in self.pauses.get(order.number, ())):
