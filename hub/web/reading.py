@@ -9,7 +9,7 @@ import orjson
 from fastapi import Request, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from hub.service.shares import Meter, Shares, current_meter, take_turn
+from hub.service.shares import Meter, Shares, current_meter, take_next_turn, take_turn
 from hub.web.throttle import visitor
 
 PREVIEW_PATH = "/api/orders/preview"
@@ -27,15 +27,22 @@ class Metered:
             await self._app(scope, receive, send)
             return
 
+        meter = Meter(self._shares)
+
         async def send_in_turn(message: Message) -> None:
             # A page, a file or a refusal is nobody's but its address's.
             await take_turn(visitor(Request(scope)))
+            if message["type"] == "http.response.body":
+                # A client that is slow to take one answer may still ask for others.
+                meter.leave()
             await send(message)
+            if message.get("more_body"):
+                await take_next_turn()
 
         async def answer() -> None:
             await self._app(scope, receive, send_in_turn)
 
-        await Meter(self._shares).run(answer())
+        await meter.run(answer())
 
 
 @dataclass

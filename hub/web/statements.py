@@ -9,7 +9,7 @@ import codecs
 import csv
 import io
 from collections import Counter
-from collections.abc import AsyncIterator, Iterable, Mapping
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 from datetime import date
 
 import orjson
@@ -57,12 +57,12 @@ class Statement(TypedDict):
 
 async def respond(service: Service, account: str, day: date, *, as_csv: bool) -> Response:
     start_ms = (day - date(1970, 1, 1)).days * DAY_MS
-    reader = _Reader(service, await service.read(stored.cut, account, start_ms, start_ms + DAY_MS))
+    cut = await service.read(stored.cut, account, start_ms, start_ms + DAY_MS)
     if not as_csv:
-        return _Download(_json(reader, account, day), media_type="application/json")
+        return _Download(lambda: _json(_Reader(service, cut), account, day), "application/json")
     name = f"{account.replace(':', '-')}-{day}.csv"
     headers = {"Content-Disposition": f'attachment; filename="{name}"'}
-    return _Download(_csv(reader), media_type="text/csv", headers=headers)
+    return _Download(lambda: _csv(_Reader(service, cut)), "text/csv", headers)
 
 
 class _Reader:
@@ -164,8 +164,32 @@ def _heading(row: str, time_ms: int, hub_id: str, reference: str) -> dict[str, s
 class _Download(StreamingResponse):
     """Starlette's own would write on a task of its own, where the work is not counted."""
 
+    def __init__(
+        self,
+        write: Callable[[], AsyncIterator[bytes]],
+        media_type: str,
+        headers: Mapping[str, str] | None = None,
+    ) -> None:
+        super().__init__(write(), headers=headers, media_type=media_type)
+        self._write = write
+
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         gone = asyncio.create_task(self.listen_for_disconnect(receive))
+        try:
+            if scope.get("http_version") == "1.0":
+                # It has no chunks, and only a length lets its client tell that a file broke off.
+                # The statement is written twice, since it may be too long to keep.
+                length = 0
+                async for counted in self._write():
+                    if gone.done():
+                        return
+                    length += len(counted)
+                self.headers["content-length"] = str(length)
+            await self._send(send, gone)
+        finally:
+            gone.cancel()
+
+    async def _send(self, send: Send, gone: asyncio.Task[None]) -> None:
         try:
             start = {"status": self.status_code, "headers": self.raw_headers}
             await send({"type": "http.response.start", **start})
@@ -175,7 +199,5 @@ class _Download(StreamingResponse):
                 await send({"type": "http.response.body", "body": part, "more_body": True})
             await send({"type": "http.response.body", "body": b""})
         except Refusal as refusal:
-            # The server then closes the connection without the last chunk, which clients notice.
+            # The server then closes the connection short of the end, which clients notice.
             log.warning("a statement broke off", reason=refusal.reason)
-        finally:
-            gone.cancel()

@@ -273,3 +273,15 @@ async def test_a_break_with_no_quantity_can_only_be_dismissed(hub, page):
     await ann.executions.ask(report | {"fillPrice": 100, "avgPrice": 105})
     await log_in(page, hub, "/breaks")
     await expect(page.locator("#breaks").get_by_role("button")).to_have_text(["Dismiss"])
+
+
+async def test_the_console_leaves_when_its_session_ends_after_a_failed_logout(hub, page):
+    async def lose_the_answer(route):
+        await route.fetch()
+        await route.abort()
+
+    page.tolerate("ERR_FAILED")
+    await log_in(page, hub)
+    await page.route("**/operator/logout", lose_the_answer)
+    await button(page, "Log out").click()
+    await expect(page.get_by_label("Staff or operator key")).to_be_visible()

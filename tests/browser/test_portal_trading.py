@@ -207,3 +207,53 @@ async def test_a_page_asks_for_nothing_and_starts_afresh_when_it_has_fallen_behi
     await eventually(lambda: len(sockets) == 2)
     await settled(page)
     await expect(page.locator("#book")).to_contain_text("4,999,000.00")
+
+
+async def test_a_market_in_chinese_a_long_paste_and_a_tab_that_is_shown_again(start_hub, page):
+    hide = """(hidden) => {
+      Object.defineProperty(document, "hidden", { value: hidden, configurable: true });
+      document.dispatchEvent(new Event("visibilitychange"));
+    }"""
+    hub, is_dead = await start_hub(markets={"币安人生/INR": {}}, trading=INR["trading"]), False
+    fay = await hub.maker("fay")
+    await fay.publish([(200, 5)], symbol="币安人生/INR")
+    await page.route_web_socket("**/pages/socket", lambda s: is_dead or s.connect_to_server())
+    await arrive(page, await funded(hub), "/dashboard")
+    await expect(page.locator("#quote")).to_contain_text("200.00 INR")
+    await settled(page)
+    await page.get_by_role("link", name="Trade 币安人生").click()
+    await page.wait_for_url("**/trade?*")
+    await settled(page)
+    buy, book = page.locator("#buy"), page.locator("#book .panel-body")
+    await buy.locator("[name=quantity]").fill("1" * 5000)
+    await expect(buy).to_contain_text("This number is too long")
+    too_long = """async () => {
+      const { src } = document.querySelector("script[src*=trade]");
+      const { watch } = await import(new URL("../shared/socket.js", src));
+      const address = "币".repeat(2000);
+      return new Promise((done) => watch({ address }, (_, error) => done(error.code)));
+    }"""
+    assert await page.evaluate(too_long) == "limit_exceeded"
+    await buy.locator("[name=quantity]").fill("1")
+    await expect(buy.locator(".button.block")).to_be_enabled()
+
+    is_dead = True
+    for hidden in (True, False):
+        await page.evaluate(hide, hidden)
+    assert not await book.is_visible() and await buy.locator(".button.block").is_disabled()
+    assert "200" not in await buy.locator(".preview").inner_text()
+    is_dead = False
+    for hidden in (True, False):
+        await page.evaluate(hide, hidden)
+    await expect(book).to_be_visible()
+    await expect(buy.locator(".button.block")).to_be_enabled()
+
+
+async def test_a_page_leaves_when_its_session_ends_after_a_failed_logout(hub, page):
+    page.tolerate("ERR_FAILED")
+    await arrive(page, asha := await funded(hub), "/dashboard")
+    await page.route("**/portal/logout", lambda route: route.abort())
+    await page.click("#logout")
+    await expect(page.get_by_text("You are still logged in")).to_be_visible()
+    await Api.of(hub).ok("DELETE", f"/api/accounts/{asha.account}/sessions")
+    await page.wait_for_url("**/login?after=expiry")

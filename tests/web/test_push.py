@@ -12,6 +12,7 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus
 
 from hub.config import Config
 from hub.limits import PAGE_BURST_BYTES, PAGE_MESSAGE_BYTES, WATCHES_PER_PAGE
+from hub.service.shares import Shares
 from hub.store.sqlite.store import Store
 from hub.web.push import page as pages
 from hub.web.push import pusher, topics
@@ -236,13 +237,12 @@ async def test_a_slow_page_gets_only_the_newest_book_and_holds_up_no_other(hub, 
     [
         (["{"], 1008),
         ([b"{}"], 1008),
-        ([{"id": 0, "address": "/api/statements/2026-01-01"}], 1008),
         ([{"id": 0, "address": "/api/orders", "method": "DELETE"}], 1008),
         ([{"id": n, "address": MARKET} for n in range(WATCHES_PER_PAGE + 1)], 1008),
         ([" " * (PAGE_MESSAGE_BYTES + 1)], 1009),
         (['{"id": 0}'.ljust(1024)] * (PAGE_BURST_BYTES // 256), 1006),
     ],
-    ids=["not JSON", "binary", "a statement", "a change", "too many", "too long", "too fast"],
+    ids=["not JSON", "binary", "a change", "too many", "too long", "too fast"],
 )
 async def test_a_page_that_breaks_a_rule_is_closed(hub, messages, code):
     async with opened(hub) as page:
@@ -262,3 +262,31 @@ async def test_one_reader_has_only_so_many_pages_and_so_long_an_answer(hub, monk
         async with opened(hub) as second, opened(hub, await member(hub)) as users:
             assert await second.closed() == 1013
             assert (await users.ask(BOOK))[0] == 200
+
+
+async def test_an_address_that_cannot_be_watched_fails_alone(hub):
+    await hub.maker("fay", asks=[[100, 5]])
+    async with opened(hub) as page:
+        for address in ("/api/statements/2026-01-01", "/api/markets/币安-USDT"):
+            assert (await page.ask(address))[0] == 404
+        assert (await page.ask(BOOK))[0] == 200
+
+
+async def test_a_shared_book_waits_for_no_watcher_who_has_overspent(hub, monkeypatch):
+    async def pay_off(_, reader):
+        if reader == asha.account:
+            is_waiting.set()
+            await asyncio.Future()
+
+    fay, asha, is_waiting = (
+        await hub.maker("fay", asks=[[100, 5]]),
+        await member(hub),
+        asyncio.Event(),
+    )
+    monkeypatch.setattr(Shares, "pay_off", pay_off)
+    async with opened(hub, asha) as hers, opened(hub) as other:
+        await hers.watch(BOOK)
+        await eventually(is_waiting.is_set)
+        for price in ("101", "102", "103"):
+            await fay.publish(asks=[[price, 1]])
+            assert asks((await other.ask(BOOK))[1]) == [(price, "1")]

@@ -22,7 +22,7 @@ class Clock:
         monkeypatch.setattr(shares, "thread_time", lambda: self.used[threading.get_ident()])
         monkeypatch.setattr(shares, "asyncio", self)
 
-    Lock = asyncio.Lock
+    Semaphore = asyncio.Semaphore
 
     def work(self, seconds):
         self.now += seconds
@@ -70,6 +70,33 @@ async def test_a_long_answer_rests_between_its_slices_unless_it_is_not_counted(c
     assert (len(clock.rests), clock.rests[-1]) == (100, pytest.approx(0.0032))
 
 
+async def test_one_readers_burst_leaves_no_debt_for_the_others(clock):
+    async def request():
+        clock.work(0.002)
+        await take_turn("a")
+        await asyncio.sleep(0)
+        clock.work(0.01)
+        owed.append(every.owed_seconds("b"))
+
+    every, owed = Shares(), []
+    await asyncio.gather(*(Meter(every).run(request()) for _ in range(150)))
+    assert len(owed) == 150 and max(owed) <= 0
+
+
+async def test_a_shared_answer_does_not_sit_out_its_first_askers_debt(clock):
+    async def make():
+        every.charge("a", 0.1)
+        return await in_slices(lambda number: clock.work(0.0001) or number, range(8))
+
+    async def request():
+        await take_turn("a")
+        return await SharedAnswers().get("book", make)
+
+    await Meter(every := Shares()).run(request())
+    assert clock.rests == [pytest.approx(0.0032)]
+    assert every.owed_seconds("a") > 0.2
+
+
 async def test_a_reader_that_has_overspent_can_still_trade_and_cancel(hub, monkeypatch):
     async def wait(_, reader):
         waiting.append(reader)
@@ -77,7 +104,7 @@ async def test_a_reader_that_has_overspent_can_still_trade_and_cancel(hub, monke
 
     waiting, paid = [], asyncio.Event()
     await hub.maker("fay", asks=[[100, 5]])
-    monkeypatch.setattr(Shares, "wait", wait)
+    monkeypatch.setattr(Shares, "pay_off", wait)
     tom, paths = Api.of(hub, "tom"), ("/api/markets", "/orderbook?currencyPair=BTCUSDT")
     reads = asyncio.gather(*map(tom.get, paths), Api(hub.web_url).get(paths[0]))
     await eventually(lambda: sorted(waiting) == ["127.0.0.1", "tom", "tom"])

@@ -8,15 +8,17 @@ from http import HTTPStatus
 import msgspec
 from starlette.types import Receive, Send
 
+from hub.errors import Code
 from hub.limits import WATCHES_PER_PAGE
 from hub.service.clock import monotonic_ms
 from hub.web.push import routes
 from hub.web.push.catalogue import Catalogue
 from hub.web.push.onlooker import Onlooker
-from hub.web.push.topics import Watch
+from hub.web.push.topics import Answer, Watch
 
 # A page that hears nothing for much longer says that it is out of date.
 _HEARTBEAT_MS = 4_000
+_UNKNOWN = Answer.failure(HTTPStatus.NOT_FOUND, Code.NOT_FOUND, "this address cannot be watched")
 
 
 class Closing(IntEnum):
@@ -42,6 +44,8 @@ class Page:
         self.onlooker = onlooker
         self._catalogue = catalogue
         self._watches: dict[int, Watch] = {}
+        # Watches of unknown addresses, until the page has been told.
+        self._unknown: set[int] = set()
         self._due = asyncio.Event()
         self._sent_ms = 0
         self._closing: asyncio.Future[Closing | None] = asyncio.Future()
@@ -82,11 +86,16 @@ class Page:
             return False
         if earlier := self._watches.pop(wish.id, None):
             self._catalogue.leave(earlier)
+        self._unknown.discard(wish.id)
         if wish.address is None:
             return True
         found, onlooker = routes.find(wish.address), self.onlooker
-        if found is None or len(self._watches) >= WATCHES_PER_PAGE:
+        if len(self._watches) + len(self._unknown) >= WATCHES_PER_PAGE:
             return False
+        if found is None:
+            self._unknown.add(wish.id)
+            self._due.set()
+            return True
         topic = onlooker.topic(self._catalogue, found, wish.address, wish.account, wish.body)
         watch = self._watches[wish.id] = Watch(topic, onlooker.reader, self._due.set)
         topic.add(watch)
@@ -101,7 +110,8 @@ class Page:
                 await self._due.wait()
 
     def _message(self) -> str:
-        answers = []
+        answers = [f"[{number},{_UNKNOWN.status},{_UNKNOWN.json}]" for number in self._unknown]
+        self._unknown.clear()
         for number, watch in self._watches.items():
             if answer := watch.news:
                 watch.sent = answer

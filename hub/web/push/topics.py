@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from http import HTTPStatus
 from math import inf
 from time import monotonic
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from urllib.parse import unquote
 
 import orjson
@@ -17,7 +17,7 @@ from starlette.types import ASGIApp, Message, Scope
 
 from hub.errors import Code
 from hub.limits import PAGE_ANSWER_SECONDS
-from hub.service.shares import Meter, Shares, take_turn
+from hub.service.shares import Meter, Place, Shares
 from hub.web.push.routes import Cause, Route
 
 log = structlog.get_logger()
@@ -25,6 +25,8 @@ log = structlog.get_logger()
 # Also for a new watcher, so that a crowd of them shares one look.
 _LEAST_PAUSE_SECONDS = 0.05
 _RETRY_SECONDS = 1
+# How long a look waits in one watcher's line, before it joins another's as well.
+_NEXT_WATCHER_SECONDS = 0.02
 
 
 class Answer(NamedTuple):
@@ -101,6 +103,7 @@ class Topic:
         self._is_stale = False
         self._overdue_at = inf
         self._newcomer = asyncio.Event()
+        self._joined: asyncio.Future[None] = asyncio.Future()
         self._task: asyncio.Task[None] | None = None
 
     @property
@@ -111,6 +114,8 @@ class Topic:
     def add(self, watch: Watch) -> None:
         self.watches.add(watch)
         self._newcomer.set()
+        if not self._joined.done():
+            self._joined.set_result(None)
         self.refresh()
 
     def remove(self, watch: Watch) -> None:
@@ -129,7 +134,7 @@ class Topic:
             self._is_stale = route.cause is Cause.TIME
             new = [w for w in self.watches if not w.is_answered] if self._newcomer.is_set() else []
             self._newcomer.clear()
-            answer = await Meter(self._shares).run(self._look())
+            answer = await self._look()
             has_changed = answer != self.answer
             if has_changed:
                 self.answer = answer
@@ -150,11 +155,36 @@ class Topic:
     async def _look(self) -> Answer:
         self._overdue_at = monotonic() + PAGE_ANSWER_SECONDS
         try:
-            # By chance, so that no watcher who has overspent can hold the others up for long.
-            await take_turn(random.choice(tuple(self.watches)).reader)
-            return await self._question.ask(self._app)
+            return await Meter(self._shares, await self._first_place()).run(self._ask())
         except Exception:
             log.exception("request failed")
             return _FAILED
         finally:
             self._overdue_at = inf
+
+    async def _ask(self) -> Answer:
+        await self._shares.wait_for_all()
+        return await self._question.ask(self._app)
+
+    async def _first_place(self) -> Place:
+        """Whichever watcher is first able to pays, so that nobody sits out another's debt."""
+        entries: dict[str, asyncio.Task[Place]] = {}
+        try:
+            while True:
+                for reader, entry in entries.items():
+                    if entry.done():
+                        return entries.pop(reader).result()
+                if untried := {watch.reader for watch in self.watches} - entries.keys():
+                    reader = random.choice(tuple(untried))
+                    entries[reader] = asyncio.create_task(self._shares.enter(reader))
+                self._joined = asyncio.Future()
+                awaited: list[asyncio.Future[Any]] = [*entries.values(), self._joined]
+                await asyncio.wait(
+                    awaited,
+                    timeout=_NEXT_WATCHER_SECONDS if len(untried) > 1 else None,
+                    return_when=asyncio.FIRST_COMPLETED,
+                )
+        finally:
+            for entry in entries.values():
+                if not entry.cancel() and not entry.cancelled():
+                    entry.result().leave()

@@ -12,7 +12,7 @@ from hub.engine.commands import ClearHistory
 from hub.service.clock import now_ms
 from hub.web import statements
 from tests.support.rest import Api, deposit
-from tests.support.wire import eventually
+from tests.support.wire import eventually, key
 
 
 async def day_of_fills(hub):
@@ -93,3 +93,15 @@ async def test_a_statement_that_breaks_off_is_an_error_and_has_no_totals(
                 received += part
     assert received.count(b"BTC/USDT") == 2
     assert b'"totals"' not in received and b'\n"total"' not in received
+
+
+async def test_a_client_of_http_1_0_gets_a_length_and_no_chunks(start_hub, monkeypatch):
+    hub, tom, path = await a_days_trading(start_hub, monkeypatch)
+    url = httpx.URL(hub.web_url)
+    for form in ("json", "csv"):
+        reader, writer = await asyncio.open_connection(url.host, url.port)
+        writer.write(f"GET {path}?format={form} HTTP/1.0\r\napikey: {key('tom')}\r\n\r\n".encode())
+        head, _, body = (await reader.read()).partition(b"\r\n\r\n")
+        writer.close()
+        assert body == (await tom.send("GET", path, format=form)).content
+        assert b"content-length: %d" % len(body) in head.split(b"\r\n")

@@ -25,7 +25,10 @@ byId("log-out").onclick = () => {
   document.dispatchEvent(new Event("loggingout"));
   api.post("/operator/logout").then(
     () => location.assign("/operator"),
-    (error) => toast(error.message, "bad"),
+    (error) => {
+      document.dispatchEvent(new Event("logoutfailed"));
+      toast(error.message, "bad");
+    },
   );
 };
 

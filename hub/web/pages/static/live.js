@@ -6,16 +6,18 @@
 // `from` may give a list of sources, and `draw` then gets an argument for each.
 // `body` is the element that holds the figures, such as a `.panel-body`. While its data fails,
 // they are hidden behind "Oops something went wrong", since an old figure would pass for a new one.
-// Nothing is watched while it cannot be seen.
+// Nothing is watched while it cannot be seen, and its figures then stay hidden until a new answer.
+// `forget` is called whenever they are hidden, for any copies that `draw` has put elsewhere.
 
 import { ApiError } from "./api.js";
 import { el } from "./dom.js";
 import { watch } from "./socket.js";
 
 const RETRY_MS = 1000;
+const MESSAGES = { failed: "Oops something went wrong", stale: "Updating…" };
 const panels = new Set();
 
-export function live(body, { from, draw }) {
+export function live(body, { from, draw, forget }) {
   // A frame around it, so that the message survives whatever `draw` does to the body.
   const message = el("p.oops", { role: "status" });
   const frame = el("div.live", { "data-state": "loading" });
@@ -30,6 +32,13 @@ export function live(body, { from, draw }) {
   // Those who wait for the outcome of `refresh`.
   let waiting = [];
 
+  function enter(state) {
+    if (frame.dataset.state === state) return;
+    frame.dataset.state = state;
+    message.textContent = MESSAGES[state] ?? "";
+    if (state !== "ready") forget?.();
+  }
+
   async function show() {
     clearTimeout(timer);
     const mine = ++turn;
@@ -43,10 +52,7 @@ export function live(body, { from, draw }) {
       if (mine === turn) timer = setTimeout(show, RETRY_MS);
     }
     if (mine !== turn) return;
-    if (frame.dataset.state !== state) {
-      frame.dataset.state = state;
-      message.textContent = state === "failed" ? "Oops something went wrong" : "";
-    }
+    enter(state);
     for (const done of waiting.splice(0)) done();
   }
 
@@ -54,12 +60,17 @@ export function live(body, { from, draw }) {
     turn++;
     clearTimeout(timer);
     for (const stop of stops.splice(0)) stop();
-    if (!isShown()) return Promise.resolve();
+    if (!isShown()) {
+      enter("stale");
+      return Promise.resolve();
+    }
     const sources = [from()].flat();
     answers = sources.map(() => null);
     stops = sources.map((source, at) =>
       watch(source, (data, error) => {
-        answers[at] = { data, error };
+        const isStale = data === undefined && !error;
+        answers[at] = isStale ? null : { data, error };
+        if (isStale) enter("stale");
         show();
       }),
     );

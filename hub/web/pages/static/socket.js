@@ -3,7 +3,8 @@
 //   const stop = watch(api.source("/api/balances"), (data, error) => ...);
 //
 // The function gets an ApiError in place of the data if the hub refuses, or cannot be reached.
-// The socket reconnects by itself, and is closed while the page is hidden.
+// The socket reconnects by itself, and is closed while the page is hidden. The function then gets
+// neither data nor an error: what it had is out of date, and the next answer is yet to come.
 // hub/web/push/__init__.py describes the messages.
 
 import { ApiError, NO_ANSWER, csrfToken } from "./api.js";
@@ -11,6 +12,8 @@ import { ApiError, NO_ANSWER, csrfToken } from "./api.js";
 const SESSION_ENDED = 4401;
 // The hub sends something every few seconds.
 const PATIENCE_MS = 12_000;
+// PAGE_MESSAGE_BYTES in hub/limits.py. The hub closes the socket at a longer message.
+const MESSAGE_BYTES = 4096;
 const FIRST_RETRY_MS = 500;
 const LAST_RETRY_MS = 5000;
 
@@ -24,6 +27,12 @@ let isLoggingOut = false;
 
 export function watch(source, onAnswer) {
   const id = ++lastId;
+  if (new Blob([JSON.stringify({ id, ...source })]).size > MESSAGE_BYTES) {
+    let isWanted = true;
+    const error = new ApiError(400, "limit_exceeded", "The request is too long.");
+    queueMicrotask(() => isWanted && onAnswer(undefined, error));
+    return () => (isWanted = false);
+  }
   watches.set(id, { source, onAnswer });
   send({ id, ...source });
   if (!timer) connect();
@@ -92,5 +101,14 @@ function say(text) {
   if (line.textContent !== text) line.textContent = text;
 }
 
-document.addEventListener("visibilitychange", () => (watches.size ? connect() : hangUp()));
+document.addEventListener("visibilitychange", () => {
+  if (watches.size) connect();
+  else hangUp();
+  for (const { onAnswer } of [...watches.values()]) onAnswer();
+});
 document.addEventListener("loggingout", () => (isLoggingOut = true));
+document.addEventListener("logoutfailed", () => {
+  isLoggingOut = false;
+  // If the session ended meanwhile, the hub says so again.
+  if (socket?.readyState === WebSocket.CLOSED) connect();
+});

@@ -17,6 +17,7 @@ export function showBalances(wanted = [], onChange = () => {}) {
   const body = document.querySelector("#balances .panel-body");
   let rows = [];
   live(body, {
+    forget: () => onChange?.({}),
     from: () => own.source("/api/balances"),
     draw(balances) {
       const assets = new Set([...wanted, home, ...balances.map((each) => each.asset)]);

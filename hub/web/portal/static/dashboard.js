@@ -1,4 +1,4 @@
-import { api, slug, withQuery } from "../shared/api.js";
+import { api, path, slug, withQuery } from "../shared/api.js";
 import { lineChart } from "../shared/charts.js";
 import { choices, tabs } from "../shared/controls.js";
 import { dateTime, el, fill, table } from "../shared/dom.js";
@@ -27,7 +27,7 @@ let range = "1D";
 const history = live(chart, {
   from() {
     const [interval, limit] = RANGES[range];
-    return symbol ? own.source(`/api/markets/${slug(symbol)}/candles`, { interval, limit }) : [];
+    return symbol ? own.source(path`/api/markets/${slug(symbol)}/candles`, { interval, limit }) : [];
   },
   draw(candles = []) {
     const [, limit, hours] = RANGES[range];

@@ -31,6 +31,7 @@ document.getElementById("logout")?.addEventListener("click", async () => {
     await api.post("/portal/logout");
     location.assign("/");
   } catch (error) {
+    document.dispatchEvent(new Event("logoutfailed"));
     toast(`You are still logged in. ${error.message}`, "bad");
   }
 });

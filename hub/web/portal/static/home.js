@@ -1,4 +1,4 @@
-import { api, slug } from "../shared/api.js";
+import { api, slug, withQuery } from "../shared/api.js";
 import { multiply, round } from "../shared/decimal.js";
 import { badge, clock, dateTime, el, fill, table } from "../shared/dom.js";
 import { live } from "../shared/live.js";
@@ -11,7 +11,7 @@ live(prices, {
   from,
   draw({ markets }) {
     const link = (market) =>
-      el("a", { href: `/trade?market=${slug(market.symbol)}` }, coin(market.base));
+      el("a", { href: withQuery("/trade", { market: slug(market.symbol) }) }, coin(market.base));
     const columns = [
       { title: "Asset", cell: (each) => [link(each), each.halted && badge("Halted", "warn")] },
       { title: "Buy at", kind: "num", cell: (each) => el("strong", price(each, cost(each))) },

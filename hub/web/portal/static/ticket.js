@@ -10,6 +10,8 @@ import { amount } from "./figures.js";
 import { own } from "./member.js";
 
 const TYPING_MS = 150;
+// Far more than any amount that the hub takes.
+const LONGEST_NUMBER = 64;
 const UNSURE = "We could not tell if your order arrived. Send it again unchanged: it cannot trade twice.";
 
 export function ticket(form, symbol) {
@@ -69,12 +71,14 @@ export function ticket(form, symbol) {
   function estimate() {
     const order = terms();
     const typed = [order.quantity, order.price].filter((text) => text !== undefined);
+    if (typed.some((text) => text.length > LONGEST_NUMBER)) return show(null, "This number is too long.", true);
     if (typed.some((text) => text && !isPositive(text))) {
       return show(null, "Write a number above zero, as in 1500.25.", true);
     }
     if (typed.includes("")) return show(null);
     stopWatching = watch(own.source("/api/orders/preview", {}, order), (found, error) => {
       if (error) show(null, error.status === 400 ? error.message : "Oops something went wrong", true);
+      else if (!found) show(null);
       else show(found, found.rejection ?? remark(found, order), Boolean(found.rejection));
     });
   }

@@ -1,4 +1,4 @@
-import { slug } from "../shared/api.js";
+import { path, slug } from "../shared/api.js";
 import { candleChart } from "../shared/charts.js";
 import { choices } from "../shared/controls.js";
 import { format, multiply, placesOf } from "../shared/decimal.js";
@@ -23,7 +23,7 @@ else showBalances();
 
 function showMarket() {
   const [base, quote] = symbol.split("/");
-  const address = `/api/markets/${slug(symbol)}`;
+  const address = path`/api/markets/${slug(symbol)}`;
   const bodyOf = (id) => document.querySelector(`#${id} .panel-body`);
   const [buy, sell] = ["buy", "sell"].map((id) => ticket(document.getElementById(id), symbol));
   let least = { pricePlaces: 2 };
