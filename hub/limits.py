@@ -83,6 +83,8 @@ FILTERED_IDS = 30_000_000
 ENDED_LEGS_PER_BOOK = 10_000
 # Breaks remembered on one leg so that a repeat is stored once. Past this, repeats are stored too.
 BREAKS_PER_LEG = 64
+# One reader's requests that are under way. Past this, they wait.
+READS_AT_ONCE = 2
 # Connections to the web port. Past this, the oldest from the busiest address is dropped.
 WEB_CONNECTIONS = 8_000
 # On one of them: a request's line and headers, and requests that wait behind an unanswered one.

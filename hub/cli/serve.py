@@ -89,7 +89,6 @@ def serve(
                 on_hangup(watcher.read_again)
             # Scripts take the ports from the first line, so advice comes after it.
             log.info("listening", **hub.urls, sandbox=sandbox)
-            warn_if_not_compiled()
             if path and not sandbox:
                 key_file = settings.server.secrets_key
                 warn_if_public(path, key_file)
@@ -97,6 +96,7 @@ def serve(
                     log.warning("the ledger is empty, though this hub has run before")
                 if hub.vault.made_key:
                     log.info("made the secrets key; keep a copy of it", file=str(key_file))
+            warn_if_not_compiled()
             if made_up:
                 print(welcome(hub.url, made_up.keys), flush=True)
             await stop.wait()

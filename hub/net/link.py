@@ -281,6 +281,7 @@ class Link(asyncio.Protocol):
 
     async def _wait_for_data(self) -> bool:
         if not self._parsable and not self._lost:
+            self._read_on()
             self._arrival = self._loop.create_future()
             await self._arrival
         return self._parsable

@@ -21,6 +21,7 @@ from hub.limits import (
     READER_SHARE,
     READING_BURST_SECONDS,
     READING_SLICE_SECONDS,
+    READS_AT_ONCE,
     WATCHED_ADDRESSES,
 )
 
@@ -28,7 +29,6 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _ITEMS_BETWEEN_LOOKS = 8
-READS_AT_ONCE = 2
 
 
 class _Share:

@@ -11,6 +11,7 @@ from structlog.testing import capture_logs
 from websockets.exceptions import InvalidMessage, InvalidStatus
 
 from hub import config
+from hub.aggregator.levels import NOT_COMPILED
 from hub.cli.health import health
 from hub.config.watching import Watcher
 from hub.errors import HubError
@@ -18,6 +19,11 @@ from hub.net.tls import tls_context, warn_if_exposed
 from tests.support.process import one_line, run_hub
 from tests.support.raw import certify, get, open_raw
 from tests.support.wire import ORDERS, UPDATES, Client, eventually, key, order, tables
+
+
+def levels_of(lines):
+    """But for the warning that a machine with no compiler rightly gets."""
+    return {line["level"] for line in lines if not (NOT_COMPILED and "compiled" in line["event"])}
 
 
 async def test_sigterm_says_goodbye_and_the_log_is_json_without_keys(hub_process):
@@ -40,7 +46,7 @@ async def test_sigterm_says_goodbye_and_the_log_is_json_without_keys(hub_process
 
     assert await taker.orders.closed() == (1001, "the hub is shutting down")
     lines = [json.loads(line) for line in hub.log().splitlines()]
-    assert {line["level"] for line in lines} == {"info"}
+    assert levels_of(lines) == {"info"}
     assert {"connected", "handshake refused", "message refused"} < {e["event"] for e in lines}
     first, second, *_, last = (line["event"].partition(";")[0] for line in lines)
     assert (first, second, last) == ("listening", "made the secrets key", "stopped")
@@ -70,7 +76,7 @@ async def test_tls_covers_both_ports(hub_process, tmp_path):
     assert await hub.stop() == 0
 
     assert await orders.closed() == (1001, "the hub is shutting down")
-    assert {json.loads(line)["level"] for line in hub.log().splitlines()} == {"info"}
+    assert levels_of(map(json.loads, hub.log().splitlines())) == {"info"}
     idle.close()
 
 

@@ -11,8 +11,10 @@ from hub.limits import BOOK_BYTES
 from hub.net import turns
 from hub.net.frames import framed
 from hub.net.link import Link
+from hub.net.slices import SlicedTurn, Slices
 from hub.net.turns import Turn
 from tests.support.raw import handshake
+from tests.support.wire import eventually
 
 SIZES = [0, 1, 5, 5, 5, 125, 126, 127, 4090, 5000, 65_535, 65_536]
 HEAD = handshake("ann", "maker/orderbook/set")
@@ -161,3 +163,22 @@ async def test_nothing_is_handed_over_after_a_message_that_failed():
     with pytest.raises(ZeroDivisionError):
         await delivering
     assert taken == [-1]
+
+
+async def test_a_link_that_waited_for_a_slice_is_read_again_after_its_consumers_pause():
+    async def consume_one_at_a_time():
+        while await link.deliver(lambda data: taken.append(int(data))):
+            pass
+
+    (link, transport), taken, slices, reading = await opened(), [], Slices(), []
+    transport.pause_reading = lambda: reading.append(False)
+    transport.resume_reading = lambda: reading.append(True)
+    link.take_turns_with(SlicedTurn(slices))
+    consuming = asyncio.create_task(consume_one_at_a_time())
+    await asyncio.sleep(0)
+    slices.seconds_left = 0
+    link.data_received(numbered(1))
+    assert (taken, reading) == ([], [False])
+    await eventually(lambda: (taken, reading) == ([0], [False, True]))
+    link.connection_lost(None)
+    await consuming

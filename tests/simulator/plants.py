@@ -283,7 +283,7 @@ def leaving_resting_orders_asleep(patch):
 # Reports
 
 
-@breaks("no quantity is dropped in silence")
+@breaks("no quantity is dropped in silence", 14)
 def dropping_a_fill_that_comes_with_a_cancel(patch):
     def without_its_fill(report):
         bare = type(report)(report.maker, report.leg_id, report.status)
@@ -349,12 +349,12 @@ def letting_one_mistyped_side_move_the_mark(patch):
     patch(marking, "mid_of", lambda bid, ask, distance, _: mark.mid_of(bid, ask, distance, None))
 
 
-@breaks("a stop that is reached fires", 56)
+@breaks("a stop that is reached fires", 80)
 def not_looking_again_once_a_quote_has_lingered(patch):
     patch(Lingering, "note_look", lambda *_: None)
 
 
-@breaks("the mark is as the docs say", 80)
+@breaks("the mark is as the docs say", 88)
 def leaving_the_mark_with_a_maker_that_cannot_be_routed_to(patch):
     patch(marking.Marking, "_is_unopposed", lambda *_: False)
 
@@ -456,7 +456,7 @@ def stating_a_deadline_from_before_the_commit(patch):
     patch(LegSender, "stated_deadline_ms", lambda legs, leg, now_ms: leg.expires_ms)
 
 
-@breaks("what came in time is read first")
+@breaks("what came in time is read first", 11)
 def expiring_with_reports_unread(patch):
     patch(Context, "is_heard", lambda *_: True)
 
@@ -531,7 +531,7 @@ def routing_to_a_maker_whose_books_wait_to_be_read(patch):
     patch(Books, "note_lag", lambda books, command: None)
 
 
-@breaks("a fired stop waits")
+@breaks("a fired stop waits", 14)
 def ending_a_stop_whose_leg_is_rejected(patch):
     waits = Matcher._waits_as_a_stop
 
@@ -547,7 +547,7 @@ def leaving_a_stop_losses_parent_open(patch):
     patch(Matcher, "end", lambda *arguments: STOPPED_OUT in arguments or end(*arguments))
 
 
-@breaks("the deviation is only for arrival")
+@breaks("the deviation is only for arrival", 23)
 def using_the_deviation_after_a_later_leg(patch):
     back = Matcher.rematch_unfilled
     patch(
@@ -573,7 +573,7 @@ def ignoring_a_makers_own_timeout(patch):
     patch(Policy, "leg_timeout_ms", lambda policy, maker: policy.rules.leg_timeout_ms)
 
 
-@breaks("no leg to a maker that is left out|nothing outlasts its time", 17)
+@breaks("no leg to a maker that is left out|nothing outlasts its time", 28)
 def forgiving_a_maker_for_a_speck(patch):
     judge = Reliability.judge
 
@@ -588,19 +588,19 @@ def paying_out_what_was_bought_on_credit(patch):
     patch(Ledger, "debt", lambda *_: None)
 
 
-@breaks("no withdrawal while suspended", 38)
+@breaks("no withdrawal while suspended", 65)
 def approving_a_withdrawal_unchecked(patch):
     check = Transfers._check_withdrawal
     patch(Transfers, "_check_withdrawal", lambda s, p, value: value and check(s, p, value))
 
 
-@breaks("a closed account does not trade")
+@breaks("a closed account does not trade", 147)
 def leaving_a_closed_accounts_orders(patch):
     _without_the_referee(patch)
     patch(Operations, "_close", lambda s, account: s._store(replace(account, closed=True)))
 
 
-@breaks("a closed account takes no deposit", 37)
+@breaks("a closed account takes no deposit", 112)
 def paying_into_a_closed_account(patch):
     patch(Policy, "is_closed", lambda *_: False)
 
@@ -625,7 +625,7 @@ def refusing_iso_times(patch):
     patch(times, "_from_iso", int)
 
 
-@breaks("ordinary input is taken")
+@breaks("ordinary input is taken", 10)
 def taking_nanoseconds_for_microseconds(patch):
     patch(times, "_MICROSECONDS", range(10**15, 10**20))
 
