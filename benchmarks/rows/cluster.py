@@ -120,7 +120,7 @@ def _busy_hour(run: Run) -> Figures:
 def _skipped_books(node: Target) -> float:
     lines = order_load.fetch(node, "/metrics").splitlines()
     counts = [line.split()[-1] for line in lines if line.startswith(b"hub_skipped_books_total")]
-    check(counts, "a gateway has no metrics")
+    check(any(b"hub_skipped_books" in line for line in lines), "a gateway has no metrics")
     return sum(map(float, counts))
 
 

@@ -180,7 +180,8 @@ async def test_keys_and_limits_are_the_same_on_every_node(start_cluster):
         await first.connect("tom", ORDERS)
 
     fresh = (await hub_command(first, "cluster", "show-config")).stdout
-    (first.folder / "edited.toml").write_text(f"{fresh}\n[limits]\nconnections_per_partner = 1\n")
+    edited = fresh.replace("[limits]\n", "[limits]\nconnections_per_partner = 1\n")
+    (first.folder / "edited.toml").write_text(edited)
     taken_up = len(second.logged("config taken up"))
     assert (await hub_command(first, "cluster", "set-config", "edited.toml")).returncode == 0
     await eventually(lambda: len(second.logged("config taken up")) > taken_up)
