@@ -30,7 +30,7 @@ async def trade(hub):
 
 
 async def test_its_data_opens_and_trades_on(release, hub_process):
-    hub = await hub_process.configure().start(program=release.hub)
+    hub = await hub_process.configure(limits=None).start(program=release.hub)
     leg = await trade(hub)
     before = await answers(hub, owed=False)
     hub.kill()

@@ -32,6 +32,9 @@ PARTNERS = {
 }
 
 
+_PATIENT = {"book_lag_ms": 60_000}
+
+
 def key(partner):
     return f"key-of-{partner}"
 
@@ -44,7 +47,8 @@ def tables(partners=None, **more):
     return more | {
         "server": {"port": 0, "web_port": 0} | more.get("server", {}),
         "trading": {"leg_timeout_ms": 60_000} | more.get("trading", {}),
-        "limits": {"book_lag_ms": 60_000} | more.get("limits", {}),
+        # Or a slow machine would leave makers out of routing. None is for a release without it.
+        "limits": {} if more.get("limits", {}) is None else _PATIENT | more.get("limits", {}),
         "operator": {"key_sha256": [auth.digest(key("operator"))]} | more.get("operator", {}),
         "partners": _with_keys(partners),
     }
