@@ -5,7 +5,8 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-ROOT = Path(__file__).parent.parent
+from benchmarks.rig import ROOT
+
 LATEST = "6a33ab9"
 
 

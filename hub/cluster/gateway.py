@@ -1,7 +1,6 @@
 """The channels' backend on a node that does not lead."""
 
 import asyncio
-import secrets
 from collections import Counter, OrderedDict
 from collections.abc import Callable
 from itertools import count
@@ -54,8 +53,7 @@ class Gateway(Backend):
             lambda: self.limits,
             lambda makers, is_behind: self.tell(BooksBehind(makers, self._number, is_behind)),
         )
-        # As the source of a `BooksBehind`. Connections' numbers are above zero.
-        self._number = -1 - secrets.randbits(52)
+        self._number = messages.new_source()
         if leader is not None:
             leader[0].on_message, leader[0].on_broken = self._take, self._end
             self._report_diagnostics()

@@ -1,7 +1,6 @@
 """The leader's side of one gateway: runs what it forwards, and cleans up after it."""
 
 import asyncio
-import secrets
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import partial
@@ -36,8 +35,7 @@ class GatewaySession:
         self._pipe = pipe
         self._through = 0
         self._heard_ms = monotonic_ms()
-        # As the source of a `BooksBehind`. Connections' numbers are above zero.
-        self._number = -1 - secrets.randbits(52)
+        self._number = messages.new_source()
         # What the gateway's connections have, and must lose if it dies.
         self._publishers: set[tuple[str, int]] = set()
         self._behind: dict[int, tuple[str, ...]] = {}

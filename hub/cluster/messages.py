@@ -1,5 +1,6 @@
 """What a gateway and the leader say to each other. All nodes must run the same release."""
 
+import secrets
 from functools import cache
 from typing import Any, TypeAlias, get_args
 
@@ -18,6 +19,11 @@ from hub.service.diagnostics import Cause, Occurrence
 ALIVE_SECONDS = 0.1
 
 encode = msgspec.json.Encoder(enc_hook=to_text).encode
+
+
+def new_source() -> int:
+    """For a `BooksBehind` that is no connection's. Connections' numbers are above zero."""
+    return -1 - secrets.randbits(52)
 
 
 class _Message(Struct, tag=True, omit_defaults=True, gc=False):

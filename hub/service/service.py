@@ -169,7 +169,7 @@ class Service(Backend):
 
     @property
     def rules_version(self) -> int:
-        return self._engine.policy.version + len(self._engine.state.markets)
+        return self._engine.listings.version
 
     def market_meant(self, partner: str, symbol: str) -> str | None:
         try:

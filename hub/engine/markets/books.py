@@ -22,9 +22,9 @@ class Books:
         self._policy = context.policy
         self._listings = listings
         self._matcher = matcher
-        # By maker and spelling. Other rules, or another market, may give a spelling a new meaning.
+        # By maker and spelling.
         self._known: dict[tuple[str, str], Book] = {}
-        self._known_version = 0, 0
+        self._known_version = 0
 
     def publish(self, command: PublishBook) -> None:
         context, matcher = self._context, self._matcher
@@ -62,7 +62,7 @@ class Books:
     def _book_of(self, maker: str, symbol: str) -> Book | None:
         """None if the maker may not publish."""
         context, policy = self._context, self._policy
-        version = policy.version, len(context.state.markets)
+        version = self._listings.version
         if version != self._known_version or len(self._known) > _KNOWN_SPELLINGS:
             self._known, self._known_version = {}, version
         if book := self._known.get((maker, symbol)):

@@ -13,6 +13,11 @@ class Listings:
         self._context = context
         self._opened_by = Counter(context.state.markets.values())
 
+    @property
+    def version(self) -> int:
+        """It rises whenever a symbol may have come to mean another market, or none."""
+        return self._context.policy.version + len(self._context.state.markets)
+
     def names(self) -> list[str]:
         policy = self._context.policy
         opened = self._context.state.markets if policy.rules.open_markets else {}
