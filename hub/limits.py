@@ -70,6 +70,8 @@ RECENT_MESSAGES = 2_048
 REPLAY_PAGE = 256
 # One maker's books that have been read, and wait for the engine. Past this, the hub is behind.
 BOOK_BACKLOG_BYTES = 32 * MIB
+# Roughly what a waiting book needs, beyond its text.
+ENTRY_BYTES = 500
 # In the books that one maker's deltas build on. Past this, the oldest must be sent whole again.
 DELTA_BASE_LEVELS = 1_000_000
 # After the whole hub has stood still for longer, makers' books are read before anything trades.

@@ -3,7 +3,7 @@
 """`plain.py` on packed arrays of fixed-point levels, and a reader that fills them from JSON.
 
 Levels are reached only through `at`, `stamp` and `add`, and text through `peek`, `span`,
-`expect_key` and `reserve`. Each of those checks its index.
+`skip_text`, `read_short_amount` and `reserve`. Each of those checks its index.
 """
 
 cimport cython
@@ -21,6 +21,8 @@ cdef enum:
     DIGITS = 15
     # The most that `put_amount` writes: 20 digits, 15 more, a point and 30 places.
     AMOUNT_BYTES = 66
+    # All that `read_short_amount` looks at: seven digits, a point, eight places and one more.
+    SHORT_AMOUNT_BYTES = 17
     # A long loop lets other threads run after this many levels.
     LEVELS_AT_ONCE = 4096
 
@@ -116,6 +118,7 @@ cdef class Levels:
     # Only in what `replacing` makes: a stamp for each level, and the owner of the levels.
     cdef uint64_t* _stamps
     cdef Levels _owner
+    cdef object _best
 
     def __init__(self, dict sizes not None, *, bint descending):
         if self._levels or self._stamps:
@@ -142,7 +145,9 @@ cdef class Levels:
 
     @property
     def best(self):
-        return to_int(&self.at(0).price) if self._count else None
+        if self._best is None and self._count:
+            self._best = to_int(&self.at(0).price)
+        return self._best
 
     def largest(self):
         cdef const Amount* most = &ZERO
@@ -188,6 +193,8 @@ cdef class Levels:
             raise MemoryError
         made._owner = self._owner if self._stamps else self
         made._levels, made._count, made.descending = self._levels, self._count, self.descending
+        if made._count and earlier._count and not self.rank(earlier.at(0), made.at(0)):
+            made._best = earlier._best
         for index in range(made._count):
             order = 1
             while old < earlier._count:
@@ -446,6 +453,14 @@ cdef Py_ssize_t after_space(Text text) noexcept:
     return text.at
 
 
+cdef inline bint skip_text(Text* text, const char* exactly) noexcept:
+    cdef Py_ssize_t size = strlen(exactly)
+    if not 0 <= text.at <= text.size - size or memcmp(text.start + text.at, exactly, size):
+        return False
+    text.at += size
+    return True
+
+
 cdef inline bint take(Text* text, unsigned char mark) noexcept:
     if peek(text) <= c" ":
         text.at = after_space(text[0])
@@ -458,41 +473,33 @@ cdef inline int expect(Text* text, unsigned char mark) except -1:
     return 0
 
 
-cdef inline int expect_key(Text* text, const char* key) except -1:
-    """In lower case, as given with its quotes, or else with its letters in any case."""
-    cdef Py_ssize_t size = strlen(key)
-    if not 0 <= text.at <= text.size - size or memcmp(text.start + text.at, key, size):
-        text.at = after_key(text[0], key)
-    else:
-        text.at += size
-    return expect(text, c":")
-
-
-cdef Py_ssize_t after_key(Text text, bytes key) except -1:
-    if read_string(&text, c"A", c"z").lower() != key.strip(b'"').decode():
-        raise ValueError
+cdef Py_ssize_t after_key(Text text, unsigned char mark, const char* key) except -1:
+    """The mark, the key and its colon. The key is given with quotes, and may come in any case."""
+    expect(&text, mark)
+    text.at = after_space(text)
+    if not skip_text(&text, key):
+        if read_string(&text, c"A", c"z").lower() != key.decode().strip('"'):
+            raise ValueError
+    expect(&text, c":")
     return text.at
 
 
 cdef inline int read_digits(Text* text, uint64_t* number) noexcept:
     """Up to fifteen. Returns how many."""
-    cdef Text ahead = text[0]
     cdef Py_ssize_t start = text.at
-    cdef uint64_t value = 0
-    ahead.size = min(ahead.size, start + DIGITS)
-    while c"0" <= peek(&ahead) <= c"9":
-        value = 10 * value + (peek(&ahead) - c"0")
-        ahead.at += 1
-    number[0] = value
-    text.at = ahead.at
+    number[0] = 0
+    while c"0" <= peek(text) <= c"9" and text.at < start + DIGITS:
+        number[0] = 10 * number[0] + (peek(text) - c"0")
+        text.at += 1
     return text.at - start
 
 
-cdef inline uint64_t filled_out(uint64_t number, int count) noexcept:
-    """Those digits with zeros after them, to make fifteen."""
-    count = DIGITS - count
-    number *= (100_000_000 if count & 8 else 1) * <uint64_t>(10_000 if count & 4 else 1)
-    return number * ((100 if count & 2 else 1) * (10 if count & 1 else 1))
+cdef inline uint64_t read_places(Text* text) noexcept:
+    """Up to fifteen digits, with zeros after them to make fifteen."""
+    cdef uint64_t number
+    for _ in range(DIGITS - read_digits(text, &number)):
+        number *= 10
+    return number
 
 
 cdef inline bint skip_digits(Text* text) noexcept:
@@ -515,34 +522,81 @@ cdef str read_number(Text* text):
     return span(text, start)
 
 
-cdef Py_ssize_t after_unusual_amount(Text text, Amount* a) except -1:
-    a[0] = from_int(parse_amount(read_number(&text)))
-    return text.at
-
-
-cdef inline int read_amount(Text* place, Amount* a) except -1:
-    # On a copy, which the compiler can keep in registers.
-    cdef Text copy = place[0]
-    cdef Text* text = &copy
-    cdef bint is_quoted = take(text, c'"')
+cdef Py_ssize_t after_long_amount(Text rest, Amount* a) except -1:
+    cdef Text* text = &rest
     cdef Py_ssize_t start = text.at
     cdef bint has_zero_first = peek(text) == c"0"
     a[0] = ZERO
     cdef int count = read_digits(text, &a.whole)
     cdef bint is_plain = count == 1 or (count and not has_zero_first)
     if skip(text, c"."):
-        count = read_digits(text, &a.fraction)
-        a.fraction = filled_out(a.fraction, count)
-        is_plain = is_plain and count > 0
-        if count == DIGITS:
-            count = read_digits(text, &a.fine)
-            a.fine = filled_out(a.fine, count)
-    if not is_plain or c"0" <= peek(text) <= c"9" or peek(text) | 0x20 == c"e":
-        text.at = after_unusual_amount(Text(text.start, start, text.size), a)
-    if is_quoted and not skip(text, c'"'):
+        is_plain = is_plain and c"0" <= peek(text) <= c"9"
+        a.fraction = read_places(text)
+        a.fine = read_places(text)
+    if not is_plain or goes_on(peek(text)):
+        text.at = start
+        a[0] = from_int(parse_amount(read_number(text)))
+    return text.at
+
+
+cdef inline bint goes_on(unsigned char byte) noexcept:
+    """Would it make a number longer?"""
+    return c"0" <= byte <= c"9" or byte | 0x20 == c"e"
+
+
+# These three work on eight digits at once, one in each byte of a word, with the first lowest.
+
+cdef inline uint64_t word_at(const unsigned char* b) noexcept:
+    return 0x3030303030303030ULL ^ (
+        <uint64_t>b[0] | <uint64_t>b[1] << 8 | <uint64_t>b[2] << 16 | <uint64_t>b[3] << 24
+        | <uint64_t>b[4] << 32 | <uint64_t>b[5] << 40 | <uint64_t>b[6] << 48 | <uint64_t>b[7] << 56
+    )
+
+
+cdef inline int count_digits(uint64_t word) noexcept:
+    """Up to the first byte that is none."""
+    cdef uint64_t others = ((word + 0x7676767676767676ULL) | word) & 0x8080808080808080ULL
+    cdef uint64_t ones = ((others - 1) & ~others) >> 7 & 0x0101010101010101ULL
+    return ones * 0x0101010101010101ULL >> 56
+
+
+cdef inline uint64_t value_of(uint64_t word) noexcept:
+    """Neighbours are joined into pairs, those into fours, and those into one number."""
+    word = word * (10 << 8 | 1) >> 8 & 0x00FF00FF00FF00FFULL
+    word = word * (100 << 16 | 1) >> 16 & 0x0000FFFF0000FFFFULL
+    return word * (10_000ULL << 32 | 1) >> 32
+
+
+cdef inline int read_short_amount(const Text* text, Amount* a) noexcept:
+    """Up to seven digits and eight places, as most have. Returns its length, or 0 for any other."""
+    if not 0 <= text.at <= text.size - SHORT_AMOUNT_BYTES:
+        return 0
+    cdef const unsigned char* first = text.start + text.at
+    cdef uint64_t word = word_at(first)
+    cdef int places, size = count_digits(word)
+    if not 0 < size < 8 or (first[0] == c"0" and size > 1):
+        return 0
+    a[0] = Amount(0, value_of(word << 64 - 8 * size), 0, 0)
+    if first[size] == c".":
+        word = word_at(first + size + 1)
+        if not (places := count_digits(word)):
+            return 0
+        a.fraction = value_of(word & ~0ULL >> 64 - 8 * places) * 10_000_000
+        size += 1 + places
+    return 0 if goes_on(first[size]) else size
+
+
+cdef Py_ssize_t after_amount(
+    unsigned char* start, Py_ssize_t at, Py_ssize_t size, Amount* a
+) except -1:
+    # A `Text` in its parts, which travel in registers.
+    cdef Text rest = Text(start, at, size)
+    cdef bint is_quoted = take(&rest, c'"')
+    cdef int length = read_short_amount(&rest, a)
+    rest.at = rest.at + length if length else after_long_amount(rest, a)
+    if is_quoted and not skip(&rest, c'"'):
         raise ValueError
-    place.at = text.at
-    return 0
+    return rest.at
 
 
 cdef Py_ssize_t after_side(Text rest, Levels side) except -1:
@@ -556,21 +610,22 @@ cdef Py_ssize_t after_side(Text rest, Levels side) except -1:
     while side._count < MOST_LEVELS:
         give_way(side._count)
         level = side.add()
-        if is_object := take(text, c"{"):
-            expect_key(text, b'"price"')
-        else:
-            expect(text, c"[")
-        read_amount(text, &level.price)
-        expect(text, c",")
-        if is_object:
-            expect_key(text, b'"qty"')
-        read_amount(text, &level.qty)
-        expect(text, c"}" if is_object else c"]")
+        is_object = skip_text(text, b'{"price":')
+        if not is_object and (is_object := not take(text, c"[")):
+            text.at = after_key(rest, c"{", b'"price"')
+        text.at = after_amount(text.start, text.at, text.size, &level.price)
+        if not is_object:
+            expect(text, c",")
+        elif not skip_text(text, b',"qty":'):
+            text.at = after_key(rest, c",", b'"qty"')
+        text.at = after_amount(text.start, text.at, text.size, &level.qty)
         if is_zero(&level.price):
             raise ValueError
-        if not take(text, c","):
-            expect(text, c"]")
-            return text.at
+        if not (is_object and skip_text(text, b"},")):
+            expect(text, c"}" if is_object else c"]")
+            if not take(text, c","):
+                expect(text, c"]")
+                return text.at
     raise ValueError
 
 

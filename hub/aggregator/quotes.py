@@ -76,9 +76,8 @@ class Quotes:
         """They reflect the legs through `last_leg_seq`, or else those ended when they came."""
         shelf = self._shelf
         shelf.stamp += 1
-        self.published = shelf.published[self._place] = levels.replacing(
-            self.published, shelf.stamp
-        )
+        levels = levels.replacing(self.published, shelf.stamp)
+        self.published = shelf.published[self._place] = levels
         self.best = levels.best
         self._largest = self._on_offer = None
         if not self._taken:

@@ -301,9 +301,9 @@ class Service(Backend):
         if self.waiting_books:
             requests = (waiting.request for waiting in batch.requests)
             named = {(r.terms.owner, r.terms.market) for r in requests if type(r) is PlaceOrder}
-            if markets := set(filter(None, starmap(self.market_meant, named))):
+            for market in set(filter(None, starmap(self.market_meant, named))):
                 for books in list(self.waiting_books.values()):
-                    books.tell_now(markets)
+                    books.tell_now(market)
 
     def _is_replaced(self, maker: str, market: str) -> bool:
         return maker in self.waiting_books and self.waiting_books[maker].has_replaced(market)

@@ -4,7 +4,8 @@ import asyncio
 
 import pytest
 
-from hub.channels.shared.book_backlog import BookBacklog, Read
+from hub.channels.shared.book_backlog import BookBacklog
+from hub.channels.shared.book_pile import Read
 from liquidity_hub_sdk import ClientError, Side
 from tests.sdk.partners import Handler, maker, quote, shows, taker
 from tests.sdk.proxy import proxied

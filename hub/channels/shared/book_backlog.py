@@ -7,77 +7,26 @@ the maker is left out of routing until it is done.
 """
 
 import asyncio
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from itertools import chain
-from typing import Protocol
 
-from msgspec import Struct
 from msgspec.structs import replace
 
 from hub.aggregator.levels import as_asks, as_bids
+from hub.channels.shared.book_pile import Entry, Pile, Read, Refused, Spellings
 from hub.channels.shared.delta_bases import DeltaBases
 from hub.channels.shared.session import Session
-from hub.engine.commands import BookRefused, BooksBehind, PublishBook
+from hub.engine.commands import BooksBehind
 from hub.errors import Refusal
 from hub.limits import BOOK_BACKLOG_BYTES, BOOKS_IN_FLIGHT_BYTES
 from hub.service.clock import monotonic_ms
 
-# Roughly what a waiting message needs, beyond its text.
-_ENTRY_BYTES = 500
 # Told between two looks at whether the maker's turn is over.
-_BOOKS_AT_ONCE = 6
+_BOOKS_AT_ONCE = 10
 # A book that has waited for no longer is as good as still on the wire. A gateway, which cannot be
 # asked before each order, keeps none for longer.
 _BRIEF_MS = 20
-
-
-class Source(Protocol):
-    """The connection that a book came on."""
-
-    has_left: bool
-
-    def refusal_of(self, symbol: str, data: bytes, error: Exception) -> BookRefused: ...
-
-    def answer(self, data: bytes, error: Exception) -> None: ...
-
-
-class Read(Struct):
-    source: Source
-    data: bytes
-    command: PublishBook
-    came_ms: int
-    # How many books it has replaced; and, if the engine may yet refuse the symbol, their messages.
-    skipped: int = 0
-    replaced: list[tuple[Source, bytes]] | None = None
-    is_told: bool = False
-
-
-class Refused(Struct):
-    source: Source
-    data: bytes
-    command: BookRefused | None
-    error: Exception
-    is_told: bool = False
-
-
-class _Markets(dict[str, str | None]):
-    """By a maker's symbol: the open market that it means, if that is known here."""
-
-    def __init__(self, session: Session) -> None:
-        self._service, self._maker, self._version = session.service, session.partner.name, -1
-
-    def __missing__(self, symbol: str) -> str | None:
-        market = self[symbol] = self._service.market_meant(self._maker, symbol)
-        return market
-
-    def check(self) -> None:
-        service = self._service
-        if self._version != service.rules_version or len(self) > service.limits.markets:
-            self._version = service.rules_version
-            self.clear()
 
 
 class BookBacklog:
@@ -87,19 +36,13 @@ class BookBacklog:
         self._service, self._maker, self._number = session.service, session.partner, session.number
         self._turn = session.partner.book_turn
         self.bases = DeltaBases()
-        # Whatever has more to be read.
+        self._spellings = Spellings(session.service, session.partner.name)
+        # Whatever has more to be read, and since when there has always been some.
         self._reading: set[object] = set()
-        self._waiting: dict[object, Read | Refused] = {}
-        self._telling: deque[Read | Refused] = deque()
-        # For each of those two: when it began, and what to call once all of it has been told.
-        self._waiting_since_ms: int | None = None
-        self._telling_since_ms: int | None = None
-        self.after_waiting: list[Callable[[], object]] = []
-        self._after_telling: list[Callable[[], object]] = []
-        self._waiting_bytes = 0
-        # Since when the reading has not once caught up.
-        self._unread_since_ms: int | None = None
-        self._markets = _Markets(session)
+        self._reading_since_ms = 0
+        # New books join the one pile, while the other is told.
+        self.waiting: Pile | None = None
+        self._telling: Pile | None = None
         # On a gateway: what the leader may not have run yet.
         self._ahead_bytes = 0
         # Held only so that it is not collected.
@@ -111,7 +54,7 @@ class BookBacklog:
         self._is_overdue = self._was_overdue = False
 
     def has_room(self) -> bool:
-        return self._waiting_bytes <= BOOK_BACKLOG_BYTES
+        return self.waiting is None or self.waiting.size_bytes <= BOOK_BACKLOG_BYTES
 
     async def wait_for(self, condition: Callable[[], bool]) -> None:
         """It is asked again whenever some books have been told."""
@@ -119,34 +62,25 @@ class BookBacklog:
             self._progress.clear()
             await self._progress.wait()
 
-    def note_reading(self, reader: object, now_ms: int) -> None:
-        """Nothing more is told until it has `caught_up`."""
+    def note_reading(self, reader: object, now_ms: int) -> Pile:
+        """Nothing more is told until it has `caught_up`. Returns the pile that books now join."""
         self._reading.add(reader)
-        if self._waiting_since_ms is None:
-            self._waiting_since_ms = self._unread_since_ms = now_ms
-            self._markets.check()
+        if self.waiting is None:
+            self.waiting, self._reading_since_ms = Pile(self._spellings, now_ms), now_ms
+            self._spellings.refresh()
             self._service.waiting_books[self._maker.name] = self
             if self._timer is None:
                 self._check_lag()
+        assert self.waiting is not None
+        return self.waiting
 
-    def add(self, entry: Read | Refused) -> bool:
+    def add(self, entry: Entry) -> bool:
         """Returns whether there is room for more."""
-        key = entry.command.symbol if type(entry) is Read else object()
-        self._waiting_bytes += len(entry.data) + _ENTRY_BYTES
-        # It goes to the back, behind any refusal and any other spelling of its market.
-        if (earlier := self._waiting.pop(key, None)) is not None:
-            assert type(earlier) is Read and type(entry) is Read
-            if not earlier.is_told:
-                entry.skipped, entry.replaced = earlier.skipped + 1, earlier.replaced
-            if earlier.is_told or self._markets[entry.command.symbol]:
-                self._waiting_bytes -= len(earlier.data) + _ENTRY_BYTES
-            else:
-                entry.replaced = entry.replaced or []
-                entry.replaced.append((earlier.source, earlier.data))
-        self._waiting[key] = entry
-        if self._service.is_remote and self._is_long_held():
+        assert self.waiting is not None
+        self.waiting.add(entry)
+        if self._service.is_remote and monotonic_ms() - self.waiting.since_ms > _BRIEF_MS:
             self._begin_telling()
-        if self._waiting_bytes > BOOK_BACKLOG_BYTES:
+        if self.waiting.size_bytes > BOOK_BACKLOG_BYTES:
             self._fall_behind()
             return False
         return True
@@ -154,7 +88,7 @@ class BookBacklog:
     def caught_up(self, reader: object) -> None:
         """In the maker's turn. Tells what waits, at once as far as that turn allows."""
         self._reading.discard(reader)
-        if self._telling_since_ms is None and self._release():
+        if self._release():
             self._tell_some()
 
     async def wait_for_leader(self) -> None:
@@ -163,9 +97,8 @@ class BookBacklog:
         with suppress(Refusal):
             await self._service.catch_up(self._maker.name)
 
-    def tell_now(self, markets: set[str]) -> None:
-        self._markets.check()
-        for entry in list(self._untold(markets)):
+    def tell_now(self, market: str) -> None:
+        for entry in self._untold(market):
             if isinstance(entry, Read):
                 self._tell([entry])
             elif entry.command:
@@ -173,59 +106,49 @@ class BookBacklog:
                 self._service.tell(entry.command)
 
     def has_replaced(self, market: str) -> bool:
-        late_ms = monotonic_ms() - _BRIEF_MS
-        since_ms = self._telling_since_ms or self._waiting_since_ms or late_ms
-        return since_ms < late_ms and any(self._untold({market}))
+        oldest = self._telling or self.waiting
+        is_late = oldest is not None and oldest.since_ms < monotonic_ms() - _BRIEF_MS
+        return is_late and bool(self._untold(market))
 
-    def _untold(self, markets: set[str]) -> Iterator[Read | Refused]:
-        market_of = self._markets
-        for entry in chain(self._telling, self._waiting.values()):
-            if entry.command and market_of[entry.command.symbol] in markets and not entry.is_told:
-                yield entry
+    def _untold(self, market: str) -> list[Entry]:
+        piles = filter(None, (self._telling, self.waiting))
+        return [entry for pile in piles for entry in pile.untold(market)]
 
     def _release(self) -> bool:
         """Begin to tell what waits, if its time has come."""
-        if self._waiting_since_ms is None or (self._reading and not self._is_overdue):
+        if self._telling or self.waiting is None or (self._reading and not self._is_overdue):
             return False
         self._was_overdue, self._is_overdue = bool(self._reading), False
-        self._telling += self._waiting.values()
-        self._after_telling, self.after_waiting = self.after_waiting, []
-        self._waiting, self._waiting_bytes = {}, 0
-        self._telling_since_ms = now_ms = monotonic_ms()
-        self._waiting_since_ms = now_ms if self._reading else None
-        self._unread_since_ms = self._unread_since_ms if self._reading else None
+        self._telling = self.waiting
+        self._telling.since_ms = now_ms = monotonic_ms()
+        self.waiting = Pile(self._spellings, now_ms) if self._reading else None
         return True
 
     def _go_on(self) -> None:
-        if self._telling_since_ms is not None:
+        if self._telling:
             with self._turn:
                 self._tell_some()
 
     def _tell_some(self) -> None:
         """Whatever it leaves, it sees to it that `_go_on` is called for."""
-        telling = self._telling
-        while telling:
-            if type(telling[0]) is Refused or self._ahead_bytes > BOOKS_IN_FLIGHT_BYTES:
-                self._task = asyncio.create_task(self._pass_refusals())
+        assert self._telling is not None
+        entries = self._telling.entries
+        while entries:
+            has_room = self._ahead_bytes <= BOOKS_IN_FLIGHT_BYTES
+            if not (has_room and (books := self._telling.take_books(_BOOKS_AT_ONCE))):
+                self._task = asyncio.create_task(self._pass_refusals(self._telling))
                 return
-            self._tell_books()
-            if telling and self._turn.has_run_out():
+            self._tell(books)
+            if entries and self._turn.has_run_out():
                 self._turn.put_off(self._go_on)
                 return
-        self._finish()
+        self._finish(self._telling)
         if self._release():
             self._turn.put_off(self._go_on)
 
-    def _tell_books(self) -> None:
-        telling, books = self._telling, list[Read]()
-        while telling and len(books) < _BOOKS_AT_ONCE and type(book := telling[0]) is Read:
-            telling.popleft()
-            if not book.is_told:
-                books.append(book)
-        self._tell(books)
-
     def _tell(self, books: list[Read]) -> None:
         service, now_ms, commands, skipped = self._service, monotonic_ms(), [], 0
+        books = [book for book in books if not book.is_told]
         for book in books:
             command, book.is_told = book.command, True
             if book.source.has_left:
@@ -247,37 +170,38 @@ class BookBacklog:
         for source, data in (*(book.replaced or ()), (book.source, book.data)):
             source.answer(data, refusal)
 
-    async def _pass_refusals(self) -> None:
+    async def _pass_refusals(self, pile: Pile) -> None:
         """Those at the front, if any, once the leader has answered for the books before them."""
-        telling = self._telling
         await self.wait_for_leader()
-        while telling and isinstance(entry := telling[0], Refused):
+        while isinstance(entry := next(iter(pile.entries.values()), None), Refused):
             if entry.command and not entry.is_told:
                 entry.is_told = True
                 self._service.tell(entry.command)
                 await self.wait_for_leader()
             async with self._turn:
                 entry.source.answer(entry.data, entry.error)
-            telling.popleft()
+            pile.entries.popitem(last=False)
         self._turn.put_off(self._go_on)
 
-    def _finish(self) -> None:
-        since_ms, self._telling_since_ms = self._telling_since_ms or 0, None
-        for on_told in self._after_telling:
+    def _finish(self, told: Pile) -> None:
+        self._telling = None
+        for on_told in told.after:
             on_told()
         self._progress.set()
-        if self._waiting_since_ms is None:
+        if self.waiting is None:
             self._service.waiting_books.pop(self._maker.name, None)
         if self._is_behind and not self._was_overdue:
-            was_quick = 2 * (monotonic_ms() - since_ms) < self._service.limits.book_lag_ms
-            if was_quick or self._waiting_since_ms is None:
+            was_quick = 2 * (monotonic_ms() - told.since_ms) < self._service.limits.book_lag_ms
+            if was_quick or self.waiting is None:
                 self._is_behind = self._is_overdue = False
                 self._service.tell(BooksBehind((self._maker.name,), self._number, False))
 
     def _check_lag(self) -> None:
         """The timer is moved when it fires, rather than with every book."""
         self._timer, lag_ms = None, self._service.limits.book_lag_ms
-        if began := [ms for ms in (self._telling_since_ms, self._unread_since_ms) if ms]:
+        began = [self._telling.since_ms] if self._telling else []
+        began += [self._reading_since_ms] if self.waiting else []
+        if began:
             if (left_ms := min(began) + lag_ms - monotonic_ms()) <= 0:
                 self._fall_behind()
                 left_ms = lag_ms
@@ -292,11 +216,8 @@ class BookBacklog:
             self._service.tell(BooksBehind((self._maker.name,), self._number, True))
         self._begin_telling()
 
-    def _is_long_held(self) -> bool:
-        return monotonic_ms() - (self._waiting_since_ms or 0) > _BRIEF_MS
-
     def _begin_telling(self) -> None:
         """However much is unread."""
         self._is_overdue = True
-        if self._telling_since_ms is None and self._release():
+        if self._release():
             self._turn.put_off(self._go_on)

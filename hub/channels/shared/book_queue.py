@@ -4,10 +4,7 @@ import asyncio
 from collections import deque
 from collections.abc import Awaitable, Callable
 
-from hub.limits import BOOK_BYTES
-
-# Roughly what a waiting book needs, beyond its text.
-_ENTRY_BYTES = 500
+from hub.limits import BOOK_BYTES, ENTRY_BYTES
 
 
 class BookQueue:
@@ -27,8 +24,8 @@ class BookQueue:
         """`publish` must raise nothing."""
         if not self.books:
             self._working = asyncio.create_task(self._work())
-        self.books.append((size_bytes + _ENTRY_BYTES, publish))
-        self._size_bytes += size_bytes + _ENTRY_BYTES
+        self.books.append((size_bytes + ENTRY_BYTES, publish))
+        self._size_bytes += size_bytes + ENTRY_BYTES
 
     async def wait_for(self, condition: Callable[[], bool]) -> None:
         """It is asked again after each book."""

@@ -39,7 +39,7 @@ class _Lane:
     """One partner's subscriptions, by market. They are served in that partner's turn."""
 
     partner: Partner
-    views: dict[str, dict[View, None]] = field(default_factory=dict)
+    views: dict[str, tuple[View, ...]] = field(default_factory=dict)
     count: int = 0
     marked: set[str] = field(default_factory=set)
     # Those whose intervals have just ended.
@@ -90,7 +90,7 @@ class Feeds:
         lane = self._lanes.setdefault(partner, _Lane(partner))
         view.feed = self._feeds.setdefault(market, {}).setdefault(view.feed.form, view.feed)
         view.reader.views[market] = view
-        lane.views.setdefault(market, {})[view] = None
+        lane.views[market] = (*lane.views.get(market, ()), view)
         view.subscribed = True
         lane.count += 1
         view.feed.count += 1
@@ -103,7 +103,8 @@ class Feeds:
 
     def remove(self, view: View) -> None:
         lane, market, feed = self._lanes[view.reader.session.partner], view.market, view.feed
-        del view.reader.views[market], lane.views[market][view]
+        del view.reader.views[market]
+        lane.views[market] = tuple(other for other in lane.views[market] if other is not view)
         view.subscribed = False
         view.reader.flush()
         if view.pause:

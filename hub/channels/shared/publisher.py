@@ -2,13 +2,13 @@
 
 import json
 import re
-from collections.abc import Callable
 from contextlib import AsyncExitStack, suppress
 from functools import partial
 from typing import NamedTuple
 from weakref import WeakValueDictionary
 
-from hub.channels.shared.book_backlog import BookBacklog, Read, Refused
+from hub.channels.shared.book_backlog import BookBacklog
+from hub.channels.shared.book_pile import Pile, Read, Refused
 from hub.channels.shared.session import Partner, Session
 from hub.engine.commands import BookRefused, PublisherLeft
 from hub.errors import Refusal, SnapshotNeeded
@@ -43,18 +43,18 @@ class Publisher:
         self._backlog = _backlogs.setdefault(key, BookBacklog(session))
         session.link.take_turns_with(session.partner.book_turn)
         self.has_left = False
-        # The last batch of its messages: the backlog's list that it is in, and when it began.
-        self._batch: list[Callable[[], object]] | None = None
+        # Until it has caught up: the pile that its messages join, and when they began to.
+        self._pile: Pile | None = None
         self._came_ms = 0
 
     def take(self, data: bytes) -> bool:
         """Returns whether it can take more at once."""
         backlog = self._backlog
-        if self._batch is not backlog.after_waiting:
-            self._batch, self._came_ms = backlog.after_waiting, monotonic_ms()
+        if self._pile is None or self._pile is not backlog.waiting:
+            self._came_ms = monotonic_ms()
             self._link.put_off()
-            self._batch.append(self._link.unfinished.popleft)
-            backlog.note_reading(self, self._came_ms)
+            self._pile = backlog.note_reading(self, self._came_ms)
+            self._pile.after.append(self._link.unfinished.popleft)
         if not self._queue.books and len(data) <= LONG_BOOK_BYTES:
             return self._add(data, self._admit(data) or self._read(data), self._came_ms)
         self._link.put_off()
@@ -63,7 +63,7 @@ class Publisher:
         return self._queue.has_room()
 
     def note_drained(self) -> None:
-        self._batch = None
+        self._pile = None
         self._backlog.caught_up(self)
 
     async def wait_for_room(self) -> None:
@@ -102,7 +102,9 @@ class Publisher:
                 await backlog.wait_for_leader()
             async with maker.book_turn:
                 self.has_left |= not self._link.open
-                backlog.after_waiting.append(self._link.unfinished.popleft)
+                backlog.note_reading(self._queue, came_ms).after.append(
+                    self._link.unfinished.popleft
+                )
                 self._add(data, read or self._read(data), came_ms)
                 if len(self._queue.books) == 1:
                     backlog.caught_up(self._queue)

@@ -72,7 +72,7 @@ class Mark:
         A tie goes to the favourite's side, or else to the side of the mark as it was.
         """
         self.is_quoted = bool(mids)
-        before = self.jumps
+        before, price = self.jumps, self.price
         believed = ordered = sorted(mids.values())
         if self._note_jumps(mids, ordered, distance):
             believed = sorted(
@@ -85,7 +85,7 @@ class Mark:
         self._is_backed = bool(believed)
         if believed:
             self.price = self.median(believed, distance, mids[favourite] if favourite else None)
-            if self.jumps or len(mids) > 1:
+            if self.jumps or (len(mids) > 1 and self.price != price):
                 self._note_jumps(mids, ordered, distance)
         return [maker for maker, jump in self.jumps.items() if jump is not before.get(maker)]
 
