@@ -183,12 +183,15 @@ class Sequencer:
 
     def run_waiting_cancels(self, now_ms: int, steady_ms: int) -> None:
         """Those of working orders, ahead of their turns. They run again then, to be answered."""
-        for requests in (self._batch.requests if self._batch else (), *self._queues.values()):
-            for request in (waiting.request for waiting in requests):
-                if isinstance(request, AskOrder) and request.cancel:
-                    order = self.engine.state.find_order(request.owner, request.order_id)
-                    if order is not None and order.active:
-                        self.run(request, now_ms, steady_ms)
+        for request in self.waiting_requests():
+            if isinstance(request, AskOrder) and request.cancel:
+                order = self.engine.state.find_order(request.owner, request.order_id)
+                if order is not None and order.active:
+                    self.run(request, now_ms, steady_ms)
+
+    def waiting_requests(self) -> list[Request]:
+        lines = (self._batch.requests if self._batch else (), *self._queues.values())
+        return [waiting.request for line in lines for waiting in line]
 
     def next_group(self) -> Group | None:
         state = self.engine.state

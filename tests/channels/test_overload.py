@@ -2,10 +2,15 @@
 
 from contextlib import asynccontextmanager
 from dataclasses import replace
+from itertools import count, product
 
 import pytest
 
+from hub.aggregator.levels import as_asks, as_bids
+from hub.amounts import ONE
 from hub.channels.shared import book_backlog
+from hub.channels.shared.feeds import Feeds
+from hub.engine.commands import PublishBook
 from hub.net.link import Link
 from hub.service import stalls
 from tests.support.rest import Api
@@ -236,6 +241,44 @@ async def test_a_subscriber_gets_one_write_for_many_markets(hub, monkeypatch):
         shown = [(await reader.receive())["book"] for _ in symbols]
     assert sorted(each["symbol"] for each in shown) == symbols
     assert ([each["seq"] for each in shown], len(writes)) == (list(range(11, 21)), 1)
+
+
+async def test_subscribers_that_passes_overtake_still_share_their_updates(hub, monkeypatch):
+    """If each made its own, passes would grow longer just when the hub has least time."""
+    symbols, service = [f"A{n}/USDT" for n in range(10)], hub.server.service
+    readers = [await hub.connect(name, BOOK_GET) for name in ("tom", "ann", "fay", "bob")]
+    for reader, symbol in product(readers, symbols):
+        await reader.ask({"symbol": symbol, "subscriptionType": 1})
+    first_seen, update, prices = [], Feeds.update, count(1)
+
+    def publish_all():
+        price = next(prices) * ONE
+        for symbol in symbols:
+            service.tell(PublishBook("fay", symbol, as_asks({price: ONE}), as_bids({})))
+
+    def update_and_move_on(feeds, form):
+        made = update(feeds, form)
+        if len(first_seen) < len(readers):
+            publish_all()
+        return made
+
+    # Each turn makes one update, and ends the pass.
+    for name in (
+        "net.turns._TURN",
+        "channels.shared.feeds.SLICE",
+        "channels.shared.feeds.LONG_JOB",
+    ):
+        monkeypatch.setattr(f"hub.{name}_SECONDS", 0)
+    monkeypatch.setattr("hub.channels.shared.feeds.rest_after_pass", lambda *_: 0)
+    monkeypatch.setattr(Feeds, "update", update_and_move_on)
+    publish_all()
+    for reader in readers:
+        shown = {}
+        while len(shown) < len(symbols):
+            book = (await reader.receive())["book"]
+            shown.setdefault(book["symbol"], book["asks"][0]["price"])
+        first_seen.append(set(shown.items()))
+    assert len(set.intersection(*first_seen)) >= len(symbols) // 2
 
 
 async def test_books_are_told_after_a_large_read_even_if_nothing_follows(hub, monkeypatch):

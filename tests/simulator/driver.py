@@ -27,6 +27,7 @@ from tests.simulator.office import (
     some_credit,
     some_fees,
 )
+from tests.simulator.promises import require
 from tests.simulator.referee import Referee
 from tests.simulator.taps import tapped
 
@@ -190,6 +191,9 @@ class World:
             machine.now_ms += random.choice([0, 10, 150])
         machine.is_paused = False
         machine.wait(random.choice([300, 2_200]))
+        for order in machine.run_waiting_cancels():
+            require(not order.active, "after a pause, cancels go before the books", order)
+            self.tally["cancels that waited out a pause"] += 1
         while behind := [partner for partner, unread in machine.unread.items() if unread]:
             machine.read_next(random.choice(behind))
             machine.idle(random.choice([0, 0, 7]))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from hub.engine.commands import Configure
+from hub.engine.commands import AskOrder, Configure
 from hub.engine.engine import Engine
 from hub.service.sequencer import Sequencer
 from tests.simulator.promises import require
@@ -18,6 +18,8 @@ class Unread(NamedTuple):
 
     arrived_ms: int
     deliver: Callable[[], None]
+    # If it is a book.
+    market: str | None
 
 
 class Machine:
@@ -48,6 +50,7 @@ class Machine:
         position, snapshot = self.store.load()
         self.engine = Engine(self.rules, snapshot, self.now_ms, self.steady_ms)
         self.engine.context.has_caught_up = self._has_caught_up
+        self.engine.router.is_replaced = self.is_replaced
         self.sequencer = Sequencer(self.engine, position)
         # While the process is paused, messages gather in the sockets, by partner.
         self.is_paused, self.unread, self._last_read_ms = False, defaultdict(deque), {}
@@ -67,15 +70,28 @@ class Machine:
         self.rules = rules
         self.run(Configure(rules))
 
-    def receive(self, partner, deliver):
+    def receive(self, partner, deliver, market=None):
         if self.is_paused or self.unread[partner]:
-            self.unread[partner].append(Unread(self.steady_ms, deliver))
+            self.unread[partner].append(Unread(self.steady_ms, deliver, market))
         else:
             deliver()
 
     def read_next(self, partner):
         self._last_read_ms[partner] = self.steady_ms
         self.unread[partner].popleft().deliver()
+
+    def is_replaced(self, maker, market):
+        return any(message.market == market for message in self.unread[maker])
+
+    def run_waiting_cancels(self):
+        """Returns the orders that they name, of those that were working."""
+        find, named = self.engine.state.find_order, []
+        for request in self.sequencer.waiting_requests():
+            if isinstance(request, AskOrder) and request.cancel:
+                named.append(find(request.owner, request.order_id))
+        working = [order for order in named if order and order.active]
+        self.sequencer.run_waiting_cancels(self.now_ms, self.steady_ms)
+        return working
 
     def was_behind(self, partner, within_ms):
         last_ms = self._last_read_ms.get(partner)

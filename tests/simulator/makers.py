@@ -151,7 +151,7 @@ class Maker(Actor):
             self._tally["books that took long to read"] += 1
         self._tally[f"books: {shape}"] += 1
         self._tally["books before their maker connects"] += not self.connected
-        self.machine.receive(self.name, partial(self._deliver_book, book))
+        self.machine.receive(self.name, partial(self._deliver_book, book), market)
 
     def spell_oddly(self):
         wire.ambiguous_book(self.name, self.random)

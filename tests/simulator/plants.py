@@ -531,6 +531,22 @@ def routing_to_a_maker_whose_books_wait_to_be_read(patch):
     patch(Books, "note_lag", lambda books, command: None)
 
 
+@breaks("no leg to a maker that is left out")
+def routing_to_a_book_that_is_known_to_be_replaced(patch):
+    capacity = Router._capacity
+
+    def unaware(router, *arguments):
+        router.is_replaced = lambda maker, market: False
+        return capacity(router, *arguments)
+
+    patch(Router, "_capacity", unaware)
+
+
+@breaks("after a pause, cancels go before the books")
+def trading_before_the_cancels_that_waited_out_a_pause(patch):
+    patch(Sequencer, "run_waiting_cancels", lambda *_: None)
+
+
 @breaks("a fired stop waits", 14)
 def ending_a_stop_whose_leg_is_rejected(patch):
     waits = Matcher._waits_as_a_stop

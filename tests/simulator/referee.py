@@ -45,6 +45,7 @@ class Referee:
         machine = self._machine
         journal = self._journal + machine.engine.state.changes.events
         self._venue = Venue(machine.rules, journal, machine.now_ms, machine.steady_ms)
+        self._venue.is_replaced = machine.is_replaced
         for order in self._venue.orders.values():
             # Nothing that is stored says that it has not.
             order.has_run_out = Sweep.at_rest(self._venue, order).pays_as_it_goes

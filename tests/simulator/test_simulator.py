@@ -26,6 +26,7 @@ SITUATIONS = [
     "books with legs still subtracted",
     "breaks superseded",
     "cancels on disconnect",
+    "cancels that waited out a pause",
     "clock steps back",
     "clock steps forward",
     "configs that changed a live market",

@@ -42,6 +42,9 @@ class _Lane:
     views: dict[str, tuple[View, ...]] = field(default_factory=dict)
     count: int = 0
     marked: set[str] = field(default_factory=set)
+    # Serials: of its last mark, and of the last that the work under way answers.
+    marked_at: int = 0
+    serves_from: int = 0
     # Those whose intervals have just ended.
     rested: list[View] = field(default_factory=list)
     # The work under way, in which None stands for the feed's own update; and what it has gathered.
@@ -162,7 +165,7 @@ class Feeds:
         self._markets, self._began, self._spent_seconds = len(changed) or 1, perf_counter(), 0
         for market in changed:
             for feed in self._feeds[market].values():
-                feed.update = feed.making = None
+                feed.is_outdated, feed.making = True, None
         was_working, self._is_working = self._is_working, True
         for lane in set().union(*map(self._watching.__getitem__, changed)):
             self._mark(lane, lane.views.keys() & changed)
@@ -171,6 +174,7 @@ class Feeds:
 
     def _mark(self, lane: _Lane, markets: Iterable[str]) -> None:
         lane.marked.update(markets)
+        lane.marked_at = next_serial()
         self._queue(lane)
 
     def _queue(self, lane: _Lane) -> None:
@@ -226,6 +230,7 @@ class Feeds:
             marked = chain.from_iterable(filter(None, map(lane.views.get, lane.marked)))
             to_serve += zip(chain(lane.rested, marked), repeat(None))
             lane.late, lane.rested, lane.marked = {}, [], set()
+            lane.serves_from = lane.marked_at
         is_full = False
         for _ in range(min(len(to_serve), _VIEWS_AT_ONCE)):
             view, update = to_serve.popleft()
@@ -233,7 +238,11 @@ class Feeds:
                 continue
             is_late = False
             if update is None:
-                if (feed := view.feed).update is None:
+                feed = view.feed
+                # A lane that a new pass has overtaken ends its work on the last pass's updates.
+                if feed.update is None or (
+                    feed.is_outdated and feed.update.serial < lane.serves_from
+                ):
                     self._make_update(lane, view)
                     is_late = perf_counter() > until
                 if (update := feed.update) is not None and feed.is_uncommitted:
@@ -255,6 +264,7 @@ class Feeds:
     def _make_update(self, lane: _Lane, view: View) -> None:
         """Or leave the view to a task, if its update is too long to be made here."""
         feed, service = view.feed, self._service
+        feed.update, feed.is_outdated = None, False
         if feed in lane.long_tasks or service.is_long(feed.form.key):
             lane.long_marked.setdefault(feed, set()).add(view)
             if feed not in lane.long_tasks:

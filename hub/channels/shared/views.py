@@ -29,8 +29,10 @@ class Feed:
 
     form: Form
     count: int = 0
-    # Until its market next changes: its update, or for a long one, the task that makes that.
+    # Its last update, and whether its market has changed since.
     update: BookUpdate | None = None
+    is_outdated: bool = False
+    # For a long one, until its market next changes: the task that makes its update.
     making: asyncio.Task[BookUpdate] | None = None
     # Whether the update may hold something that was not on disk when it was made.
     is_uncommitted: bool = False

@@ -111,6 +111,7 @@ class Sweep:
         order = self.order
         may_return = (order.rests_at or order.may_wait_as_stop) and maker not in order.pauses
         serves = self.venue.serves(maker, order.terms.owner)
+        serves = serves and not self.venue.is_replaced(maker, order.terms.market)
         return serves and (maker not in order.failures or may_return)
 
     def room(self, account, side):

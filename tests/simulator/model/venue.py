@@ -148,6 +148,7 @@ class Venue:
         self.money = Bookkeeper(rules, Counter())
         self.orders, self.legs, self.books = {}, {}, {}
         self.suspended, self.connected, self.behind = set(), set(), set()
+        self.is_replaced = lambda maker, market: False
         self.failures = Failures()
         self.stored_marks, self._marks = {}, {}
         # By market, and then by maker and side.
