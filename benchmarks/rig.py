@@ -53,9 +53,8 @@ def cpu_seconds(pid: int) -> float:
 def serving(
     folder: Path,
     partners: Mapping[str, Mapping[str, object]],
-    module: str = "hub",
     *,
-    program: Sequence[str] = (),
+    program: Sequence[str] = (sys.executable, "-m", "hub"),
     server: Mapping[str, str] | None = None,
     key: str | None = None,
 ) -> Iterator[Target]:
@@ -75,14 +74,7 @@ def serving(
         )
     )
     log = folder / "log"
-    command = [
-        *(program or (sys.executable, "-m", module)),
-        "serve",
-        "--port",
-        "0",
-        "--web-port",
-        "0",
-    ]
+    command = [*program, "serve", "--port", "0", "--web-port", "0"]
     command += ["--config", str(folder.absolute() / "hub.toml")]
     with log.open("w") as file, subprocess.Popen(command, cwd=ROOT, stderr=file) as process:
         try:

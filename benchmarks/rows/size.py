@@ -1,6 +1,7 @@
 """A real hub that holds a great many orders: open in memory, or finished on disk."""
 
 import os
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,7 +28,8 @@ _AT_ONCE = 50_000
 @contextmanager
 def _restarted(folder: Path, figures: Figures) -> Iterator[Target]:
     began = time.perf_counter()
-    with serving(folder, load.PARTNERS, watched.__name__) as target:
+    program = (sys.executable, "-m", watched.__name__)
+    with serving(folder, load.PARTNERS, program=program) as target:
         figures["restart_s"] = time.perf_counter() - began
         yield target
         os.kill(target.pid, watched.COLLECT)
