@@ -91,8 +91,11 @@ class Link(asyncio.Protocol):
     @property
     def handled_bytes(self) -> int:
         """Every whole message within this many of the received bytes has been dealt with."""
-        if self.unfinished:
-            return self.unfinished[0]
+        return self.unfinished[0] if self.unfinished else self.handed_bytes
+
+    @property
+    def handed_bytes(self) -> int:
+        """The same, but for those that were handed over and `put_off`."""
         return self._handled_bytes if self._parsable or self._messages else self.received_bytes
 
     @property
@@ -165,6 +168,10 @@ class Link(asyncio.Protocol):
     def put_off(self) -> None:
         """The consumer will deal with this message later, and then drop the first `unfinished`."""
         self.unfinished.append(self._handled_bytes)
+
+    def put_back(self, message: bytes) -> None:
+        """The consumer is about to pause, and wants this message again afterwards."""
+        self._messages.appendleft(message)
 
     def send(self, *messages: bytes) -> None:
         """Queue text messages, in one write."""

@@ -38,7 +38,7 @@ class BookBacklog:
         self.bases = DeltaBases()
         self._spellings = Spellings(session.service, session.partner.name)
         # Whatever has more to be read, and since when there has always been some.
-        self._reading: set[object] = set()
+        self.readers: set[object] = set()
         self._reading_since_ms = 0
         # New books join the one pile, while the other is told.
         self.waiting: Pile | None = None
@@ -64,7 +64,7 @@ class BookBacklog:
 
     def note_reading(self, reader: object, now_ms: int) -> Pile:
         """Nothing more is told until it has `caught_up`. Returns the pile that books now join."""
-        self._reading.add(reader)
+        self.readers.add(reader)
         if self.waiting is None:
             self.waiting, self._reading_since_ms = Pile(self._spellings, now_ms), now_ms
             self._spellings.refresh()
@@ -87,7 +87,7 @@ class BookBacklog:
 
     def caught_up(self, reader: object) -> None:
         """In the maker's turn. Tells what waits, at once as far as that turn allows."""
-        self._reading.discard(reader)
+        self.readers.discard(reader)
         if self._release():
             self._tell_some()
 
@@ -116,12 +116,12 @@ class BookBacklog:
 
     def _release(self) -> bool:
         """Begin to tell what waits, if its time has come."""
-        if self._telling or self.waiting is None or (self._reading and not self._is_overdue):
+        if self._telling or self.waiting is None or (self.readers and not self._is_overdue):
             return False
-        self._was_overdue, self._is_overdue = bool(self._reading), False
+        self._was_overdue, self._is_overdue = bool(self.readers), False
         self._telling = self.waiting
         self._telling.since_ms = now_ms = monotonic_ms()
-        self.waiting = Pile(self._spellings, now_ms) if self._reading else None
+        self.waiting = Pile(self._spellings, now_ms) if self.readers else None
         return True
 
     def _go_on(self) -> None:

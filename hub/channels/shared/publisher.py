@@ -1,5 +1,6 @@
 """From one connection's messages to the books, or the refusals, that the engine is told of."""
 
+import asyncio
 import json
 import re
 from contextlib import AsyncExitStack, suppress
@@ -16,10 +17,12 @@ from hub.limits import BOOK_BYTES, LONG_BOOK_BYTES, SYMBOL_CHARS
 from hub.messages.books import Publication, read_plainly, read_quickly
 from hub.messages.decode import decode, fold
 from hub.net.long_jobs import DEEP_BOOKS, MODEST_BOOKS
+from hub.service.arrivals import Watermark
 from hub.service.backend import Backend
 from hub.service.clock import monotonic_ms
 
 _MODEST_BYTES = 8 * LONG_BOOK_BYTES
+_POLL_SECONDS = 0.001
 # These find their members even in a message that is broken, or that was refused unread.
 # A character takes up to 12 bytes, as two \u escapes.
 _SYMBOL = re.compile(
@@ -46,15 +49,22 @@ class Publisher:
         # Until it has caught up: the pile that its messages join, and when they began to.
         self._pile: Pile | None = None
         self._came_ms = 0
+        # While it gives way to the maker's other connections: how far they are to be read first.
+        self._ahead: list[Watermark] = []
 
     def take(self, data: bytes) -> bool:
         """Returns whether it can take more at once."""
         backlog = self._backlog
         if self._pile is None or self._pile is not backlog.waiting:
+            if self._pile is None and backlog.readers:
+                self._ahead = self._unread_elsewhere()
             self._came_ms = monotonic_ms()
             self._link.put_off()
             self._pile = backlog.note_reading(self, self._came_ms)
             self._pile.after.append(self._link.unfinished.popleft)
+            if self._ahead:
+                self._link.put_back(data)
+                return False
         if not self._queue.books and len(data) <= LONG_BOOK_BYTES:
             return self._add(data, self._admit(data) or self._read(data), self._came_ms)
         self._link.put_off()
@@ -66,7 +76,10 @@ class Publisher:
         self._pile = None
         self._backlog.caught_up(self)
 
-    async def wait_for_room(self) -> None:
+    async def wait_to_go_on(self) -> None:
+        while self._ahead:
+            await asyncio.sleep(_POLL_SECONDS)
+            self._ahead = [is_reached for is_reached in self._ahead if not is_reached()]
         await self._queue.wait_for(self._queue.has_room)
         await self._backlog.wait_for(self._backlog.has_room)
 
@@ -75,7 +88,7 @@ class Publisher:
         self._backlog.bases.forget_all(self._session.number)
         withdraw_books(self._session)
         with self._maker.book_turn:
-            self._backlog.caught_up(self)
+            self.note_drained()
 
     async def wait_until_told(self) -> None:
         await self._backlog.wait_for(lambda: not self._link.unfinished)
@@ -88,6 +101,19 @@ class Publisher:
 
     def answer(self, data: bytes, error: Exception) -> None:
         self._link.send(self._session.error(data, error))
+
+    def _unread_elsewhere(self) -> list[Watermark]:
+        """Or the rest of a burst on an old connection would replace a book on the new one.
+
+        It does not wait for those that wait themselves, since such a line might never end.
+        """
+        others = [each for each in self._backlog.readers if isinstance(each, Publisher)]
+        marks = [each._watermark() for each in others if not each._ahead]
+        return [is_reached for is_reached in marks if not is_reached()]
+
+    def _watermark(self) -> Watermark:
+        mark_bytes = self._link.arrived_bytes()
+        return lambda: self._pile is None or self._link.handed_bytes >= mark_bytes
 
     async def _take_late(self, data: bytes, refused: _Unread | None, came_ms: int) -> None:
         maker, backlog = self._maker, self._backlog
