@@ -61,29 +61,27 @@ def read_quickly(data: bytes, maker: str, connection: int) -> Publication | None
     if (seq is None) if is_delta else (asks is None and bids is None):
         return None
     try:
+        if not (seq is None or type(seq) is int):
+            seq = fields.serial(_as_decoded(seq))
+        if not (reflected is None or type(reflected) is int):
+            reflected = fields.whole(_as_decoded(reflected))
         command = PublishBook(
             maker,
             symbol,
             as_asks({}) if asks is None else asks,
             as_bids({}) if bids is None else bids,
             connection,
-            reflected if reflected is None or type(reflected) is int else _whole(reflected),
+            reflected,
             0 if least is None else fields.amount(_as_decoded(least)),
             0 if step is None else fields.amount(_as_decoded(step)),
         )
-        return Publication(
-            command, seq if seq is None or type(seq) is int else _whole(seq), is_delta
-        )
+        return Publication(command, seq, is_delta)
     except ValueError:
         return None
 
 
 def _keys(members: dict[str, Any], name: str) -> set[str]:
     return {key for key in islice(members, KEYS_PER_OBJECT + 1) if key.strip().lower() == name}
-
-
-def _whole(member: object) -> int:
-    return fields.whole(_as_decoded(member))
 
 
 def _says_true(member: object) -> bool:

@@ -39,17 +39,22 @@ def positive(value: object) -> Amount:
     raise ValueError("must be above zero")
 
 
-def whole(value: object) -> int:
+def serial(value: object) -> int:
     with suppress(ValueError):
         number, fraction = divmod(amount(value), ONE)
         if not fraction:
-            return min(number, 2**62)
+            return number
     raise ValueError(f"must be a whole number, zero or above, of up to {WHOLE_DIGITS} digits")
 
 
-def _whole_if_readable(value: object) -> int | None:
+def whole(value: object) -> int:
+    """For a count or a bound, where all huge values mean the same. It fits a 64-bit integer."""
+    return min(serial(value), 2**62)
+
+
+def _serial_if_readable(value: object) -> int | None:
     try:
-        return whole(value)
+        return serial(value)
     except ValueError:
         return None
 
@@ -191,9 +196,10 @@ Positive = Annotated[
 ]
 OptionalAmount = Annotated[Amount | None, PlainValidator(lambda v: amount(v) or None), NUMBER]
 Whole = Annotated[int, PlainValidator(whole), _schema("integer", "string", minimum=0)]
+Serial = Annotated[int, PlainValidator(serial), _schema("integer", "string", minimum=0)]
 # For a key that makers may have been sending with some other meaning.
-WholeIfReadable = Annotated[
-    int | None, PlainValidator(_whole_if_readable), _schema("integer", "string", minimum=0)
+SerialIfReadable = Annotated[
+    int | None, PlainValidator(_serial_if_readable), _schema("integer", "string", minimum=0)
 ]
 Interval = Annotated[
     int,

@@ -70,14 +70,14 @@ class Book(_BookMessage):
 
     asks: fields.Asks = None
     bids: fields.Bids = None
-    seq: fields.WholeIfReadable = None
+    seq: fields.SerialIfReadable = None
 
 
 class BookDelta(_BookMessage):
     """Changes some levels of the book before it, whose `seq` is one less. Zero removes a level."""
 
     delta: fields.Yes
-    seq: fields.Whole
+    seq: fields.Serial
     asks: fields.ChangedAsks = None
     bids: fields.ChangedBids = None
 

@@ -36,6 +36,16 @@ async def test_a_delta_adds_resizes_and_removes_levels(hub, ann, yes):
     assert await hub.book() == ([], [(98, 1)])
 
 
+@pytest.mark.parametrize("yes", [True, "true"], ids=["read quickly", "read plainly"])
+@pytest.mark.parametrize("seq", [2**62, 2**64, str(2**64), 10**20 - 4])
+async def test_a_seq_of_any_size_is_counted_exactly(hub, ann, seq, yes):
+    await ann.publish([[101, 1]], seq=seq)
+    await change(ann, int(seq) + 1, [[102, 1]], delta=yes)
+    assert await hub.book() == ([(101, 1), (102, 1)], [])
+    answer = await ann.books.ask(delta(int(seq) + 3, delta=yes))
+    assert f"seq {int(seq) + 3} does not follow {int(seq) + 1};" in answer["failure"]["err"]
+
+
 async def test_deltas_that_wait_together_all_count(hub, ann):
     for seq in range(8, 208):
         await ann.books.send(delta(seq, [[100 + seq, 1], [99 + seq, 0]]))
