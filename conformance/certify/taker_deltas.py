@@ -10,7 +10,7 @@ from conformance.certify.trial import Trial
 from conformance.protocol import SUBSCRIBE, Message, amount
 from conformance.results import Mismatch, Skip
 
-# How long the end of the run waits for a delta to spoil.
+# How long the end of the run waits for a delta to spoil, beyond the taker's own `intervalMs`.
 _DELTA_SECONDS = 10
 # The sandbox's own spellings. The text is edited in place, so that all else stays as it was.
 _IS_DELTA = '"delta":true'
@@ -31,6 +31,7 @@ class TakerDeltas:
         self._spoiled: Link | None = None
         # The trial whose update has been spoiled, and is about to be passed on.
         self._starting: Trial | None = None
+        self._interval_seconds = 0.0
 
     @property
     def needs_changes(self) -> bool:
@@ -41,6 +42,7 @@ class TakerDeltas:
             return
         if is_true(request.get("deltas")):
             self._checklist.add(*checks.DELTAS)
+            self._interval_seconds = float(amount(request.get("intervalms")) or 0) / 1000
         self._subscribing.add(link)
         if link is self._spoiled or self._spoiled not in self._examiner.links:
             for trial in self._trials:
@@ -79,6 +81,7 @@ class TakerDeltas:
                 await self._see_through(trial)
 
     async def _see_through(self, trial: Trial) -> None:
-        await self._examiner.until(lambda: trial.is_running or trial.is_settled, _DELTA_SECONDS)
+        seconds = self._interval_seconds + _DELTA_SECONDS
+        await self._examiner.until(lambda: trial.is_running or trial.is_settled, seconds)
         await self._examiner.until(lambda: not trial.is_running)
         self._checklist.settle(trial.check, Skip("no delta came that could be spoiled"))

@@ -60,9 +60,12 @@ class SdkMaker(GoodMaker):
 
 
 class SdkTaker:
+    def __init__(self, **subscription):
+        self.subscription = subscription
+
     async def run(self, url, key):
         async with Taker(url, "acme", key) as taker:
-            async for book in taker.books(SYMBOL, deltas=True):
+            async for book in taker.books(SYMBOL, deltas=True, **self.subscription):
                 for price, qty in book.asks[:1]:
                     await taker.market(SYMBOL, Side.SELL, "0.01")
                     stop = await taker.stop(SYMBOL, Side.BUY, 1, 2 * price)

@@ -1,6 +1,8 @@
 import pytest
 
-from conformance.certify import trial
+from conformance.certify import taker_deltas, trial
+from conformance.certify.examiner import Examiner
+from conformance.certify.taker_deltas import TakerDeltas
 from conformance.results import Verdict
 from hub.cli.certify import Mode
 from tests.conformance import delta_clients as clients
@@ -19,6 +21,19 @@ async def test_a_program_that_uses_deltas_well_passes_two_more_checks(program, m
     results = await sitting(program, mode)
     assert [verdicts(results)[number] for number in numbers] == [Verdict.PASSED] * 2
     assert Verdict.FAILED not in verdicts(results).values()
+
+
+async def test_the_tester_waits_out_a_takers_interval_before_it_skips_a_check(monkeypatch):
+    until = Examiner.until
+
+    def cut_short(self, condition, seconds=None):
+        return until(self, condition, 0 if seconds == 1_000.25 else seconds)
+
+    monkeypatch.setattr(Examiner, "until", cut_short)
+    monkeypatch.setattr(TakerDeltas, "spoil", lambda self, link, text: text)
+    monkeypatch.setattr(taker_deltas, "_DELTA_SECONDS", 1_000)
+    results = await sitting(clients.SdkTaker(interval_ms=250), Mode.CONFIRM)
+    assert [verdicts(results)[number] for number in ("T11", "T12")] == [Verdict.SKIPPED] * 2
 
 
 async def test_a_maker_that_sends_no_snapshot_when_asked_fails(monkeypatch):
