@@ -4,6 +4,7 @@ import re
 import pytest
 from playwright.async_api import expect
 
+from hub.engine.commands import BooksBehind
 from hub.service.clock import now_ms
 from hub.store.people import inbox, kyc, users
 from hub.web.operator import partners
@@ -136,6 +137,19 @@ async def test_the_ladder_moves_a_halt_stops_trading_and_a_restart_is_survived(t
         assert (await tom.ended("2"))["status"] == 3
         await expect(summary).to_contain_text(re.compile(r"Last trade\s*105"))
         await page.close()
+
+
+async def test_a_maker_that_the_hub_is_behind_with_is_marked_within_its_column(hub, page):
+    await hub.maker("fay", asks=[["101", "1"]])
+    await page.set_viewport_size({"width": 1280, "height": 800})
+    await log_in(page, hub, "/partners")
+    hub.server.service.tell(BooksBehind(("fay",), 1, True))
+    badge = page.locator("#partners").get_by_text("No legs: hub behind")
+    spill = """node => node.getBoundingClientRect().right
+        - node.closest("td").getBoundingClientRect().right"""
+    assert await badge.evaluate(spill) <= 0
+    hub.server.service.tell(BooksBehind(("fay",), 1, False))
+    await expect(badge).to_have_count(0)
 
 
 async def test_a_failing_panel_leaves_the_others_working(hub, page, monkeypatch):

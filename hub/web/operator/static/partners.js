@@ -7,7 +7,7 @@ import { accountActs, asked, byId, linkButton, pageAddress, remember, sentence, 
 const ROUTING = {
   routable: ["Gets legs", "good"],
   paused: ["Paused after failures", "bad"],
-  behind: ["No legs: hub is behind with its books", "bad"],
+  behind: ["No legs: hub behind", "bad"],
   disconnected: ["Gets no legs", "warn"],
 };
 const NONE = "–";
