@@ -9,7 +9,7 @@ async def serve(session: Session) -> None:
     publisher = Publisher(session)
     try:
         while await session.link.deliver(publisher.take, publisher.note_drained):
-            await publisher.wait_to_go_on()
+            await publisher.wait_for_room()
     finally:
         publisher.leave()
     await publisher.wait_until_told()

@@ -24,7 +24,7 @@ from hub.limits import (
     WRITE_PAUSE_BYTES,
 )
 from hub.net.allowances import Buffers
-from hub.net.frames import framed, payload_span, take_whole_messages
+from hub.net.frames import framed, masked_size, payload_span, take_whole_messages
 from hub.net.sockets import waiting_bytes
 from hub.net.turns import Turn
 
@@ -91,11 +91,8 @@ class Link(asyncio.Protocol):
     @property
     def handled_bytes(self) -> int:
         """Every whole message within this many of the received bytes has been dealt with."""
-        return self.unfinished[0] if self.unfinished else self.handed_bytes
-
-    @property
-    def handed_bytes(self) -> int:
-        """The same, but for those that were handed over and `put_off`."""
+        if self.unfinished:
+            return self.unfinished[0]
         return self._handled_bytes if self._parsable or self._messages else self.received_bytes
 
     @property
@@ -108,6 +105,11 @@ class Link(asyncio.Protocol):
         if self._lost or self._transport.is_closing():
             return self.received_bytes
         return self.received_bytes + waiting_bytes(self._transport)
+
+    def start_of(self, message: bytes) -> int:
+        """How many received bytes came before the message that is being handed over."""
+        parsed_bytes = self.received_bytes - len(self._unread)
+        return parsed_bytes - sum(map(masked_size, (message, *self._messages)))
 
     async def request(self) -> Request | None:
         """The opening HTTP request, or None if there is no valid one."""
@@ -168,10 +170,6 @@ class Link(asyncio.Protocol):
     def put_off(self) -> None:
         """The consumer will deal with this message later, and then drop the first `unfinished`."""
         self.unfinished.append(self._handled_bytes)
-
-    def put_back(self, message: bytes) -> None:
-        """The consumer is about to pause, and wants this message again afterwards."""
-        self._messages.appendleft(message)
 
     def send(self, *messages: bytes) -> None:
         """Queue text messages, in one write."""

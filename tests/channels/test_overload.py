@@ -1,6 +1,5 @@
 """Nothing trades with a book that its maker has already replaced, or may have."""
 
-import asyncio
 from contextlib import asynccontextmanager
 from dataclasses import replace
 from itertools import count, product
@@ -13,7 +12,6 @@ from hub.channels.shared import book_backlog
 from hub.channels.shared.feeds import Feeds
 from hub.engine.commands import PublishBook
 from hub.net.link import Link
-from hub.net.slices import SlicedTurn
 from hub.service import stalls
 from tests.support.rest import Api
 from tests.support.sender import sending
@@ -29,10 +27,6 @@ def book(price, symbol=SYMBOL):
 
 def metric(hub, name, maker="fay"):
     return hub.server.service.metrics.registry.get_sample_value(name, {"maker": maker})
-
-
-def use_up_the_slice(turn, *_):
-    turn._slices.seconds_left = 0
 
 
 def sender(hub, partner="fay", channel=BOOK_SET):
@@ -69,25 +63,6 @@ async def test_the_newest_counts_whatever_its_spelling(hub):
         fay.send(book(1), book(2, "btc-usdt"), book(3))
         await eventually(lambda: metric(hub, "hub_skipped_books_total"))
         assert await hub.book() == ([(3, 1)], [])
-
-
-@pytest.mark.parametrize("burst_on", ["the older", "the newer", "one that drops"])
-async def test_the_rest_of_a_burst_does_not_replace_a_later_book_from_another_connection(
-    hub, monkeypatch, burst_on
-):
-    monkeypatch.setattr(SlicedTurn, "__exit__", use_up_the_slice)
-    async with sender(hub) as first, sender(hub) as second:
-        if burst_on == "the newer":
-            first, second = second, first
-        first.send(*[{"symbol": SYMBOL, "asks": [[100, 1]]}] * 500)
-        if burst_on == "one that drops":
-            first.sock.close()
-        while not first.link.unfinished:
-            await asyncio.sleep(0)
-        second.send(book(110))
-        links = first.link, second.link
-        await eventually(lambda: all(each.handled_bytes == each.arrived_bytes() for each in links))
-        assert await hub.book() == ([(110, 1)], [])
 
 
 @pytest.mark.parametrize(

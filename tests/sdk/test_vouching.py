@@ -19,10 +19,10 @@ def published(monkeypatch):
     """Each book that reaches the hub, as its symbol and its number of asks."""
     books, read = [], BookBacklog.add
 
-    def note(backlog, entry):
+    def note(backlog, entry, stamp):
         if isinstance(entry, Read):
             books.append((entry.command.symbol, len(entry.command.asks)))
-        return read(backlog, entry)
+        return read(backlog, entry, stamp)
 
     monkeypatch.setattr(BookBacklog, "add", note)
     return books

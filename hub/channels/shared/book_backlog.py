@@ -14,10 +14,12 @@ from functools import partial
 from msgspec.structs import replace
 
 from hub.aggregator.levels import as_asks, as_bids
+from hub.channels.shared.book_order import BookOrder
 from hub.channels.shared.book_pile import Entry, Pile, Read, Refused, Spellings
 from hub.channels.shared.delta_bases import DeltaBases
 from hub.channels.shared.session import Session
-from hub.engine.commands import BooksBehind
+from hub.engine.commands import BooksBehind, PublishBook
+from hub.engine.rules import Execution
 from hub.errors import Refusal
 from hub.limits import BOOK_BACKLOG_BYTES, BOOKS_IN_FLIGHT_BYTES
 from hub.service.clock import monotonic_ms
@@ -37,8 +39,9 @@ class BookBacklog:
         self._turn = session.partner.book_turn
         self.bases = DeltaBases()
         self._spellings = Spellings(session.service, session.partner.name)
+        self.order = BookOrder(self._spellings)
         # Whatever has more to be read, and since when there has always been some.
-        self.readers: set[object] = set()
+        self._reading: set[object] = set()
         self._reading_since_ms = 0
         # New books join the one pile, while the other is told.
         self.waiting: Pile | None = None
@@ -64,7 +67,7 @@ class BookBacklog:
 
     def note_reading(self, reader: object, now_ms: int) -> Pile:
         """Nothing more is told until it has `caught_up`. Returns the pile that books now join."""
-        self.readers.add(reader)
+        self._reading.add(reader)
         if self.waiting is None:
             self.waiting, self._reading_since_ms = Pile(self._spellings, now_ms), now_ms
             self._spellings.refresh()
@@ -74,10 +77,11 @@ class BookBacklog:
         assert self.waiting is not None
         return self.waiting
 
-    def add(self, entry: Entry) -> bool:
+    def add(self, entry: Entry, stamp: int) -> bool:
         """Returns whether there is room for more."""
         assert self.waiting is not None
-        self.waiting.add(entry)
+        if (kept := self._in_order(entry, stamp) if self.order.now else entry) is not None:
+            self.waiting.add(kept)
         if self._service.is_remote and monotonic_ms() - self.waiting.since_ms > _BRIEF_MS:
             self._begin_telling()
         if self.waiting.size_bytes > BOOK_BACKLOG_BYTES:
@@ -87,7 +91,9 @@ class BookBacklog:
 
     def caught_up(self, reader: object) -> None:
         """In the maker's turn. Tells what waits, at once as far as that turn allows."""
-        self.readers.discard(reader)
+        self._reading.discard(reader)
+        if self.order.now and not self._reading:
+            self.order.settle()
         if self._release():
             self._tell_some()
 
@@ -110,18 +116,37 @@ class BookBacklog:
         is_late = oldest is not None and oldest.since_ms < monotonic_ms() - _BRIEF_MS
         return is_late and bool(self._untold(market))
 
+    def _in_order(self, entry: Entry, stamp: int) -> Entry | None:
+        """One that a later book has overtaken changes nothing, but may be owed an envelope."""
+        if (command := entry.command) is None:
+            return entry
+        if (later := self.order.later_than(command.symbol, stamp)) is None:
+            is_firm = self._maker.settings.execution is Execution.FIRM
+            if isinstance(command, PublishBook) or command.has_gap or is_firm:
+                self.order.note(command.symbol, stamp, entry)
+            return entry
+        if isinstance(entry, Refused):
+            return Refused(entry.source, entry.data, None, entry.error)
+        if isinstance(later, Read) and not self._spellings[command.symbol]:
+            if later.refusal:
+                return Refused(entry.source, entry.data, None, later.refusal)
+            later.replaced = later.replaced or []
+            later.replaced.append((entry.source, entry.data))
+        self._service.metrics.skipped_books(self._maker.name).inc()
+        return None
+
     def _untold(self, market: str) -> list[Entry]:
         piles = filter(None, (self._telling, self.waiting))
         return [entry for pile in piles for entry in pile.untold(market)]
 
     def _release(self) -> bool:
         """Begin to tell what waits, if its time has come."""
-        if self._telling or self.waiting is None or (self.readers and not self._is_overdue):
+        if self._telling or self.waiting is None or (self._reading and not self._is_overdue):
             return False
-        self._was_overdue, self._is_overdue = bool(self.readers), False
+        self._was_overdue, self._is_overdue = bool(self._reading), False
         self._telling = self.waiting
         self._telling.since_ms = now_ms = monotonic_ms()
-        self.waiting = Pile(self._spellings, now_ms) if self.readers else None
+        self.waiting = Pile(self._spellings, now_ms) if self._reading else None
         return True
 
     def _go_on(self) -> None:
@@ -166,6 +191,7 @@ class BookBacklog:
 
     def _refused_by_engine(self, books: list[Read], index: int, refusal: Refusal) -> None:
         book = books[index]
+        book.refusal = refusal
         self._service.tell(book.source.refusal_of(book.command.symbol, book.data, refusal))
         for source, data in (*(book.replaced or ()), (book.source, book.data)):
             source.answer(data, refusal)

@@ -30,6 +30,7 @@ class Read(Struct):
     skipped: int = 0
     replaced: list[tuple[Source, bytes]] | None = None
     is_told: bool = False
+    refusal: Exception | None = None
 
 
 class Refused(Struct):

@@ -1,6 +1,5 @@
 """From one connection's messages to the books, or the refusals, that the engine is told of."""
 
-import asyncio
 import json
 import re
 from contextlib import AsyncExitStack, suppress
@@ -17,12 +16,10 @@ from hub.limits import BOOK_BYTES, LONG_BOOK_BYTES, SYMBOL_CHARS
 from hub.messages.books import Publication, read_plainly, read_quickly
 from hub.messages.decode import decode, fold
 from hub.net.long_jobs import DEEP_BOOKS, MODEST_BOOKS
-from hub.service.arrivals import Watermark
 from hub.service.backend import Backend
 from hub.service.clock import monotonic_ms
 
 _MODEST_BYTES = 8 * LONG_BOOK_BYTES
-_POLL_SECONDS = 0.001
 # These find their members even in a message that is broken, or that was refused unread.
 # A character takes up to 12 bytes, as two \u escapes.
 _SYMBOL = re.compile(
@@ -44,47 +41,44 @@ class Publisher:
         self._queue = session.partner.book_queue
         key = session.service, session.partner
         self._backlog = _backlogs.setdefault(key, BookBacklog(session))
+        self._backlog.order.links.add(session.link)
         session.link.take_turns_with(session.partner.book_turn)
         self.has_left = False
         # Until it has caught up: the pile that its messages join, and when they began to.
         self._pile: Pile | None = None
         self._came_ms = 0
-        # While it gives way to the maker's other connections: how far they are to be read first.
-        self._ahead: list[Watermark] = []
 
     def take(self, data: bytes) -> bool:
         """Returns whether it can take more at once."""
-        backlog = self._backlog
+        backlog, order = self._backlog, self._backlog.order
         if self._pile is None or self._pile is not backlog.waiting:
-            if self._pile is None and backlog.readers:
-                self._ahead = self._unread_elsewhere()
+            if self._pile is None:
+                order.begin(self._link)
             self._came_ms = monotonic_ms()
             self._link.put_off()
             self._pile = backlog.note_reading(self, self._came_ms)
             self._pile.after.append(self._link.unfinished.popleft)
-            if self._ahead:
-                self._link.put_back(data)
-                return False
+        stamp = order.now and order.stamp(self._link, data)
         if not self._queue.books and len(data) <= LONG_BOOK_BYTES:
-            return self._add(data, self._admit(data) or self._read(data), self._came_ms)
+            return self._add(data, self._admit(data) or self._read(data), self._came_ms, stamp)
         self._link.put_off()
         backlog.note_reading(self._queue, came_ms := monotonic_ms())
-        self._queue.add(len(data), partial(self._take_late, data, self._admit(data), came_ms))
+        take_late = partial(self._take_late, data, self._admit(data), came_ms, stamp)
+        self._queue.add(len(data), take_late)
         return self._queue.has_room()
 
     def note_drained(self) -> None:
         self._pile = None
+        self._backlog.order.end(self._link)
         self._backlog.caught_up(self)
 
-    async def wait_to_go_on(self) -> None:
-        while self._ahead:
-            await asyncio.sleep(_POLL_SECONDS)
-            self._ahead = [is_reached for is_reached in self._ahead if not is_reached()]
+    async def wait_for_room(self) -> None:
         await self._queue.wait_for(self._queue.has_room)
         await self._backlog.wait_for(self._backlog.has_room)
 
     def leave(self) -> None:
         self.has_left = True
+        self._backlog.order.links.discard(self._link)
         self._backlog.bases.forget_all(self._session.number)
         withdraw_books(self._session)
         with self._maker.book_turn:
@@ -102,20 +96,9 @@ class Publisher:
     def answer(self, data: bytes, error: Exception) -> None:
         self._link.send(self._session.error(data, error))
 
-    def _unread_elsewhere(self) -> list[Watermark]:
-        """Or the rest of a burst on an old connection would replace a book on the new one.
-
-        It does not wait for those that wait themselves, since such a line might never end.
-        """
-        others = [each for each in self._backlog.readers if isinstance(each, Publisher)]
-        marks = [each._watermark() for each in others if not each._ahead]
-        return [is_reached for is_reached in marks if not is_reached()]
-
-    def _watermark(self) -> Watermark:
-        mark_bytes = self._link.arrived_bytes()
-        return lambda: self._pile is None or self._link.handed_bytes >= mark_bytes
-
-    async def _take_late(self, data: bytes, refused: _Unread | None, came_ms: int) -> None:
+    async def _take_late(
+        self, data: bytes, refused: _Unread | None, came_ms: int, stamp: int
+    ) -> None:
         maker, backlog = self._maker, self._backlog
         read: Publication | _Unread | None = refused
         await backlog.wait_for(backlog.has_room)
@@ -131,7 +114,7 @@ class Publisher:
                 backlog.note_reading(self._queue, came_ms).after.append(
                     self._link.unfinished.popleft
                 )
-                self._add(data, read or self._read(data), came_ms)
+                self._add(data, read or self._read(data), came_ms, stamp)
                 if len(self._queue.books) == 1:
                     backlog.caught_up(self._queue)
 
@@ -156,20 +139,20 @@ class Publisher:
         except Exception as error:
             return _Unread(_symbol(members, data), error)
 
-    def _add(self, data: bytes, read: Publication | _Unread, came_ms: int) -> bool:
+    def _add(self, data: bytes, read: Publication | _Unread, came_ms: int, stamp: int) -> bool:
         backlog = self._backlog
         if type(read) is Publication:
             try:
                 if self.has_left or (read.seq is None and not backlog.bases.size):
-                    return backlog.add(Read(self, data, read.command, came_ms))
-                has_room = backlog.add(Read(self, data, backlog.bases.whole(read), came_ms))
+                    return backlog.add(Read(self, data, read.command, came_ms), stamp)
+                has_room = backlog.add(Read(self, data, backlog.bases.whole(read), came_ms), stamp)
                 # A delta is short, but takes as long as the book that it changes.
                 return has_room and not self._maker.book_turn.has_run_out()
             except Refusal as refusal:
                 read = _Unread(read.command.symbol, refusal.with_traceback(None))
         assert isinstance(read, _Unread)
         command = self.refusal_of(read.symbol, data, read.error) if read.symbol else None
-        return backlog.add(Refused(self, data, command, read.error))
+        return backlog.add(Refused(self, data, command, read.error), stamp)
 
 
 def withdraw_books(session: Session) -> None:

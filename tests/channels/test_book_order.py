@@ -1,0 +1,127 @@
+"""Books count in the order in which they came, even over several connections of one maker."""
+
+import asyncio
+from contextlib import AsyncExitStack
+
+import pytest
+
+from hub.amounts import ONE
+from hub.engine.facts.orders import SELL
+from hub.net.slices import SlicedTurn
+from hub.service.backend import ViewKey
+from tests.support.sender import frame, sending
+from tests.support.wire import BOOK_SET, SYMBOL, eventually
+
+OTHER = "ETH/USDT"
+BURST = 400
+
+
+def book(price, symbol=SYMBOL, padding=0):
+    return {"symbol": symbol, "asks": [[price, 1]], "note": "x" * padding}
+
+
+@pytest.fixture
+async def lines(hub, monkeypatch):
+    """Three connections of a firm maker. Each round of the loop reads only a few messages."""
+
+    def use_up_the_slice(turn, *_):
+        turn._slices.seconds_left = 0
+
+    await hub.maker("fay")
+    monkeypatch.setattr(SlicedTurn, "__exit__", use_up_the_slice)
+    async with AsyncExitStack() as stack:
+        place = hub.url, hub.server.listener, "fay", BOOK_SET
+        yield [await stack.enter_async_context(sending(*place)) for _ in range(3)]
+
+
+async def begin(line, *books):
+    """Returns as soon as the hub has begun to read them."""
+    before = line.link.received_bytes
+    line.send(*books)
+    while not line.link.unfinished and line.link.handled_bytes <= before:
+        await asyncio.sleep(0)
+
+
+async def asks_in_the_end(hub, lines):
+    links = [line.link for line in lines]
+    await eventually(lambda: all(each.handled_bytes == each.arrived_bytes() for each in links))
+    return (await hub.book())[0]
+
+
+@pytest.mark.parametrize(
+    ("burst", "later", "asks"),
+    [
+        (book(100), book(110), [(110, 1)]),
+        (book(100), book(110, padding=70_000), [(110, 1)]),
+        (book(100, "btc-usdt"), book(110), [(110, 1)]),
+        (book(-1), book(110), [(110, 1)]),
+        (book(100), book(-1), []),
+    ],
+    ids=["plain", "long", "spelled otherwise", "a broken burst", "a broken book"],
+)
+@pytest.mark.parametrize(("first", "second"), [(0, 1), (1, 0)])
+async def test_the_rest_of_a_burst_does_not_undo_a_later_book(
+    hub, lines, first, second, burst, later, asks
+):
+    await begin(lines[first], book(90))
+    await asks_in_the_end(hub, lines)
+    await begin(lines[first], *[burst] * (BURST * 2))
+    lines[second].send(later)
+    assert await asks_in_the_end(hub, lines) == asks
+
+
+async def test_nor_does_what_a_dropped_connection_left(hub, lines):
+    await begin(lines[0], *[book(100)] * BURST)
+    lines[0].sock.close()
+    lines[1].send(book(110))
+    assert await asks_in_the_end(hub, lines) == [(110, 1)]
+
+
+async def test_nor_does_the_part_of_a_burst_that_is_still_in_the_socket(hub, lines, monkeypatch):
+    first, rest = lines[0], frame(book(101))
+    arrived_bytes = first.link.arrived_bytes() + len(frame(book(100))) + len(rest)
+    monkeypatch.setattr(first.link, "arrived_bytes", lambda: arrived_bytes)
+    await begin(first, book(100))
+    await begin(lines[1], book(110))
+    await asks_in_the_end(hub, lines[1:])
+    first.send_bytes(rest)
+    assert await asks_in_the_end(hub, lines) == [(110, 1)]
+
+
+async def test_three_connections_keep_their_order(hub, lines):
+    await begin(lines[0], *[book(7, OTHER)] * BURST)
+    await begin(lines[1], *[book(100)] * BURST)
+    lines[2].send(book(110))
+    assert await asks_in_the_end(hub, lines) == [(110, 1)]
+    assert await hub.book(symbol=OTHER) == ([(7, 1)], [])
+
+
+@pytest.mark.parametrize("padding", [0, 100])
+async def test_the_very_next_book_on_the_first_connection_counts_again(hub, lines, padding):
+    await begin(lines[0], *[book(100, padding=padding)] * (BURST - 93))
+    await begin(lines[1], book(110))
+    lines[0].send(book(120))
+    assert await asks_in_the_end(hub, lines) == [(120, 1)]
+
+
+async def test_a_burst_does_not_keep_another_connections_book_from_an_order(hub, lines):
+    await begin(lines[1], book(100))
+    await asks_in_the_end(hub, lines)
+    await begin(lines[0], *[book(7, OTHER)] * BURST)
+    await begin(lines[1], book(110))
+    # As a new order does.
+    hub.server.service.waiting_books["fay"].tell_now(SYMBOL)
+    asks = hub.server.service.levels(ViewKey(SYMBOL, 0, None), SELL)
+    assert asks.items() == [(110 * ONE, ONE)]
+
+
+async def test_each_overtaken_book_of_no_market_gets_its_envelope(hub, lines):
+    def refused():
+        return sum(each.value for each in metric.collect()[0].samples if "total" in each.name)
+
+    metric = hub.server.service.metrics.refused
+    before = refused()
+    await begin(lines[0], *[book(100, "nonsense")] * BURST)
+    lines[1].send(book(110, "nonsense"))
+    await asks_in_the_end(hub, lines)
+    assert refused() - before == BURST + 1
