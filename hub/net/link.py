@@ -54,6 +54,7 @@ class Link(asyncio.Protocol):
         self.farewell: str | None = None
         self.received_bytes = 0
         self.pongs = 0
+        self.on_data: Callable[[], None] = lambda: None
         self.on_pong: Callable[[bytes], None] = lambda payload: None
         self.on_writable: Callable[[], None] = lambda: None
         self.writable = asyncio.Event()
@@ -99,6 +100,15 @@ class Link(asyncio.Protocol):
     def takes_messages(self) -> bool:
         has_more = self.farewell is None and (self._is_open or bool(self._messages))
         return has_more or bool(self.unfinished)
+
+    @property
+    def is_within_message(self) -> bool:
+        """Once all that can be parsed has been: whether a part of one is left."""
+        return bool(self._unread or self._frame_rest_bytes or self._fragments)
+
+    @property
+    def is_encrypted(self) -> bool:
+        return not self._lost and self._transport.get_extra_info("ssl_object") is not None
 
     def arrived_bytes(self) -> int:
         """Those received, and at least as many as wait below this link to be."""
@@ -403,6 +413,7 @@ class Link(asyncio.Protocol):
         self._transport.set_write_buffer_limits(WRITE_PAUSE_BYTES)
 
     def data_received(self, data: bytes) -> None:
+        self.on_data()
         self.received_bytes += len(data)
         self._unread += data
         self._parsable = True

@@ -11,6 +11,7 @@ from hub.aggregator.levels import Levels
 from hub.engine.answers import Answer
 from hub.engine.commands import AskOrder, Command, FindOpenOrders, Request
 from hub.engine.facts.orders import Fill, LegMessage, Report, Side, Update
+from hub.engine.markets.symbols import likely_name
 from hub.errors import Code, Refusal
 from hub.limits import LONG_VIEW_LEVELS, REQUESTS_IN_FLIGHT, Limits
 from hub.service.arrivals import Arrivals
@@ -100,6 +101,10 @@ class Backend(ABC):
     def market_meant(self, partner: str, symbol: str) -> str | None:
         """None if that is not an open market, or cannot be told here."""
         return None
+
+    def guess_market(self, symbol: str) -> str:
+        """For when `market_meant` has no answer."""
+        return likely_name(symbol)
 
     @abstractmethod
     async def open_market(self, partner: str, symbol: str) -> str:

@@ -1,14 +1,17 @@
 """Books count in the order in which they came, even over several connections of one maker."""
 
 import asyncio
+import json
 from contextlib import AsyncExitStack
 
 import pytest
+from websockets.frames import Frame, Opcode
 
 from hub.amounts import ONE
 from hub.engine.facts.orders import SELL
 from hub.net.slices import SlicedTurn
 from hub.service.backend import ViewKey
+from tests.support.raw import certify
 from tests.support.sender import frame, sending
 from tests.support.wire import BOOK_SET, SYMBOL, eventually
 
@@ -21,14 +24,19 @@ def book(price, symbol=SYMBOL, padding=0):
 
 
 @pytest.fixture
-async def lines(hub, monkeypatch):
-    """Three connections of a firm maker. Each round of the loop reads only a few messages."""
+def short_rounds(monkeypatch):
+    """Each round of the loop reads only a few messages."""
 
     def use_up_the_slice(turn, *_):
         turn._slices.seconds_left = 0
 
-    await hub.maker("fay")
     monkeypatch.setattr(SlicedTurn, "__exit__", use_up_the_slice)
+
+
+@pytest.fixture
+async def lines(hub, short_rounds):
+    """Three connections of a firm maker."""
+    await hub.maker("fay")
     async with AsyncExitStack() as stack:
         place = hub.url, hub.server.listener, "fay", BOOK_SET
         yield [await stack.enter_async_context(sending(*place)) for _ in range(3)]
@@ -42,9 +50,13 @@ async def begin(line, *books):
         await asyncio.sleep(0)
 
 
-async def asks_in_the_end(hub, lines):
+async def all_handled(lines):
     links = [line.link for line in lines]
     await eventually(lambda: all(each.handled_bytes == each.arrived_bytes() for each in links))
+
+
+async def asks_in_the_end(hub, lines):
+    await all_handled(lines)
     return (await hub.book())[0]
 
 
@@ -70,6 +82,34 @@ async def test_the_rest_of_a_burst_does_not_undo_a_later_book(
     assert await asks_in_the_end(hub, lines) == asks
 
 
+@pytest.mark.parametrize("spelling", ["btc-usdt", "BTCUSDT"])
+async def test_nor_does_another_spelling_of_a_market_that_is_not_open_yet(hub, lines, spelling):
+    await begin(lines[0], *[book(100, spelling)] * BURST)
+    lines[1].send(book(110))
+    assert await asks_in_the_end(hub, lines) == [(110, 1)]
+
+
+def in_fragments(message):
+    text = json.dumps(message).encode()
+    parts = Frame(Opcode.TEXT, text[:500], fin=False), Frame(Opcode.CONT, text[500:])
+    return b"".join(part.serialize(mask=True) for part in parts)
+
+
+@pytest.mark.parametrize(
+    ("write", "cut"), [(frame, 1), (frame, 500), (in_fragments, 508), (in_fragments, 600)]
+)
+async def test_nor_does_a_book_that_had_been_read_only_in_part(hub, lines, write, cut):
+    first, data = lines[0], write(book(100, padding=1_000))
+    first.send_bytes(data[:cut])
+    await all_handled(lines)
+    await begin(lines[1], book(110))
+    await all_handled(lines)
+    first.send_bytes(data[cut:])
+    assert await asks_in_the_end(hub, lines) == [(110, 1)]
+    first.send(book(120))
+    assert await asks_in_the_end(hub, lines) == [(120, 1)]
+
+
 async def test_nor_does_what_a_dropped_connection_left(hub, lines):
     await begin(lines[0], *[book(100)] * BURST)
     lines[0].sock.close()
@@ -86,6 +126,26 @@ async def test_nor_does_the_part_of_a_burst_that_is_still_in_the_socket(hub, lin
     await asks_in_the_end(hub, lines[1:])
     first.send_bytes(rest)
     assert await asks_in_the_end(hub, lines) == [(110, 1)]
+
+
+async def test_under_tls_a_busy_connection_takes_over_from_one_that_was_closed(
+    start_hub, short_rounds, tmp_path
+):
+    server, tls = certify(tmp_path)
+    hub = await start_hub(server=server)
+    place = hub.url, hub.server.listener, "fay", BOOK_SET, tls
+    async with sending(*place) as old, sending(*place) as busy:
+        await begin(busy, *[book(7, OTHER)] * BURST)
+        busy.link._transport.pause_reading()
+        busy.send(book(7, OTHER))
+        old.send_bytes(frame(book(100)) + Frame(Opcode.CLOSE, b"").serialize(mask=True))
+        while old.link.open:
+            await asyncio.sleep(0)
+        busy.send(book(110))
+        busy.link._transport.resume_reading()
+        await all_handled([busy])
+        asks = hub.server.service.levels(ViewKey(SYMBOL, 0, None), SELL)
+        assert asks.items() == [(110 * ONE, ONE)]
 
 
 async def test_three_connections_keep_their_order(hub, lines):
@@ -115,13 +175,20 @@ async def test_a_burst_does_not_keep_another_connections_book_from_an_order(hub,
     assert asks.items() == [(110 * ONE, ONE)]
 
 
-async def test_each_overtaken_book_of_no_market_gets_its_envelope(hub, lines):
+@pytest.mark.parametrize("later_price", [110, -1])
+async def test_each_overtaken_book_of_no_market_gets_its_envelope(hub, lines, later_price):
     def refused():
         return sum(each.value for each in metric.collect()[0].samples if "total" in each.name)
 
     metric = hub.server.service.metrics.refused
     before = refused()
     await begin(lines[0], *[book(100, "nonsense")] * BURST)
-    lines[1].send(book(110, "nonsense"))
+    lines[1].send(book(later_price, "nonsense"))
     await asks_in_the_end(hub, lines)
     assert refused() - before == BURST + 1
+
+
+async def test_a_burst_does_not_open_a_market_on_prices_that_a_broken_book_withdrew(hub, lines):
+    await begin(lines[0], *[book(100)] * BURST)
+    lines[1].send(book(-1))
+    assert await asks_in_the_end(hub, lines) == []

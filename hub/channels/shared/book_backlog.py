@@ -127,7 +127,10 @@ class BookBacklog:
             return entry
         if isinstance(entry, Refused):
             return Refused(entry.source, entry.data, None, entry.error)
-        if isinstance(later, Read) and not self._spellings[command.symbol]:
+        if not self._spellings[command.symbol]:
+            if isinstance(later, Refused):
+                # That one withdraws the book too. Only the engine can say if the symbol is sound.
+                return replace(entry, command=_emptied(entry.command))
             if later.refusal:
                 return Refused(entry.source, entry.data, None, later.refusal)
             later.replaced = later.replaced or []
@@ -178,7 +181,7 @@ class BookBacklog:
             command, book.is_told = book.command, True
             if book.source.has_left:
                 # It still replaces the book before it, but would be withdrawn as soon as it came.
-                command = replace(command, asks=as_asks({}), bids=as_bids({}), last_leg_seq=None)
+                command = _emptied(command)
             elif now_ms > book.came_ms:
                 command = replace(command, age_ms=now_ms - book.came_ms)
             commands.append(command)
@@ -247,3 +250,7 @@ class BookBacklog:
         self._is_overdue = True
         if self._release():
             self._turn.put_off(self._go_on)
+
+
+def _emptied(book: PublishBook) -> PublishBook:
+    return replace(book, asks=as_asks({}), bids=as_bids({}), last_leg_seq=None)

@@ -54,6 +54,9 @@ class Spellings(dict[str, str | None]):
         market = self[symbol] = self._service.market_meant(self._maker, symbol)
         return market
 
+    def likely_market(self, symbol: str) -> str:
+        return self[symbol] or self._service.guess_market(symbol)
+
     def refresh(self) -> int:
         """Returns a number that stands still for as long as the answers do."""
         service = self._service

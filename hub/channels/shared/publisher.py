@@ -41,7 +41,7 @@ class Publisher:
         self._queue = session.partner.book_queue
         key = session.service, session.partner
         self._backlog = _backlogs.setdefault(key, BookBacklog(session))
-        self._backlog.order.links.add(session.link)
+        self._backlog.order.add(session.link)
         session.link.take_turns_with(session.partner.book_turn)
         self.has_left = False
         # Until it has caught up: the pile that its messages join, and when they began to.
@@ -78,7 +78,7 @@ class Publisher:
 
     def leave(self) -> None:
         self.has_left = True
-        self._backlog.order.links.discard(self._link)
+        self._backlog.order.remove(self._link)
         self._backlog.bases.forget_all(self._session.number)
         withdraw_books(self._session)
         with self._maker.book_turn:
