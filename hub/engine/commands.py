@@ -9,7 +9,7 @@ from hub.amounts import Amount
 from hub.engine.facts.changes import BreakKey, Key, LegKey, OrderKey, TransferKey
 from hub.engine.facts.money import Payment, Resolution
 from hub.engine.facts.orders import NEW, PARTLY_FILLED, Fees, Status, Terms
-from hub.engine.rules import MarketRules, Rules
+from hub.engine.rules import Execution, MarketRules, Rules
 
 # The reason given for cancelling an order whose connection has ended.
 DISCONNECTED = "cancelled on disconnect"
@@ -47,6 +47,9 @@ class BookRefused(Struct, frozen=True):
     symbol: str
     # A change to the book has been lost, so that it cannot stand, whatever its maker's mode.
     has_gap: bool = False
+
+    def withdraws_book(self, execution: Execution) -> bool:
+        return self.has_gap or execution is Execution.FIRM
 
 
 class BooksBehind(Struct, frozen=True):

@@ -58,8 +58,7 @@ def payload_span(data: bytearray) -> tuple[int, int] | None:
 
 def masked_size(message: bytes) -> int:
     """Of the one frame in which a client would send it."""
-    size = len(message)
-    return size + _SHORT.size + _MASK_BYTES + (0 if size < 126 else 2 if size < 65_536 else 8)
+    return len(header(len(message))) + _MASK_BYTES + len(message)
 
 
 def take_whole_messages(data: bytearray, most: int, enough_bytes: int) -> list[bytes]:

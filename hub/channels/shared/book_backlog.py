@@ -19,7 +19,6 @@ from hub.channels.shared.book_pile import Entry, Pile, Read, Refused, Spellings
 from hub.channels.shared.delta_bases import DeltaBases
 from hub.channels.shared.session import Session
 from hub.engine.commands import BooksBehind, PublishBook
-from hub.engine.rules import Execution
 from hub.errors import Refusal
 from hub.limits import BOOK_BACKLOG_BYTES, BOOKS_IN_FLIGHT_BYTES
 from hub.service.clock import monotonic_ms
@@ -121,8 +120,8 @@ class BookBacklog:
         if (command := entry.command) is None:
             return entry
         if (later := self.order.later_than(command.symbol, stamp)) is None:
-            is_firm = self._maker.settings.execution is Execution.FIRM
-            if isinstance(command, PublishBook) or command.has_gap or is_firm:
+            execution = self._maker.settings.execution
+            if isinstance(command, PublishBook) or command.withdraws_book(execution):
                 self.order.note(command.symbol, stamp, entry)
             return entry
         if isinstance(entry, Refused):

@@ -9,7 +9,6 @@ from hub.engine.facts.orders import BUY, SELL
 from hub.engine.markets.listings import Listings
 from hub.engine.markets.market import Book
 from hub.engine.orders.matcher import Matcher
-from hub.engine.rules import Execution
 
 # How far a book reflects its legs is stored this much later, so that books cost few commits.
 _REFLECTION_PAUSE_MS = 1_000
@@ -93,7 +92,7 @@ class Books:
 
     def refused(self, command: BookRefused) -> None:
         maker, symbol = command.maker, command.symbol
-        if command.has_gap or self._policy.partner(maker).execution is Execution.FIRM:
+        if command.withdraws_book(self._policy.partner(maker).execution):
             # Every reading of it, since the symbol's ambiguity may be what was refused.
             for name in self._listings.readings(symbol, maker):
                 market = self._context.markets.get(name)
