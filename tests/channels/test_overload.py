@@ -245,6 +245,8 @@ async def test_a_subscriber_gets_one_write_for_many_markets(hub, monkeypatch):
 
 async def test_subscribers_that_passes_overtake_still_share_their_updates(hub, monkeypatch):
     """If each made its own, passes would grow longer just when the hub has least time."""
+    # No partner sits passes out, however long a busy machine makes its turn.
+    monkeypatch.setattr("hub.net.turns.LONG_JOB_SECONDS", 60)
     symbols, service = [f"A{n}/USDT" for n in range(10)], hub.server.service
     readers = [await hub.connect(name, BOOK_GET) for name in ("tom", "ann", "fay", "bob")]
     for reader, symbol in product(readers, symbols):
