@@ -56,11 +56,6 @@ def payload_span(data: bytearray) -> tuple[int, int] | None:
     return start, start + size
 
 
-def masked_size(message: bytes) -> int:
-    """Of the one frame in which a client would send it."""
-    return len(header(len(message))) + _MASK_BYTES + len(message)
-
-
 def take_whole_messages(data: bytearray, most: int, enough_bytes: int) -> list[bytes]:
     """Remove frames from the front, for as long as each is a valid message that has all come."""
     messages: list[bytes] = []

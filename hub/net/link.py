@@ -24,7 +24,7 @@ from hub.limits import (
     WRITE_PAUSE_BYTES,
 )
 from hub.net.allowances import Buffers
-from hub.net.frames import framed, masked_size, payload_span, take_whole_messages
+from hub.net.frames import framed, payload_span, take_whole_messages
 from hub.net.sockets import waiting_bytes
 from hub.net.turns import Turn
 
@@ -106,20 +106,11 @@ class Link(asyncio.Protocol):
         """Once all that can be parsed has been: whether a part of one is left."""
         return bool(self._unread or self._frame_rest_bytes or self._fragments)
 
-    @property
-    def is_encrypted(self) -> bool:
-        return not self._lost and self._transport.get_extra_info("ssl_object") is not None
-
     def arrived_bytes(self) -> int:
         """Those received, and at least as many as wait below this link to be."""
         if self._lost or self._transport.is_closing():
             return self.received_bytes
         return self.received_bytes + waiting_bytes(self._transport)
-
-    def start_of(self, message: bytes) -> int:
-        """How many received bytes came before the message that is being handed over."""
-        parsed_bytes = self.received_bytes - len(self._unread)
-        return parsed_bytes - sum(map(masked_size, (message, *self._messages)))
 
     async def request(self) -> Request | None:
         """The opening HTTP request, or None if there is no valid one."""

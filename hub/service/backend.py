@@ -11,7 +11,7 @@ from hub.aggregator.levels import Levels
 from hub.engine.answers import Answer
 from hub.engine.commands import AskOrder, Command, FindOpenOrders, Request
 from hub.engine.facts.orders import Fill, LegMessage, Report, Side, Update
-from hub.engine.markets.symbols import likely_name
+from hub.engine.markets.symbols import readings
 from hub.errors import Code, Refusal
 from hub.limits import LONG_VIEW_LEVELS, REQUESTS_IN_FLIGHT, Limits
 from hub.service.arrivals import Arrivals
@@ -102,9 +102,9 @@ class Backend(ABC):
         """None if that is not an open market, or cannot be told here."""
         return None
 
-    def guess_market(self, symbol: str) -> str:
-        """For when `market_meant` has no answer."""
-        return likely_name(symbol)
+    def possible_markets(self, symbol: str) -> list[str]:
+        """For when `market_meant` has no answer. It knows nothing of aliases."""
+        return readings(symbol)
 
     @abstractmethod
     async def open_market(self, partner: str, symbol: str) -> str:

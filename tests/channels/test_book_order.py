@@ -1,4 +1,4 @@
-"""Books count in the order in which they came, even over several connections of one maker."""
+"""What an old connection left unread does not undo the books of its maker's new one."""
 
 import asyncio
 import json
@@ -10,6 +10,7 @@ from websockets.frames import Frame, Opcode
 from hub.amounts import ONE
 from hub.engine.facts.orders import SELL
 from hub.net.slices import SlicedTurn
+from hub.net.sockets import waiting_bytes
 from hub.service.backend import ViewKey
 from tests.support.raw import certify
 from tests.support.sender import frame, sending
@@ -89,6 +90,13 @@ async def test_nor_does_another_spelling_of_a_market_that_is_not_open_yet(hub, l
     assert await asks_in_the_end(hub, lines) == [(110, 1)]
 
 
+async def test_nor_does_a_spelling_that_is_clear_only_once_the_market_is_open(hub, lines):
+    await begin(lines[0], *[book(100, "stETHUSDT")] * BURST)
+    lines[1].send(book(110, "STETH/USDT"))
+    await all_handled(lines)
+    assert await hub.book(symbol="STETH/USDT") == ([(110, 1)], [])
+
+
 def in_fragments(message):
     text = json.dumps(message).encode()
     parts = Frame(Opcode.TEXT, text[:500], fin=False), Frame(Opcode.CONT, text[500:])
@@ -128,24 +136,54 @@ async def test_nor_does_the_part_of_a_burst_that_is_still_in_the_socket(hub, lin
     assert await asks_in_the_end(hub, lines) == [(110, 1)]
 
 
-async def test_under_tls_a_busy_connection_takes_over_from_one_that_was_closed(
+async def test_nor_does_the_part_that_was_still_on_its_way(hub, lines):
+    await begin(lines[0], *[book(100)] * BURST)
+    await begin(lines[1], book(110))
+    lines[0].send(*[book(101)] * BURST)
+    assert await asks_in_the_end(hub, lines) == [(110, 1)]
+
+
+async def close(line, *books):
+    line.send_bytes(b"".join(map(frame, books)) + Frame(Opcode.CLOSE, b"").serialize(mask=True))
+    while line.link.open:
+        await asyncio.sleep(0)
+
+
+async def test_under_tls_a_third_connection_that_closes_changes_nothing(
     start_hub, short_rounds, tmp_path
 ):
     server, tls = certify(tmp_path)
     hub = await start_hub(server=server)
     place = hub.url, hub.server.listener, "fay", BOOK_SET, tls
-    async with sending(*place) as old, sending(*place) as busy:
-        await begin(busy, *[book(7, OTHER)] * BURST)
-        busy.link._transport.pause_reading()
-        busy.send(book(7, OTHER))
-        old.send_bytes(frame(book(100)) + Frame(Opcode.CLOSE, b"").serialize(mask=True))
-        while old.link.open:
-            await asyncio.sleep(0)
-        busy.send(book(110))
-        busy.link._transport.resume_reading()
-        await all_handled([busy])
+    async with sending(*place) as old, sending(*place) as new, sending(*place) as third:
+        await begin(old, *[book(100)] * BURST)
+        old.link._transport.pause_reading()
+        old.send(book(100))
+        await begin(new, book(110))
+        await close(third, book(7, OTHER))
+        old.link._transport.resume_reading()
+        await all_handled([old, new])
         asks = hub.server.service.levels(ViewKey(SYMBOL, 0, None), SELL)
         assert asks.items() == [(110 * ONE, ONE)]
+
+
+async def test_a_busy_connection_takes_over_from_an_older_one_that_was_closed(hub, lines):
+    await begin(lines[0], book(90))
+    await begin(lines[1], *[book(7, OTHER)] * BURST)
+    await close(lines[0], book(100))
+    lines[1].send(book(110))
+    assert await asks_in_the_end(hub, lines[1:]) == [(110, 1)]
+
+
+async def test_one_that_takes_over_from_a_newer_one_in_mid_burst_is_asked_to_send_again(hub, lines):
+    await begin(lines[0], *[book(7, OTHER)] * BURST)
+    await close(lines[1], book(100))
+    lines[0].send(book(110))
+    assert await asks_in_the_end(hub, lines[:1]) == []
+    envelope = lines[0].sock.recv(4_096)
+    assert b'"code":"snapshot_needed"' in envelope and b'"symbol":"BTC/USDT"' in envelope
+    lines[0].send(book(110))
+    assert await asks_in_the_end(hub, lines[:1]) == [(110, 1)]
 
 
 async def test_three_connections_keep_their_order(hub, lines):
@@ -156,12 +194,34 @@ async def test_three_connections_keep_their_order(hub, lines):
     assert await hub.book(symbol=OTHER) == ([(7, 1)], [])
 
 
-@pytest.mark.parametrize("padding", [0, 100])
-async def test_the_very_next_book_on_the_first_connection_counts_again(hub, lines, padding):
-    await begin(lines[0], *[book(100, padding=padding)] * (BURST - 93))
+async def test_the_first_connection_counts_again_once_its_burst_has_been_read(hub, lines):
+    await begin(lines[0], *[book(100)] * BURST)
+    await begin(lines[1], book(110))
+    await all_handled(lines)
+    lines[0].send(book(120))
+    assert await asks_in_the_end(hub, lines) == [(120, 1)]
+
+
+async def test_connections_that_have_both_published_count_as_they_are_read(hub, lines):
+    await begin(lines[1], book(90))
+    await all_handled(lines)
+    await begin(lines[0], *[book(100)] * BURST)
     await begin(lines[1], book(110))
     lines[0].send(book(120))
     assert await asks_in_the_end(hub, lines) == [(120, 1)]
+
+
+async def test_each_of_many_connections_costs_the_same(hub, short_rounds, monkeypatch):
+    place, looks = (hub.url, hub.server.listener, "fay", BOOK_SET), []
+    async with AsyncExitStack() as stack:
+        lines = [await stack.enter_async_context(sending(*place)) for _ in range(30)]
+        for number, line in enumerate(lines):
+            line.send(book(1, f"A{number}/USDT"))
+        monkeypatch.setattr(
+            "hub.net.link.waiting_bytes", lambda given: looks.append(given) or waiting_bytes(given)
+        )
+        await eventually(lambda: len(hub.server.service._engine.context.markets) == len(lines))
+    assert len(looks) <= len(lines)
 
 
 async def test_a_burst_does_not_keep_another_connections_book_from_an_order(hub, lines):

@@ -12,6 +12,7 @@ from hub.channels.shared import book_backlog
 from hub.channels.shared.feeds import Feeds
 from hub.engine.commands import PublishBook
 from hub.net.link import Link
+from hub.net.slices import SlicedTurn
 from hub.service import stalls
 from tests.support.rest import Api
 from tests.support.sender import sending
@@ -108,6 +109,42 @@ async def test_it_is_routed_to_again_once_that_connection_has_gone(hub, monkeypa
         await eventually(lambda: metric(hub, "hub_maker_routable"))
     assert await hub.book() == ([], [])
     assert await hub.book(symbol=OTHER, executable=True) == ([(7, 1)], [])
+
+
+async def test_the_time_that_a_connection_waits_for_its_turn_is_lag_too(start_hub, monkeypatch):
+    hub = await start_hub(limits={"book_lag_ms": 20})
+    await hub.maker("fay")
+    async with sender(hub) as fay:
+        line = []
+        with monkeypatch.context() as patch:
+            patch.setattr(SlicedTurn, "is_over", True)
+            patch.setattr(SlicedTurn, "put_off", lambda _, job: line.append(job) or True)
+            fay.send(book(110))
+            await eventually(lambda: metric(hub, "hub_maker_behind"))
+        for job in line:
+            job()
+        await eventually(lambda: metric(hub, "hub_maker_routable"))
+        assert await hub.book(executable=True) == ([(110, 1)], [])
+
+
+async def test_books_are_told_though_busy_connections_are_never_all_quiet(hub, monkeypatch):
+    """A large read keeps its connection busy for a moment, and these moments overlap."""
+    now_ms = 0
+    for module in ("book_backlog", "publisher"):
+        monkeypatch.setattr(f"hub.channels.shared.{module}.monotonic_ms", lambda: now_ms)
+    monkeypatch.setattr("hub.net.link._FLOOD_BYTES", 1_000)
+    monkeypatch.setattr("hub.net.link._SILENCE_SECONDS", 60)
+    await hub.maker("fay")
+    async with sender(hub) as first, sender(hub) as second:
+        first.send(book(110))
+        await eventually(lambda: first.link.unfinished)
+        now_ms += 15
+        second.send(book(7, OTHER))
+        await eventually(lambda: second.link.unfinished)
+        now_ms += 15
+        first.link._end_flood(first.link.received_bytes)
+        await eventually(lambda: not first.link.unfinished)
+        assert await hub.book(executable=True) == ([(110, 1)], [])
 
 
 async def test_a_backlog_has_a_ceiling(hub, monkeypatch):

@@ -19,7 +19,7 @@ from hub.channels.shared.book_pile import Entry, Pile, Read, Refused, Spellings
 from hub.channels.shared.delta_bases import DeltaBases
 from hub.channels.shared.session import Session
 from hub.engine.commands import BooksBehind, PublishBook
-from hub.errors import Refusal
+from hub.errors import Refusal, SnapshotNeeded
 from hub.limits import BOOK_BACKLOG_BYTES, BOOKS_IN_FLIGHT_BYTES
 from hub.service.clock import monotonic_ms
 
@@ -39,9 +39,9 @@ class BookBacklog:
         self.bases = DeltaBases()
         self._spellings = Spellings(session.service, session.partner.name)
         self.order = BookOrder(self._spellings)
-        # Whatever has more to be read, and since when there has always been some.
-        self._reading: set[object] = set()
-        self._reading_since_ms = 0
+        # Whatever has more to be read, with when it began to, oldest first.
+        self._reading: dict[object, int] = {}
+        self._caught_up_ms = 0
         # New books join the one pile, while the other is told.
         self.waiting: Pile | None = None
         self._telling: Pile | None = None
@@ -66,9 +66,9 @@ class BookBacklog:
 
     def note_reading(self, reader: object, now_ms: int) -> Pile:
         """Nothing more is told until it has `caught_up`. Returns the pile that books now join."""
-        self._reading.add(reader)
+        self._reading.setdefault(reader, now_ms)
         if self.waiting is None:
-            self.waiting, self._reading_since_ms = Pile(self._spellings, now_ms), now_ms
+            self.waiting, self._caught_up_ms = Pile(self._spellings, now_ms), now_ms
             self._spellings.refresh()
             self._service.waiting_books[self._maker.name] = self
             if self._timer is None:
@@ -90,7 +90,7 @@ class BookBacklog:
 
     def caught_up(self, reader: object) -> None:
         """In the maker's turn. Tells what waits, at once as far as that turn allows."""
-        self._reading.discard(reader)
+        self._reading.pop(reader, None)
         if self.order.now and not self._reading:
             self.order.settle()
         if self._release():
@@ -126,6 +126,10 @@ class BookBacklog:
             return entry
         if isinstance(entry, Refused):
             return Refused(entry.source, entry.data, None, entry.error)
+        if entry.source.is_open and not later.source.is_open:
+            # The maker may have moved the symbol here since, and then must not be left unaware.
+            cause = "the book may be older than one from a connection that has ended"
+            return Refused(entry.source, entry.data, None, SnapshotNeeded(command.symbol, cause))
         if not self._spellings[command.symbol]:
             if isinstance(later, Refused):
                 # That one withdraws the book too. Only the engine can say if the symbol is sound.
@@ -143,11 +147,20 @@ class BookBacklog:
 
     def _release(self) -> bool:
         """Begin to tell what waits, if its time has come."""
-        if self._telling or self.waiting is None or (self._reading and not self._is_overdue):
+        if self._telling or self.waiting is None:
             return False
-        self._was_overdue, self._is_overdue = bool(self._reading), False
-        self._telling = self.waiting
-        self._telling.since_ms = now_ms = monotonic_ms()
+        now_ms = monotonic_ms()
+        # Many busy connections may never all be quiet at once, though none has waited for long.
+        if not self._reading or (
+            self.waiting.since_ms < now_ms - _BRIEF_MS <= next(iter(self._reading.values()))
+        ):
+            self._was_overdue, self._caught_up_ms = False, now_ms
+        elif self._is_overdue:
+            self._was_overdue = True
+        else:
+            return False
+        self._is_overdue, self._telling = False, self.waiting
+        self._telling.since_ms = now_ms
         self.waiting = Pile(self._spellings, now_ms) if self._reading else None
         return True
 
@@ -228,7 +241,7 @@ class BookBacklog:
         """The timer is moved when it fires, rather than with every book."""
         self._timer, lag_ms = None, self._service.limits.book_lag_ms
         began = [self._telling.since_ms] if self._telling else []
-        began += [self._reading_since_ms] if self.waiting else []
+        began += [self._caught_up_ms] if self.waiting else []
         if began:
             if (left_ms := min(began) + lag_ms - monotonic_ms()) <= 0:
                 self._fall_behind()

@@ -16,6 +16,9 @@ class Source(Protocol):
 
     has_left: bool
 
+    @property
+    def is_open(self) -> bool: ...
+
     def refusal_of(self, symbol: str, data: bytes, error: Exception) -> BookRefused: ...
 
     def answer(self, data: bytes, error: Exception) -> None: ...
@@ -54,8 +57,8 @@ class Spellings(dict[str, str | None]):
         market = self[symbol] = self._service.market_meant(self._maker, symbol)
         return market
 
-    def likely_market(self, symbol: str) -> str:
-        return self[symbol] or self._service.guess_market(symbol)
+    def possible_markets(self, symbol: str) -> list[str]:
+        return [market] if (market := self[symbol]) else self._service.possible_markets(symbol)
 
     def refresh(self) -> int:
         """Returns a number that stands still for as long as the answers do."""

@@ -41,24 +41,26 @@ class Publisher:
         self._queue = session.partner.book_queue
         key = session.service, session.partner
         self._backlog = _backlogs.setdefault(key, BookBacklog(session))
-        self._backlog.order.add(session.link)
+        self._backlog.order.links.add(session.link)
+        session.link.on_data = self._note_data
         session.link.take_turns_with(session.partner.book_turn)
         self.has_left = False
-        # Until it has caught up: the pile that its messages join, and when they began to.
+        self._is_new = True
+        # Until it has caught up: the pile that its messages join, and when they began to come.
+        self._is_reading = False
         self._pile: Pile | None = None
         self._came_ms = 0
 
+    @property
+    def is_open(self) -> bool:
+        return self._link.open
+
     def take(self, data: bytes) -> bool:
         """Returns whether it can take more at once."""
-        backlog, order = self._backlog, self._backlog.order
+        backlog = self._backlog
         if self._pile is None or self._pile is not backlog.waiting:
-            if self._pile is None:
-                order.begin(self._link)
-            self._came_ms = monotonic_ms()
-            self._link.put_off()
-            self._pile = backlog.note_reading(self, self._came_ms)
-            self._pile.after.append(self._link.unfinished.popleft)
-        stamp = order.now and order.stamp(self._link, data)
+            self._join_pile()
+        stamp = backlog.order.now and backlog.order.bursts[self._link]
         if not self._queue.books and len(data) <= LONG_BOOK_BYTES:
             return self._add(data, self._admit(data) or self._read(data), self._came_ms, stamp)
         self._link.put_off()
@@ -68,7 +70,7 @@ class Publisher:
         return self._queue.has_room()
 
     def note_drained(self) -> None:
-        self._pile = None
+        self._is_reading, self._pile = False, None
         self._backlog.order.end(self._link)
         self._backlog.caught_up(self)
 
@@ -78,7 +80,8 @@ class Publisher:
 
     def leave(self) -> None:
         self.has_left = True
-        self._backlog.order.remove(self._link)
+        self._backlog.order.links.discard(self._link)
+        self._link.on_data = lambda: None
         self._backlog.bases.forget_all(self._session.number)
         withdraw_books(self._session)
         with self._maker.book_turn:
@@ -95,6 +98,24 @@ class Publisher:
 
     def answer(self, data: bytes, error: Exception) -> None:
         self._link.send(self._session.error(data, error))
+
+    def _note_data(self) -> None:
+        """The link may now wait in line for a while, which is lag as well."""
+        if not self._is_reading:
+            self._is_reading, self._came_ms = True, monotonic_ms()
+            self._backlog.order.begin(self._link, is_new=self._is_new)
+            self._backlog.note_reading(self, self._came_ms)
+
+    def _join_pile(self) -> None:
+        if self._pile is None:
+            # What came with the handshake was there before anyone listened for it.
+            self._note_data()
+        else:
+            self._came_ms = monotonic_ms()
+        self._is_new, self._pile = False, self._backlog.waiting
+        assert self._pile is not None
+        self._link.put_off()
+        self._pile.after.append(self._link.unfinished.popleft)
 
     async def _take_late(
         self, data: bytes, refused: _Unread | None, came_ms: int, stamp: int

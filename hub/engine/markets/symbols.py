@@ -91,15 +91,6 @@ def resolve(symbol: str, is_known: Callable[[str], bool], *, trusted: bool = Fal
 
 
 @lru_cache(maxsize=4_096)
-def likely_name(symbol: str) -> str:
-    """What can be told without the open markets and aliases. An unclear symbol stays as it is."""
-    try:
-        return resolve(symbol, lambda _: False)
-    except Refusal:
-        return symbol
-
-
-@lru_cache(maxsize=4_096)
 def _cuts(joined: str) -> tuple[_Reading, ...]:
     if len(joined) > SYMBOL_CHARS or len(joined.split()) > 1:
         return ()
