@@ -3,10 +3,13 @@
 import asyncio
 import logging
 import random
+import struct
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from enum import Enum, auto
+from socket import SO_LINGER, SOL_SOCKET
 
 from websockets.asyncio.client import ClientConnection
 from websockets.exceptions import ConnectionClosed
@@ -26,6 +29,8 @@ _STEADY_SECONDS = 1.0
 _SETTLE_SECONDS = 2.0
 # The same handshake would get the same answer.
 _FINAL_STATUSES = (400, 401, 403, 404)
+# Linger for no time: closing the socket then resets it.
+_NO_LINGER = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
 
 
 def pauses() -> Iterator[float]:
@@ -45,11 +50,18 @@ class Channel:
     """Reconnects for as long as someone calls `receive`."""
 
     def __init__(
-        self, endpoint: Endpoint, path: str, since: Callable[[], int | str | None] = lambda: None
+        self,
+        endpoint: Endpoint,
+        path: str,
+        since: Callable[[], int | str | None] = lambda: None,
+        *,
+        drops_unsent: bool = False,
     ) -> None:
+        """With `drops_unsent`, the system stops sending what a connection held when it ended."""
         self._endpoint = endpoint
         self._path = path
         self._since = since
+        self._drops_unsent = drops_unsent
         self._socket: ClientConnection | None = None
         self._pauses = pauses()
         self._tried = False
@@ -76,6 +88,10 @@ class Channel:
         if self._closed.is_set():
             socket.transport.abort()
             return
+        if self._drops_unsent and (raw := socket.transport.get_extra_info("socket")):
+            # It fails only on a socket that is closed already.
+            with suppress(OSError):
+                raw.setsockopt(SOL_SOCKET, SO_LINGER, _NO_LINGER)
         assert socket.response
         self.latest_seq = int(socket.response.headers.get("Latest-Seq", 0))
         self.firm = socket.response.headers.get("Execution") == "firm"

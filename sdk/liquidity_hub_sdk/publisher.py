@@ -26,7 +26,8 @@ class Publisher:
         *,
         deltas: bool,
     ) -> None:
-        self.channel = Channel(endpoint, "maker/orderbook/set")
+        # A book that arrived after its connection was given up would replace a newer one.
+        self.channel = Channel(endpoint, "maker/orderbook/set", drops_unsent=True)
         self._max_age = max_age
         self._on_refused = on_refused
         self._wants_deltas = deltas

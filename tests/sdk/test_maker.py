@@ -9,6 +9,7 @@ from hub.amounts import ONE
 from hub.channels.shared.session import Partner
 from hub.engine.markets.books import Books
 from hub.errors import Code, Refusal
+from hub.net.link import Link
 from liquidity_hub_sdk import ClientError, ConnectionFailed, Refused, Side, Status, reporter, wire
 from tests.sdk.partners import Handler, maker, quote, shows, taker
 from tests.sdk.proxy import proxied
@@ -28,6 +29,17 @@ async def test_a_handler_fills_in_part_at_a_better_price_or_rejects(hub):
         end = await tom.wait("1")
     assert [(leg.side, leg.price, leg.qty) for leg in handler.legs] == [(1, 100, 1), (1, 101, 1)]
     assert (end.status, end.filled_qty, end.avg_price) == (4, Decimal("0.25"), Decimal("99.5"))
+
+
+async def test_a_book_connection_that_is_given_up_is_reset(hub, monkeypatch):
+    """Otherwise the system would go on sending its old books once the network was back."""
+    endings, lost = [], Link.connection_lost
+    monkeypatch.setattr(Link, "connection_lost", lambda *it: endings.append(it[1]) or lost(*it))
+    async with maker(hub, Handler()) as ann:
+        await quote(hub, ann, (100, 5))
+        ann._publisher.channel._socket.transport.abort()
+        await eventually(lambda: any(isinstance(each, ConnectionResetError) for each in endings))
+        await quote(hub, ann, (110, 5))
 
 
 async def test_a_report_lost_with_its_connection_is_sent_again(hub, proxy):
