@@ -244,7 +244,7 @@ class Gateway(Backend):
             results = (refusal, answer.update, answer.orders, answer.market, answer.start)
             if not future.done():
                 future.set_result(next((each for each in results if each is not None), None))
-        elif refusal and (on_refused := self._told.pop(answer.call, None)):
+        elif (on_refused := self._told.pop(answer.call, None)) and refusal:
             on_refused(refusal)
 
     def _end(self) -> None:

@@ -180,8 +180,8 @@ async def test_one_that_takes_over_from_a_newer_one_in_mid_burst_is_asked_to_sen
     await close(lines[1], book(100))
     lines[0].send(book(110))
     assert await asks_in_the_end(hub, lines[:1]) == []
-    envelope = lines[0].sock.recv(4_096)
-    assert b'"code":"snapshot_needed"' in envelope and b'"symbol":"BTC/USDT"' in envelope
+    # Every release of the SDK answers this code by sending the book again.
+    assert b'"code":"rate_limited"' in lines[0].sock.recv(4_096)
     lines[0].send(book(110))
     assert await asks_in_the_end(hub, lines[:1]) == [(110, 1)]
 
@@ -235,17 +235,30 @@ async def test_a_burst_does_not_keep_another_connections_book_from_an_order(hub,
     assert asks.items() == [(110 * ONE, ONE)]
 
 
-@pytest.mark.parametrize("later_price", [110, -1])
-async def test_each_overtaken_book_of_no_market_gets_its_envelope(hub, lines, later_price):
+@pytest.mark.parametrize(
+    ("burst", "later", "envelopes"),
+    [
+        (book(100, "nonsense"), book(110, "nonsense"), BURST + 1),
+        (book(100, "nonsense"), book(-1, "nonsense"), BURST + 1),
+        (book(100, "FOA/BAR"), book(110, "FOABAR"), 1),
+        (book(100, "tBTCUSD"), book(110, "TBTC/USD"), BURST),
+    ],
+)
+async def test_an_overtaken_book_is_judged_by_its_own_symbol(hub, lines, burst, later, envelopes):
     def refused():
         return sum(each.value for each in metric.collect()[0].samples if "total" in each.name)
 
     metric = hub.server.service.metrics.refused
-    before = refused()
-    await begin(lines[0], *[book(100, "nonsense")] * BURST)
-    lines[1].send(book(later_price, "nonsense"))
-    await asks_in_the_end(hub, lines)
-    assert refused() - before == BURST + 1
+    before, data = refused(), frame(burst) * BURST
+    lines[0].send_bytes(data[:1])
+    await all_handled(lines)
+    await begin(lines[1], later)
+    await all_handled(lines)
+    lines[0].send_bytes(data[1:])
+    await all_handled(lines)
+    assert refused() - before == envelopes
+    if later["symbol"] == "TBTC/USD":
+        assert await hub.book(symbol="TBTC/USD") == ([(110, 1)], [])
 
 
 async def test_a_burst_does_not_open_a_market_on_prices_that_a_broken_book_withdrew(hub, lines):

@@ -1,6 +1,7 @@
 """A gateway and its leader in one process, joined by a wire that can be made to lose packets."""
 
 import asyncio
+import gc
 import threading
 from contextlib import AsyncExitStack
 from dataclasses import replace
@@ -9,15 +10,17 @@ from decimal import Decimal
 import pytest
 
 from hub.channels.port.listener import Listener
+from hub.channels.shared.book_pile import Read
 from hub.cluster.gateway import Gateway
 from hub.cluster.gateway_session import GatewaySession
 from hub.errors import HubError
 from hub.limits import STALL_MS
 from hub.net import sockets
 from hub.service.clock import monotonic_ms
+from tests.channels.test_book_order import all_handled, book
 from tests.channels.test_overload import metric, never_catching_up
 from tests.cluster.test_pipe import Wire
-from tests.support.sender import record_commands, sending
+from tests.support.sender import frame, record_commands, sending
 from tests.support.wire import (
     BOOK_GET,
     BOOK_SET,
@@ -197,6 +200,28 @@ async def test_a_gateway_that_is_behind_keeps_its_maker_out_of_routing_until_it_
         node.wire.far.close("the gateway has died")
         assert not metric(hub, "hub_maker_behind")
     assert await hub.book(symbol="ETH/USDT", executable=True) == ([(7, 1)], [])
+
+
+async def test_a_gateway_keeps_nothing_of_a_burst_that_a_new_connection_has_overtaken(gateway, hub):
+    def books_in_memory():
+        gc.collect()
+        return [each for each in gc.get_objects() if type(each) is Read]
+
+    node, data = await gateway(), frame(book(100))
+    place = node.url, node.listener, "fay", BOOK_SET
+    async with sending(*place) as old, sending(*place) as new:
+        before = len(books_in_memory())
+        # Every write ends within a message, so the burst goes on.
+        old.send_bytes(data[:1])
+        await all_handled([old])
+        new.send(book(110))
+        for _ in range(5):
+            await all_handled([old, new])
+            old.send_bytes(data[1:] + data[:1])
+        await all_handled([old])
+        await node.backend.catch_up("fay")
+        assert await hub.book() == ([(110, 1)], [])
+        assert len(books_in_memory()) <= before
 
 
 async def test_what_is_sold_while_a_book_is_on_its_way_to_the_leader_is_not_offered_again(

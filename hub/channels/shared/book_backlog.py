@@ -18,8 +18,8 @@ from hub.channels.shared.book_order import BookOrder
 from hub.channels.shared.book_pile import Entry, Pile, Read, Refused, Spellings
 from hub.channels.shared.delta_bases import DeltaBases
 from hub.channels.shared.session import Session
-from hub.engine.commands import BooksBehind, PublishBook
-from hub.errors import Refusal, SnapshotNeeded
+from hub.engine.commands import BooksBehind, Command, OpenMarket, PublishBook
+from hub.errors import Code, Refusal
 from hub.limits import BOOK_BACKLOG_BYTES, BOOKS_IN_FLIGHT_BYTES
 from hub.service.clock import monotonic_ms
 
@@ -28,6 +28,10 @@ _BOOKS_AT_ONCE = 10
 # A book that has waited for no longer is as good as still on the wire. A gateway, which cannot be
 # asked before each order, keeps none for longer.
 _BRIEF_MS = 20
+_MAY_BE_OLD = (
+    "this book is part of a burst that began before another connection's book for its market; "
+    "send it again after a pause, or on a new connection"
+)
 
 
 class BookBacklog:
@@ -119,25 +123,18 @@ class BookBacklog:
         """One that a later book has overtaken changes nothing, but may be owed an envelope."""
         if (command := entry.command) is None:
             return entry
-        if (later := self.order.later_than(command.symbol, stamp)) is None:
+        if (newer := self.order.overtaken_by(command.symbol, stamp)) is None:
             execution = self._maker.settings.execution
             if isinstance(command, PublishBook) or command.withdraws_book(execution):
-                self.order.note(command.symbol, stamp, entry)
+                self.order.note(command.symbol, stamp, entry.source)
             return entry
         if isinstance(entry, Refused):
             return Refused(entry.source, entry.data, None, entry.error)
-        if entry.source.is_open and not later.source.is_open:
+        if entry.source.is_open and not newer.is_open:
             # The maker may have moved the symbol here since, and then must not be left unaware.
-            cause = "the book may be older than one from a connection that has ended"
-            return Refused(entry.source, entry.data, None, SnapshotNeeded(command.symbol, cause))
+            return Refused(entry.source, entry.data, None, Refusal(Code.RATE_LIMITED, _MAY_BE_OLD))
         if not self._spellings[command.symbol]:
-            if isinstance(later, Refused):
-                # That one withdraws the book too. Only the engine can say if the symbol is sound.
-                return replace(entry, command=_emptied(entry.command))
-            if later.refusal:
-                return Refused(entry.source, entry.data, None, later.refusal)
-            later.replaced = later.replaced or []
-            later.replaced.append((entry.source, entry.data))
+            return replace(entry, is_overtaken=True, skipped=1)
         self._service.metrics.skipped_books(self._maker.name).inc()
         return None
 
@@ -187,15 +184,19 @@ class BookBacklog:
             self._turn.put_off(self._go_on)
 
     def _tell(self, books: list[Read]) -> None:
-        service, now_ms, commands, skipped = self._service, monotonic_ms(), [], 0
+        service, now_ms, skipped = self._service, monotonic_ms(), 0
         books = [book for book in books if not book.is_told]
+        commands: list[Command] = []
         for book in books:
-            command, book.is_told = book.command, True
-            if book.source.has_left:
+            book.is_told = True
+            command: Command = book.command
+            if book.is_overtaken:
+                command = OpenMarket(self._maker.name, book.command.symbol)
+            elif book.source.has_left:
                 # It still replaces the book before it, but would be withdrawn as soon as it came.
-                command = _emptied(command)
+                command = _emptied(book.command)
             elif now_ms > book.came_ms:
-                command = replace(command, age_ms=now_ms - book.came_ms)
+                command = replace(book.command, age_ms=now_ms - book.came_ms)
             commands.append(command)
             skipped += book.skipped
         if service.is_remote:
@@ -206,8 +207,9 @@ class BookBacklog:
 
     def _refused_by_engine(self, books: list[Read], index: int, refusal: Refusal) -> None:
         book = books[index]
-        book.refusal = refusal
-        self._service.tell(book.source.refusal_of(book.command.symbol, book.data, refusal))
+        command = book.source.refusal_of(book.command.symbol, book.data, refusal)
+        if not book.is_overtaken:
+            self._service.tell(command)
         for source, data in (*(book.replaced or ()), (book.source, book.data)):
             source.answer(data, refusal)
 

@@ -8,7 +8,7 @@ in which they are read: nothing says in what order several connections were writ
 
 from collections import OrderedDict
 
-from hub.channels.shared.book_pile import Entry, Spellings
+from hub.channels.shared.book_pile import Source, Spellings
 from hub.limits import BOOK_BACKLOG_BYTES, ENTRY_BYTES
 from hub.net.link import Link
 
@@ -22,8 +22,7 @@ class BookOrder:
         # The stamp of each burst under way.
         self.bursts: dict[Link, int] = {}
         # By market, and by symbol.
-        self._newest: OrderedDict[tuple[str, str], tuple[int, Entry]] = OrderedDict()
-        self._size_bytes = 0
+        self._newest: OrderedDict[tuple[str, str], tuple[int, Source]] = OrderedDict()
 
     def begin(self, link: Link, *, is_new: bool) -> None:
         """It is sending, though it may be a while before it hands over a whole message."""
@@ -42,24 +41,19 @@ class BookOrder:
     def settle(self) -> None:
         """Every message that has a stamp has been dealt with."""
         if not self.bursts:
-            self.now = self._size_bytes = 0
+            self.now = 0
             self._newest.clear()
 
-    def later_than(self, symbol: str, stamp: int) -> Entry | None:
+    def overtaken_by(self, symbol: str, stamp: int) -> Source | None:
         found = filter(None, map(self._newest.get, self._keys(symbol)))
-        return next((entry for its_stamp, entry in found if its_stamp > stamp), None)
+        return next((source for its_stamp, source in found if its_stamp > stamp), None)
 
-    def note(self, symbol: str, stamp: int, entry: Entry) -> None:
+    def note(self, symbol: str, stamp: int, source: Source) -> None:
         for key in self._keys(symbol):
-            self._forget(key)
-            self._newest[key] = stamp, entry
-            self._size_bytes += len(entry.data) + ENTRY_BYTES
-        while self._size_bytes > 2 * BOOK_BACKLOG_BYTES:
-            self._forget(next(iter(self._newest)))
-
-    def _forget(self, key: tuple[str, str]) -> None:
-        if noted := self._newest.pop(key, None):
-            self._size_bytes -= len(noted[1].data) + ENTRY_BYTES
+            self._newest[key] = stamp, source
+            self._newest.move_to_end(key)
+        while len(self._newest) * ENTRY_BYTES > BOOK_BACKLOG_BYTES:
+            self._newest.popitem(last=False)
 
     def _keys(self, symbol: str) -> list[tuple[str, str]]:
         markets = self._spellings.possible_markets(symbol)

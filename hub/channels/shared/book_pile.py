@@ -33,7 +33,8 @@ class Read(Struct):
     skipped: int = 0
     replaced: list[tuple[Source, bytes]] | None = None
     is_told: bool = False
-    refusal: Exception | None = None
+    # It must change no book, and the engine is only asked whether its symbol is sound.
+    is_overtaken: bool = False
 
 
 class Refused(Struct):
@@ -84,7 +85,7 @@ class Pile:
 
     def __init__(self, spellings: Spellings, since_ms: int) -> None:
         self._spellings, self.since_ms = spellings, since_ms
-        # A book's key is its symbol.
+        # A book's key is its symbol, and whether it is overtaken.
         self.entries: OrderedDict[object, Entry] = OrderedDict()
         self.size_bytes = 0
         # To be called once all of it has been told.
@@ -94,7 +95,7 @@ class Pile:
         self._version: int | None = None
 
     def add(self, entry: Entry) -> None:
-        key = entry.command.symbol if type(entry) is Read else object()
+        key = (entry.command.symbol, entry.is_overtaken) if type(entry) is Read else object()
         self.size_bytes += len(entry.data) + ENTRY_BYTES
         # It goes to the back, behind any refusal and any other spelling of its market.
         if (earlier := self.entries.pop(key, None)) is not None:
