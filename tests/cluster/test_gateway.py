@@ -224,6 +224,22 @@ async def test_a_gateway_keeps_nothing_of_a_burst_that_a_new_connection_has_over
         assert len(books_in_memory()) <= before
 
 
+async def test_a_sound_book_does_not_wait_a_round_trip_for_each_broken_one(
+    gateway, hub, monkeypatch
+):
+    node, trips = await gateway(), []
+    catch_up = node.backend.catch_up
+    # However slow the machine, they are told together.
+    monkeypatch.setattr("hub.channels.shared.book_backlog._BRIEF_MS", 60_000)
+    async with sending(node.url, node.listener, "fay", BOOK_SET) as fay:
+        monkeypatch.setattr(node.backend, "catch_up", lambda it: trips.append(it) or catch_up(it))
+        fay.send(*[book(-1, "ETH/USDT")] * 100, book(110))
+        await all_handled([fay])
+        await catch_up("fay")
+        assert await hub.book() == ([(110, 1)], [])
+    assert len(trips) <= 10
+
+
 async def test_what_is_sold_while_a_book_is_on_its_way_to_the_leader_is_not_offered_again(
     gateway, hub
 ):

@@ -20,7 +20,7 @@ from hub.channels.shared.delta_bases import DeltaBases
 from hub.channels.shared.session import Session
 from hub.engine.commands import BooksBehind, Command, OpenMarket, PublishBook
 from hub.errors import Code, Refusal
-from hub.limits import BOOK_BACKLOG_BYTES, BOOKS_IN_FLIGHT_BYTES
+from hub.limits import BOOK_BACKLOG_BYTES, BOOKS_IN_FLIGHT_BYTES, ENTRY_BYTES
 from hub.service.clock import monotonic_ms
 
 # Told between two looks at whether the maker's turn is over.
@@ -28,6 +28,8 @@ _BOOKS_AT_ONCE = 10
 # A book that has waited for no longer is as good as still on the wire. A gateway, which cannot be
 # asked before each order, keeps none for longer.
 _BRIEF_MS = 20
+# To the leader, for the refusals among the books that are told together.
+_ROUND_TRIPS = 10
 _MAY_BE_OLD = (
     "this book is part of a burst that began before another connection's book for its market; "
     "send it again after a pause, or on a new connection"
@@ -215,16 +217,23 @@ class BookBacklog:
 
     async def _pass_refusals(self, pile: Pile) -> None:
         """Those at the front, if any, once the leader has answered for the books before them."""
-        await self.wait_for_leader()
+        await self._wait_briefly(pile)
         while isinstance(entry := next(iter(pile.entries.values()), None), Refused):
             if entry.command and not entry.is_told:
                 entry.is_told = True
                 self._service.tell(entry.command)
-                await self.wait_for_leader()
+                self._ahead_bytes += ENTRY_BYTES
+                await self._wait_briefly(pile)
             async with self._turn:
                 entry.source.answer(entry.data, entry.error)
             pile.entries.popitem(last=False)
         self._turn.put_off(self._go_on)
+
+    async def _wait_briefly(self, pile: Pile) -> None:
+        """Past a few round trips, fresh books matter more than the order of envelopes."""
+        pile.round_trips += 1
+        if pile.round_trips <= _ROUND_TRIPS or self._ahead_bytes > BOOKS_IN_FLIGHT_BYTES:
+            await self.wait_for_leader()
 
     def _finish(self, told: Pile) -> None:
         self._telling = None

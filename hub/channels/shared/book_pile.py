@@ -79,6 +79,7 @@ class Pile:
         "_version",
         "after",
         "entries",
+        "round_trips",
         "since_ms",
         "size_bytes",
     )
@@ -87,7 +88,7 @@ class Pile:
         self._spellings, self.since_ms = spellings, since_ms
         # A book's key is its symbol, and whether it is overtaken.
         self.entries: OrderedDict[object, Entry] = OrderedDict()
-        self.size_bytes = 0
+        self.size_bytes = self.round_trips = 0
         # To be called once all of it has been told.
         self.after: list[Callable[[], object]] = []
         # Most piles are gone before an order asks, so this is made only then.
