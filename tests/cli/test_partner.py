@@ -3,6 +3,7 @@
 import re
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from itertools import count
 
 import pytest
 from typer.testing import CliRunner
@@ -133,11 +134,16 @@ def test_commands_at_once_lose_no_change(command, path):
 
 async def test_a_running_hub_takes_up_each_change(command, path, hub_process):
     hub = await hub_process.configure().start()
+    changes = count(1)
+
+    async def taken_up():
+        """Call it after every change, since the line is logged later than a change takes hold."""
+        made = next(changes)
+        await eventually(lambda: len(hub.logged("config taken up")) == made)
 
     async def change(line):
-        before = len(hub.logged("config taken up"))
         output = command(f"partner {line}")
-        await eventually(lambda: len(hub.logged("config taken up")) > before)
+        await taken_up()
         return output
 
     bystander = await hub.connect("uma", ORDERS)
@@ -161,6 +167,7 @@ async def test_a_running_hub_takes_up_each_change(command, path, hub_process):
     books = await hub.connect("fay", BOOK_SET)
     path.write_text(text.replace('execution = "firm"', 'roles = ["taker"]'))
     assert await books.closed() == (1008, "the role has been withdrawn")
+    await taken_up()
 
     await (await hub.taker("tom")).place(price=1)
     assert await hub.book("uma") == ([], [(1, 1)])
