@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 BUILT_FROM := pyproject.toml hatch_build.py hub/aggregator/packed.pyx
 
-.PHONY: demo test test-cluster test-deploy test-released fuzz mutants lint bench
+.PHONY: demo test test-cluster test-deploy test-released noise fuzz mutants lint bench
 
 demo: .venv/has-hub
 	$(BIN)/hub demo $(ARGS)
@@ -22,6 +22,10 @@ test-deploy: .venv/has-test
 # Needs the git history, and Node with `npm ci`. Each release is installed under build/, once.
 test-released: .venv/has-test
 	$(BIN)/pytest --no-skips --timeout 600 --numprocesses 3 --dist loadgroup tests/released $(ARGS)
+
+# The tests again, with late threads and pauses in every Python process that they start.
+noise: .venv/has-test
+	PYTHONPATH="$(CURDIR)/tests/support/noise" $(BIN)/pytest --numprocesses 12 --dist worksteal $(ARGS)
 
 # Needs gcc, with its AddressSanitizer.
 fuzz: .venv/has-fuzz

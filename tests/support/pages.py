@@ -63,7 +63,10 @@ class Page:
 
 @asynccontextmanager
 async def opened(hub, visitor=None, *, origin=None, token=None, url=None):
-    """With the visitor's cookies and its CSRF token, or another `token`."""
+    """With the visitor's cookies and its CSRF token, or another `token`.
+
+    The hub looks the session up after the handshake, so this waits for its first word or its close.
+    """
     url, headers = url or hub.web_url, {}
     if visitor:
         headers["cookie"] = "; ".join(map("=".join, visitor.http.cookies.items()))
@@ -75,6 +78,8 @@ async def opened(hub, visitor=None, *, origin=None, token=None, url=None):
         additional_headers=headers,
         proxy=None,
     ) as connection:
+        with suppress(ConnectionClosed):
+            await asyncio.wait_for(connection.recv(), PATIENCE_SECONDS)
         listening = asyncio.create_task((page := Page(connection)).listen())
         yield page
     await listening

@@ -12,7 +12,8 @@ from hub.config import Config
 from hub.server import running
 
 SYMBOL = "BTC/USDT"
-PATIENCE_SECONDS = 20
+# Only a failing test waits this long. On a crowded machine, the demo takes half of it to start.
+PATIENCE_SECONDS = 40
 
 BOOK_SET = "maker/orderbook/set"
 BOOK_GET = "taker/orderbook/get"

@@ -215,8 +215,8 @@ async def test_nothing_is_shown_until_it_is_on_disk_and_a_stuck_panel_says_so(hu
 async def test_a_slow_page_gets_only_the_newest_book_and_holds_up_no_other(hub, monkeypatch):
     async def serve_slowly(page, receive, send):
         async def send_when_able(message):
-            await able.wait()
             await send(message)
+            await able.wait()
 
         monkeypatch.undo()
         return await page.serve(receive, send_when_able)
