@@ -40,6 +40,8 @@ class PublishBook(Struct, frozen=True):
     qty_step: Amount = 0
     # How long ago it came. It cannot know of legs that ended meanwhile.
     age_ms: int = 0
+    # Those of the maker's later books that overtook it. It changes none of their markets.
+    newer_symbols: tuple[str, ...] = ()
 
 
 class BookRefused(Struct, frozen=True):
@@ -47,6 +49,8 @@ class BookRefused(Struct, frozen=True):
     symbol: str
     # A change to the book has been lost, so that it cannot stand, whatever its maker's mode.
     has_gap: bool = False
+    # As in `PublishBook`.
+    newer_symbols: tuple[str, ...] = ()
 
     def withdraws_book(self, execution: Execution) -> bool:
         return self.has_gap or execution is Execution.FIRM

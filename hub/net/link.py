@@ -52,6 +52,8 @@ class Link(asyncio.Protocol):
         self.address = address
         # Why the hub closed the connection, if it did.
         self.farewell: str | None = None
+        # Whether a close that the peer begins is left unanswered until `close` is called.
+        self.holds_close_answer = False
         self.received_bytes = 0
         self.pongs = 0
         self.on_data: Callable[[], None] = lambda: None
@@ -194,7 +196,8 @@ class Link(asyncio.Protocol):
         self.farewell = self.farewell or reason
         if self.open:
             self.protocol.send_close(code, reason)
-            self._flush()
+        self.holds_close_answer = False
+        self._flush()
         self._wake()
         self.writable.set()
 
@@ -367,6 +370,8 @@ class Link(asyncio.Protocol):
     def _flush(self) -> None:
         """Follows every call to `protocol` that can change its state."""
         self._is_open = self.protocol.state is State.OPEN
+        if self.holds_close_answer and self.protocol.close_rcvd:
+            return
         for data in self.protocol.data_to_send():
             if self._transport.is_closing():
                 return

@@ -261,6 +261,26 @@ async def test_an_overtaken_book_is_judged_by_its_own_symbol(hub, lines, burst, 
         assert await hub.book(symbol="TBTC/USD") == ([(110, 1)], [])
 
 
+async def overtake(old, new, older, later):
+    """The `older` book has begun to come when the `later` one is read."""
+    data = frame(older)
+    old.send_bytes(data[:1])
+    await all_handled([old])
+    new.send(later)
+    await all_handled([new])
+    old.send_bytes(data[1:])
+    await all_handled([old])
+
+
+async def test_a_mistyped_symbol_does_not_hold_a_market_that_it_resembles_on_old_prices(hub):
+    place = hub.url, hub.server.listener, "ann", BOOK_SET
+    async with sending(*place) as old, sending(*place) as new:
+        old.send(book(100, "TBTC/USD"))
+        await all_handled([old])
+        await overtake(old, new, book(120, "TBTC/USD"), book(7, "tBTCUSD"))
+        assert await hub.book(symbol="TBTC/USD") == ([(120, 1)], [])
+
+
 async def test_a_burst_does_not_open_a_market_on_prices_that_a_broken_book_withdrew(hub, lines):
     await begin(lines[0], *[book(100)] * BURST)
     lines[1].send(book(-1))

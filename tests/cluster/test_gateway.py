@@ -3,21 +3,26 @@
 import asyncio
 import gc
 import threading
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, contextmanager
 from dataclasses import replace
 from decimal import Decimal
+from select import select
 
 import pytest
 
+from hub.amounts import ONE
 from hub.channels.port.listener import Listener
 from hub.channels.shared.book_pile import Read
 from hub.cluster.gateway import Gateway
 from hub.cluster.gateway_session import GatewaySession
+from hub.engine.commands import BookRefused
+from hub.engine.facts.orders import SELL
 from hub.errors import HubError
-from hub.limits import STALL_MS
+from hub.limits import ENTRY_BYTES, STALL_MS
 from hub.net import sockets
+from hub.service.backend import ViewKey
 from hub.service.clock import monotonic_ms
-from tests.channels.test_book_order import all_handled, book
+from tests.channels.test_book_order import all_handled, book, close, overtake
 from tests.channels.test_overload import metric, never_catching_up
 from tests.cluster.test_pipe import Wire
 from tests.support.sender import frame, record_commands, sending
@@ -224,37 +229,118 @@ async def test_a_gateway_keeps_nothing_of_a_burst_that_a_new_connection_has_over
         assert len(books_in_memory()) <= before
 
 
-async def test_a_sound_book_does_not_wait_a_round_trip_for_each_broken_one(
-    gateway, hub, monkeypatch
-):
-    node, trips = await gateway(), []
-    catch_up = node.backend.catch_up
-    # However slow the machine, they are told together.
-    monkeypatch.setattr("hub.channels.shared.book_backlog._BRIEF_MS", 60_000)
+@contextmanager
+def holding(end):
+    """What comes to this end of the wire waits until the block ends."""
+    held = []
+    take, end.on_message = end.on_message, held.append
+    try:
+        yield held
+    finally:
+        end.on_message = take
+        for message in held:
+            take(message)
+
+
+async def test_a_sound_book_does_not_wait_for_the_envelopes_of_broken_ones(gateway, hub):
+    node = await gateway()
+    fay = await node.maker("fay", asks=[[100, 1]])
+    faults = [book(-1, "ETH/USDT"), book(1, "nonsense"), "no book"] * 10
+    with holding(node.wire.near):
+        for message in (*faults, book(110)):
+            await fay.books.send(message)
+        await eventually(lambda: best_asks(hub) == [(110 * ONE, ONE)])
+    envelopes = [await fay.books.text() for _ in faults]
+    assert sum("no book" in each for each in envelopes) == 10
+    await fay.books.quiet()
+
+
+def best_asks(hub):
+    return hub.server.service.levels(ViewKey(SYMBOL, 0, None), SELL).items()
+
+
+async def test_envelopes_keep_their_order_whichever_node_refuses(gateway):
+    node = await gateway()
+    fay = await node.maker("fay")
+    symbols = [f"nonsense {number}" for number in range(20)]
+    with holding(node.wire.near):
+        for number, symbol in enumerate(symbols):
+            await fay.books.send(book(-1 if number % 3 else 1, symbol))
+        await eventually(lambda: b"nonsense 19" in b"".join(node.wire.carried))
+    for symbol in symbols:
+        assert symbol in await fay.books.text()
+
+
+async def test_a_flood_of_broken_books_does_not_outrun_the_leader(gateway, monkeypatch):
+    monkeypatch.setattr("hub.channels.shared.book_teller.BOOKS_IN_FLIGHT_BYTES", 5 * ENTRY_BYTES)
+    node = await gateway()
+    fay, handed = await node.maker("fay"), record_commands(node.backend)
+    with holding(node.wire.far) as held:
+        for _ in range(50):
+            await fay.books.send(book(-1))
+        await eventually(lambda: any(b"CatchUp" in each for each in held))
+        await eventually(lambda: len(handed) >= 5)
+        assert sum(type(each) is BookRefused for each in handed) <= 5
+    for _ in range(50):
+        assert "invalid_field" in await fay.books.text()
+
+
+@pytest.mark.parametrize("last", [book(100), book(100, "BTCU/SDT/")], ids=["sound", "refused"])
+async def test_a_close_is_answered_only_once_the_leader_has_run_the_last_book(gateway, hub, last):
+    node = await gateway()
     async with sending(node.url, node.listener, "fay", BOOK_SET) as fay:
-        monkeypatch.setattr(node.backend, "catch_up", lambda it: trips.append(it) or catch_up(it))
-        fay.send(*[book(-1, "ETH/USDT")] * 100, book(110))
-        await all_handled([fay])
-        await catch_up("fay")
-        assert await hub.book() == ([(110, 1)], [])
-    assert len(trips) <= 10
+        with holding(node.wire.far) as held:
+            await close(fay, last)
+            await eventually(lambda: any(b"CatchUp" in each for each in held))
+            assert not select([fay.sock], [], [], 0)[0]
+        handed = record_commands(hub.server.service)
+        assert await asyncio.to_thread(fay.sock.recv, 1) == b"\x88"
+        assert sum(type(each) is BookRefused for each in handed) == (last["symbol"] != SYMBOL)
+    await hub.maker("fay", asks=[[110, 1]])
+    assert await node.book() == ([(110, 1)], [])
+
+
+@pytest.mark.parametrize(
+    ("older", "later", "price"),
+    [("BTCU/SDT", "BTCUSDT", 120), ("BTCUSDT", "BTCU/SDT", 120), ("BTCUSDT", "btc-usdt", 110)],
+)
+async def test_the_leader_says_whether_an_overtaken_book_was_for_the_same_market(
+    gateway, hub, older, later, price
+):
+    node = await gateway()
+    place = node.url, node.listener, "fay", BOOK_SET
+    async with sending(*place) as old, sending(*place) as new:
+        old.send(book(100, older))
+        await all_handled([old])
+        await overtake(old, new, book(120, older), book(110, later))
+        assert await node.book(symbol=older) == ([(price, 1)], [])
+        assert await node.book(symbol=later) == ([(110, 1)], [])
+
+
+async def test_a_book_that_must_be_sent_again_leaves_no_firm_price_standing(gateway):
+    node, data = await gateway(), frame(book(120, "BTCU/SDT"))
+    place = node.url, node.listener, "fay", BOOK_SET
+    async with sending(*place) as old, sending(*place) as new:
+        old.send_bytes(frame(book(100, "BTCU/SDT")) + data[:1])
+        await all_handled([old])
+        await close(new, book(7, "BTCUSDT"))
+        old.send_bytes(data[1:])
+        assert b'"code":"rate_limited"' in await asyncio.to_thread(old.sock.recv, 4_096)
+        assert await node.book(symbol="BTCU/SDT") == ([], [])
 
 
 async def test_what_is_sold_while_a_book_is_on_its_way_to_the_leader_is_not_offered_again(
     gateway, hub
 ):
     node, tom = await gateway(), await hub.taker()
-    fay, held = await node.maker("fay", asks=[[100, 1]]), []
-    take, node.wire.far.on_message = node.wire.far.on_message, held.append
-    await fay.books.send({"symbol": SYMBOL, "asks": [[100, 1], [101, 1]]})
-    await eventually(lambda: any(b"PublishBook" in each for each in held))
-    held_ms = monotonic_ms()
-    await eventually(lambda: monotonic_ms() > held_ms + 100)
-    await tom.place()
-    await tom.ended()
-    node.wire.far.on_message = take
-    for message in held:
-        take(message)
+    fay = await node.maker("fay", asks=[[100, 1]])
+    with holding(node.wire.far) as held:
+        await fay.books.send({"symbol": SYMBOL, "asks": [[100, 1], [101, 1]]})
+        await eventually(lambda: any(b"PublishBook" in each for each in held))
+        held_ms = monotonic_ms()
+        await eventually(lambda: monotonic_ms() > held_ms + 100)
+        await tom.place()
+        await tom.ended()
     assert await hub.book() == ([(101, 1)], [])
 
 

@@ -1,5 +1,6 @@
 """Makers: the books that they publish, good and bad, and what they do with their legs."""
 
+from copy import copy
 from functools import partial
 
 from msgspec import structs
@@ -46,6 +47,8 @@ class Maker(Actor):
         # By leg, for those that it has to report on.
         self.tickets = {}
         self._prices, self._tally = prices, tally
+        # An overtaken book changes nothing, and with its own draws neither does choosing one.
+        self._last_books, self._order_random = {}, copy(random)
         self._habit = HABITS[random.choice(["sound", *HABITS])]
         self._odd_book_odds = random.choice([0.1, 0.3, 0.7])
         self._sizes = random.choice([(0, 0), (0, 0), (2 * LOT, 0), (0, 2 * LOT), (LOT, LOT // 4)])
@@ -196,8 +199,19 @@ class Maker(Actor):
         return self.send(report, through_socket=True)
 
     def _deliver_book(self, book):
-        answer = self.machine.run(book)
-        require(answer is None, wire.TAKEN, book, answer)
+        """Now and then it follows another market's later book, and overtakes one of its own."""
+        market, books = wire.MARKETS_BY_SPELLING[book.symbol], [book]
+        if self._order_random.random() < 0.1 and (earlier := self._last_books.get(market)):
+            others = [each for each, name in wire.MARKETS_BY_SPELLING.items() if name != market]
+            books = [
+                structs.replace(book, newer_symbols=(self._order_random.choice(others),)),
+                structs.replace(earlier, newer_symbols=(book.symbol,)),
+            ]
+            self._tally["books that were overtaken"] += 1
+        self._last_books[market] = book
+        for each in books:
+            answer = self.machine.run(each)
+            require(answer is None, wire.TAKEN, each, answer)
 
     def _some_qty(self):
         return self.random.randint(1, 8) * LOT - self.random.choice([0] * 7 + [LOT // 10**6])

@@ -46,7 +46,7 @@ from hub.store.sqlite.store import Store
 from tests.simulator import driver
 from tests.simulator.actors import LOT
 from tests.simulator.bookkeeper import Bookkeeper
-from tests.simulator.referee import Referee
+from tests.simulator.referee import MARKETS, Referee
 
 PLANTS = {}
 
@@ -524,6 +524,16 @@ def showing_quantity_that_is_out_on_legs(patch):
 def keeping_a_book_that_has_missed_a_delta(patch):
     refused = Books.refused
     patch(Books, "refused", lambda books, command: refused(books, replace(command, has_gap=False)))
+
+
+@breaks("the merged book shows what is left|the mark is as the docs say")
+def taking_a_book_that_a_later_one_has_overtaken(patch):
+    patch(Books, "_overtaken", lambda books, command: set())
+
+
+@breaks("the merged book shows what is left|the mark is as the docs say")
+def dropping_a_book_for_the_sake_of_another_markets_later_one(patch):
+    patch(Books, "_overtaken", lambda books, command: set(MARKETS if command.newer_symbols else ()))
 
 
 @breaks("no leg to a maker that is left out")

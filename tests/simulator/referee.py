@@ -68,7 +68,9 @@ class Referee:
         venue, self._command = self._venue, command
         match command:
             case commands.PublishBook() if command.symbol in MARKETS_BY_SPELLING:
-                if command.maker not in venue.suspended:
+                newer = map(MARKETS_BY_SPELLING.get, command.newer_symbols)
+                is_overtaken = MARKETS_BY_SPELLING[command.symbol] in newer
+                if command.maker not in venue.suspended and not is_overtaken:
                     self._publish(command)
                 return
             case commands.PublisherLeft():

@@ -23,6 +23,7 @@ SITUATIONS = [
     "books in wire form",
     "books that lapsed",
     "books that took long to read",
+    "books that were overtaken",
     "books with legs still subtracted",
     "breaks superseded",
     "cancels on disconnect",

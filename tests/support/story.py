@@ -207,19 +207,26 @@ class Story:
         self.publish(name, asks, bids, **more)
 
     def publish(
-        self, maker, asks=None, bids=None, symbol=SYMBOL, connection=1, last_leg_seq=None, **sizes
+        self,
+        maker,
+        asks=None,
+        bids=None,
+        symbol=SYMBOL,
+        connection=1,
+        last_leg_seq=None,
+        newer=(),
+        **sizes,
     ):
         """The sizes are the book's `min_qty` and `qty_step`."""
         sides = [
             as_levels({amount(p): amount(q) for p, q in (side or {}).items()})
             for as_levels, side in ((as_asks, asks), (as_bids, bids))
         ]
-        self._run(
-            commands.PublishBook(maker, symbol, *sides, connection, last_leg_seq, **_amounts(sizes))
-        )
+        more = _amounts(sizes) | {"newer_symbols": newer}
+        self._run(commands.PublishBook(maker, symbol, *sides, connection, last_leg_seq, **more))
 
-    def refuse_book(self, maker, symbol=SYMBOL):
-        self._run(commands.BookRefused(maker, symbol))
+    def refuse_book(self, maker, symbol=SYMBOL, newer=()):
+        self._run(commands.BookRefused(maker, symbol, newer_symbols=newer))
 
     def close_publisher(self, maker, connection=1):
         self._run(commands.PublisherLeft(maker, connection))

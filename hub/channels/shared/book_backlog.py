@@ -8,28 +8,24 @@ the maker is left out of routing until it is done.
 
 import asyncio
 from collections.abc import Callable
-from contextlib import suppress
-from functools import partial
 
 from msgspec.structs import replace
 
-from hub.aggregator.levels import as_asks, as_bids
 from hub.channels.shared.book_order import BookOrder
 from hub.channels.shared.book_pile import Entry, Pile, Read, Refused, Spellings
+from hub.channels.shared.book_teller import BookTeller
 from hub.channels.shared.delta_bases import DeltaBases
 from hub.channels.shared.session import Session
-from hub.engine.commands import BooksBehind, Command, OpenMarket, PublishBook
+from hub.engine.commands import BooksBehind
 from hub.errors import Code, Refusal
-from hub.limits import BOOK_BACKLOG_BYTES, BOOKS_IN_FLIGHT_BYTES, ENTRY_BYTES
+from hub.limits import BOOK_BACKLOG_BYTES
 from hub.service.clock import monotonic_ms
 
 # Told between two looks at whether the maker's turn is over.
 _BOOKS_AT_ONCE = 10
 # A book that has waited for no longer is as good as still on the wire. A gateway, which cannot be
-# asked before each order, keeps none for longer.
+# asked before each order, then begins to tell, however much is unread.
 _BRIEF_MS = 20
-# To the leader, for the refusals among the books that are told together.
-_ROUND_TRIPS = 10
 _MAY_BE_OLD = (
     "this book is part of a burst that began before another connection's book for its market; "
     "send it again after a pause, or on a new connection"
@@ -43,6 +39,7 @@ class BookBacklog:
         self._service, self._maker, self._number = session.service, session.partner, session.number
         self._turn = session.partner.book_turn
         self.bases = DeltaBases()
+        self.teller = BookTeller(session)
         self._spellings = Spellings(session.service, session.partner.name)
         self.order = BookOrder(self._spellings)
         # Whatever has more to be read, with when it began to, oldest first.
@@ -51,8 +48,6 @@ class BookBacklog:
         # New books join the one pile, while the other is told.
         self.waiting: Pile | None = None
         self._telling: Pile | None = None
-        # On a gateway: what the leader may not have run yet.
-        self._ahead_bytes = 0
         # Held only so that it is not collected.
         self._task: asyncio.Task[None] | None = None
         self._progress = asyncio.Event()
@@ -85,8 +80,7 @@ class BookBacklog:
     def add(self, entry: Entry, stamp: int) -> bool:
         """Returns whether there is room for more."""
         assert self.waiting is not None
-        if (kept := self._in_order(entry, stamp) if self.order.now else entry) is not None:
-            self.waiting.add(kept)
+        self.waiting.add(self._in_order(entry, stamp) if self.order.now else entry)
         if self._service.is_remote and monotonic_ms() - self.waiting.since_ms > _BRIEF_MS:
             self._begin_telling()
         if self.waiting.size_bytes > BOOK_BACKLOG_BYTES:
@@ -102,43 +96,40 @@ class BookBacklog:
         if self._release():
             self._tell_some()
 
-    async def wait_for_leader(self) -> None:
-        """On a gateway this keeps errors in order, and a flood from outrunning the leader."""
-        self._ahead_bytes = 0
-        with suppress(Refusal):
-            await self._service.catch_up(self._maker.name)
-
     def tell_now(self, market: str) -> None:
         for entry in self._untold(market):
             if isinstance(entry, Read):
-                self._tell([entry])
-            elif entry.command:
-                entry.is_told = True
-                self._service.tell(entry.command)
+                self.teller.tell_books([entry])
+            else:
+                self.teller.tell_refusal(entry)
 
     def has_replaced(self, market: str) -> bool:
         oldest = self._telling or self.waiting
         is_late = oldest is not None and oldest.since_ms < monotonic_ms() - _BRIEF_MS
         return is_late and bool(self._untold(market))
 
-    def _in_order(self, entry: Entry, stamp: int) -> Entry | None:
-        """One that a later book has overtaken changes nothing, but may be owed an envelope."""
-        if (command := entry.command) is None:
+    def _in_order(self, entry: Entry, stamp: int) -> Entry:
+        """Only the engine knows for sure whether a later book was for the same market."""
+        if entry.command is None:
             return entry
-        if (newer := self.order.overtaken_by(command.symbol, stamp)) is None:
-            execution = self._maker.settings.execution
-            if isinstance(command, PublishBook) or command.withdraws_book(execution):
-                self.order.note(command.symbol, stamp, entry.source)
-            return entry
-        if isinstance(entry, Refused):
-            return Refused(entry.source, entry.data, None, entry.error)
-        if entry.source.is_open and not newer.is_open:
+        symbol, source = entry.command.symbol, entry.source
+        newer = self.order.newer_than(symbol, stamp)
+        is_moved = source.is_open and not all(each.is_open for each in newer.values())
+        if is_moved and isinstance(entry, Read):
             # The maker may have moved the symbol here since, and then must not be left unaware.
-            return Refused(entry.source, entry.data, None, Refusal(Code.RATE_LIMITED, _MAY_BE_OLD))
-        if not self._spellings[command.symbol]:
-            return replace(entry, is_overtaken=True, skipped=1)
-        self._service.metrics.skipped_books(self._maker.name).inc()
-        return None
+            error = Refusal(Code.RATE_LIMITED, _MAY_BE_OLD)
+            entry = Refused(source, entry.data, source.refusal_of(symbol, entry.data, error), error)
+        assert entry.command is not None
+        if symbol not in newer and (
+            isinstance(entry, Read) or entry.command.withdraws_book(self._maker.settings.execution)
+        ):
+            self.order.note(symbol, stamp, source)
+        if newer:
+            command = replace(entry.command, newer_symbols=tuple(newer))
+            entry = replace(entry, command=command)
+            if isinstance(entry, Read):
+                entry.skipped = int(symbol in newer)
+        return entry
 
     def _untold(self, market: str) -> list[Entry]:
         piles = filter(None, (self._telling, self.waiting))
@@ -171,13 +162,18 @@ class BookBacklog:
     def _tell_some(self) -> None:
         """Whatever it leaves, it sees to it that `_go_on` is called for."""
         assert self._telling is not None
-        entries = self._telling.entries
+        entries, teller = self._telling.entries, self.teller
         while entries:
-            has_room = self._ahead_bytes <= BOOKS_IN_FLIGHT_BYTES
-            if not (has_room and (books := self._telling.take_books(_BOOKS_AT_ONCE))):
-                self._task = asyncio.create_task(self._pass_refusals(self._telling))
+            if not teller.has_room():
+                self._task = asyncio.create_task(self._go_on_with_room())
                 return
-            self._tell(books)
+            if books := self._telling.take_books(_BOOKS_AT_ONCE):
+                teller.tell_books(books)
+            else:
+                _, refused = entries.popitem(last=False)
+                assert isinstance(refused, Refused)
+                teller.tell_refusal(refused)
+                teller.answer(refused)
             if entries and self._turn.has_run_out():
                 self._turn.put_off(self._go_on)
                 return
@@ -185,55 +181,9 @@ class BookBacklog:
         if self._release():
             self._turn.put_off(self._go_on)
 
-    def _tell(self, books: list[Read]) -> None:
-        service, now_ms, skipped = self._service, monotonic_ms(), 0
-        books = [book for book in books if not book.is_told]
-        commands: list[Command] = []
-        for book in books:
-            book.is_told = True
-            command: Command = book.command
-            if book.is_overtaken:
-                command = OpenMarket(self._maker.name, book.command.symbol)
-            elif book.source.has_left:
-                # It still replaces the book before it, but would be withdrawn as soon as it came.
-                command = _emptied(book.command)
-            elif now_ms > book.came_ms:
-                command = replace(book.command, age_ms=now_ms - book.came_ms)
-            commands.append(command)
-            skipped += book.skipped
-        if service.is_remote:
-            self._ahead_bytes += sum(len(book.data) for book in books)
-        if skipped:
-            service.metrics.skipped_books(self._maker.name).inc(skipped)
-        service.tell_each(commands, partial(self._refused_by_engine, books))
-
-    def _refused_by_engine(self, books: list[Read], index: int, refusal: Refusal) -> None:
-        book = books[index]
-        command = book.source.refusal_of(book.command.symbol, book.data, refusal)
-        if not book.is_overtaken:
-            self._service.tell(command)
-        for source, data in (*(book.replaced or ()), (book.source, book.data)):
-            source.answer(data, refusal)
-
-    async def _pass_refusals(self, pile: Pile) -> None:
-        """Those at the front, if any, once the leader has answered for the books before them."""
-        await self._wait_briefly(pile)
-        while isinstance(entry := next(iter(pile.entries.values()), None), Refused):
-            if entry.command and not entry.is_told:
-                entry.is_told = True
-                self._service.tell(entry.command)
-                self._ahead_bytes += ENTRY_BYTES
-                await self._wait_briefly(pile)
-            async with self._turn:
-                entry.source.answer(entry.data, entry.error)
-            pile.entries.popitem(last=False)
+    async def _go_on_with_room(self) -> None:
+        await self.teller.wait_for_room()
         self._turn.put_off(self._go_on)
-
-    async def _wait_briefly(self, pile: Pile) -> None:
-        """Past a few round trips, fresh books matter more than the order of envelopes."""
-        pile.round_trips += 1
-        if pile.round_trips <= _ROUND_TRIPS or self._ahead_bytes > BOOKS_IN_FLIGHT_BYTES:
-            await self.wait_for_leader()
 
     def _finish(self, told: Pile) -> None:
         self._telling = None
@@ -273,7 +223,3 @@ class BookBacklog:
         self._is_overdue = True
         if self._release():
             self._turn.put_off(self._go_on)
-
-
-def _emptied(book: PublishBook) -> PublishBook:
-    return replace(book, asks=as_asks({}), bids=as_bids({}), last_leg_seq=None)

@@ -12,6 +12,9 @@ from hub.channels.shared.book_pile import Source, Spellings
 from hub.limits import BOOK_BACKLOG_BYTES, ENTRY_BYTES
 from hub.net.link import Link
 
+# Of one market. No maker needs more in one burst, and each costs time for every book.
+_SPELLINGS = 8
+
 
 class BookOrder:
     def __init__(self, spellings: Spellings) -> None:
@@ -21,8 +24,8 @@ class BookOrder:
         self.now = 0
         # The stamp of each burst under way.
         self.bursts: dict[Link, int] = {}
-        # By market, and by symbol.
-        self._newest: OrderedDict[tuple[str, str], tuple[int, Source]] = OrderedDict()
+        # Each symbol's newest book, filed under the symbol and under each market that it may mean.
+        self._newest: OrderedDict[str, dict[str, tuple[int, Source]]] = OrderedDict()
 
     def begin(self, link: Link, *, is_new: bool) -> None:
         """It is sending, though it may be a while before it hands over a whole message."""
@@ -44,17 +47,24 @@ class BookOrder:
             self.now = 0
             self._newest.clear()
 
-    def overtaken_by(self, symbol: str, stamp: int) -> Source | None:
-        found = filter(None, map(self._newest.get, self._keys(symbol)))
-        return next((source for its_stamp, source in found if its_stamp > stamp), None)
+    def newer_than(self, symbol: str, stamp: int) -> dict[str, Source]:
+        """The symbols that have had a later book, and that may mean the same market."""
+        return {
+            spelling: source
+            for key in self._keys(symbol)
+            for spelling, (its_stamp, source) in self._newest.get(key, {}).items()
+            if its_stamp > stamp
+        }
 
     def note(self, symbol: str, stamp: int, source: Source) -> None:
         for key in self._keys(symbol):
-            self._newest[key] = stamp, source
+            spellings = self._newest.setdefault(key, {})
+            spellings[symbol] = stamp, source
+            if len(spellings) > _SPELLINGS:
+                del spellings[min(spellings, key=lambda each: spellings[each][0])]
             self._newest.move_to_end(key)
         while len(self._newest) * ENTRY_BYTES > BOOK_BACKLOG_BYTES:
             self._newest.popitem(last=False)
 
-    def _keys(self, symbol: str) -> list[tuple[str, str]]:
-        markets = self._spellings.possible_markets(symbol)
-        return [("symbol", symbol), *(("market", market) for market in markets)]
+    def _keys(self, symbol: str) -> list[str]:
+        return [symbol, *self._spellings.possible_markets(symbol)]

@@ -33,8 +33,6 @@ class Read(Struct):
     skipped: int = 0
     replaced: list[tuple[Source, bytes]] | None = None
     is_told: bool = False
-    # It must change no book, and the engine is only asked whether its symbol is sound.
-    is_overtaken: bool = False
 
 
 class Refused(Struct):
@@ -79,16 +77,15 @@ class Pile:
         "_version",
         "after",
         "entries",
-        "round_trips",
         "since_ms",
         "size_bytes",
     )
 
     def __init__(self, spellings: Spellings, since_ms: int) -> None:
         self._spellings, self.since_ms = spellings, since_ms
-        # A book's key is its symbol, and whether it is overtaken.
+        # A book's key is its symbol, and the symbols that may have overtaken it.
         self.entries: OrderedDict[object, Entry] = OrderedDict()
-        self.size_bytes = self.round_trips = 0
+        self.size_bytes = 0
         # To be called once all of it has been told.
         self.after: list[Callable[[], object]] = []
         # Most piles are gone before an order asks, so this is made only then.
@@ -96,7 +93,11 @@ class Pile:
         self._version: int | None = None
 
     def add(self, entry: Entry) -> None:
-        key = (entry.command.symbol, entry.is_overtaken) if type(entry) is Read else object()
+        key: object
+        if type(entry) is Read:
+            key = entry.command.symbol, entry.command.newer_symbols
+        else:
+            key = object()
         self.size_bytes += len(entry.data) + ENTRY_BYTES
         # It goes to the back, behind any refusal and any other spelling of its market.
         if (earlier := self.entries.pop(key, None)) is not None:

@@ -43,6 +43,8 @@ class Publisher:
         self._backlog = _backlogs.setdefault(key, BookBacklog(session))
         self._backlog.order.links.add(session.link)
         session.link.on_data = self._note_data
+        # That answer tells the maker that it may publish these symbols elsewhere, on any node.
+        session.link.holds_close_answer = True
         session.link.take_turns_with(session.partner.book_turn)
         self.has_left = False
         self._is_new = True
@@ -87,8 +89,11 @@ class Publisher:
         with self._maker.book_turn:
             self.note_drained()
 
-    async def wait_until_told(self) -> None:
+    async def wait_until_run(self) -> None:
         await self._backlog.wait_for(lambda: not self._link.unfinished)
+        await self._backlog.teller.wait_for_leader()
+        # A book that the leader has refused is only now being withdrawn.
+        await self._backlog.teller.wait_for_leader()
 
     def refusal_of(self, symbol: str, data: bytes, error: Exception) -> BookRefused:
         """A book that has missed a change is one that its maker never offered."""
@@ -129,7 +134,7 @@ class Publisher:
                 threads = MODEST_BOOKS if len(data) <= _MODEST_BYTES else DEEP_BOOKS
                 read = await maker.long_books.run(threads, partial(self._read, data))
                 # By this, a leader can tell how long the book then takes to reach it.
-                await backlog.wait_for_leader()
+                await backlog.teller.wait_for_leader()
             async with maker.book_turn:
                 self.has_left |= not self._link.open
                 backlog.note_reading(self._queue, came_ms).after.append(

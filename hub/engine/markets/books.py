@@ -9,6 +9,7 @@ from hub.engine.facts.orders import BUY, SELL
 from hub.engine.markets.listings import Listings
 from hub.engine.markets.market import Book
 from hub.engine.orders.matcher import Matcher
+from hub.errors import Refusal
 
 # How far a book reflects its legs is stored this much later, so that books cost few commits.
 _REFLECTION_PAUSE_MS = 1_000
@@ -27,7 +28,9 @@ class Books:
 
     def publish(self, command: PublishBook) -> None:
         context, matcher = self._context, self._matcher
-        if (book := self._book_of(command.maker, command.symbol)) is None:
+        overtaken = self._overtaken(command) if command.newer_symbols else ()
+        book = self._book_of(command.maker, command.symbol)
+        if book is None or book.market.name in overtaken:
             return
         market = book.market
         real = market.real or market
@@ -75,6 +78,21 @@ class Books:
         self._known[maker, symbol] = book
         return book
 
+    def _overtaken(self, command: PublishBook | BookRefused) -> set[str]:
+        """The markets in which a later book has taken effect, or has withdrawn the one before."""
+        maker, names = command.maker, set[str]()
+        for symbol in command.newer_symbols:
+            try:
+                names.add(self._listings.name(symbol, maker))
+            except Refusal:
+                names.update(self._withdrawn_by(BookRefused(maker, symbol)))
+        return names
+
+    def _withdrawn_by(self, command: BookRefused) -> list[str]:
+        """Every reading of its symbol, since its ambiguity may be what was refused."""
+        withdraws = command.withdraws_book(self._policy.partner(command.maker).execution)
+        return self._listings.readings(command.symbol, command.maker) if withdraws else []
+
     def _wake(self, book: Book, before: Amount | None) -> None:
         """Whatever waits in its market. `before` is the mark as it was."""
         matcher, market = self._matcher, book.market
@@ -91,14 +109,12 @@ class Books:
         market.may_have_orders = market.has_orders
 
     def refused(self, command: BookRefused) -> None:
-        maker, symbol = command.maker, command.symbol
-        if command.withdraws_book(self._policy.partner(maker).execution):
-            # Every reading of it, since the symbol's ambiguity may be what was refused.
-            for name in self._listings.readings(symbol, maker):
-                market = self._context.markets.get(name)
-                for each in filter(None, (market, market and market.paper)):
-                    if maker in each.books:
-                        self._withdraw(each.books[maker])
+        maker, overtaken = command.maker, self._overtaken(command)
+        for name in self._withdrawn_by(command):
+            market = None if name in overtaken else self._context.markets.get(name)
+            for each in filter(None, (market, market and market.paper)):
+                if maker in each.books:
+                    self._withdraw(each.books[maker])
 
     def note_lag(self, command: BooksBehind) -> None:
         router = self._context.router

@@ -1,5 +1,7 @@
 """Makers' books, and the merged and executable views of them."""
 
+import pytest
+
 from hub.aggregator.levels import as_asks, as_bids
 from hub.engine.commands import PublishBook
 from hub.engine.rules import Execution
@@ -83,6 +85,32 @@ def test_a_firm_book_is_withdrawn_when_its_spelling_has_become_ambiguous(story):
     story.market("A/BCD")
     story.refuse_book("fay", "ABCD")
     assert story.asks(symbol="AB/CD") == []
+
+
+@pytest.mark.parametrize(
+    ("maker", "symbol", "newer", "price"),
+    [
+        ("fay", SYMBOL, ("ETH/USDT", "btcusdt"), 100),
+        ("fay", SYMBOL, ("ETH/USDT",), 90),
+        ("fay", "BTCU/SDT", ("BTCUSDT",), 90),
+        # A symbol that is refused has withdrawn only a firm maker's books.
+        ("fay", "TBTC/USD", ("tBTCUSD",), 100),
+        ("ann", "TBTC/USD", ("tBTCUSD",), 90),
+    ],
+)
+def test_a_book_is_passed_over_only_for_a_later_one_in_its_market(
+    story, maker, symbol, newer, price
+):
+    story.publish(maker, asks={100: 1}, symbol=symbol)
+    story.publish(maker, asks={90: 1}, symbol=symbol, newer=newer)
+    assert story.asks(symbol=symbol) == [(price, 1)]
+
+
+def test_a_refusal_withdraws_no_later_book(story):
+    story.publish("fay", asks={100: 1})
+    story.publish("fay", asks={5: 1}, symbol="BTCU/SDT")
+    story.refuse_book("fay", "BTCUSDT", newer=("btcu-sdt",))
+    assert (story.asks(), story.asks(symbol="BTCU/SDT")) == ([], [(5, 1)])
 
 
 def test_the_executable_view_leaves_out_what_this_taker_cannot_trade(story):
