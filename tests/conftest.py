@@ -11,7 +11,7 @@ from hypothesis import settings
 from hub.service import garbage_collector
 from hub.store.sqlite import database
 from tests.support.process import HubProcess
-from tests.support.wire import start
+from tests.support.wire import PATIENCE_SECONDS, start
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -67,6 +67,14 @@ def default_logging():
     """A command that is run in this process sets a level, which would hide later tests' logs."""
     yield
     structlog.reset_defaults()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def only_meant_stalls():
+    """Or a busy machine would take makers out of routing, in hubs that run in this process."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("hub.service.stalls.STALL_MS", 1_000 * PATIENCE_SECONDS)
+        yield
 
 
 @pytest.fixture

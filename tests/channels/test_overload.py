@@ -11,6 +11,7 @@ from hub.amounts import ONE
 from hub.channels.shared import book_backlog
 from hub.channels.shared.feeds import Feeds
 from hub.engine.commands import PublishBook
+from hub.limits import STALL_MS
 from hub.net.link import Link
 from hub.net.slices import SlicedTurn
 from hub.service import stalls
@@ -258,6 +259,7 @@ async def test_an_order_does_not_wait_for_ever_after_a_stall(start_hub, monkeypa
     await hub.maker("fay", asks=[[100, 1]])
     tom, service = await hub.taker(), hub.server.service
     monkeypatch.setattr(service._engine.context, "has_caught_up", lambda *_: False)
+    monkeypatch.setattr(stalls, "STALL_MS", STALL_MS)
     stall(hub)
     await tom.place()
     assert (await tom.ended())["status"] == 3

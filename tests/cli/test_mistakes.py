@@ -21,7 +21,7 @@ from hub.store.sqlite.backup import copy_folder
 from tests.support.process import one_line, run_hub
 from tests.support.raw import certify, get, scrape
 from tests.support.rest import Api
-from tests.support.wire import ORDERS, UPDATES, eventually, key, order
+from tests.support.wire import ORDERS, PATIENCE_SECONDS, UPDATES, eventually, key, order
 
 GOOD = '[server]\nport = 7001\ndata_dir = "elsewhere"\n\n[fees]\nmaker = "0"\n'
 
@@ -203,6 +203,6 @@ async def test_a_move_that_waits_for_a_restart_misleads_no_command(hub_process, 
     path.write_text(path.read_text().replace('"old"', '"new"'))
     assert server_of(path).data_dir == tmp_path / "old"
     await asyncio.to_thread(partner.remove, "tom", path=path)
-    async with asyncio.timeout(20):
+    async with asyncio.timeout(PATIENCE_SECONDS):
         while (await Api.of(hub, "tom").send("GET", "/api/account")).status_code != 401:
             await asyncio.sleep(0.05)

@@ -18,8 +18,9 @@ from hub.cluster.gateway_session import GatewaySession
 from hub.engine.commands import BookRefused
 from hub.engine.facts.orders import SELL
 from hub.errors import HubError
-from hub.limits import ENTRY_BYTES, STALL_MS
+from hub.limits import ENTRY_BYTES
 from hub.net import sockets
+from hub.service import stalls
 from hub.service.backend import ViewKey
 from hub.service.clock import monotonic_ms
 from tests.channels.test_book_order import all_handled, book, close, overtake
@@ -349,13 +350,10 @@ async def test_a_silent_gateways_makers_get_no_legs_until_it_is_heard_again(
 ):
     node, service = await gateway(), hub.server.service
     await node.maker("fay", asks=[[100, 1]])
-    take, held = node.wire.far.on_message, []
-    node.wire.far.on_message = held.append
-    monkeypatch.setattr(service, "limits", replace(service.limits, book_lag_ms=1))
-    await eventually(lambda: metric(hub, "hub_maker_behind"))
-    assert await hub.book(executable=True) == ([], [])
-    monkeypatch.undo()
-    node.wire.far.on_message = take
+    with holding(node.wire.far), monkeypatch.context() as patch:
+        patch.setattr(service, "limits", replace(service.limits, book_lag_ms=1))
+        await eventually(lambda: metric(hub, "hub_maker_behind"))
+        assert await hub.book(executable=True) == ([], [])
     await eventually(lambda: metric(hub, "hub_maker_routable"))
 
 
@@ -366,7 +364,7 @@ async def test_a_gateway_that_has_stood_still_forwards_no_order_to_an_old_book(g
     async with sending(node.url, node.listener, "fay", BOOK_SET) as fay:
         fay.link._transport.pause_reading()
         fay.send({"symbol": SYMBOL, "asks": [[200, 1]]})
-        node.backend._stalls._seen_ms -= STALL_MS + 1
+        node.backend._stalls._seen_ms -= stalls.STALL_MS + 1
         await tom.place(price=200)
         assert (await tom.status())["filledQty"] == 0
         fay.link._transport.resume_reading()

@@ -17,7 +17,7 @@ from tests.store.test_format import unpack
 from tests.support.portal import PASSWORD, PDF, Visitor, member
 from tests.support.raw import scrape
 from tests.support.rest import Api
-from tests.support.wire import eventually, start
+from tests.support.wire import PATIENCE_SECONDS, eventually, start
 
 DOCUMENT = PDF.replace(b"obj", b"passport number 123456")
 
@@ -66,7 +66,7 @@ async def second_step(hub, code):
 
 
 async def until_only(hub, key_id):
-    async with asyncio.timeout(20):
+    async with asyncio.timeout(PATIENCE_SECONDS):
         while await hub.server.service.read(sealed.key_ids) != {key_id}:
             await asyncio.sleep(0.01)
 

@@ -4,7 +4,7 @@ import httpx
 import psycopg
 
 from tests.cluster.servers.test_nodes import subscribe
-from tests.support.wire import ORDERS, eventually, order
+from tests.support.wire import ORDERS, PATIENCE_SECONDS, eventually, order
 
 
 async def test_a_leader_whose_commit_hangs_closes_its_books_and_answers(start_cluster, store_url):
@@ -17,7 +17,7 @@ async def test_a_leader_whose_commit_hangs_closes_its_books_and_answers(start_cl
         await orders.send(order(price=90))
         assert "server_error" in await orders.text()
         assert (await reader.closed())[0] == 1001
-        async with httpx.AsyncClient(trust_env=False, timeout=20) as client:
+        async with httpx.AsyncClient(trust_env=False, timeout=PATIENCE_SECONDS) as client:
             for url in (node.web_url, node.url.replace("ws", "http")):
                 assert (await client.get(f"{url}/healthz")).status_code == 503
     await eventually(lambda: len(node.logged("leading")) > 1)

@@ -7,7 +7,7 @@ from websockets.exceptions import InvalidStatus
 from hub.limits import LOGINS, RECENT_REFUSALS
 from hub.web.pages.plotly import PATH
 from tests.support.rest import Api
-from tests.support.wire import BOOK_SET, LEGS, ORDERS, SYMBOL, eventually, key
+from tests.support.wire import BOOK_SET, LEGS, ORDERS, PATIENCE_SECONDS, SYMBOL, eventually, key
 
 LADDER = "/api/ladders/BTC-USDT"
 
@@ -201,7 +201,9 @@ async def test_logging_in(hub):
 
 
 async def test_the_charts_script_is_compressed_and_kept(hub):
-    async with httpx.AsyncClient(base_url=hub.web_url, trust_env=False, timeout=20) as client:
+    async with httpx.AsyncClient(
+        base_url=hub.web_url, trust_env=False, timeout=PATIENCE_SECONDS
+    ) as client:
         plain = await client.get(PATH, headers={"accept-encoding": "identity"})
         async with client.stream("GET", PATH) as answer:
             packed = b"".join([chunk async for chunk in answer.aiter_raw()])
