@@ -12,7 +12,7 @@ async def serve(session: Session) -> None:
             await publisher.wait_for_room()
     finally:
         publisher.leave()
-    await publisher.wait_until_run()
+    await publisher.answer_close()
 
 
 CHANNEL = Channel(

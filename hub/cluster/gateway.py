@@ -10,7 +10,7 @@ from hub.aggregator.levels import Levels
 from hub.cluster import messages
 from hub.cluster.messages import ALIVE_SECONDS, Answered, Run, encode
 from hub.cluster.pipe import Pipe
-from hub.engine.commands import BooksBehind, Command, OpenMarket, PublishBook, Request
+from hub.engine.commands import BookRefused, BooksBehind, Command, OpenMarket, PublishBook, Request
 from hub.engine.facts.orders import Side
 from hub.errors import HubError, Refusal
 from hub.limits import Limits
@@ -70,6 +70,8 @@ class Gateway(Backend):
     async def drain(self) -> None:
         """Take nothing more, and give the leader a moment to answer what has been taken."""
         if self.taking:
+            # Or a last book, still on its way, could undo what its maker publishes elsewhere.
+            self._call(messages.Leaving)
             self._ended, self._trouble = True, "this node has stopped serving"
             if self._pending:
                 await asyncio.wait(self._pending.values(), timeout=_DRAIN_SECONDS)
@@ -87,6 +89,9 @@ class Gateway(Backend):
             self._told[call] = on_refused
         elif on_refused:
             on_refused(self.refusal())
+            return
+        elif type(command) is BookRefused and not self.taking:
+            # All its books are gone, so this could only withdraw another node's.
             return
         message = Run.of(call, command)
         if type(command) is PublishBook:

@@ -86,6 +86,9 @@ class GatewaySession:
                 service.disconnect_maker(maker, connection)
             case messages.Probed(partner):
                 self._probed.discard(partner)
+            case messages.Leaving(call):
+                self._withdraw_books()
+                self._send(Answered(call))
             case messages.Alive():
                 pass
             case messages.Seen(connections, refusals):
@@ -107,7 +110,9 @@ class GatewaySession:
             case commands.PublisherLeft():
                 self._publishers.discard((command.maker, command.connection))
             case commands.PublishBook():
-                self._publishers.add((command.maker, command.connection))
+                # An empty one may follow its connection's end.
+                if command.asks or command.bids:
+                    self._publishers.add((command.maker, command.connection))
                 if (after_ms := message.after_catch_up_ms) is not None:
                     # The nodes share no clock, but both have timed that `CatchUp`.
                     way_ms = monotonic_ms() - self._partners[command.maker] - after_ms
@@ -183,6 +188,10 @@ class GatewaySession:
                 makers = self._behind[self._number] = tuple({name for name, _ in self._publishers})
                 self._service.tell(commands.BooksBehind(makers, self._number, True))
 
+    def _withdraw_books(self) -> None:
+        while self._publishers:
+            self._service.tell(commands.PublisherLeft(*self._publishers.pop()))
+
     def _leave(self) -> None:
         service = self._service
         for task in self._loops:
@@ -195,8 +204,7 @@ class GatewaySession:
             service.arrivals.remove(partner, self)
         for maker, connection in self._makers.items():
             service.disconnect_maker(maker, connection)
-        for maker, connection in self._publishers:
-            service.tell(commands.PublisherLeft(maker, connection))
+        self._withdraw_books()
         for source, makers in self._behind.items():
             service.tell(commands.BooksBehind(makers, source, False))
         for owner, connection in list(self._tethered):

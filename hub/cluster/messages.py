@@ -99,6 +99,12 @@ class Alive(_Message):
     """Sent every `ALIVE_SECONDS` by a gateway that makers have published through."""
 
 
+class Leaving(_Message):
+    """No more books will come. It is answered once those that came have been withdrawn."""
+
+    call: int
+
+
 class Seen(_Message):
     """For the operator's console: who is connected there now, and what was refused lately."""
 
@@ -156,7 +162,9 @@ class Ends(_Message):
     through: int
 
 
-ToLeader: TypeAlias = Run | Watch | Unwatch | CatchUp | Connect | Disconnect | Probed | Alive | Seen
+ToLeader: TypeAlias = (
+    Run | Watch | Unwatch | CatchUp | Connect | Disconnect | Probed | Alive | Leaving | Seen
+)
 ToGateway: TypeAlias = Answered | Viewed | Replaced | Probe | Reports | Legs | Ends
 
 read_hello = msgspec.json.Decoder(Hello).decode

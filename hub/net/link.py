@@ -52,7 +52,7 @@ class Link(asyncio.Protocol):
         self.address = address
         # Why the hub closed the connection, if it did.
         self.farewell: str | None = None
-        # Whether a close that the peer begins is left unanswered until `close` is called.
+        # Whether a close that the peer begins is left unanswered until `answer_close` is called.
         self.holds_close_answer = False
         self.received_bytes = 0
         self.pongs = 0
@@ -75,7 +75,7 @@ class Link(asyncio.Protocol):
         self._handled_bytes = 0
         # For each message that was handed over and `put_off`: what had been handled before it.
         self.unfinished: deque[int] = deque()
-        self._lost = False
+        self._lost = self._is_half_closed = False
         self._request: Request | None = None
         self._fragments = bytearray()
         self._messages: deque[bytes] = deque()
@@ -107,6 +107,10 @@ class Link(asyncio.Protocol):
     def is_within_message(self) -> bool:
         """Once all that can be parsed has been: whether a part of one is left."""
         return bool(self._unread or self._frame_rest_bytes or self._fragments)
+
+    @property
+    def _owes_close_answer(self) -> bool:
+        return self.holds_close_answer and self.protocol.close_rcvd is not None
 
     def arrived_bytes(self) -> int:
         """Those received, and at least as many as wait below this link to be."""
@@ -195,11 +199,17 @@ class Link(asyncio.Protocol):
         """Take no more messages, and tell the peer why."""
         self.farewell = self.farewell or reason
         if self.open:
+            self.holds_close_answer = False
             self.protocol.send_close(code, reason)
-        self.holds_close_answer = False
-        self._flush()
+            self._flush()
         self._wake()
         self.writable.set()
+
+    def answer_close(self) -> None:
+        self.holds_close_answer = False
+        self._flush()
+        if self._is_half_closed:
+            self._transport.close()
 
     async def finish(self) -> None:
         """Let the peer complete the closing handshake, if it will."""
@@ -370,7 +380,7 @@ class Link(asyncio.Protocol):
     def _flush(self) -> None:
         """Follows every call to `protocol` that can change its state."""
         self._is_open = self.protocol.state is State.OPEN
-        if self.holds_close_answer and self.protocol.close_rcvd:
+        if self._owes_close_answer:
             return
         for data in self.protocol.data_to_send():
             if self._transport.is_closing():
@@ -415,6 +425,11 @@ class Link(asyncio.Protocol):
         self._parsable = True
         self._is_flooded = len(data) > _FLOOD_BYTES
         self._go_on()
+
+    def eof_received(self) -> bool:
+        """Returns whether to stay open for writing, which TLS cannot."""
+        self._is_half_closed = self._owes_close_answer and self._transport.can_write_eof()
+        return self._is_half_closed
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._lost = True

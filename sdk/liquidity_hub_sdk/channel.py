@@ -141,10 +141,12 @@ class Channel:
                 await self.answers()
                 await self.answers()
 
-    async def close(self) -> None:
+    async def close(self) -> bool:
+        """False if there was a connection, and the hub did not answer in time."""
         self._closed.set()
-        if self._socket:
-            await self._socket.close()
+        if socket := self._socket:
+            await socket.close()
+        return socket is None or socket.close_code == CloseCode.NORMAL_CLOSURE
 
     def abort(self) -> None:
         """For a channel on which nothing is lost by leaving without a word."""

@@ -231,7 +231,8 @@ class Maker:
 
     async def _stop_trading(self) -> None:
         """Books go first, and legs that have arrived are still handled."""
-        await self._publisher.channel.close()
+        if not await self._publisher.channel.close():
+            log.warning("the hub did not confirm the close, so it may still act on the last books")
         connected = self._legs.connected
         await self._legs.close()
         if connected and self._reading_legs:

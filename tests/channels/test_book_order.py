@@ -14,7 +14,7 @@ from hub.net.sockets import waiting_bytes
 from hub.service.backend import ViewKey
 from tests.support.raw import certify
 from tests.support.sender import frame, sending
-from tests.support.wire import BOOK_SET, SYMBOL, eventually
+from tests.support.wire import BOOK_SET, PATIENCE_SECONDS, SYMBOL, eventually
 
 OTHER = "ETH/USDT"
 BURST = 400
@@ -256,6 +256,7 @@ async def test_an_overtaken_book_is_judged_by_its_own_symbol(hub, lines, burst, 
     await all_handled(lines)
     lines[0].send_bytes(data[1:])
     await all_handled(lines)
+    await eventually(lambda: refused() - before >= envelopes)
     assert refused() - before == envelopes
     if later["symbol"] == "TBTC/USD":
         assert await hub.book(symbol="TBTC/USD") == ([(110, 1)], [])
@@ -279,6 +280,16 @@ async def test_a_mistyped_symbol_does_not_hold_a_market_that_it_resembles_on_old
         await all_handled([old])
         await overtake(old, new, book(120, "TBTC/USD"), book(7, "tBTCUSD"))
         assert await hub.book(symbol="TBTC/USD") == ([(120, 1)], [])
+
+
+async def test_the_envelopes_of_books_that_replaced_each_other_go_out_in_turns(hub, lines):
+    line, sent = lines[0], []
+    line.link.send = sent.append
+    line.send(*[book(100, "tBTCUSD")] * 50)
+    async with asyncio.timeout(PATIENCE_SECONDS):
+        while (before := len(sent)) < 50:
+            await asyncio.sleep(0)
+            assert len(sent) <= before + 1
 
 
 async def test_a_burst_does_not_open_a_market_on_prices_that_a_broken_book_withdrew(hub, lines):

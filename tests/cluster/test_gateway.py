@@ -2,8 +2,9 @@
 
 import asyncio
 import gc
+import socket
 import threading
-from contextlib import AsyncExitStack, contextmanager
+from contextlib import AsyncExitStack, contextmanager, suppress
 from dataclasses import replace
 from decimal import Decimal
 from select import select
@@ -15,7 +16,7 @@ from hub.channels.port.listener import Listener
 from hub.channels.shared.book_pile import Read
 from hub.cluster.gateway import Gateway
 from hub.cluster.gateway_session import GatewaySession
-from hub.engine.commands import BookRefused
+from hub.engine.commands import BookRefused, BooksBehind
 from hub.engine.facts.orders import SELL
 from hub.errors import HubError
 from hub.limits import ENTRY_BYTES
@@ -299,6 +300,78 @@ async def test_a_close_is_answered_only_once_the_leader_has_run_the_last_book(ga
         assert sum(type(each) is BookRefused for each in handed) == (last["symbol"] != SYMBOL)
     await hub.maker("fay", asks=[[110, 1]])
     assert await node.book() == ([(110, 1)], [])
+
+
+async def test_a_close_is_answered_though_the_maker_has_shut_its_side(gateway):
+    node = await gateway()
+    async with sending(node.url, node.listener, "fay", BOOK_SET) as fay:
+        with holding(node.wire.far):
+            await close(fay, book(100))
+            fay.sock.shutdown(socket.SHUT_WR)
+            await eventually(lambda: fay.link._is_half_closed)
+        assert (await asyncio.to_thread(fay.sock.recv, 99))[:1] == b"\x88"
+        await eventually(lambda: not node.listener._tasks)
+
+
+async def test_a_close_is_not_answered_if_the_leader_is_out_of_reach(gateway):
+    node = await gateway()
+    async with sending(node.url, node.listener, "fay", BOOK_SET) as fay:
+        node.wire.lose = lambda packet: True
+        await close(fay, book(100))
+        node.wire.near.close("the other node is silent")
+        await node.listener.close()
+        with suppress(ConnectionResetError):
+            assert await asyncio.to_thread(fay.sock.recv, 99) == b""
+
+
+async def test_nothing_from_a_gateway_that_has_drained_undoes_a_book_on_another_node(
+    gateway, hub, monkeypatch
+):
+    monkeypatch.setattr("hub.cluster.gateway._DRAIN_SECONDS", PATIENCE_SECONDS)
+    node = await gateway()
+    old = await node.maker("fay")
+    with holding(node.wire.far) as held:
+        await old.books.send(book(100))
+        await eventually(lambda: any(b"PublishBook" in each for each in held))
+        draining = asyncio.create_task(node.backend.drain())
+        await eventually(lambda: any(b"Leaving" in each for each in held))
+        assert not draining.done()
+    await draining
+    assert await hub.book() == ([], [])
+    await hub.maker("fay", asks=[[120, 1]])
+    assert "server_error" in str(await old.books.ask(book(101)))
+    await node.wire.near.drained()
+    assert await hub.book() == ([(120, 1)], [])
+
+
+async def test_the_time_that_books_waited_behind_others_on_a_gateway_is_lag_too(
+    gateway, monkeypatch
+):
+    monkeypatch.setattr("hub.channels.shared.book_teller.BOOKS_IN_FLIGHT_BYTES", 1)
+    now_ms, node = 0, await gateway()
+    for module in ("book_backlog", "publisher"):
+        monkeypatch.setattr(f"hub.channels.shared.{module}.monotonic_ms", lambda: now_ms)
+    lag_ms, trips = node.backend.limits.book_lag_ms, asyncio.Semaphore(0)
+    async with sending(node.url, node.listener, "fay", BOOK_SET) as fay:
+        monkeypatch.setattr(node.backend, "catch_up", lambda _: trips.acquire())
+        handed = record_commands(node.backend)
+        for pile in ([book(100)], [book(101)], [book(7, "ETH/USDT"), book(-1, "A/B"), book(120)]):
+            fay.send(*pile)
+            await eventually(lambda: fay.link.received_bytes == fay.link.arrived_bytes())
+            await eventually(lambda: not node.backend.waiting_books or not waiting(node)._reading)
+        now_ms += lag_ms - 1
+        trips.release()
+        await eventually(lambda: len(handed) == 2)
+        now_ms += 2
+        waiting(node)._check_lag()
+        assert type(handed[-1]) is BooksBehind
+        monkeypatch.undo()
+        for _ in range(10):
+            trips.release()
+
+
+def waiting(node):
+    return node.backend.waiting_books["fay"]
 
 
 @pytest.mark.parametrize(

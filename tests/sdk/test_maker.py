@@ -14,7 +14,7 @@ from liquidity_hub_sdk import ClientError, ConnectionFailed, Refused, Side, Stat
 from tests.sdk.partners import Handler, maker, quote, shows, taker
 from tests.sdk.proxy import proxied
 from tests.support.rest import Api
-from tests.support.wire import BOOK_SET, EXECUTIONS, LEGS, SYMBOL, eventually
+from tests.support.wire import BOOK_SET, EXECUTIONS, LEGS, PATIENCE_SECONDS, SYMBOL, eventually
 
 
 async def buy(tom, qty, order_id="1"):
@@ -323,3 +323,13 @@ async def test_an_answer_to_a_partly_filled_leg_is_no_break_however_often_sent(h
     await earlier.executions.send(wire.execution_report(leg, answer(leg)))
     await earlier.executions.quiet()
     assert await Api.of(hub).items("/api/breaks") == []
+
+
+@pytest.mark.parametrize("is_answered", [True, False])
+async def test_it_warns_if_the_hub_does_not_answer_its_close(hub, caplog, monkeypatch, is_answered):
+    monkeypatch.setattr("liquidity_hub_sdk.endpoint._CLOSE_SECONDS", PATIENCE_SECONDS)
+    if not is_answered:
+        monkeypatch.setattr(Link, "answer_close", Link.abort)
+    async with maker(hub) as ann:
+        await quote(hub, ann, (100, 1))
+    assert ("did not confirm the close" in caplog.text) != is_answered

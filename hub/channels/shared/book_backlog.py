@@ -150,7 +150,9 @@ class BookBacklog:
         else:
             return False
         self._is_overdue, self._telling = False, self.waiting
-        self._telling.since_ms = now_ms
+        if not self._service.is_remote:
+            # From now on it is as good as told, since an order takes out what it needs.
+            self._telling.since_ms = now_ms
         self.waiting = Pile(self._spellings, now_ms) if self._reading else None
         return True
 

@@ -5,6 +5,7 @@ those that the leader causes. Later books do not wait for it, or old prices woul
 """
 
 import asyncio
+from collections import deque
 from contextlib import suppress
 from functools import partial
 from heapq import heappop, heappush
@@ -24,24 +25,16 @@ from hub.service.clock import monotonic_ms
 class _Owed(NamedTuple):
     # Among all that was told. No two have the same.
     place: int
-    messages: list[tuple[Source, bytes]]
+    # Those still unanswered, of a book and the books that it replaced.
+    messages: deque[tuple[Source, bytes]]
     error: Exception
-
-    @property
-    def size_bytes(self) -> int:
-        return sum(len(data) + ENTRY_BYTES for _, data in self.messages)
-
-    def send(self) -> None:
-        for source, data in self.messages:
-            source.answer(data, self.error)
 
 
 class BookTeller:
     def __init__(self, session: Session) -> None:
         self._service, self._maker = session.service, session.partner
         self._told = 0
-        # These two stay at zero except on a gateway: books that the leader may not have run yet,
-        # and the messages whose envelopes wait for it.
+        # Books that a leader may not have run yet, and the messages whose envelopes wait.
         self._ahead_bytes = self._owed_bytes = 0
         self._owed: list[_Owed] = []
         self._answering: asyncio.Task[None] | None = None
@@ -52,10 +45,10 @@ class BookTeller:
 
     async def wait_for_room(self) -> None:
         while not self.has_room():
-            await (self._answering or self.wait_for_leader())
+            await self._settle()
 
     async def wait_for_leader(self) -> None:
-        """Until the engine has run all that it has been told."""
+        """Until the engine has run all that it has been told, or is out of reach."""
         self._ahead_bytes = 0
         with suppress(Refusal):
             await self._service.catch_up(self._maker.name)
@@ -88,12 +81,9 @@ class BookTeller:
 
     def answer(self, refused: Refused) -> None:
         """In the maker's turn, after `tell_refusal`."""
-        owed = _Owed(self._told, [(refused.source, refused.data)], refused.error)
+        owed = _Owed(self._told, deque([(refused.source, refused.data)]), refused.error)
         self._told += 1
-        if self._service.is_remote:
-            self._send_later(owed)
-        else:
-            owed.send()
+        self._owe(owed, must_wait=self._service.is_remote)
 
     def _refused_by_engine(
         self, books: list[Read], first: int, index: int, refusal: Refusal
@@ -101,29 +91,40 @@ class BookTeller:
         book = books[index]
         command = book.source.refusal_of(book.command.symbol, book.data, refusal)
         self._service.tell(replace(command, newer_symbols=book.command.newer_symbols))
-        owed = _Owed(first + index, [*(book.replaced or ()), (book.source, book.data)], refusal)
-        if self._owed:
-            self._send_later(owed)
+        messages = deque(book.replaced or ())
+        messages.append((book.source, book.data))
+        # There may be too many to answer in one turn.
+        self._owe(_Owed(first + index, messages, refusal), must_wait=len(messages) > 1)
+
+    def _owe(self, owed: _Owed, *, must_wait: bool) -> None:
+        if must_wait or self._owed:
+            heappush(self._owed, owed)
+            self._owed_bytes += sum(len(data) + ENTRY_BYTES for _, data in owed.messages)
+            self._answering = self._answering or asyncio.create_task(self._answer_all())
         else:
-            owed.send()
+            source, data = owed.messages[0]
+            source.answer(data, owed.error)
 
-    def _send_later(self, owed: _Owed) -> None:
-        heappush(self._owed, owed)
-        self._owed_bytes += owed.size_bytes
-        self._answering = self._answering or asyncio.create_task(self._send_owed())
-
-    async def _send_owed(self) -> None:
+    async def _answer_all(self) -> None:
         try:
             while self._owed:
-                told = self._told
-                await self.wait_for_leader()
-                while self._owed and self._owed[0].place < told:
-                    async with self._maker.book_turn:
-                        owed = heappop(self._owed)
-                        self._owed_bytes -= owed.size_bytes
-                        owed.send()
+                await self._settle()
         finally:
             self._answering = None
+
+    async def _settle(self) -> None:
+        """Send the envelopes for all that has been told so far."""
+        told = self._told
+        await self.wait_for_leader()
+        while self._owed:
+            async with self._maker.book_turn:
+                if not self._owed or (owed := self._owed[0]).place >= told:
+                    return
+                source, data = owed.messages.popleft()
+                self._owed_bytes -= len(data) + ENTRY_BYTES
+                if not owed.messages:
+                    heappop(self._owed)
+                source.answer(data, owed.error)
 
 
 def _emptied(book: PublishBook) -> PublishBook:

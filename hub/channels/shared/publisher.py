@@ -89,11 +89,14 @@ class Publisher:
         with self._maker.book_turn:
             self.note_drained()
 
-    async def wait_until_run(self) -> None:
+    async def answer_close(self) -> None:
+        """Not if the leader is out of reach. This node then ends all its connections."""
         await self._backlog.wait_for(lambda: not self._link.unfinished)
-        await self._backlog.teller.wait_for_leader()
-        # A book that the leader has refused is only now being withdrawn.
-        await self._backlog.teller.wait_for_leader()
+        with suppress(Refusal):
+            await self._session.service.catch_up(self._maker.name)
+            # A book that the leader has refused is only now being withdrawn.
+            await self._session.service.catch_up(self._maker.name)
+            self._link.answer_close()
 
     def refusal_of(self, symbol: str, data: bytes, error: Exception) -> BookRefused:
         """A book that has missed a change is one that its maker never offered."""

@@ -1,5 +1,7 @@
 """Makers' books coming and going."""
 
+from contextlib import suppress
+
 from hub.amounts import Amount
 from hub.engine.commands import BookRefused, BooksBehind, PublishBook
 from hub.engine.context import Context
@@ -14,6 +16,7 @@ from hub.errors import Refusal
 # How far a book reflects its legs is stored this much later, so that books cost few commits.
 _REFLECTION_PAUSE_MS = 1_000
 _KNOWN_SPELLINGS = 200_000
+_REFUSED_SPELLINGS = 10_000
 
 
 class Books:
@@ -25,6 +28,8 @@ class Books:
         # By maker and spelling.
         self._known: dict[tuple[str, str], Book] = {}
         self._known_version = 0
+        # Likewise, those whose last book was refused, though they may mean a market by now.
+        self._refused: set[tuple[str, str]] = set()
 
     def publish(self, command: PublishBook) -> None:
         context, matcher = self._context, self._matcher
@@ -69,8 +74,13 @@ class Books:
             self._known, self._known_version = {}, version
         if book := self._known.get((maker, symbol)):
             return book
+        if len(self._refused) > _REFUSED_SPELLINGS:
+            self._refused.clear()
+        # Until it has proved sound.
+        self._refused.add((maker, symbol))
         name = self._listings.name(symbol, maker)
         self._listings.open(name, maker)
+        self._refused.remove((maker, symbol))
         if not policy.may_publish(maker):
             return None
         market = context.market(name)
@@ -82,10 +92,11 @@ class Books:
         """The markets in which a later book has taken effect, or has withdrawn the one before."""
         maker, names = command.maker, set[str]()
         for symbol in command.newer_symbols:
-            try:
-                names.add(self._listings.name(symbol, maker))
-            except Refusal:
-                names.update(self._withdrawn_by(BookRefused(maker, symbol)))
+            name = None
+            if (maker, symbol) not in self._refused:
+                with suppress(Refusal):
+                    name = self._listings.name(symbol, maker)
+            names.update([name] if name else self._withdrawn_by(BookRefused(maker, symbol)))
         return names
 
     def _withdrawn_by(self, command: BookRefused) -> list[str]:

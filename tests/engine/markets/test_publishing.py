@@ -5,6 +5,7 @@ import pytest
 from hub.aggregator.levels import as_asks, as_bids
 from hub.engine.commands import PublishBook
 from hub.engine.rules import Execution
+from hub.errors import Refusal
 from tests.support.story import SYMBOL, Story
 
 
@@ -104,6 +105,17 @@ def test_a_book_is_passed_over_only_for_a_later_one_in_its_market(
     story.publish(maker, asks={100: 1}, symbol=symbol)
     story.publish(maker, asks={90: 1}, symbol=symbol, newer=newer)
     assert story.asks(symbol=symbol) == [(price, 1)]
+
+
+def test_a_later_book_that_was_refused_replaces_none_though_its_symbol_has_become_clear(story):
+    with pytest.raises(Refusal, match="ambiguous"):
+        story.publish("ann", asks={7: 1}, symbol="ETHWBTC")
+    for price in (100, 120):
+        story.publish("ann", asks={price: 1}, symbol="ETH/WBTC", newer=("ETHWBTC",))
+    assert story.asks(symbol="ETH/WBTC") == [(120, 1)]
+    story.publish("ann", asks={130: 1}, symbol="ETHWBTC")
+    story.publish("ann", asks={125: 1}, symbol="ETH/WBTC", newer=("ETHWBTC",))
+    assert story.asks(symbol="ETH/WBTC") == [(130, 1)]
 
 
 def test_a_refusal_withdraws_no_later_book(story):
