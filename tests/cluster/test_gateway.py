@@ -351,27 +351,22 @@ async def test_the_time_that_books_waited_behind_others_on_a_gateway_is_lag_too(
     now_ms, node = 0, await gateway()
     for module in ("book_backlog", "publisher"):
         monkeypatch.setattr(f"hub.channels.shared.{module}.monotonic_ms", lambda: now_ms)
-    lag_ms, trips = node.backend.limits.book_lag_ms, asyncio.Semaphore(0)
     async with sending(node.url, node.listener, "fay", BOOK_SET) as fay:
-        monkeypatch.setattr(node.backend, "catch_up", lambda _: trips.acquire())
         handed = record_commands(node.backend)
-        for pile in ([book(100)], [book(101)], [book(7, "ETH/USDT"), book(-1, "A/B"), book(120)]):
-            fay.send(*pile)
-            await eventually(lambda: fay.link.received_bytes == fay.link.arrived_bytes())
-            await eventually(lambda: not node.backend.waiting_books or not waiting(node)._reading)
-        now_ms += lag_ms - 1
-        trips.release()
-        await eventually(lambda: len(handed) == 2)
-        now_ms += 2
-        waiting(node)._check_lag()
-        assert type(handed[-1]) is BooksBehind
-        monkeypatch.undo()
-        for _ in range(10):
-            trips.release()
-
-
-def waiting(node):
-    return node.backend.waiting_books["fay"]
+        with holding(node.wire.near) as answers:
+            # Each of these piles needs a round trip before the next book can go.
+            for pile in ([book(100)], [book(101)], [book(7, "ETH/USDT"), book(120)]):
+                fay.send(*pile)
+                await eventually(lambda: fay.link.received_bytes == fay.link.arrived_bytes())
+                await eventually(lambda: not fay.link._parsable and not fay.link._messages)
+            now_ms += node.backend.limits.book_lag_ms - 1
+            await eventually(lambda: any(b"Answered" in each for each in answers))
+            while answers:
+                node.backend._take(answers.pop(0))
+            await eventually(lambda: len(handed) == 2)
+            now_ms += 2
+            node.backend.waiting_books["fay"]._check_lag()
+            assert type(handed[-1]) is BooksBehind
 
 
 @pytest.mark.parametrize(
