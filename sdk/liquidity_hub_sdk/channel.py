@@ -142,11 +142,11 @@ class Channel:
                 await self.answers()
 
     async def close(self) -> bool:
-        """False if there was a connection, and the hub did not answer in time."""
+        """Returns whether the hub answered in time."""
         self._closed.set()
         if socket := self._socket:
             await socket.close()
-        return socket is None or socket.close_code == CloseCode.NORMAL_CLOSURE
+        return socket is not None and socket.close_code == CloseCode.NORMAL_CLOSURE
 
     def abort(self) -> None:
         """For a channel on which nothing is lost by leaving without a word."""

@@ -344,6 +344,22 @@ async def test_nothing_from_a_gateway_that_has_drained_undoes_a_book_on_another_
     assert await hub.book() == ([(120, 1)], [])
 
 
+async def take_in(line, *books):
+    """Returns once they have been read, though they may not have been told."""
+    line.send(*books)
+    link = line.link
+    await eventually(lambda: link.received_bytes == link.arrived_bytes())
+    await eventually(lambda: not link._parsable and not link._messages)
+
+
+async def answer_one_trip(node, answers, handed):
+    before = len(handed)
+    await eventually(lambda: any(b"Answered" in each for each in answers))
+    while answers:
+        node.backend._take(answers.pop(0))
+    await eventually(lambda: len(handed) > before)
+
+
 async def test_the_time_that_books_waited_behind_others_on_a_gateway_is_lag_too(
     gateway, monkeypatch
 ):
@@ -356,17 +372,35 @@ async def test_the_time_that_books_waited_behind_others_on_a_gateway_is_lag_too(
         with holding(node.wire.near) as answers:
             # Each of these piles needs a round trip before the next book can go.
             for pile in ([book(100)], [book(101)], [book(7, "ETH/USDT"), book(120)]):
-                fay.send(*pile)
-                await eventually(lambda: fay.link.received_bytes == fay.link.arrived_bytes())
-                await eventually(lambda: not fay.link._parsable and not fay.link._messages)
+                await take_in(fay, *pile)
             now_ms += node.backend.limits.book_lag_ms - 1
-            await eventually(lambda: any(b"Answered" in each for each in answers))
-            while answers:
-                node.backend._take(answers.pop(0))
-            await eventually(lambda: len(handed) == 2)
+            await answer_one_trip(node, answers, handed)
             now_ms += 2
             node.backend.waiting_books["fay"]._check_lag()
             assert type(handed[-1]) is BooksBehind
+
+
+@pytest.mark.parametrize(("trip_part", "returns"), [(0.4, True), (0.6, False)])
+async def test_a_busy_maker_returns_once_a_gateway_passes_its_books_on_in_time(
+    gateway, monkeypatch, trip_part, returns
+):
+    """Each pile waits a round trip for the one before it, and another for room."""
+    monkeypatch.setattr("hub.channels.shared.book_teller.BOOKS_IN_FLIGHT_BYTES", 1)
+    now_ms, node = 0, await gateway()
+    for module in ("book_backlog", "publisher"):
+        monkeypatch.setattr(f"hub.channels.shared.{module}.monotonic_ms", lambda: now_ms)
+    async with sending(node.url, node.listener, "fay", BOOK_SET) as fay:
+        handed = record_commands(node.backend)
+        with holding(node.wire.near) as answers:
+            for price in (100, 101):
+                await take_in(fay, book(price))
+            node.backend.waiting_books["fay"]._fall_behind()
+            for price, part in ((102, 0.6), (103, trip_part), (104, trip_part)):
+                await take_in(fay, book(price))
+                now_ms += int(part * node.backend.limits.book_lag_ms)
+                await answer_one_trip(node, answers, handed)
+            lags = [each.is_behind for each in handed if type(each) is BooksBehind]
+            assert lags[-1] is not returns
 
 
 @pytest.mark.parametrize(

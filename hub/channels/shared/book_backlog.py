@@ -44,7 +44,7 @@ class BookBacklog:
         self.order = BookOrder(self._spellings)
         # Whatever has more to be read, with when it began to, oldest first.
         self._reading: dict[object, int] = {}
-        self._caught_up_ms = 0
+        self._caught_up_ms = self._released_ms = 0
         # New books join the one pile, while the other is told.
         self.waiting: Pile | None = None
         self._telling: Pile | None = None
@@ -149,7 +149,7 @@ class BookBacklog:
             self._was_overdue = True
         else:
             return False
-        self._is_overdue, self._telling = False, self.waiting
+        self._is_overdue, self._telling, self._released_ms = False, self.waiting, now_ms
         if not self._service.is_remote:
             # From now on it is as good as told, since an order takes out what it needs.
             self._telling.since_ms = now_ms
@@ -195,7 +195,10 @@ class BookBacklog:
         if self.waiting is None:
             self._service.waiting_books.pop(self._maker.name, None)
         if self._is_behind and not self._was_overdue:
-            was_quick = 2 * (monotonic_ms() - told.since_ms) < self._service.limits.book_lag_ms
+            now_ms, lag_ms = monotonic_ms(), self._service.limits.book_lag_ms
+            was_quick = (
+                2 * (now_ms - self._released_ms) < lag_ms and now_ms - told.since_ms < lag_ms
+            )
             if was_quick or self.waiting is None:
                 self._is_behind = self._is_overdue = False
                 self._service.tell(BooksBehind((self._maker.name,), self._number, False))

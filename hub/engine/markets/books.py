@@ -34,7 +34,7 @@ class Books:
     def publish(self, command: PublishBook) -> None:
         context, matcher = self._context, self._matcher
         overtaken = self._overtaken(command) if command.newer_symbols else ()
-        book = self._book_of(command.maker, command.symbol)
+        book = self._book_of(command)
         if book is None or book.market.name in overtaken:
             return
         market = book.market
@@ -66,26 +66,30 @@ class Books:
         if market.may_have_orders or real.paper:
             self._wake(book, before)
 
-    def _book_of(self, maker: str, symbol: str) -> Book | None:
+    def _book_of(self, command: PublishBook) -> Book | None:
         """None if the maker may not publish."""
-        context, policy = self._context, self._policy
+        context, policy, maker = self._context, self._policy, command.maker
+        key = maker, command.symbol
         version = self._listings.version
         if version != self._known_version or len(self._known) > _KNOWN_SPELLINGS:
             self._known, self._known_version = {}, version
-        if book := self._known.get((maker, symbol)):
+        if book := self._known.get(key):
             return book
         if len(self._refused) > _REFUSED_SPELLINGS:
             self._refused.clear()
-        # Until it has proved sound.
-        self._refused.add((maker, symbol))
-        name = self._listings.name(symbol, maker)
+        if is_last := command.symbol not in command.newer_symbols:
+            # Until it has proved sound.
+            self._refused.add(key)
+        name = self._listings.name(command.symbol, maker)
         self._listings.open(name, maker)
-        self._refused.remove((maker, symbol))
+        if is_last:
+            self._refused.remove(key)
         if not policy.may_publish(maker):
             return None
         market = context.market(name)
         book = context.book(market if policy.quotes_for_real(maker) else market.twin(), maker)
-        self._known[maker, symbol] = book
+        if key not in self._refused:
+            self._known[key] = book
         return book
 
     def _overtaken(self, command: PublishBook | BookRefused) -> set[str]:

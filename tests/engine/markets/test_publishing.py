@@ -110,9 +110,9 @@ def test_a_book_is_passed_over_only_for_a_later_one_in_its_market(
 def test_a_later_book_that_was_refused_replaces_none_though_its_symbol_has_become_clear(story):
     with pytest.raises(Refusal, match="ambiguous"):
         story.publish("ann", asks={7: 1}, symbol="ETHWBTC")
-    for price in (100, 120):
-        story.publish("ann", asks={price: 1}, symbol="ETH/WBTC", newer=("ETHWBTC",))
-    assert story.asks(symbol="ETH/WBTC") == [(120, 1)]
+    for price, symbol in enumerate(("ETH/WBTC", "ETH/WBTC", "ETHWBTC", "ETHWBTC", "ETH/WBTC"), 100):
+        story.publish("ann", asks={price: 1}, symbol=symbol, newer=("ETHWBTC",))
+        assert story.asks(symbol="ETH/WBTC") == [(price, 1)]
     story.publish("ann", asks={130: 1}, symbol="ETHWBTC")
     story.publish("ann", asks={125: 1}, symbol="ETH/WBTC", newer=("ETHWBTC",))
     assert story.asks(symbol="ETH/WBTC") == [(130, 1)]
