@@ -56,12 +56,16 @@ async def test_ten_timely_reports_that_waited_out_a_pause_are_ten_fills(hub_proc
 
 async def test_a_book_renewed_in_a_pause_never_lapses_and_a_silent_makers_does(hub_process):
     hub = await hub_process.configure(trading={"book_ttl_ms": 2_000}).start()
-    ann, bob, reader = await hub.maker("ann"), await hub.maker("bob"), await subscribe(hub)
-    await bob.publish(asks=[[101, 1]])
-    await ann.publish(asks=[[100, 1]])
-    await reader.until(lambda update: len(update["book"]["asks"]) == 2)
-    async with paused(hub, 2_200):
-        await ann.books.send({"symbol": SYMBOL, "asks": [[100, 1]]})
+    ann, bob, is_in_time = await hub.maker("ann"), await hub.maker("bob"), False
+    # On a busy machine, the books may lapse before the pause has begun.
+    while not is_in_time:
+        began_ms = monotonic_ms()
+        await bob.publish(asks=[[101, 1]])
+        await ann.publish(asks=[[100, 1]])
+        reader = await subscribe(hub)
+        async with paused(hub, 2_200):
+            is_in_time = monotonic_ms() - began_ms < 1_900
+            await ann.books.send({"symbol": SYMBOL, "asks": [[100, 1]]})
     assert levels((await reader.receive())["book"]["asks"]) == [(100, 1)]
 
 

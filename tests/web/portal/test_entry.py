@@ -86,8 +86,12 @@ async def test_a_known_address_and_a_new_one_are_answered_alike(hub, box):
         ]
 
     assert await answers("known") == await answers("fresh")
-    first = await box.next()
-    assert (first["To"], "token" in first.get_content()) == ("known@example.com", False)
+    # Mails come in no set order. The known address gets a reset link, but none to activate.
+    texts = []
+    while len(texts) < 2:
+        if (mail := await box.next())["To"] == "known@example.com":
+            texts.append(mail.get_content())
+    assert sorted("token" in text for text in texts) == [False, True]
 
 
 async def test_two_sign_ups_for_one_username_or_address_make_one_user(hub, box):
