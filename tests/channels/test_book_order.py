@@ -56,6 +56,10 @@ async def all_handled(lines):
     await eventually(lambda: all(each.handled_bytes == each.arrived_bytes() for each in links))
 
 
+def asks_in_the_engine(hub):
+    return hub.server.service.levels(ViewKey(SYMBOL, 0, None), SELL).items()
+
+
 async def asks_in_the_end(hub, lines):
     await all_handled(lines)
     return (await hub.book())[0]
@@ -163,8 +167,7 @@ async def test_under_tls_a_third_connection_that_closes_changes_nothing(
         await close(third, book(7, OTHER))
         old.link._transport.resume_reading()
         await all_handled([old, new])
-        asks = hub.server.service.levels(ViewKey(SYMBOL, 0, None), SELL)
-        assert asks.items() == [(110 * ONE, ONE)]
+        assert asks_in_the_engine(hub) == [(110 * ONE, ONE)]
 
 
 async def test_a_busy_connection_takes_over_from_an_older_one_that_was_closed(hub, lines):
@@ -231,8 +234,7 @@ async def test_a_burst_does_not_keep_another_connections_book_from_an_order(hub,
     await begin(lines[1], book(110))
     # As a new order does.
     hub.server.service.waiting_books["fay"].tell_now(SYMBOL)
-    asks = hub.server.service.levels(ViewKey(SYMBOL, 0, None), SELL)
-    assert asks.items() == [(110 * ONE, ONE)]
+    assert asks_in_the_engine(hub) == [(110 * ONE, ONE)]
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 from contextlib import asynccontextmanager
 from dataclasses import replace
 from itertools import count, product
+from types import SimpleNamespace
 
 import pytest
 
@@ -33,6 +34,14 @@ def metric(hub, name, maker="fay"):
 
 def sender(hub, partner="fay", channel=BOOK_SET):
     return sending(hub.url, hub.server.listener, partner, channel)
+
+
+def stop_the_backlogs_clock(monkeypatch):
+    """It then moves only when the test adds to its `now_ms`."""
+    clock = SimpleNamespace(now_ms=0)
+    for module in ("book_backlog", "publisher"):
+        monkeypatch.setattr(f"hub.channels.shared.{module}.monotonic_ms", lambda: clock.now_ms)
+    return clock
 
 
 @asynccontextmanager
@@ -130,19 +139,17 @@ async def test_the_time_that_a_connection_waits_for_its_turn_is_lag_too(start_hu
 
 async def test_books_are_told_though_busy_connections_are_never_all_quiet(hub, monkeypatch):
     """A large read keeps its connection busy for a moment, and these moments overlap."""
-    now_ms = 0
-    for module in ("book_backlog", "publisher"):
-        monkeypatch.setattr(f"hub.channels.shared.{module}.monotonic_ms", lambda: now_ms)
+    clock = stop_the_backlogs_clock(monkeypatch)
     monkeypatch.setattr("hub.net.link._FLOOD_BYTES", 1_000)
     monkeypatch.setattr("hub.net.link._SILENCE_SECONDS", 60)
     await hub.maker("fay")
     async with sender(hub) as first, sender(hub) as second:
         first.send(book(110))
         await eventually(lambda: first.link.unfinished)
-        now_ms += 15
+        clock.now_ms += 15
         second.send(book(7, OTHER))
         await eventually(lambda: second.link.unfinished)
-        now_ms += 15
+        clock.now_ms += 15
         first.link._end_flood(first.link.received_bytes)
         await eventually(lambda: not first.link.unfinished)
         assert await hub.book(executable=True) == ([(110, 1)], [])

@@ -4,7 +4,7 @@ import asyncio
 import gc
 import socket
 import threading
-from contextlib import AsyncExitStack, contextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
 from dataclasses import replace
 from decimal import Decimal
 from select import select
@@ -17,15 +17,13 @@ from hub.channels.shared.book_pile import Read
 from hub.cluster.gateway import Gateway
 from hub.cluster.gateway_session import GatewaySession
 from hub.engine.commands import BookRefused, BooksBehind
-from hub.engine.facts.orders import SELL
 from hub.errors import HubError
 from hub.limits import ENTRY_BYTES
 from hub.net import sockets
 from hub.service import stalls
-from hub.service.backend import ViewKey
 from hub.service.clock import monotonic_ms
-from tests.channels.test_book_order import all_handled, book, close, overtake
-from tests.channels.test_overload import metric, never_catching_up
+from tests.channels.test_book_order import all_handled, asks_in_the_engine, book, close, overtake
+from tests.channels.test_overload import metric, never_catching_up, stop_the_backlogs_clock
 from tests.cluster.test_pipe import Wire
 from tests.support.sender import frame, record_commands, sending
 from tests.support.wire import (
@@ -251,14 +249,10 @@ async def test_a_sound_book_does_not_wait_for_the_envelopes_of_broken_ones(gatew
     with holding(node.wire.near):
         for message in (*faults, book(110)):
             await fay.books.send(message)
-        await eventually(lambda: best_asks(hub) == [(110 * ONE, ONE)])
+        await eventually(lambda: asks_in_the_engine(hub) == [(110 * ONE, ONE)])
     envelopes = [await fay.books.text() for _ in faults]
     assert sum("no book" in each for each in envelopes) == 10
     await fay.books.quiet()
-
-
-def best_asks(hub):
-    return hub.server.service.levels(ViewKey(SYMBOL, 0, None), SELL).items()
 
 
 async def test_envelopes_keep_their_order_whichever_node_refuses(gateway):
@@ -352,32 +346,36 @@ async def take_in(line, *books):
     await eventually(lambda: not link._parsable and not link._messages)
 
 
-async def answer_one_trip(node, answers, handed):
-    before = len(handed)
-    await eventually(lambda: any(b"Answered" in each for each in answers))
-    while answers:
-        node.backend._take(answers.pop(0))
-    await eventually(lambda: len(handed) > before)
+@asynccontextmanager
+async def trip_by_trip(node, monkeypatch):
+    """Fay's books each need a round trip, and the leader is heard only in `answer_one_trip`."""
+
+    async def answer_one_trip():
+        before = len(handed)
+        await eventually(lambda: any(b"Answered" in each for each in answers))
+        while answers:
+            node.backend._take(answers.pop(0))
+        await eventually(lambda: len(handed) > before)
+
+    monkeypatch.setattr("hub.channels.shared.book_teller.BOOKS_IN_FLIGHT_BYTES", 1)
+    async with sending(node.url, node.listener, "fay", BOOK_SET) as fay:
+        handed = record_commands(node.backend)
+        with holding(node.wire.near) as answers:
+            yield fay, handed, answer_one_trip
 
 
 async def test_the_time_that_books_waited_behind_others_on_a_gateway_is_lag_too(
     gateway, monkeypatch
 ):
-    monkeypatch.setattr("hub.channels.shared.book_teller.BOOKS_IN_FLIGHT_BYTES", 1)
-    now_ms, node = 0, await gateway()
-    for module in ("book_backlog", "publisher"):
-        monkeypatch.setattr(f"hub.channels.shared.{module}.monotonic_ms", lambda: now_ms)
-    async with sending(node.url, node.listener, "fay", BOOK_SET) as fay:
-        handed = record_commands(node.backend)
-        with holding(node.wire.near) as answers:
-            # Each of these piles needs a round trip before the next book can go.
-            for pile in ([book(100)], [book(101)], [book(7, "ETH/USDT"), book(120)]):
-                await take_in(fay, *pile)
-            now_ms += node.backend.limits.book_lag_ms - 1
-            await answer_one_trip(node, answers, handed)
-            now_ms += 2
-            node.backend.waiting_books["fay"]._check_lag()
-            assert type(handed[-1]) is BooksBehind
+    node, clock = await gateway(), stop_the_backlogs_clock(monkeypatch)
+    async with trip_by_trip(node, monkeypatch) as (fay, handed, answer_one_trip):
+        for pile in ([book(100)], [book(101)], [book(7, "ETH/USDT"), book(120)]):
+            await take_in(fay, *pile)
+        clock.now_ms += node.backend.limits.book_lag_ms - 1
+        await answer_one_trip()
+        clock.now_ms += 2
+        node.backend.waiting_books["fay"]._check_lag()
+        assert type(handed[-1]) is BooksBehind
 
 
 @pytest.mark.parametrize(("trip_part", "returns"), [(0.4, True), (0.6, False)])
@@ -385,22 +383,17 @@ async def test_a_busy_maker_returns_once_a_gateway_passes_its_books_on_in_time(
     gateway, monkeypatch, trip_part, returns
 ):
     """Each pile waits a round trip for the one before it, and another for room."""
-    monkeypatch.setattr("hub.channels.shared.book_teller.BOOKS_IN_FLIGHT_BYTES", 1)
-    now_ms, node = 0, await gateway()
-    for module in ("book_backlog", "publisher"):
-        monkeypatch.setattr(f"hub.channels.shared.{module}.monotonic_ms", lambda: now_ms)
-    async with sending(node.url, node.listener, "fay", BOOK_SET) as fay:
-        handed = record_commands(node.backend)
-        with holding(node.wire.near) as answers:
-            for price in (100, 101):
-                await take_in(fay, book(price))
-            node.backend.waiting_books["fay"]._fall_behind()
-            for price, part in ((102, 0.6), (103, trip_part), (104, trip_part)):
-                await take_in(fay, book(price))
-                now_ms += int(part * node.backend.limits.book_lag_ms)
-                await answer_one_trip(node, answers, handed)
-            lags = [each.is_behind for each in handed if type(each) is BooksBehind]
-            assert lags[-1] is not returns
+    node, clock = await gateway(), stop_the_backlogs_clock(monkeypatch)
+    async with trip_by_trip(node, monkeypatch) as (fay, handed, answer_one_trip):
+        for price in (100, 101):
+            await take_in(fay, book(price))
+        node.backend.waiting_books["fay"]._fall_behind()
+        for price, part in ((102, 0.6), (103, trip_part), (104, trip_part)):
+            await take_in(fay, book(price))
+            clock.now_ms += int(part * node.backend.limits.book_lag_ms)
+            await answer_one_trip()
+        lags = [each.is_behind for each in handed if type(each) is BooksBehind]
+        assert lags[-1] is not returns
 
 
 @pytest.mark.parametrize(

@@ -174,8 +174,7 @@ class BookBacklog:
             else:
                 _, refused = entries.popitem(last=False)
                 assert isinstance(refused, Refused)
-                teller.tell_refusal(refused)
-                teller.answer(refused)
+                teller.tell_and_answer(refused)
             if entries and self._turn.has_run_out():
                 self._turn.put_off(self._go_on)
                 return

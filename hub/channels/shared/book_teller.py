@@ -79,8 +79,9 @@ class BookTeller:
             refused.is_told = True
             self._service.tell(refused.command)
 
-    def answer(self, refused: Refused) -> None:
-        """In the maker's turn, after `tell_refusal`."""
+    def tell_and_answer(self, refused: Refused) -> None:
+        """In the maker's turn."""
+        self.tell_refusal(refused)
         owed = _Owed(self._told, deque([(refused.source, refused.data)]), refused.error)
         self._told += 1
         self._owe(owed, must_wait=self._service.is_remote)
