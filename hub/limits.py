@@ -111,6 +111,21 @@ STALLED_STORE_SECONDS = 5
 # For one account: orders that wait for funds, and withdrawals that wait for the operator.
 UNFUNDED_ORDERS = 100
 PENDING_WITHDRAWALS = 100
+# Settlement runs with payments that are unpaid. Past this, no new one is made.
+OPEN_RUNS = 100
+# Parts of one payment. Past this, only the whole can be confirmed.
+CONFIRMATIONS_PER_PAYMENT = 100
+# For an order's benchmark: the levels of one source that are looked at, and the points kept.
+BENCHMARK_LEVELS = 500
+BENCHMARK_POINTS = 16
+# A maker's latest legs, by which routing can prefer it.
+GRADED_LEGS = 100
+# The longest range of a report or a statement, and the tallies that are read at a time.
+REPORT_DAYS = 366
+TALLY_PAGE = 128
+# Executable books allow for a change of credit elsewhere within this time.
+CREDIT_REFRESH_SECONDS = 0.25
+
 # Work that trades nothing, in units of about a microsecond, before others get a turn. What is left
 # of it goes on after REST_FACTOR times as long.
 EFFORT_PER_STEP = 10_000

@@ -53,7 +53,7 @@ class Ladder:
         self._resting: dict[Amount, Level] = {}
         self._resting_prices: SortedList[Amount] = SortedList()
         # The best of those, by depth and by whose are left out, until any of them changes.
-        self._resting_tops: dict[tuple[int, str | None], Levels] = {}
+        self._resting_tops: dict[tuple[int, frozenset[str]], Levels] = {}
 
     def __iter__(self) -> Iterator[tuple[Amount, Level]]:
         return self.levels(None)
@@ -128,24 +128,32 @@ class Ladder:
             prices.append(next(self._resting_prices.irange(maximum=limit, reverse=True), None))
         return (min if self.descending else max)(filter(None, prices), default=None)
 
-    def top(self, depth: int, makers: Collection[str] = (), owner: str | None = None) -> Levels:
+    def resting_at(self, price: Amount, but: Collection[str]) -> Amount:
+        """What rests there, less those owners' orders."""
+        if (level := self._resting.get(price)) is None:
+            return 0
+        return level.total - sum(level.resting.get(owner, 0) for owner in but)
+
+    def top(
+        self, depth: int, makers: Collection[str] = (), owners: frozenset[str] = frozenset()
+    ) -> Levels:
         """The best `depth` levels (0 for all) that hold anything.
 
-        Those makers' quotes and that owner's resting orders are left out.
+        Those makers' quotes and those owners' resting orders are left out.
         """
         parts = self._on_offer(depth, makers)
         if self._resting:
-            if (resting := self._resting_tops.get((depth, owner))) is None:
-                resting = Levels(self._resting_top(depth, owner), descending=self.descending)
-                self._resting_tops[depth, owner] = resting
+            if (resting := self._resting_tops.get((depth, owners))) is None:
+                resting = Levels(self._resting_top(depth, owners), descending=self.descending)
+                self._resting_tops[depth, owners] = resting
             parts.append(resting)
         return added_up(parts, depth, descending=self.descending)
 
     def copy(
-        self, depth: int, makers: Collection[str] = (), owner: str | None = None
+        self, depth: int, makers: Collection[str] = (), owners: Collection[str] = ()
     ) -> Callable[[], Levels]:
         """`top` as it is now, with most of the work left for a call on any thread."""
-        parts, resting = self._on_offer(depth, makers), self._resting_top(depth, owner)
+        parts, resting = self._on_offer(depth, makers), self._resting_top(depth, owners)
         descending = self.descending
         return lambda: added_up(
             [*parts, Levels(resting, descending=descending)], depth, descending=descending
@@ -161,11 +169,10 @@ class Ladder:
             ]
         return parts
 
-    def _resting_top(self, depth: int, owner: str | None) -> dict[Amount, Amount]:
+    def _resting_top(self, depth: int, but: Collection[str]) -> dict[Amount, Amount]:
         best = {}
         for price in self._resting_between(None, None):
-            level = self._resting[price]
-            if qty := level.without(owner) if owner else level.total:
+            if qty := self.resting_at(price, but) if but else self._resting[price].total:
                 best[price] = qty
                 if len(best) == depth:
                     break

@@ -5,13 +5,13 @@ from dataclasses import asdict
 from pydantic import BaseModel
 
 from hub.amounts import format_amount
-from hub.config.tables import Config, FeeTier, Market
+from hub.config.tables import Config, FeeTier, Market, NetDebtLimit
 from hub.limits import Limits
 
-_BY_ASSET = ("credit", "volume", "second_approval")
+_BY_ASSET = ("credit", "volume", "second_approval", "units")
 SHOWN_DIGEST_CHARS = 8
 _AUDITED_IN_PORTAL = {"enabled", "require_kyc", "proxies", "url", "deposit_instructions"}
-_AMOUNT_KEYS = {*Market.model_fields, *FeeTier.model_fields, *_BY_ASSET}
+_AMOUNT_KEYS = {*Market.model_fields, *FeeTier.model_fields, *NetDebtLimit.model_fields, *_BY_ASSET}
 
 
 def summary(config: Config) -> dict[str, str]:
@@ -39,4 +39,6 @@ def _describe(value: object, key: str = "") -> str:
         return f"[{', '.join(sorted(_describe(each, key) for each in value))}]"
     if key == "key_sha256":
         return str(value)[:SHOWN_DIGEST_CHARS]
+    if key == "at" and type(value) is int:
+        return "{:02}:{:02}".format(*divmod(value // 60_000, 60))
     return format_amount(value) if type(value) is int and key in _AMOUNT_KEYS else str(value)

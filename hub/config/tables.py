@@ -27,9 +27,11 @@ from hub.config.values import (
     Count,
     Digests,
     Duration,
+    Fraction,
     Line,
     Link,
     Mailbox,
+    Money,
     Networks,
     Origin,
     Place,
@@ -38,15 +40,28 @@ from hub.config.values import (
     Role,
     Size,
     Thresholds,
+    TimesOfDay,
+    Units,
     Whole,
     cause,
     listed,
     word,
 )
 from hub.engine.facts.orders import Fees
+from hub.engine.facts.settlement import Mode
 from hub.engine.markets.asset_names import asset_name
 from hub.engine.markets.symbols import resolve
-from hub.engine.rules import Execution, MarketRules, MarkSource, PartnerRules, Rules, Tier
+from hub.engine.rules import (
+    DEFAULT_WARNING,
+    Execution,
+    MarketRules,
+    MarkSource,
+    NetLimit,
+    PartnerRules,
+    Rules,
+    SettlementRules,
+    Tier,
+)
 from hub.errors import Refusal, quoted
 from hub.limits import Limits
 
@@ -131,6 +146,17 @@ class Trading(_Table):
     maker_failure_limit: Count = 10
     maker_pause_ms: Duration = 10_000
     mark_delay_ms: Duration = 5_000
+    prefer_reliable: bool = False
+
+
+class Settlement(_Table):
+    mode: Annotated[Mode, BeforeValidator(word)] = Mode.OPERATOR
+    at: TimesOfDay = ()
+    due_within_ms: Duration = 86_400_000
+    units: Units = {}
+
+    def rules(self) -> SettlementRules:
+        return SettlementRules(self.mode, self.units, self.due_within_ms, self.at)
 
 
 class KeyHolder(_Table):
@@ -156,6 +182,7 @@ class Market(_Table):
     price_band: Size | None = None
     seller_fee: Annotated[Literal["quote", "base"], BeforeValidator(word)] = "quote"
     mark_source: Annotated[MarkSource, BeforeValidator(word)] | None = None
+    prefer_reliable: bool | None = None
 
     @model_validator(mode="after")
     def _sizes_fit(self) -> Self:
@@ -186,6 +213,13 @@ class FeeSchedule(Rates):
     tiers: tuple[FeeTier, ...] = ()
 
 
+class NetDebtLimit(_Table):
+    currency: Annotated[str, AfterValidator(asset_name)]
+    amount: Money
+    warn_at: Fraction = DEFAULT_WARNING
+    haircut: Fraction = 0
+
+
 class Partner(_Table):
     key_sha256: Digests
     roles: Annotated[frozenset[Role], BeforeValidator(listed)] = frozenset({"maker", "taker"})
@@ -196,6 +230,8 @@ class Partner(_Table):
     fees: Rates | None = None
     leg_timeout_ms: Duration | None = None
     symbols: Aliases | None = None
+    net_limit: NetDebtLimit | None = None
+    blocked: Annotated[tuple[str, ...], BeforeValidator(listed)] = ()
 
 
 class Portal(_Table):
@@ -237,6 +273,7 @@ class Config(_Table):
     operator: Operator = Operator()
     payments: KeyHolder = KeyHolder()
     fees: FeeSchedule = FeeSchedule()
+    settlement: Settlement = Settlement()
     limits: Limits = Limits()
     portal: Portal = Portal()
     mail: Mail = Mail()
@@ -287,6 +324,16 @@ class Config(_Table):
             _claim_keys(holders, f"the staff member {name}", person.key_sha256)
         return self
 
+    @model_validator(mode="after")
+    def _check_blocked(self) -> Self:
+        """A misspelt name would block nobody."""
+        known = {*self.partners, *self.operator.former_partners}
+        for name, partner in self.partners.items():
+            for other in partner.blocked:
+                if other == name or other not in known:
+                    raise ValueError(f"has {name} block {quoted(other)}, which is no other partner")
+        return self
+
     @property
     def proxies(self) -> Networks:
         return self.server.proxies + self.portal.proxies
@@ -303,6 +350,8 @@ class Config(_Table):
                     fees=partner.fees.fees() if partner.fees else None,
                     leg_timeout_ms=partner.leg_timeout_ms,
                     symbols=partner.symbols or {},
+                    net_limit=NetLimit(**dict(partner.net_limit)) if partner.net_limit else None,
+                    blocked=frozenset(partner.blocked),
                 )
                 for name, partner in self.partners.items()
             },
@@ -310,6 +359,7 @@ class Config(_Table):
             fees=self.fees.fees(),
             tiers=tuple(Tier(tier.volume, tier.fees()) for tier in self.fees.tiers),
             limits=self.limits,
+            settlement=self.settlement.rules(),
             **dict(self.trading),
         )
 

@@ -32,6 +32,19 @@ def fee_rate(value: Amount) -> Amount:
     return value
 
 
+def fraction(value: Amount) -> Amount:
+    if value > ONE:
+        raise ValueError("must be a fraction of at most 1, such as 0.8 for 80%")
+    return value
+
+
+def _time_of_day(value: object) -> int:
+    """In milliseconds. TOML has a type for it, which is written with no quotes."""
+    if not (match := re.fullmatch(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(?::00)?", str(value).strip())):
+        raise ValueError('must be a time of day in UTC, such as "17:00"')
+    return (int(match[1]) * 60 + int(match[2])) * 60_000
+
+
 def _by_asset(table: dict[str, Amount]) -> dict[str, Amount]:
     named = {asset_name(asset): amount for asset, amount in table.items()}
     if len(named) < len(table):
@@ -122,6 +135,12 @@ Money = Annotated[Amount, PlainValidator(_amount)]
 Size = Annotated[Money, AfterValidator(_above_zero)]
 Rate = Annotated[Money, AfterValidator(fee_rate)]
 ByAsset = Annotated[dict[str, Money], AfterValidator(_by_asset)]
+Fraction = Annotated[Money, AfterValidator(fraction)]
+Units = Annotated[dict[str, Size], AfterValidator(_by_asset)]
+TimesOfDay = Annotated[
+    tuple[Annotated[int, PlainValidator(_time_of_day)], ...],
+    BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value]),
+]
 Thresholds = Annotated[ByAsset | None, BeforeValidator(_switch_or_table)]
 Networks = Annotated[tuple[IPvAnyNetwork, ...], BeforeValidator(listed)]
 Aliases = Annotated[dict[str, Any], AfterValidator(_aliases)]

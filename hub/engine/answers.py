@@ -9,6 +9,7 @@ from hub.amounts import Amount, Value
 from hub.engine.facts.changes import OrderKey
 from hub.engine.facts.money import Break, Transfer
 from hub.engine.facts.orders import Fees, Terms, Update
+from hub.engine.facts.settlement import Run
 from hub.errors import Code, Refusal, quoted
 
 
@@ -30,6 +31,14 @@ class Preview(Struct, frozen=True):
     objection: str | None
 
 
+class TransferPreview(Struct, frozen=True):
+    """The balance before and after, and sentences on what looks like a slip."""
+
+    before: Value
+    after: Value
+    doubts: list[str]
+
+
 class Unfinished(Struct, frozen=True):
     """A search that is too long for one step. `resume` takes the next."""
 
@@ -38,7 +47,7 @@ class Unfinished(Struct, frozen=True):
 
 # A market's name is the answer to OpenMarket and SetMarket.
 Answer: TypeAlias = (
-    Update | Preview | Transfer | Break | list[OrderKey] | Unfinished | str | Refusal | None
+    Update | Preview | Transfer | Break | Run | list[OrderKey] | Unfinished | str | Refusal | None
 )
 
 

@@ -6,10 +6,20 @@ from msgspec import Struct
 
 from hub.aggregator.levels import Levels
 from hub.amounts import Amount
-from hub.engine.facts.changes import BreakKey, Key, LegKey, OrderKey, TransferKey
+from hub.engine.facts.changes import (
+    BreakKey,
+    Key,
+    LegKey,
+    OrderKey,
+    RunKey,
+    RunReference,
+    TransferKey,
+)
 from hub.engine.facts.money import Payment, Resolution
 from hub.engine.facts.orders import NEW, PARTLY_FILLED, Fees, Status, Terms
-from hub.engine.rules import Execution, MarketRules, Rules
+from hub.engine.facts.settlement import RunTerms
+from hub.engine.facts.tallies import QuoteSamples
+from hub.engine.rules import CreditLimits, Execution, MarketRules, Rules
 
 # The reason given for cancelling an order whose connection has ended.
 DISCONNECTED = "cancelled on disconnect"
@@ -88,6 +98,10 @@ class ConfirmDelivery(Struct, frozen=True):
     seq: int
 
 
+class RecordSamples(Struct, frozen=True):
+    samples: QuoteSamples
+
+
 class PlaceOrder(Struct, frozen=True):
     """`terms.market` is the taker's spelling, which the engine resolves."""
 
@@ -163,6 +177,18 @@ class SetFees(Struct, frozen=True):
     fees: Fees | None
 
 
+class SetLimits(Struct, frozen=True):
+    """None is back to the config's."""
+
+    account: str
+    limits: CreditLimits | None
+
+
+class SetBlocked(Struct, frozen=True):
+    account: str
+    partners: tuple[str, ...]
+
+
 class SetMarket(Struct, frozen=True):
     """Opens the market, if need be."""
 
@@ -184,6 +210,33 @@ class ResolveBreak(Struct, frozen=True):
     resolution: Resolution
 
 
+class MakeRun(Struct, frozen=True):
+    terms: RunTerms
+
+
+class MarkSent(Struct, frozen=True):
+    run_id: int
+    payment_id: int
+    # All that has been sent so far; None for the whole.
+    total: Amount | None = None
+    reference: str = ""
+    # The partner that says so; None for the operator.
+    by: str | None = None
+
+
+class ConfirmPayment(Struct, frozen=True):
+    """Its fields are as in `MarkSent`."""
+
+    run_id: int
+    payment_id: int
+    total: Amount | None = None
+    by: str | None = None
+
+
+class CloseRun(Struct, frozen=True):
+    run_id: int
+
+
 class ClearHistory(Struct, frozen=True):
     pass
 
@@ -193,10 +246,16 @@ Operation: TypeAlias = (
     | SuspendAccount
     | CloseAccount
     | SetFees
+    | SetLimits
+    | SetBlocked
     | SetMarket
     | RecordTransfer
     | DecideWithdrawal
     | ResolveBreak
+    | MakeRun
+    | MarkSent
+    | ConfirmPayment
+    | CloseRun
     | ClearHistory
 )
 
@@ -227,6 +286,7 @@ Command: TypeAlias = (
     | MakerDisconnected
     | LegsSent
     | ConfirmDelivery
+    | RecordSamples
     | Request
 )
 
@@ -255,8 +315,12 @@ def subject(request: Request) -> Key | None:
             return OrderKey(request.owner, request.order_id)
         case ReportExecution():
             return LegKey(request.leg_id)
-        case RecordTransfer():
-            return TransferKey(request.payment.key)
+        case RecordTransfer(payment=payment):
+            return RunKey(payment.in_run.run_id) if payment.in_run else TransferKey(payment.key)
+        case MakeRun():
+            return RunReference(request.terms.reference)
+        case MarkSent() | ConfirmPayment() | CloseRun():
+            return RunKey(request.run_id)
         case ResolveBreak():
             return BreakKey(request.break_id)
         case Audited() if request.operation is not None:

@@ -24,7 +24,7 @@ T = TypeVar("T")
 class Context:
     def __init__(self, state: State, rules: Rules, now_ms: int, steady_ms: int) -> None:
         self.state = state
-        self.policy = Policy(state, rules)
+        self.policy = Policy(state, rules, self.mark)
         self.effort = Effort()
         self.chores = Chores(self.effort, self._rest)
         self.router = Router(state, self.policy, self.effort)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from hub.aggregator.levels import Levels, added_up
 from hub.amounts import Amount
 from hub.engine import commands
-from hub.engine.answers import Answer
+from hub.engine.answers import Answer, TransferPreview
 from hub.engine.commands import DISCONNECTED
 from hub.engine.context import Context
 from hub.engine.facts import events
@@ -17,8 +17,10 @@ from hub.engine.legs.sender import LegSender
 from hub.engine.markets.books import Books
 from hub.engine.markets.listings import Listings
 from hub.engine.markets.market import Book
+from hub.engine.money.runs import Runs
 from hub.engine.money.transfers import Transfers
 from hub.engine.operations import Operations
+from hub.engine.orders.executable import executable_levels
 from hub.engine.orders.intake import Intake
 from hub.engine.orders.matcher import Matcher
 from hub.engine.rules import Rules
@@ -47,6 +49,7 @@ class Engine:
         self._matcher = Matcher(context, self._sender)
         self._legs = LegOutcomes(context, self._sender, self._matcher)
         self._transfers = Transfers(context)
+        self.runs = Runs(context)
         self._books = Books(context, self.listings, self._matcher)
         self._intake = Intake(context, self.listings, self._matcher)
         self._operations = Operations(
@@ -57,6 +60,7 @@ class Engine:
             self._intake,
             self._legs,
             self._transfers,
+            self.runs,
         )
         self._restore(stored)
 
@@ -103,10 +107,14 @@ class Engine:
         """One side of the merged book, or with `taker`, of what that taker can trade now."""
         if market not in self.context.markets or (taker and self.router.is_frozen(market, taker)):
             return Levels({}, descending=side is BUY)
-        ladder = self.context.markets[market].ladders[side]
+        real = self.context.markets[market]
         if taker is None:
-            return ladder.top(depth)
-        return ladder.top(depth, *self._closed_to(taker, market))
+            return real.ladders[side].top(depth)
+        if taker in self.policy.limited or not self.policy.limited.isdisjoint(real.books):
+            return executable_levels(self.context, real, side, depth, taker)()
+        # With no credit to count, the ladder's own caches can be used.
+        closed = {maker for maker in real.books if not self.router.serves(maker, taker)}
+        return real.ladders[side].top(depth, closed, self.router.closed_owners(taker))
 
     def copy_levels(
         self, market: str, side: Side, depth: int, taker: str | None = None, *, paper: bool = False
@@ -115,8 +123,9 @@ class Engine:
         copies = []
         if market in self.context.markets and not (taker and self.router.is_frozen(market, taker)):
             real = self.context.markets[market]
-            closed = self._closed_to(taker, market) if taker else ()
-            copies.append(real.ladders[side].copy(depth, *closed))
+            if taker:
+                return executable_levels(self.context, real, side, depth, taker)
+            copies.append(real.ladders[side].copy(depth))
             if paper:
                 copies.append(real.twin().ladders[side].copy(depth))
         return lambda: added_up([copy() for copy in copies], depth, descending=side is BUY)
@@ -138,16 +147,14 @@ class Engine:
         if payment.key not in self.state.transfers:
             self._transfers.check(payment)
 
+    def preview_payment(self, payment: Payment) -> TransferPreview:
+        return self._transfers.preview(payment)
+
     def books(self) -> list[Book]:
         return self.context.books()
 
     def _expire_leg(self, leg_id: int) -> None:
         self._legs.expire(leg_id)
-
-    def _closed_to(self, taker: str, market: str) -> tuple[set[str], str | None]:
-        """The makers whose quotes it cannot trade, and the owner whose orders it cannot."""
-        router, makers = self.router, self.context.markets[market].books
-        return {maker for maker in makers if not router.serves(maker, taker)}, router.own(taker)
 
     def _dispatch(self, command: commands.Command) -> Answer:
         match command:
@@ -189,6 +196,8 @@ class Engine:
                 if command.seq > self.state.counters_of(command.maker).delivered_seq:
                     context = self.context
                     context.emit(events.LegsDelivered(context.now_ms, command.maker, command.seq))
+            case commands.RecordSamples():
+                self.context.emit(events.QuotesSampled(self.context.now_ms, command.samples))
             case commands.Configure():
                 self._operations.configure(command.rules)
             case commands.Audited():

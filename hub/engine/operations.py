@@ -5,19 +5,21 @@ from typing import assert_never
 from msgspec.structs import replace
 
 from hub.engine import commands
+from hub.engine.answers import Answer
 from hub.engine.context import Context
 from hub.engine.facts import events
-from hub.engine.facts.money import Account, AccountKind, Break, Payment, Transfer, account_kind
+from hub.engine.facts.money import Account, AccountKind, Payment, Transfer, account_kind
 from hub.engine.facts.orders import Ending
 from hub.engine.legs.outcomes import LegOutcomes
 from hub.engine.markets.books import Books
 from hub.engine.markets.listings import Listings
 from hub.engine.money.break_resolution import resolve_break
+from hub.engine.money.runs import Runs
 from hub.engine.money.transfers import Transfers
 from hub.engine.orders.intake import Intake
 from hub.engine.orders.matcher import Matcher
-from hub.engine.rules import MarketRules, Rules
-from hub.errors import Code, Refusal
+from hub.engine.rules import CreditLimits, MarketRules, Rules
+from hub.errors import Code, Refusal, quoted
 
 
 class Operations:
@@ -30,6 +32,7 @@ class Operations:
         intake: Intake,
         legs: LegOutcomes,
         transfers: Transfers,
+        runs: Runs,
     ) -> None:
         self._context = context
         self._state = context.state
@@ -40,8 +43,9 @@ class Operations:
         self._intake = intake
         self._legs = legs
         self._transfers = transfers
+        self._runs = runs
 
-    def audited(self, command: commands.Audited) -> Transfer | Break | str | None:
+    def audited(self, command: commands.Audited) -> Answer:
         context = self._context
         before = len(self._state.changes.events)
         answer = self.run(command.operation) if command.operation else None
@@ -54,7 +58,7 @@ class Operations:
             )
         return answer
 
-    def run(self, command: commands.Operation) -> Transfer | Break | str | None:
+    def run(self, command: commands.Operation) -> Answer:
         context = self._context
         match command:
             case commands.RecordTransfer():
@@ -67,6 +71,10 @@ class Operations:
                 context.emit(events.AccountSet(context.now_ms, command.account))
             case commands.SetFees():
                 self._store(replace(self._account(command.account), fees=command.fees))
+            case commands.SetLimits():
+                self._set_limits(self._partner(command.account), command.limits)
+            case commands.SetBlocked():
+                self._block(self._partner(command.account), tuple(sorted(set(command.partners))))
             case commands.CloseAccount():
                 self._close(self._account(command.account))
             case commands.SuspendAccount():
@@ -75,6 +83,19 @@ class Operations:
                 return self._set_market(self._listings.name(command.symbol), command.changes)
             case commands.ResolveBreak():
                 return resolve_break(context, command)
+            case commands.MakeRun():
+                return self._runs.make(command.terms)
+            case commands.MarkSent():
+                return self._runs.mark_sent(command)
+            case commands.ConfirmPayment():
+                run = self._runs.confirm(command)
+                payment = run.payment(command.payment_id)
+                self._wake_makers(*([payment.payer] if payment else []))
+                return run
+            case commands.CloseRun():
+                run = self._runs.close(command.run_id)
+                self._wake_makers(*sorted({each.payee for each in run.payments if each.remaining}))
+                return run
             case commands.ClearHistory():
                 self._clear()
             case _:
@@ -84,7 +105,7 @@ class Operations:
     def configure(self, rules: Rules) -> None:
         context, policy = self._context, self._policy
         before = {name: policy.market(name) for name in context.markets}
-        policy.rules = rules
+        barred, policy.rules = policy.barred, rules
         policy.refresh()
         changed = [context.markets[name] for name in before if before[name] != policy.market(name)]
         # The marks come first, or a new band would let orders trade around an old mark.
@@ -93,6 +114,7 @@ class Operations:
         self.review()
         for market in changed:
             self._matcher.wake_market(market)
+        self._wake_unbarred(barred)
         self._look_for_funds()
 
     def review(self) -> None:
@@ -113,8 +135,48 @@ class Operations:
         self._policy.require_account(name)
         return self._state.accounts.get(name) or Account(name, self._context.now_ms)
 
+    def _partner(self, name: str) -> Account:
+        account = self._account(name)
+        if name not in self._policy.rules.partners or account_kind(name) is not AccountKind.PARTNER:
+            raise Refusal(Code.INVALID_FIELD, f"{name} is not a partner")
+        return account
+
+    def _set_limits(self, account: Account, limits: CreditLimits | None) -> None:
+        if limits != account.limits:
+            self._store(replace(account, limits=limits))
+            self.review()
+            self._look_for_funds()
+
+    def _block(self, account: Account, partners: tuple[str, ...]) -> None:
+        if account.name in partners:
+            raise Refusal(Code.INVALID_FIELD, "a partner cannot block itself")
+        # One that has left may stay on the list, in case it comes back.
+        for name in sorted(set(partners).difference(account.blocked)):
+            if name not in self._policy.rules.partners or ":" in name:
+                raise Refusal(Code.INVALID_FIELD, f"there is no partner {quoted(name)}")
+        if partners != account.blocked:
+            barred = self._policy.barred
+            self._store(replace(account, blocked=partners))
+            self._policy.refresh()
+            self._context.router.refresh()
+            self._wake_unbarred(barred)
+
+    def _wake_unbarred(self, before: dict[str, frozenset[str]]) -> None:
+        """Orders and quotes that were kept apart may have come to cross."""
+        now = self._policy.barred
+        if any(others - now.get(name, frozenset()) for name, others in before.items()):
+            for market in self._context.markets.values():
+                if market.has_orders:
+                    self._matcher.wake_market_later(market)
+
+    def _wake_makers(self, *accounts: str) -> None:
+        """One that has more to spend may now afford more of its quotes."""
+        for account in accounts:
+            if self._policy.partner(account).maker:
+                self._matcher.wake.maker(account)
+
     def _store(self, account: Account) -> None:
-        settings = account.suspended, account.fees, account.closed
+        settings = account.suspended, account.fees, account.closed, account.limits, account.blocked
         self._context.emit(events.AccountSet(self._context.now_ms, account.name, *settings))
 
     def _close(self, account: Account) -> None:
@@ -126,11 +188,11 @@ class Operations:
                 self._matcher.end(order, Ending.CANCELLED, self._policy.why_no_taker(account.name))
 
     def _record(self, payment: Payment) -> Transfer:
-        """A maker that has been paid may now afford more of its quotes."""
         is_new = payment.key not in self._state.transfers
-        transfer = self._transfers.record(payment)
-        if is_new and payment.kind.incoming and self._policy.partner(payment.account).maker:
-            self._matcher.wake.maker(payment.account)
+        record = self._runs.reverse if is_new and payment.in_run else self._transfers.record
+        transfer = record(payment)
+        if is_new and payment.kind.incoming:
+            self._wake_makers(payment.account)
         return transfer
 
     def _suspend(self, account: Account, *, suspended: bool) -> None:

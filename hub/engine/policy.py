@@ -1,10 +1,17 @@
 """The rules as they apply to one account or market now: the config, and what is set at run time."""
 
+import dataclasses
+from collections import defaultdict
+from collections.abc import Callable
+
 from msgspec.structs import replace
 
 from hub.amounts import ONE, Amount, Value
-from hub.engine.facts.money import AccountKind, account_kind, is_paper
-from hub.engine.facts.orders import NO_FEES, Fees, Side, paying_asset
+from hub.engine.facts.money import HOUSE, AccountKind, account_kind, is_paper
+from hub.engine.facts.orders import BUY, NO_FEES, Fees, Side, Terms, paying_asset
+from hub.engine.markets.mark import around
+from hub.engine.money.net_debt import NetDebt, NetDebts
+from hub.engine.money.valuation import Valuation
 from hub.engine.rules import Execution, MarketRules, PartnerRules, Rules
 from hub.engine.state import State
 from hub.errors import Code, Refusal, quoted
@@ -12,6 +19,7 @@ from hub.limits import PAPER_ORDERS
 
 _STRANGER = PartnerRules(maker=False, taker=False, credit={})
 _PREFUNDED = PartnerRules(maker=False, credit={})
+_HOUSE = PartnerRules(maker=False, credit={}, fees=NO_FEES)
 _REFERENCE = Execution.REFERENCE
 _NO_RULES = MarketRules()
 # A quantity that is cut to fit someone's funds is a multiple of this, if the market sets no step.
@@ -19,8 +27,12 @@ _DEFAULT_STEP = ONE // 10**8
 
 
 class Policy:
-    def __init__(self, state: State, rules: Rules) -> None:
+    def __init__(self, state: State, rules: Rules, mark: Callable[[str], Amount | None]) -> None:
         self._state = state
+        self._mark = mark
+        self._valuation: Valuation | None = None
+        self._valued_markets = 0
+        self.net_debts = NetDebts(state.ledger, self.valuation)
         self.rules = rules
         # Rises with each `refresh`.
         self.version = 0
@@ -40,12 +52,48 @@ class Policy:
         # A table in the config lists a market again.
         delisted = {name for name, each in self._state.market_rules.items() if each.delisted}
         self.delisted = delisted.difference(self.rules.markets)
+        self._valuation = None
+        self._refresh_partners()
+
+    def _refresh_partners(self) -> None:
+        self._partners: dict[str, PartnerRules] = {}
+        barred: dict[str, set[str]] = defaultdict(set)
+        for name, rules in self.rules.partners.items():
+            account = self._state.accounts.get(name)
+            self._partners[name] = rules
+            if account and (limits := account.limits):
+                self._partners[name] = dataclasses.replace(
+                    rules, credit=limits.credit, net_limit=limits.net_limit
+                )
+            for other in rules.blocked.union(account.blocked if account else ()):
+                barred[name].add(other)
+                barred[other].add(name)
+        # By partner: those that it does not trade with, whichever of the two has said so.
+        self.barred = {name: frozenset(others) for name, others in barred.items()}
+        self.limited = {
+            name
+            for name, rules in self._partners.items()
+            if rules.credit is not None or rules.net_limit
+        }
+        self.has_net_limits = any(rules.net_limit for rules in self._partners.values())
+        self._partners[HOUSE] = _HOUSE
+
+    def valuation(self) -> Valuation:
+        opened = self._state.markets if self.rules.open_markets else {}
+        if self._valuation is None or self._valued_markets != len(opened):
+            listed, self._valued_markets = self.markets.keys() - self.delisted, len(opened)
+            self._valuation = Valuation(listed, opened.keys() - self.delisted, self._mark)
+        return self._valuation
+
+    def prefers_reliable(self, market: str) -> bool:
+        chosen = self.market(market).prefer_reliable
+        return self.rules.prefer_reliable if chosen is None else chosen
 
     def market(self, name: str) -> MarketRules:
         return self.markets.get(name, _NO_RULES)
 
     def partner(self, account: str) -> PartnerRules:
-        if rules := self.rules.partners.get(account):
+        if rules := self._partners.get(account):
             return rules
         opened = self._state.accounts.get(account)
         return _PREFUNDED if opened and not opened.closed and ":" in account else _STRANGER
@@ -85,12 +133,54 @@ class Policy:
     def quotes_for_real(self, maker: str) -> bool:
         return self.may_publish(maker) and self.partner(maker).execution is not _REFERENCE
 
-    def available(self, account: str, asset: str) -> Value | None:
+    def available(self, account: str, asset: str, used: NetDebt | None = None) -> Value | None:
         """What the account can still spend, credit included; None for no limit."""
-        credit = self.partner(account).credit
-        if credit is None:
+        rules = self.partner(account)
+        room = self._within_credit(account, rules, asset)
+        if rules.net_limit is None:
+            return room
+        used = used or self.net_debts.used(account, rules.net_limit)
+        net = self.net_debts.room(account, rules.net_limit, asset, used)
+        return net if room is None else min(net, room)
+
+    def available_in_each(self, account: str, assets: list[str]) -> list[tuple[str, Value | None]]:
+        limit = self.partner(account).net_limit
+        used = self.net_debts.used(account, limit) if limit else None
+        return [(asset, self.available(account, asset, used)) for asset in assets]
+
+    def room_in_asset(self, account: str, asset: str) -> Value | None:
+        """What it can still spend, whatever its other assets come to."""
+        rules = self.partner(account)
+        if rules.net_limit and not self.valuation().rate(asset, rules.net_limit.currency):
+            return self._state.ledger.unheld(account, asset)
+        return self._within_credit(account, rules, asset)
+
+    def _within_credit(self, account: str, rules: PartnerRules, asset: str) -> Value | None:
+        if rules.credit is None:
             return None
-        return self._state.ledger.unheld(account, asset) + credit.get(asset, 0) * ONE
+        return self._state.ledger.unheld(account, asset) + rules.credit.get(asset, 0) * ONE
+
+    def room_for(self, terms: Terms) -> Value | None:
+        """What this order may hold. A partner at its net limit can still close a position."""
+        owner, asset = terms.owner, paying_asset(terms.market, terms.side)
+        # The house may only close its positions, and must be able to at a loss.
+        room = None if owner == HOUSE else self.available(owner, asset)
+        if room is not None and self._closes_a_position(terms):
+            return max(room, self._state.ledger.unheld(owner, asset))
+        return room
+
+    def _closes_a_position(self, terms: Terms) -> bool:
+        """Does it bring in what its owner owes under a net limit, at a price near the mark?"""
+        if not (self.partner(terms.owner).net_limit and (mark := self._mark(terms.market))):
+            return False
+        side, bound = terms.side, terms.bound
+        owes = self._state.ledger.total(terms.owner, paying_asset(terms.market, side.opposite)) < 0
+        edge = around(mark, self.market(terms.market).distance)[side is BUY]
+        # Routing keeps one that has no worst price within that edge.
+        return owes and (bound is None or side.accepts(bound, edge))
+
+    def can_hold(self, terms: Terms, value: Value) -> bool:
+        return value <= 0 or (room := self.room_for(terms)) is None or value <= room
 
     def room(self, account: str, market: str, side: Side) -> Value | None:
         return self.available(account, paying_asset(market, side))
@@ -109,8 +199,11 @@ class Policy:
         """All of `qty` if `room` covers it, and otherwise as many whole steps as it does."""
         if room is None or fees.cost(side, price, qty) <= room:
             return qty
-        step = self.market(market).qty_step or _DEFAULT_STEP
+        step = self.funding_step(market)
         return min(qty, max(0, room // fees.cost(side, price, step)) * step)
+
+    def funding_step(self, market: str) -> Amount:
+        return self.market(market).qty_step or _DEFAULT_STEP
 
     def fees(self, account: str, now_ms: int) -> Fees:
         """The account's own rates if it has any, and otherwise the lowest that it has earned."""

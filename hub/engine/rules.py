@@ -9,6 +9,7 @@ from msgspec.structs import asdict, replace
 
 from hub.amounts import ONE, Amount, format_amount
 from hub.engine.facts.orders import MARKET, NO_FEES, Fees, Terms
+from hub.engine.facts.settlement import Mode
 from hub.limits import Limits
 
 # A resting order leaves a maker that failed it alone for this long, doubling with each failure.
@@ -31,6 +32,26 @@ class MarkSource(StrEnum):
     REFERENCE = "reference"
 
 
+DEFAULT_WARNING: Amount = ONE * 8 // 10
+
+
+class NetLimit(Struct, frozen=True):
+    """On what a partner owes less what covers that, valued at the marks."""
+
+    currency: str
+    amount: Amount
+    # Fractions: of the limit, and of the cover's value that does not count.
+    warn_at: Amount = DEFAULT_WARNING
+    haircut: Amount = 0
+
+
+class CreditLimits(Struct, frozen=True):
+    """What the operator sets at run time, which is stored. See `PartnerRules`."""
+
+    credit: dict[str, Amount] | None
+    net_limit: NetLimit | None
+
+
 @dataclass(frozen=True, slots=True)
 class PartnerRules:
     execution: Execution = Execution.CONFIRM
@@ -44,6 +65,9 @@ class PartnerRules:
     leg_timeout_ms: int | None = None
     # Its own spellings, each with the market that it means.
     symbols: Mapping[str, str] = field(default_factory=dict)
+    net_limit: NetLimit | None = None
+    # The partners that it does not trade with.
+    blocked: frozenset[str] = frozenset()
 
 
 class MarketRules(Struct, frozen=True, omit_defaults=True):
@@ -59,6 +83,7 @@ class MarketRules(Struct, frozen=True, omit_defaults=True):
     halted: bool | None = None
     mark_source: MarkSource | None = None
     delisted: bool | None = None
+    prefer_reliable: bool | None = None
 
     @property
     def distance(self) -> Amount:
@@ -99,6 +124,16 @@ class Tier:
 
 
 @dataclass(frozen=True, slots=True)
+class SettlementRules:
+    mode: Mode = Mode.OPERATOR
+    # By asset: payments are whole multiples of this.
+    units: Mapping[str, Amount] = field(default_factory=dict)
+    due_within_ms: int = 86_400_000
+    # The cut-offs of scheduled runs, in milliseconds from midnight UTC.
+    times_ms: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
 class Rules:
     partners: Mapping[str, PartnerRules] = field(default_factory=dict)
     markets: Mapping[str, MarketRules] = field(default_factory=dict)
@@ -111,3 +146,6 @@ class Rules:
     maker_pause_ms: int = 10_000
     mark_delay_ms: int = 5_000
     limits: Limits = field(default_factory=Limits)
+    # For a market that does not say.
+    prefer_reliable: bool = False
+    settlement: SettlementRules = field(default_factory=SettlementRules)

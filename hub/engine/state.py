@@ -16,11 +16,14 @@ from hub.engine.facts.changes import (
     LegKey,
     OrderKey,
     Record,
+    RunKey,
+    RunReference,
     StoredState,
     TransferKey,
 )
 from hub.engine.facts.money import Account, Break, Ticker, Transfer, TransferStatus
 from hub.engine.facts.orders import Counters, Leg, Order, paying_asset
+from hub.engine.facts.settlement import Run
 from hub.engine.money.ledger import Ledger
 from hub.engine.rules import MarketRules
 
@@ -41,13 +44,17 @@ class State:
         self.tickers: dict[str, Ticker] = {each.market: each for each in stored.tickers}
         self.marks = dict(stored.marks)
         self.reflected = dict(stored.reflected)
-        self.ledger = Ledger()
-        for balance in stored.balances:
-            self.ledger.balances[balance.account][balance.asset] = balance
+        self.ledger = Ledger(stored.balances)
+        self.tallies = {(each.period, each.account, each.market): each for each in stored.tallies}
+        self.tally_period, self.tally_day = next(
+            ((t.period, t.day) for t in stored.tallies), (0, -1)
+        )
         self.orders: dict[int, Order] = {}
         self.legs: dict[int, Leg] = {}
         self.transfers: dict[str, Transfer] = {}
         self.breaks: dict[int, Break] = {}
+        self.runs: dict[int, Run] = {}
+        self.open_runs: dict[int, Run] = {}
         self.withdrawals: dict[int, Transfer] = {}
         self.pending_withdrawals: Counter[str] = Counter()
         self.open_orders: Counter[str] = Counter()
@@ -58,7 +65,9 @@ class State:
         self._by_id: dict[str, dict[str, Order]] = defaultdict(dict)
         open_legs = [leg for leg in stored.legs if leg.outcome is None]
         orders = sorted(stored.orders, key=attrgetter("number"))
-        records: Iterable[Record] = chain(orders, open_legs, stored.breaks, stored.withdrawals)
+        records: Iterable[Record] = chain(
+            orders, open_legs, stored.breaks, stored.withdrawals, stored.runs
+        )
         for record in records:
             self.recall(record)
 
@@ -72,6 +81,19 @@ class State:
                 return self.transfers.get(key.key)
             case BreakKey():
                 return self.breaks.get(key.break_id)
+            case RunKey():
+                return self.runs.get(key.run_id)
+            case RunReference():
+                return self.run_named(key.reference)
+
+    def run_named(self, reference: str) -> Run | None:
+        return next((run for run in self.runs.values() if run.terms.reference == reference), None)
+
+    def keep_run(self, run: Run) -> None:
+        """In place of what it was."""
+        self.runs[run.run_id] = self.open_runs[run.run_id] = self.changes.runs[run.run_id] = run
+        if not run.is_open:
+            del self.open_runs[run.run_id]
 
     def find_order(self, owner: str, order_id: str) -> Order | None:
         return self._by_id[owner].get(order_id)
@@ -101,6 +123,11 @@ class State:
                     self.ledger.hold(payment.account, payment.asset, payment.amount * ONE)
             case Break():
                 self.breaks.setdefault(record.break_id, record)
+            case Run() if record.run_id not in self.runs:
+                self.runs[record.run_id] = record
+                for unpaid in record.unpaid:
+                    self.open_runs[record.run_id] = record
+                    self.ledger.expect(unpaid, unpaid.remaining)
 
     def recall_order(self, order: Order) -> None:
         if order.number not in self.orders and order.number > self.cleared_id:
@@ -129,6 +156,8 @@ class State:
                 self.transfers.pop(record.payment.key, None)
             case Break():
                 self.breaks.pop(record.break_id, None)
+            case Run() if record.run_id not in self.open_runs:
+                self.runs.pop(record.run_id, None)
 
     def hold_for(self, record: Order | Leg, change: int) -> None:
         if not change:
@@ -153,6 +182,9 @@ class State:
         """
         changes, self.changes = self.changes, Changes()
         changes.balances, self.ledger.changed = self.ledger.changed, {}
+        changes.ended_days, self.ledger.ended_days = self.ledger.ended_days, []
+        for key, tally in changes.tallies.items():
+            changes.tallies[key] = replace(tally, sums=replace(tally.sums))
         _detach(changes.orders)
         _detach(changes.legs)
         _detach(changes.counters)

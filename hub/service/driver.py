@@ -10,10 +10,11 @@ from hub.engine.answers import Answer
 from hub.engine.commands import BooksBehind, Command, LegsSent, ReportExecution, Request
 from hub.engine.engine import Engine
 from hub.engine.facts.changes import Changes, Record
-from hub.engine.facts.events import Event, LegsDelivered, LegsReflected
+from hub.engine.facts.events import Event, LegsDelivered, LegsReflected, QuotesSampled
 from hub.engine.facts.orders import Counters
 from hub.engine.rules import Rules
 from hub.errors import Refusal
+from hub.limits import CREDIT_REFRESH_SECONDS
 from hub.service.backend import promise
 from hub.service.clock import monotonic_ms, now_ms
 from hub.service.halting import Guard, Halt
@@ -27,7 +28,7 @@ from hub.store.base import BaseStore
 _LONGEST_SLEEP_MS = 1_000
 _DRAINING_PAUSE_SECONDS = 0.002
 # Nobody waits for these to be stored, so for this long they wait for another event's commit.
-_UNAWAITED = frozenset({LegsDelivered, LegsReflected})
+_UNAWAITED = frozenset({LegsDelivered, LegsReflected, QuotesSampled})
 _LINGER_SECONDS = 0.05
 # As the source of a `BooksBehind`. No connection has this number.
 _THIS_NODE = 0
@@ -78,6 +79,8 @@ class Driver:
         self._timer: asyncio.TimerHandle | None = None
         self._timer_ms = 0
         self._routing_version = 0
+        # Credit is used up in one market, or freed, and that changes what can be traded in all.
+        self._credit_timer: asyncio.TimerHandle | None = None
         # Of the next group: how many of its events have been looked at, whether any of them is
         # waited for, and the timer that commits them if none is.
         self._seen_events, self._is_pressing = 0, False
@@ -107,8 +110,8 @@ class Driver:
         # one that will not be released.
         while (self._batching or self._committing) and self.halt.is_sound():
             await asyncio.sleep(_DRAINING_PAUSE_SECONDS)
-        if self._timer:
-            self._timer.cancel()
+        for timer in filter(None, (self._timer, self._credit_timer)):
+            timer.cancel()
         self._stalls.stop()
         self._sequencer.abandon(self._refusal())
 
@@ -187,6 +190,10 @@ class Driver:
                 self._note_events(events[self._seen_events :])
             if not self._committing and (self._is_pressing or sequencer.has_answers_waiting):
                 self._start_commit()
+        # A mark can move a net limit's room with no event.
+        has_moved = events or (engine.policy.has_net_limits and engine.context.touched)
+        if has_moved and engine.policy.limited and self._credit_timer is None:
+            self._credit_timer = self._loop.call_later(CREDIT_REFRESH_SECONDS, self._recredit)
         rerouted = engine.router.version != self._routing_version
         if engine.context.touched or rerouted:
             self._routing_version = engine.router.version
@@ -199,6 +206,12 @@ class Driver:
             sleep_ms = min(max(due_ms - monotonic_ms(), 1), _LONGEST_SLEEP_MS)
             self._timer_ms = monotonic_ms() + sleep_ms
             self._timer = self._loop.call_later(sleep_ms / 1000, self._tick)
+
+    def _recredit(self) -> None:
+        self._credit_timer = None
+        if self.taking:
+            with self.halt.guard:
+                self._on_change(set(), True)
 
     def _note_events(self, new: list[Event]) -> None:
         self._seen_events += len(new)

@@ -18,6 +18,7 @@ from hub.engine.rules import PartnerRules
 from hub.errors import CHANNEL_CODES
 from hub.service.diagnostics import Diagnostics
 from hub.service.queries.partners import PartnerQueries
+from hub.service.queries.settlement import SettlementQueries
 from hub.service.sequencer import Sequencer
 
 _SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5)
@@ -164,6 +165,11 @@ class EngineGauges(Collector):
         queues.add_metric(["uncommitted_events"], self._sequencer.uncommitted)
         yield queues
         yield _credit_used(PartnerQueries(engine))
+        yield from _net_limits(PartnerQueries(engine))
+        overdue = GaugeMetricFamily("hub_overdue_payments", "In settlement runs", labels=["payer"])
+        for payer, count in SettlementQueries(engine).overdue().items():
+            overdue.add_metric([payer], count)
+        yield overdue
 
 
 def _credit_used(partners: PartnerQueries) -> GaugeMetricFamily:
@@ -178,3 +184,18 @@ def _credit_used(partners: PartnerQueries) -> GaugeMetricFamily:
             elif limit is not None:
                 shares.add_metric([name, asset], math.inf if used else 0)
     return shares
+
+
+def _net_limits(partners: PartnerQueries) -> tuple[GaugeMetricFamily, ...]:
+    shares = GaugeMetricFamily(
+        "hub_net_limit_used_ratio", "Net debt and holds, over the limit", labels=["partner"]
+    )
+    warnings = GaugeMetricFamily(
+        "hub_net_limit_warning", "1 from the partner's warning level on", labels=["partner"]
+    )
+    for name in partners.rules():
+        if use := partners.net_use(name):
+            used, limit = max(0, use.used), use.limit.amount * ONE
+            shares.add_metric([name], used / limit if limit else math.inf if used else 0)
+            warnings.add_metric([name], use.state != "ok")
+    return shares, warnings

@@ -38,7 +38,10 @@ from hub.service.metrics import EngineGauges, Metrics
 from hub.service.queries.accounts import AccountQueries
 from hub.service.queries.markets import MarketQueries
 from hub.service.queries.partners import PartnerQueries
+from hub.service.queries.settlement import SettlementQueries
+from hub.service.quote_sampler import QuoteSampler
 from hub.service.sequencer import Batch, Reply
+from hub.service.settlement_schedule import keep_schedule
 from hub.service.shares import counted, current_meter
 from hub.store.base import BaseStore
 
@@ -84,6 +87,9 @@ class Service(Backend):
         self.markets = MarketQueries(self._engine, self.diagnostics)
         self.accounts = AccountQueries(self._engine)
         self.partners = PartnerQueries(self._engine)
+        self.settlement = SettlementQueries(self._engine)
+        self.sampler = QuoteSampler(self._engine, self.run)
+        self._routines: list[asyncio.Task[None]] = []
         self._loop = asyncio.get_running_loop()
         # Apart, so that partners' replays never wait behind the web port's questions.
         self._historian = ThreadPoolExecutor(2, "hub-history")
@@ -102,6 +108,9 @@ class Service(Backend):
     async def __aenter__(self) -> Self:
         self._learning = self._loop.create_task(self._learn_ids())
         self._driver.start()
+        policy = self._engine.policy
+        schedule = keep_schedule(lambda: policy.rules.settlement.times_ms, self.ask)
+        self._routines = list(map(self._loop.create_task, (schedule, self.sampler.keep_looking())))
         # In case the hub stopped just after something was erased.
         self._scrub_later()
         return self
@@ -116,6 +125,9 @@ class Service(Backend):
             await asyncio.to_thread(threads.shutdown)
 
     async def drain(self) -> None:
+        for routine in self._routines:
+            routine.cancel()
+        self.sampler.store_all()
         await self._driver.drain()
 
     @property

@@ -37,6 +37,7 @@ def take_commit(state: State, position: int) -> Commit:
         open_legs=state.open_legs,
         withdrawals=len(state.withdrawals),
         settings=len(state.accounts) + len(state.market_rules),
+        open_runs=len(state.open_runs),
     )
     return Commit(head, state.take_changes())
 
@@ -95,6 +96,10 @@ def rows_of(commit: Commit) -> Rows:
     add_keyed(schema.marks, changes.marks)
     add(schema.reflections, changes.reflections.values(), changes.reflections)
     add(schema.balances, changes.balances.values(), changes.balances)
+    days, tallies, runs = changes.ended_days, changes.tallies.values(), changes.runs.values()
+    add(schema.day_changes, days, [(d.account, d.day, d.asset, d.serial) for d in days])
+    add(schema.tallies, tallies, [(t.period, t.account, t.market, t.day) for t in tallies])
+    add(schema.runs, runs, [(run.run_id, run.terms.reference, run.is_open) for run in runs])
     add(schema.candles, changes.candles.values(), changes.candles)
     add(
         schema.orders,

@@ -1,5 +1,6 @@
 """Questions about the past. Lists are newest first, and `before` is the last ID already seen."""
 
+from collections.abc import Iterable
 from typing import Any, TypeVar
 
 from sqlalchemy import ColumnElement, Connection, Table, func, select, tuple_
@@ -14,10 +15,13 @@ from hub.engine.facts.money import (
     Trade,
     Transfer,
     account_kind,
+    reversal_key,
 )
 from hub.engine.facts.orders import Leg, Order
+from hub.engine.facts.settlement import Run
+from hub.errors import Code, Refusal
 from hub.store import schema
-from hub.store.tables import records
+from hub.store.tables import in_pieces, records
 
 T = TypeVar("T")
 
@@ -141,6 +145,38 @@ def transfer(connection: Connection, payment: Payment) -> Transfer | None:
     table = schema.transfers.c
     found = records(connection, select(table.body).where(table.key == payment.key), Transfer)
     return found[0] if found else None
+
+
+def transfer_numbered(connection: Connection, transfer_id: int) -> Transfer:
+    table = schema.transfers.c
+    query = select(table.body).where(table.transfer_id == transfer_id)
+    for found in records(connection, query, Transfer):
+        return found
+    raise Refusal(Code.NOT_FOUND, f"there is no transfer {transfer_id}")
+
+
+def reversals(connection: Connection, transfer_ids: Iterable[int]) -> dict[int, int]:
+    """For each of those that has been undone, the ID of the entry that did so."""
+    table = schema.transfers.c
+    return {
+        each.payment.reversal.transfer_id: each.transfer_id
+        for keys in in_pieces(map(reversal_key, transfer_ids))
+        for each in records(connection, select(table.body).where(table.key.in_(keys)), Transfer)
+        if each.payment.reversal
+    }
+
+
+def runs(connection: Connection, before: int | None, limit: int, *, only_open: bool) -> list[Run]:
+    table = schema.runs
+    found = _page(connection, table, Run, before, limit, *_filters(table, {}, only_open))
+    return sorted(found, key=lambda each: -each.run_id)
+
+
+def run(connection: Connection, run_id: int) -> Run:
+    table = schema.runs.c
+    for found in records(connection, select(table.body).where(table.run_id == run_id), Run):
+        return found
+    raise Refusal(Code.NOT_FOUND, f"there is no settlement run {run_id}")
 
 
 def break_(connection: Connection, break_id: int) -> Break | None:

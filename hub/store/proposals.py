@@ -7,20 +7,21 @@ from typing import Any, NamedTuple, TypeAlias
 from msgspec import json
 from sqlalchemy import Connection, Row, select
 
-from hub.engine.commands import DecideWithdrawal, RecordTransfer, ResolveBreak
+from hub.engine.commands import ConfirmPayment, DecideWithdrawal, RecordTransfer, ResolveBreak
 from hub.errors import Code, Refusal
 from hub.limits import PROPOSALS
 from hub.store import history
 from hub.store.people import inbox
 from hub.store.schema import breaks, proposals, transfers
 
-Proposable: TypeAlias = RecordTransfer | DecideWithdrawal | ResolveBreak
+Proposable: TypeAlias = RecordTransfer | DecideWithdrawal | ResolveBreak | ConfirmPayment
 
 # By the first word of a subject.
 _KINDS: dict[str, type[Proposable]] = {
     "transfer": RecordTransfer,
     "withdrawal": DecideWithdrawal,
     "break": ResolveBreak,
+    "payment": ConfirmPayment,
 }
 
 
@@ -41,6 +42,8 @@ def subject_of(operation: Proposable) -> str:
         return f"transfer {operation.payment.key}"
     if isinstance(operation, DecideWithdrawal):
         return f"withdrawal {operation.transfer_id}"
+    if isinstance(operation, ConfirmPayment):
+        return f"payment {operation.payment_id}"
     return f"break {operation.break_id}"
 
 
@@ -61,8 +64,11 @@ def put(connection: Connection, proposal: Proposal) -> int:
 
 
 def about(connection: Connection, operation: Proposable) -> Proposal | None:
+    """Not one for a part of a payment that has been confirmed since, by its payee perhaps."""
     query = select(proposals).where(proposals.c.subject == subject_of(operation))
-    return _proposal(row) if (row := connection.execute(query).first()) else None
+    found = _proposal(row) if (row := connection.execute(query).first()) else None
+    is_part = found and isinstance(found.operation, ConfirmPayment)
+    return None if found and is_part and is_settled(connection, found.operation) else found
 
 
 def find(connection: Connection, number: int) -> Proposal:
@@ -89,6 +95,10 @@ def is_settled(connection: Connection, operation: Proposable) -> bool:
     """A request is removed after the ledger has changed, so a crash in between leaves it here."""
     if isinstance(operation, RecordTransfer):
         return history.transfer(connection, operation.payment) is not None
+    if isinstance(operation, ConfirmPayment):
+        payment = (run := history.run(connection, operation.run_id)).payment(operation.payment_id)
+        assert payment is not None
+        return bool(run.closed_ms) or payment.paid >= (operation.total or payment.amount)
     if isinstance(operation, DecideWithdrawal):
         query = select(transfers.c.is_open).where(transfers.c.transfer_id == operation.transfer_id)
     else:

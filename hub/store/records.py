@@ -36,6 +36,7 @@ class Head(msgspec.Struct, frozen=True):
     open_legs: int = 0
     withdrawals: int = 0
     settings: int = 0
+    open_runs: int = 0
 
 
 def seal(record: object) -> str:

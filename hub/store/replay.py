@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from sqlalchemy import Connection, select
 
 from hub.engine import effects
-from hub.engine.facts.changes import BreakKey, Key, LegKey
-from hub.engine.facts.events import BreakRecorded, BreakResolved, Event
+from hub.engine.facts.changes import BreakKey, Key, LegKey, RunKey
+from hub.engine.facts.events import BreakRecorded, BreakResolved, ConfirmationReversed, Event
 from hub.engine.facts.orders import Order
 from hub.engine.state import State
 from hub.store import schema, stored_state, tables
@@ -69,9 +69,10 @@ def _orders_in(run: list[Event], state: State, target: Connection) -> Iterator[O
 
 
 def _ended_subjects(run: list[Event]) -> set[Key]:
-    """Only the events about breaks can concern a record that has left memory."""
-    legs: set[Key] = {LegKey(event.leg_id) for event in run if isinstance(event, BreakRecorded)}
-    return legs | {BreakKey(event.break_id) for event in run if isinstance(event, BreakResolved)}
+    """Only the events about breaks and reversals can concern a record that has left memory."""
+    keys: set[Key] = {LegKey(event.leg_id) for event in run if isinstance(event, BreakRecorded)}
+    keys |= {RunKey(event.run_id) for event in run if isinstance(event, ConfirmationReversed)}
+    return keys | {BreakKey(event.break_id) for event in run if isinstance(event, BreakResolved)}
 
 
 def _journal(

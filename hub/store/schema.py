@@ -15,7 +15,7 @@ from sqlalchemy import (
     text,
 )
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 
 # SQLite makes a column the row ID, and so spares an index, only if it is spelled INTEGER.
 _ID = BigInteger().with_variant(Integer(), "sqlite")
@@ -60,6 +60,21 @@ market_rules = _records("market_rules", _text("name", key=True))
 counters = _records("counters", _text("partner", key=True))
 accounts = _records("accounts", _text("name", key=True))
 balances = _records("balances", _text("account", key=True), _text("asset", key=True))
+day_changes = _records(
+    "day_changes",
+    _text("account", key=True),
+    _number("day", key=True),
+    _text("asset", key=True),
+    _number("serial", key=True),
+)
+tallies = _records(
+    "tallies",
+    _number("period", key=True),
+    _text("account", key=True),
+    _text("market", key=True),
+    _number("day"),
+    Index("tallies_by_day", "day", "period"),
+)
 tickers = _records("tickers", _text("market", key=True))
 marks = _records("marks", _text("market", key=True))
 reflections = _records("reflections", _text("maker", key=True), _text("market", key=True))
@@ -129,11 +144,19 @@ transfers = _records(
 breaks = _records(
     "breaks", _number("break_id", key=True), _is_open(), _only("open_breaks", "break_id")
 )
+runs = _records(
+    "runs",
+    _number("run_id", key=True),
+    _text("reference"),
+    _is_open(),
+    Index("runs_by_reference", "reference", unique=True),
+    _only("open_runs", "run_id"),
+)
 audit = _records("audit", _number("entry_id", key=True))
 
 DERIVED = tuple(table for table in metadata.tables.values() if table is not journal)
 # Rows of these are replaced; rows of the others are only ever added.
-CHANGING = frozenset(DERIVED) - {markets, fills, reports, leg_messages, trades, audit}
+CHANGING = frozenset(DERIVED) - {markets, fills, reports, leg_messages, trades, audit, day_changes}
 # What a sandbox forgets when it is cleared.
 CLEARED = (orders, fills, trades, candles, tickers, marks)
 

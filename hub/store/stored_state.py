@@ -11,6 +11,8 @@ from hub.engine.facts.compact_terms import compact
 from hub.engine.facts.events import LegsReflected, MarketOpened, MarketSet, MarkMoved
 from hub.engine.facts.money import Account, Balance, Ticker, Transfer
 from hub.engine.facts.orders import NO_FEES, Counters, Leg, Order
+from hub.engine.facts.settlement import Run
+from hub.engine.facts.tallies import Tally
 from hub.engine.money.ledger import imbalance
 from hub.store import schema, tables
 from hub.store.records import Damaged, Head, unseal
@@ -39,6 +41,7 @@ def whole(connection: Connection) -> tuple[int, StoredState]:
         open_legs=len(stored.legs),
         withdrawals=len(stored.withdrawals),
         settings=len(stored.accounts) + len(stored.market_rules),
+        open_runs=len(stored.runs),
     )
     if found != stated:
         raise Damaged("open records or the journal's end are missing")
@@ -52,6 +55,8 @@ def without_orders(connection: Connection, stated: Head) -> StoredState:
         return list(_every(connection, table, kind))
 
     legs, reflections = every(schema.legs, Leg), every(schema.reflections, LegsReflected)
+    tallies = schema.tallies.c
+    latest = tallies.period == select(func.max(tallies.period)).scalar_subquery()
     return StoredState(
         last_id=stated.last_id,
         markets={event.market: event.opened_by for event in every(schema.markets, MarketOpened)},
@@ -65,6 +70,8 @@ def without_orders(connection: Connection, stated: Head) -> StoredState:
         legs=legs,
         breaks=tables.breaks_of(connection, legs),
         withdrawals=every(schema.transfers, Transfer),
+        runs=every(schema.runs, Run),
+        tallies=tables.records(connection, select(tallies.body).where(latest), Tally),
     )
 
 

@@ -15,9 +15,19 @@ from typing import Any, TypeVar, cast
 
 from sqlalchemy import Column, Connection, Select, Table, bindparam, func, select
 
-from hub.engine.facts.changes import BreakKey, Key, LegKey, OrderKey, Record, TransferKey
+from hub.engine.facts.changes import (
+    BreakKey,
+    Key,
+    LegKey,
+    OrderKey,
+    Record,
+    RunKey,
+    RunReference,
+    TransferKey,
+)
 from hub.engine.facts.money import Break, Transfer
 from hub.engine.facts.orders import Leg, Order
+from hub.engine.facts.settlement import Run
 from hub.store import schema
 from hub.store.records import Damaged, Rows, unseal
 
@@ -59,6 +69,7 @@ def find(connection: Connection, keys: Iterable[Key]) -> list[Record]:
     """Those of the records that exist, and the breaks of the legs among them."""
     order_ids: dict[str, list[str]] = defaultdict(list)
     others: dict[type[Record], list[int | str]] = defaultdict(list)
+    references: list[str] = []
     for key in keys:
         match key:
             case OrderKey():
@@ -69,7 +80,11 @@ def find(connection: Connection, keys: Iterable[Key]) -> list[Record]:
                 others[Transfer].append(key.key)
             case BreakKey():
                 others[Break].append(key.break_id)
-    found = list[Record]()
+            case RunKey():
+                others[Run].append(key.run_id)
+            case RunReference():
+                references.append(key.reference)
+    found = list[Record](_fetch(connection, _RUNS_BY_REFERENCE, Run, references))
     for owner, ids in order_ids.items():
         found += _fetch(connection, _ORDERS, Order, ids, owner=owner)
     for kind, values in others.items():
@@ -125,7 +140,9 @@ _OTHERS = {
     Leg: joined(_by(schema.legs.c.leg_id)),
     Transfer: joined(_by(schema.transfers.c.key)),
     Break: joined(_by(schema.breaks.c.break_id)),
+    Run: joined(_by(schema.runs.c.run_id)),
 }
+_RUNS_BY_REFERENCE = joined(_by(schema.runs.c.reference))
 
 
 def _driver(connection: Connection) -> sqlite3.Connection:

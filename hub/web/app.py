@@ -11,7 +11,20 @@ from hub.service.service import Service
 from hub.service.vault import Vault
 from hub.web import errors, monitoring, operator, pages, views
 from hub.web.access import Access
-from hub.web.api import accounts, approvals, keys, markets, orders, plain, risk, transfers
+from hub.web.api import (
+    accounts,
+    approvals,
+    corrections,
+    keys,
+    limits,
+    markets,
+    orders,
+    plain,
+    reports,
+    risk,
+    settlement,
+    transfers,
+)
 from hub.web.api.shortcut import WithShortcut
 from hub.web.needs import DEPOSITING
 from hub.web.portal import review
@@ -45,6 +58,7 @@ def create_app(
     for router in (
         *(orders.router, transfers.router, markets.router, accounts.router, plain.router),
         *(accounts.operator_router, transfers.operator_router, risk.operator_router),
+        *(corrections.router, settlement.router, limits.router, reports.router),
         *(keys.router, approvals.router, review.router),
     ):
         app.include_router(router)

@@ -17,7 +17,7 @@ from pydantic import AfterValidator, ConfigDict, Field, PlainValidator, WithJson
 from hub.amounts import Amount, format_amount
 from hub.auth import Scope
 from hub.config.values import fee_rate
-from hub.engine.facts.money import AccountKind, Resolution, TransferKind
+from hub.engine.facts.money import AccountKind, Payment, Resolution, TransferKind
 from hub.engine.facts.orders import Kind, Side
 from hub.engine.markets.asset_names import asset_name
 from hub.errors import Code, Refusal, hidden_character, quoted
@@ -38,8 +38,9 @@ Limit = Annotated[int, Query(ge=1, le=1000)]
 HubId = Annotated[int, Path(ge=0, le=_LARGEST_ID)]
 
 
-async def read(request: Request, model: type[M]) -> M:
-    return model.read(decode(await content(request), REQUEST_BYTES))
+async def read(request: Request, model: type[M], *, required: bool = True) -> M:
+    data = await content(request)
+    return model.read(decode(data, REQUEST_BYTES) if required or data.strip() else {})
 
 
 async def read_nothing(request: Request) -> None:
@@ -64,13 +65,13 @@ async def content(
     return bytes(data)
 
 
-def documented(model: type[Message]) -> dict[str, Any]:
+def documented(model: type[Message], *, required: bool = True) -> dict[str, Any]:
     """The route's `openapi_extra`."""
     content = {"application/json": {"schema": model.model_json_schema()}}
-    return {"requestBody": {"required": True, "content": content}}
+    return {"requestBody": {"required": required, "content": content}}
 
 
-def _one_of(choices: Mapping[str, object]) -> tuple[PlainValidator, WithJsonSchema]:
+def one_of(choices: Mapping[str, object]) -> tuple[PlainValidator, WithJsonSchema]:
     by_word = {word.lower(): value for word, value in choices.items()}
 
     def choose(value: object) -> object:
@@ -133,8 +134,8 @@ def new_id() -> str:
     return uuid4().hex
 
 
-SideWord = Annotated[Side, *_one_of({side.name: side for side in Side})]
-KindWord = Annotated[Kind, *_one_of({kind.name: kind for kind in Kind})]
+SideWord = Annotated[Side, *one_of({side.name: side for side in Side})]
+KindWord = Annotated[Kind, *one_of({kind.name: kind for kind in Kind})]
 Asset = Annotated[fields.Symbol, AfterValidator(asset_name)]
 Size = Annotated[Amount, PlainValidator(fields.amount), fields.NUMBER]
 Rate = Annotated[Size, AfterValidator(fee_rate)]
@@ -195,13 +196,16 @@ class Deposit(Strict):
     amount: fields.Positive
     reference: fields.Id
 
+    def payment(self, kind: TransferKind) -> Payment:
+        return Payment(kind, self.account, self.asset, self.amount, self.reference)
+
 
 class Settlement(Deposit):
     """`in`: the partner paid the hub. `out`: the hub paid the partner."""
 
     kind: Annotated[
         TransferKind,
-        *_one_of({"in": TransferKind.SETTLEMENT_IN, "out": TransferKind.SETTLEMENT_OUT}),
+        *one_of({"in": TransferKind.SETTLEMENT_IN, "out": TransferKind.SETTLEMENT_OUT}),
     ] = Field(TransferKind.SETTLEMENT_IN, alias="direction", json_schema_extra={"default": "in"})
 
 
@@ -217,7 +221,7 @@ class Withdrawal(Confirmed):
 class NewAccount(Strict):
     id: Annotated[fields.Id, AfterValidator(_account_id)] = Field(default_factory=new_id)
     kind: Annotated[
-        AccountKind, *_one_of({"trader": AccountKind.TRADER, "paper": AccountKind.PAPER})
+        AccountKind, *one_of({"trader": AccountKind.TRADER, "paper": AccountKind.PAPER})
     ] = AccountKind.TRADER
     name: fields.Id | None = None
 
@@ -258,16 +262,16 @@ class MarketSettings(Strict):
     min_qty: Size | None = Field(None, alias="minQty")
     max_qty: Size | None = Field(None, alias="maxQty")
     price_band: Size | None = Field(None, alias="priceBand")
-    seller_fee_in_base: Annotated[bool, *_one_of({"quote": False, "base": True})] | None = Field(
+    seller_fee_in_base: Annotated[bool, *one_of({"quote": False, "base": True})] | None = Field(
         None, alias="sellerFee"
     )
+    prefer_reliable: fields.Flag | None = Field(None, alias="preferReliable")
 
     def as_sent(self) -> dict[str, str]:
         known = type(self).model_fields
+        words = {"seller_fee_in_base": ("quote", "base"), "prefer_reliable": ("false", "true")}
         return {
-            str(known[name].alias): (
-                ("base" if value else "quote") if type(value) is bool else format_amount(value)
-            )
+            str(known[name].alias): words[name][value] if name in words else format_amount(value)
             for name, value in self
             if value is not None
         }
@@ -277,5 +281,5 @@ class BreakResolution(Strict):
     """`book`: the house takes the other side of the maker's fill. `dismiss`: nothing moves."""
 
     action: Annotated[
-        Resolution, *_one_of({"book": Resolution.BOOKED, "dismiss": Resolution.DISMISSED})
+        Resolution, *one_of({"book": Resolution.BOOKED, "dismiss": Resolution.DISMISSED})
     ]

@@ -14,7 +14,7 @@ from sqlalchemy import Connection
 from hub.auth import Scope
 from hub.engine.answers import Answer
 from hub.engine.commands import Audited, Operation, Request
-from hub.engine.facts.money import AccountKind, account_kind, is_paper
+from hub.engine.facts.money import AccountKind, account_kind, is_paper, is_partner
 from hub.errors import Code, Refusal
 from hub.service.service import Service
 from hub.store.people import keys, kyc
@@ -70,6 +70,15 @@ class Caller:
             raise Refusal(Code.FORBIDDEN, f"this key has no account of its own{hint}")
         return self.account
 
+    @property
+    def partner(self) -> str | None:
+        """For what only partners have. None for staff who name no account, and so ask of all."""
+        if self.operator and self.account is None:
+            return None
+        if not is_partner(self.owner):
+            raise Refusal(Code.FORBIDDEN, "this is only for partners")
+        return self.owner
+
     def as_mailed(self, request: HttpRequest) -> str:
         """Who has done something, for the account's user to read."""
         if self.actor is not None:
@@ -108,6 +117,11 @@ class Caller:
         if self.actor is not None:
             return await self.service.ask(Audited(self.actor, action, _texts(details), operation))
         return await self.service.ask(operation) if operation else None
+
+    async def act_on_record(self, action: str, operation: Operation, **details: object) -> Answer:
+        """`act`, for what binds other partners too, so that a partner's own is logged as well."""
+        actor = self.actor or f"partner {self.owner}"
+        return await self.ask(Audited(actor, action, _texts(details), operation))
 
     async def note(self, action: str, **details: object) -> None:
         """The audit entry for what has just been done, whatever has become of the caller."""

@@ -59,6 +59,7 @@ Trading = Annotated[Caller, Depends(_account(_TRADING))]
 Cancelling = Annotated[Caller, Depends(_account(Need(Duty.HELP, (Scope.TRADE,))))]
 Depositing = Annotated[Caller, Depends(_account(DEPOSITING))]
 Withdrawing = Annotated[Caller, Depends(_account(Need(Duty.MOVE_MONEY, (Scope.WITHDRAW,))))]
+Paying = Withdrawing
 MakingKeys = Annotated[Caller, Depends(_account(Need(Duty.RULE)))]
 RevokingKeys = Annotated[Caller, Depends(_account(Need(Duty.HELP)))]
 

@@ -15,9 +15,10 @@ from hub import auth
 from hub.amounts import ONE, Amount, Value, format_value
 from hub.config import Config
 from hub.engine.answers import Answer
-from hub.engine.commands import DecideWithdrawal, RecordTransfer, ResolveBreak
+from hub.engine.commands import ConfirmPayment, DecideWithdrawal, RecordTransfer, ResolveBreak
 from hub.engine.facts.money import Payment, Resolution, TransferKind, is_paper
 from hub.engine.facts.orders import assets
+from hub.engine.facts.settlement import OPERATOR
 from hub.errors import Code, Refusal
 from hub.service.clock import now_ms
 from hub.store import history, proposals
@@ -96,7 +97,9 @@ class Approvals:
                 raise _waits(earlier.id, "you are the first")
             details = details | {"askedBy": earlier.asked_by}
         answer = await _run(caller, action, operation, details)
-        await _forget(caller, operation)
+        # Repeating a part that is confirmed leaves a request for the rest as it is.
+        if stake or earlier is None or not isinstance(operation, ConfirmPayment):
+            await _forget(caller, operation)
         return answer
 
     def _still_counts(self, proposal: Proposal) -> bool:
@@ -119,7 +122,7 @@ async def _propose(
     assert caller.actor is not None
     account, sums = stake
     moves = " for ".join(f"{format_value(value)} {asset}" for asset, value in sums.items())
-    texts = {key: str(value) for key, value in details.items()}
+    texts = {key: str(value) for key, value in details.items() if value is not None}
     texts |= {"account": account, "moves": moves}
     asked = Proposal(0, now_ms(), caller.actor, caller.key_digest, operation, action, texts)
     number = await caller.write(proposals.put, asked)
@@ -173,7 +176,20 @@ async def _stake(caller: Caller, operation: Proposable) -> _Stake | None:
                 return None
             (base, quote), claim = assets(found.market), found.claim
             return found.maker, {base: claim.qty * ONE, quote: claim.qty * claim.price}
+        case ConfirmPayment():
+            return await _of_confirmation(caller, operation)
     return None
+
+
+async def _of_confirmation(caller: Caller, operation: ConfirmPayment) -> _Stake | None:
+    """The total counts, or one person could confirm a large payment in small parts."""
+    run = await caller.service.read(history.run, operation.run_id)
+    payment = run.payment(operation.payment_id)
+    assert payment is not None
+    if not caller.service.settlement.check_confirmation(run, payment, operation):
+        return None
+    account = payment.payee if payment.payer == OPERATOR else payment.payer
+    return account, {payment.asset: (operation.total or payment.amount) * ONE}
 
 
 def _of_payment(payment: Payment) -> _Stake:

@@ -1,16 +1,12 @@
-"""An account's day: its fills, fees and transfers, and what they come to in each asset.
+"""An account's day or days: its fills, fees and transfers, and what they come to in each asset.
 
 A day can be long, so it is written out a page at a time, in its reader's turns. The totals come
 last, and a statement that breaks off never gets them.
 """
 
 import asyncio
-import codecs
-import csv
-import io
 from collections import Counter
-from collections.abc import AsyncIterator, Callable, Iterable, Mapping
-from datetime import date
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping
 
 import orjson
 import structlog
@@ -20,20 +16,21 @@ from starlette.types import Receive, Scope, Send
 from typing_extensions import TypedDict
 
 from hub.amounts import ONE, format_value
-from hub.engine.facts.money import DAY_MS, Trade, Transfer
+from hub.engine.facts.money import FEES, HOUSE, OUTSIDE, PAPER_WORLD, Trade, Transfer
 from hub.engine.facts.orders import Side, assets
 from hub.errors import Refusal
 from hub.limits import STATEMENT_PAGE
 from hub.service.service import Service
 from hub.service.shares import in_slices, take_next_turn
-from hub.store import day as stored
-from hub.web import views
+from hub.store import period as stored
+from hub.web import spreadsheets, views
+from hub.web.days import Days
 
 log = structlog.get_logger()
 
 _COLUMNS = (
     *("row", "time", "id", "reference", "symbol", "side", "role", "price", "quantity", "total"),
-    *("asset", "fee", "traded", "transferred", "net"),
+    *("asset", "fee", "traded", "transferred", "net", "opening", "closing"),
 )
 
 
@@ -47,21 +44,28 @@ class Net(TypedDict):
     transferred: str
 
 
+class Balances(TypedDict):
+    asset: str
+    opening: str
+    closing: str
+
+
 class Statement(TypedDict):
     account: str
     day: str
+    lastDay: str
+    balances: list[Balances]
     fills: list[views.Fill]
     transfers: list[views.Transfer]
     totals: list[Net]
 
 
-async def respond(service: Service, account: str, day: date, *, as_csv: bool) -> Response:
-    start_ms = (day - date(1970, 1, 1)).days * DAY_MS
-    cut = await service.read(stored.cut, account, start_ms, start_ms + DAY_MS)
+async def respond(service: Service, account: str, days: Days, *, as_csv: bool) -> Response:
+    cut = await service.read(stored.cut, account, days.numbers)
     if not as_csv:
-        return _Download(lambda: _json(_Reader(service, cut), account, day), "application/json")
-    name = f"{account.replace(':', '-')}-{day}.csv"
-    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+        return _Download(lambda: _json(_Reader(service, cut), account, days), "application/json")
+    name = "-to-".join(map(str, dict.fromkeys(days)))
+    headers = spreadsheets.download(f"{account}-{name}")
     return _Download(lambda: _csv(_Reader(service, cut)), "text/csv", headers)
 
 
@@ -86,8 +90,26 @@ class _Reader:
                 yield await in_slices(self._add_transfer, done)
             await take_next_turn()
 
+    def balances(self) -> list[Balances]:
+        opening, closing = self._cut.opening, self._cut.closing
+        return [
+            {
+                "asset": asset,
+                "opening": format_value(opening[asset]),
+                "closing": format_value(closing[asset]),
+            }
+            for asset in sorted(opening)
+            if opening[asset] or closing[asset]
+        ]
+
     def totals(self) -> list[Net]:
-        traded, fees, transferred = self._traded, self._fees, self._transferred
+        traded, fees, transferred, cut = self._traded, self._fees, self._transferred, self._cut
+        # These are the other side of others' entries, which their statements do not list.
+        for asset in cut.opening if cut.account in (FEES, HOUSE, OUTSIDE, PAPER_WORLD) else ():
+            listed = traded[asset] - fees[asset] + transferred[asset]
+            if rest := cut.closing[asset] - cut.opening[asset] - listed:
+                fees[asset] -= rest * (cut.account == FEES)
+                transferred[asset] += rest * (cut.account != FEES)
         return [
             {
                 "asset": asset,
@@ -110,13 +132,13 @@ class _Reader:
 
     def _add_transfer(self, transfer: Transfer) -> views.Transfer:
         payment = transfer.payment
-        sign = 1 if payment.kind.incoming else -1
-        self._transferred[payment.asset] += sign * payment.amount * ONE
+        self._transferred[payment.asset] += payment.change
         return views.transfer(transfer)
 
 
-async def _json(reader: _Reader, account: str, day: date) -> AsyncIterator[bytes]:
-    yield orjson.dumps({"account": account, "day": day.isoformat()})[:-1]
+async def _json(reader: _Reader, account: str, days: Days) -> AsyncIterator[bytes]:
+    named = {"account": account, "day": days.first.isoformat(), "lastDay": days.last.isoformat()}
+    yield orjson.dumps({**named, "balances": reader.balances()})[:-1]
     for name, pages in ((b"fills", reader.fills()), (b"transfers", reader.transfers())):
         yield b',"%b":[' % name
         comma = b""
@@ -128,20 +150,22 @@ async def _json(reader: _Reader, account: str, day: date) -> AsyncIterator[bytes
 
 
 async def _csv(reader: _Reader) -> AsyncIterator[bytes]:
-    """One table. The byte-order mark is what makes Excel read it as UTF-8."""
-    yield codecs.BOM_UTF8 + await _lines([dict(zip(_COLUMNS, _COLUMNS, strict=True))])
+    """One table."""
+    yield await spreadsheets.heading(_COLUMNS)
     async for fills in reader.fills():
-        yield await _lines(map(_fill_row, fills))
+        yield await spreadsheets.lines(_COLUMNS, map(_fill_row, fills))
     async for transfers in reader.transfers():
-        yield await _lines(map(_transfer_row, transfers))
-    yield await _lines({**each, "row": "total", "fee": each["fees"]} for each in reader.totals())
+        yield await spreadsheets.lines(_COLUMNS, map(_transfer_row, transfers))
+    yield await spreadsheets.lines(_COLUMNS, _total_rows(reader))
 
 
-async def _lines(rows: Iterable[Mapping[str, object]]) -> bytes:
-    output = io.StringIO()
-    writer = csv.DictWriter(output, _COLUMNS, extrasaction="ignore", quoting=csv.QUOTE_ALL)
-    await in_slices(writer.writerow, rows)
-    return output.getvalue().encode()
+def _total_rows(reader: _Reader) -> Iterator[dict[str, object]]:
+    """An asset that stood still has one too, for its balance."""
+    totals = {each["asset"]: {**each, "fee": each["fees"]} for each in reader.totals()}
+    balances = {each["asset"]: each for each in reader.balances()}
+    nothing = dict.fromkeys(("fee", "traded", "transferred", "net", "opening", "closing"), "0")
+    for asset in sorted(totals.keys() | balances.keys()):
+        yield {"row": "total", **nothing, **totals.get(asset, {}), **balances.get(asset, {})}
 
 
 def _fill_row(fill: views.Fill) -> dict[str, object]:
@@ -156,9 +180,8 @@ def _transfer_row(transfer: views.Transfer) -> dict[str, str]:
 
 
 def _heading(row: str, time_ms: int, hub_id: str, reference: str) -> dict[str, str]:
-    """The apostrophe keeps a spreadsheet from running an ID as a formula, or rounding it."""
-    time = f"{views.date_time(time_ms)}Z"
-    return {"row": row, "time": time, "id": f"'{hub_id}", "reference": f"'{reference}"}
+    time, as_text = f"{views.date_time(time_ms)}Z", spreadsheets.as_text
+    return {"row": row, "time": time, "id": as_text(hub_id), "reference": as_text(reference)}
 
 
 class _Download(StreamingResponse):

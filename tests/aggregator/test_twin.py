@@ -117,6 +117,7 @@ def test_the_ladder_is_always_what_a_plain_merge_gives(seed, descending):
         for depth in chance.sample(range(5), 3):
             but = chance.choice([(), (), ({maker}, None), ((), maker), ({"ann", "bob"}, "cat")])
             expected = twin.levels(*but)[: depth or None]
+            but = but and (but[0], frozenset(filter(None, but[1:])))
             assert ladder.top(depth, *but).items() == expected
             assert ladder.copy(depth, *but)().items() == expected
         prices = twin.prices()

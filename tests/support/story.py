@@ -455,6 +455,8 @@ class Story:
             marks=state.marks,
             reflected=state.reflected,
             withdrawals=list(state.withdrawals.values()),
+            runs=list(state.open_runs.values()),
+            tallies=list(state.tallies.values()),
             counters=list(state.counters.values()),
             orders=[order for order in state.orders.values() if not order.ended],
             legs=[
@@ -464,7 +466,7 @@ class Story:
             ],
         )
         self._start(snapshot)
-        for kind in (state.orders, state.legs, state.transfers, state.breaks):
+        for kind in (state.orders, state.legs, state.transfers, state.breaks, state.runs):
             for record in kind.values():
                 self._engine.state.recall(record)
 

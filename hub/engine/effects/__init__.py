@@ -4,8 +4,8 @@ That includes partners' numbered reports. So what a released event does here mus
 new behaviour needs a new event, or a new field whose default keeps the old.
 """
 
-# Importing these four fills the table.
-from hub.engine.effects import legs, money, orders, settings  # noqa: F401
+# Importing these fills the table.
+from hub.engine.effects import legs, money, orders, settings, settlement, tallies  # noqa: F401
 from hub.engine.effects.base import EFFECTS
 from hub.engine.facts import events
 from hub.engine.state import State

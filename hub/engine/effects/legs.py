@@ -4,6 +4,7 @@ from msgspec.structs import replace
 
 from hub.engine.effects.base import Changing, add_fill, changing_counters, effect
 from hub.engine.effects.orders import add_report, end_if_done, fill_order
+from hub.engine.effects.tallies import tally_leg
 from hub.engine.effects.trades import book_trade, party
 from hub.engine.facts import events
 from hub.engine.facts.money import Party
@@ -51,6 +52,7 @@ def _leg_filled(state: State, event: events.LegFilled) -> None:
 def _leg_ended(state: State, event: events.LegEnded) -> None:
     with Changing(state, leg := state.legs[event.leg_id]):
         _close_leg(state, leg, event.outcome, event.time_ms)
+    tally_leg(state, leg, event.moved_against)
     if event.outcome is Outcome.EXPIRED:
         # A number of its own, or a maker resuming after the leg would never hear of this.
         seq = _next_leg_seq(state, leg.maker, firm=False)
@@ -86,6 +88,9 @@ def _fill_leg(state: State, leg: Leg, fill: Fill, event: events.LegSent | events
         add_fill(leg, fill)
         if leg.filled == leg.qty:
             _close_leg(state, leg, Outcome.FILLED, fill.time_ms)
+            tally_leg(
+                state, leg, None if isinstance(event, events.LegSent) else event.moved_against
+            )
     with Changing(state, order := state.orders[leg.order]):
         _move_out(order, leg, -fill.qty)
         fill_order(state, order, fill)

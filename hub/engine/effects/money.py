@@ -11,6 +11,7 @@ from hub.engine.facts.money import (
     Account,
     Break,
     Party,
+    Payment,
     Resolution,
     Transfer,
     TransferKind,
@@ -51,33 +52,39 @@ def _break_resolved(state: State, event: events.BreakResolved) -> None:
 
 @effect
 def _transfer_recorded(state: State, event: events.TransferRecorded) -> None:
-    state.last_id, payment = event.transfer_id, event.payment
-    waits = payment.kind is TransferKind.WITHDRAWAL
-    status = TransferStatus.PENDING if waits else TransferStatus.DONE
-    transfer = Transfer(event.transfer_id, payment, status, event.time_ms, event.time_ms)
-    state.recall(transfer)
-    state.changes.transfers[payment.key] = transfer
-    if not waits:
-        state.ledger.book_payment(payment)
+    state.last_id = event.transfer_id
+    record_transfer(state, event.transfer_id, event.payment, event.time_ms)
 
 
 @effect
 def _withdrawal_decided(state: State, event: events.WithdrawalDecided) -> None:
-    status = TransferStatus.DONE if event.approved else TransferStatus.REFUSED
-    transfer = replace(
-        state.withdrawals.pop(event.transfer_id), status=status, time_ms=event.time_ms
-    )
-    payment = transfer.payment
+    transfer = replace(state.withdrawals.pop(event.transfer_id), time_ms=event.time_ms)
+    payment, refused = transfer.payment, replace(transfer, status=TransferStatus.REFUSED)
+    transfer = _booked(state, transfer) if event.approved else refused
     state.transfers[payment.key] = state.changes.transfers[payment.key] = transfer
     state.pending_withdrawals[payment.account] -= 1
     state.ledger.hold(payment.account, payment.asset, -payment.amount * ONE)
-    if event.approved:
-        state.ledger.book_payment(payment)
 
 
 @effect
 def _account_set(state: State, event: events.AccountSet) -> None:
     earlier = state.accounts.get(event.account)
     opened_ms = earlier.opened_ms if earlier else event.time_ms
-    account = Account(event.account, opened_ms, event.suspended, event.fees, event.closed)
+    settings = event.suspended, event.fees, event.closed, event.limits, event.blocked
+    account = Account(event.account, opened_ms, *settings)
     state.accounts[account.name] = state.changes.accounts[account.name] = account
+
+
+def record_transfer(state: State, transfer_id: int, payment: Payment, time_ms: int) -> None:
+    transfer = Transfer(transfer_id, payment, TransferStatus.PENDING, time_ms, time_ms)
+    if payment.kind is not TransferKind.WITHDRAWAL:
+        transfer = _booked(state, transfer)
+    state.recall(transfer)
+    state.changes.transfers[payment.key] = transfer
+
+
+def _booked(state: State, transfer: Transfer) -> Transfer:
+    payment, ledger = transfer.payment, state.ledger
+    deposited = ledger.book_payment(payment, transfer.time_ms)
+    balance = ledger.total(payment.account, payment.asset)
+    return replace(transfer, status=TransferStatus.DONE, balance=balance, deposited=deposited)

@@ -3,6 +3,7 @@
 from msgspec.structs import replace
 
 from hub.engine.effects.base import Changing, add_fill, changing_counters, effect
+from hub.engine.effects.tallies import measure_fill
 from hub.engine.effects.trades import book_trade, party
 from hub.engine.facts import events
 from hub.engine.facts.money import PAPER_WORLD, Party
@@ -89,6 +90,8 @@ def fill_order(state: State, order: Order, fill: Fill) -> None:
     if not order.terms.side.accepts(fill.price, order.terms.bound):
         raise AssertionError(f"{fill} is outside the limit of order {order.number}")
     add_fill(order, fill)
+    if order.benchmark:
+        measure_fill(state, order, fill)
     state.changes.fills.append((order.number, fill))
     if order.filled < order.terms.qty:
         # A report of its own even if the order now ends: a cancelled order's shows no fill.

@@ -3,6 +3,7 @@
 from msgspec.structs import replace
 
 from hub.amounts import Value
+from hub.engine.effects.tallies import tally_trade
 from hub.engine.facts.money import CANDLE_SPANS_MS, Candle, Party, Ticker, Trade
 from hub.engine.facts.orders import BUY, SELL, Fill, Order, Side
 from hub.engine.state import State
@@ -33,6 +34,7 @@ def book_trade(
     state.changes.trades.append(trade)
     if public:
         _chart(state, trade)
+        tally_trade(state, trade)
 
 
 def _chart(state: State, trade: Trade) -> None:

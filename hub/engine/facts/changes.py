@@ -8,12 +8,23 @@ from msgspec import Struct, field
 
 from hub.amounts import Amount
 from hub.engine.facts.events import Event, LegsReflected, MarkMoved
-from hub.engine.facts.money import Account, Balance, Break, Candle, Ticker, Trade, Transfer
+from hub.engine.facts.money import (
+    Account,
+    Balance,
+    Break,
+    Candle,
+    DayChange,
+    Ticker,
+    Trade,
+    Transfer,
+)
 from hub.engine.facts.orders import Counters, Fill, Leg, LegMessage, Order, Report
+from hub.engine.facts.settlement import Run
+from hub.engine.facts.tallies import Tally
 from hub.engine.rules import MarketRules
 
 # These leave memory once they have ended, and are fetched again by key.
-Record: TypeAlias = Order | Leg | Transfer | Break
+Record: TypeAlias = Order | Leg | Transfer | Break | Run
 
 
 class OrderKey(Struct, frozen=True, gc=False):
@@ -33,7 +44,15 @@ class BreakKey(Struct, frozen=True, gc=False):
     break_id: int
 
 
-Key: TypeAlias = OrderKey | LegKey | TransferKey | BreakKey
+class RunKey(Struct, frozen=True, gc=False):
+    run_id: int
+
+
+class RunReference(Struct, frozen=True, gc=False):
+    reference: str
+
+
+Key: TypeAlias = OrderKey | LegKey | TransferKey | BreakKey | RunKey | RunReference
 
 
 class Changes(Struct):
@@ -44,9 +63,13 @@ class Changes(Struct):
     legs: dict[int, Leg] = field(default_factory=dict)
     transfers: dict[str, Transfer] = field(default_factory=dict)
     breaks: dict[int, Break] = field(default_factory=dict)
+    runs: dict[int, Run] = field(default_factory=dict)
     counters: dict[str, Counters] = field(default_factory=dict)
     accounts: dict[str, Account] = field(default_factory=dict)
     balances: dict[tuple[str, str], Balance] = field(default_factory=dict)
+    ended_days: list[DayChange] = field(default_factory=list)
+    # By period, account and market.
+    tallies: dict[tuple[int, str, str], Tally] = field(default_factory=dict)
     tickers: dict[str, Ticker] = field(default_factory=dict)
     marks: dict[str, MarkMoved] = field(default_factory=dict)
     # By maker and market.
@@ -71,9 +94,12 @@ class Changes(Struct):
         self.legs |= later.legs
         self.transfers |= later.transfers
         self.breaks |= later.breaks
+        self.runs |= later.runs
         self.counters |= later.counters
         self.accounts |= later.accounts
         self.balances |= later.balances
+        self.ended_days += later.ended_days
+        self.tallies |= later.tallies
         self.tickers |= later.tickers
         self.marks |= later.marks
         self.reflections |= later.reflections
@@ -96,6 +122,7 @@ class Changes(Struct):
             *self.legs.values(),
             *self.transfers.values(),
             *self.breaks.values(),
+            *self.runs.values(),
         ]
 
     def touches(self, record: Record) -> bool:
@@ -108,6 +135,8 @@ class Changes(Struct):
                 return record.payment.key in self.transfers
             case Break():
                 return record.break_id in self.breaks
+            case Run():
+                return record.run_id in self.runs
 
 
 class StoredState(Struct):
@@ -129,3 +158,7 @@ class StoredState(Struct):
     # Those of the open legs.
     breaks: list[Break] = field(default_factory=list)
     withdrawals: list[Transfer] = field(default_factory=list)
+    # The open ones.
+    runs: list[Run] = field(default_factory=list)
+    # Those of the latest period.
+    tallies: list[Tally] = field(default_factory=list)

@@ -8,9 +8,12 @@ from typing import TypeAlias
 from msgspec import Struct
 
 from hub.amounts import Amount, Value
+from hub.engine.facts.benchmark import Benchmark
 from hub.engine.facts.money import Payment, Resolution
 from hub.engine.facts.orders import NO_FEES, Claim, Ending, Fees, Outcome, Terms
-from hub.engine.rules import MarketRules
+from hub.engine.facts.settlement import Run
+from hub.engine.facts.tallies import QuoteSamples
+from hub.engine.rules import CreditLimits, MarketRules
 from hub.errors import Code
 
 
@@ -47,6 +50,11 @@ class OrderRejected(_Event, frozen=True):
     order: int
     terms: Terms
     reason: str
+
+
+class OrderBenchmarked(_Event, frozen=True):
+    order: int
+    benchmark: Benchmark
 
 
 class StopTriggered(_Event, frozen=True):
@@ -105,6 +113,8 @@ class LegFilled(_Event, frozen=True):
     claim: Claim
     taker_fee: Value = 0
     maker_fee: Value = 0
+    # Has the mark moved against the maker since the leg was sent? None if that is not known.
+    moved_against: bool | None = None
 
 
 class LegEnded(_Event, frozen=True):
@@ -112,6 +122,7 @@ class LegEnded(_Event, frozen=True):
 
     leg_id: int
     outcome: Outcome
+    moved_against: bool | None = None
 
 
 class LegExtended(_Event, frozen=True):
@@ -163,6 +174,8 @@ class AccountSet(_Event, frozen=True):
     suspended: bool = False
     fees: Fees | None = None
     closed: bool = False
+    limits: CreditLimits | None = None
+    blocked: tuple[str, ...] = ()
 
 
 class MarketSet(_Event, frozen=True):
@@ -184,6 +197,46 @@ class WithdrawalDecided(_Event, frozen=True):
     approved: bool
 
 
+class RunMade(_Event, frozen=True):
+    run: Run
+
+
+class PaymentSent(_Event, frozen=True):
+    """Its payer says that this much has left, in all."""
+
+    run_id: int
+    payment_id: int
+    total: Amount
+    reference: str
+
+
+class PaymentConfirmed(_Event, frozen=True):
+    """This much more has arrived. The payer's entry has the ID, and the payee's the next."""
+
+    run_id: int
+    payment_id: int
+    amount: Amount
+    transfer_id: int
+
+
+class ConfirmationReversed(_Event, frozen=True):
+    """`confirmation` is the `transfer_id` of the one that is undone."""
+
+    run_id: int
+    payment_id: int
+    confirmation: int
+    transfer_id: int
+    reason: str
+
+
+class RunClosed(_Event, frozen=True):
+    run_id: int
+
+
+class QuotesSampled(_Event, frozen=True):
+    samples: QuoteSamples
+
+
 class OperatorActed(_Event, frozen=True):
     entry_id: int
     actor: str
@@ -201,6 +254,7 @@ Event: TypeAlias = (
     | OrderRejected
     | OrderFunded
     | ExitArmed
+    | OrderBenchmarked
     | StopTriggered
     | OrdersMatched
     | PaperFilled
@@ -218,6 +272,12 @@ Event: TypeAlias = (
     | MarketSet
     | TransferRecorded
     | WithdrawalDecided
+    | RunMade
+    | PaymentSent
+    | PaymentConfirmed
+    | ConfirmationReversed
+    | RunClosed
+    | QuotesSampled
     | OperatorActed
     | HistoryCleared
 )

@@ -8,13 +8,15 @@ from collections.abc import Mapping
 from enum import StrEnum
 
 from msgspec import Struct
+from msgspec.structs import replace
 
-from hub.amounts import Amount, Value
+from hub.amounts import ONE, Amount, Value
 from hub.engine.facts.orders import Claim, Fees, Side, assets
-from hub.errors import Code
+from hub.engine.rules import CreditLimits
+from hub.errors import Code, Refusal, quoted
 
 FEES = "hub:fees"
-# Takes the other side of a break that the operator books.
+# Takes the other side of a booked break, a write-off and a seizure.
 HOUSE = "hub:house"
 # The world beyond the hub: where deposits come from and withdrawals go.
 OUTSIDE = "hub:outside"
@@ -38,6 +40,10 @@ def account_kind(name: str) -> AccountKind:
     return AccountKind(prefix) if colon else AccountKind.PARTNER
 
 
+def is_partner(account: str) -> bool:
+    return ":" not in account
+
+
 def is_paper(account: str) -> bool:
     return account.startswith("paper:")
 
@@ -50,6 +56,10 @@ class Account(Struct, gc=False, omit_defaults=True):
     suspended: bool = False
     fees: Fees | None = None
     closed: bool = False
+    # In place of the config's.
+    limits: CreditLimits | None = None
+    # The partners that it has chosen not to trade with.
+    blocked: tuple[str, ...] = ()
 
 
 class Balance(Struct, gc=False, omit_defaults=True):
@@ -58,6 +68,25 @@ class Balance(Struct, gc=False, omit_defaults=True):
     total: Value = 0
     # Traded in markets that are quoted in this asset, by UTC day number, for the fee tiers.
     volume: Mapping[int, Value] | None = None
+    # The UTC day on which it last moved, its total as that began, and how many days came before.
+    day: int = 0
+    opening: Value = 0
+    ended_days: int = 0
+    # These are only a partner's. The part of the total that no settlement run touches:
+    deposited: Value = 0
+    # And what its fills since the last cut-off would have come to, each paid by itself:
+    gross: Value = 0
+    gross_payments: int = 0
+
+
+class DayChange(Struct, frozen=True, gc=False):
+    """How a balance moved on an earlier day. A clock that is set back gives a day a second one."""
+
+    account: str
+    asset: str
+    day: int
+    serial: int
+    change: Value
 
 
 class TransferKind(StrEnum):
@@ -65,10 +94,15 @@ class TransferKind(StrEnum):
     WITHDRAWAL = "withdrawal"
     SETTLEMENT_IN = "settlement_in"
     SETTLEMENT_OUT = "settlement_out"
+    # The house takes over a debt of a partner's, or money of its.
+    WRITE_OFF = "write_off"
+    SEIZURE = "seizure"
+    REVERSAL_IN = "reversal_in"
+    REVERSAL_OUT = "reversal_out"
 
     @property
     def incoming(self) -> bool:
-        return self in (TransferKind.DEPOSIT, TransferKind.SETTLEMENT_IN)
+        return self in ("deposit", "settlement_in", "write_off", "reversal_in")
 
 
 class TransferStatus(StrEnum):
@@ -77,7 +111,24 @@ class TransferStatus(StrEnum):
     REFUSED = "refused"
 
 
-class Payment(Struct, frozen=True, gc=False):
+class InRun(Struct, frozen=True, gc=False):
+    """The run's payment that a transfer is for, and the transfer that its confirmation made."""
+
+    run_id: int
+    payment_id: int
+    transfer_id: int
+
+
+class Reversal(Struct, frozen=True, gc=False):
+    """The transfer that is undone, with its kind and what it added to the deposit."""
+
+    transfer_id: int
+    kind: TransferKind
+    deposited: Value
+    reason: str
+
+
+class Payment(Struct, frozen=True, gc=False, omit_defaults=True):
     """Money into or out of an account. Two equal payments are the same payment."""
 
     kind: TransferKind
@@ -85,21 +136,54 @@ class Payment(Struct, frozen=True, gc=False):
     asset: str
     amount: Amount
     reference: str
+    in_run: InRun | None = None
+    reversal: Reversal | None = None
+
+    @property
+    def change(self) -> Value:
+        return self.amount * (ONE if self.kind.incoming else -ONE)
 
     @property
     def key(self) -> str:
         """A reference that the account itself chose is unique only within that account."""
+        if self.reversal:
+            return reversal_key(self.reversal.transfer_id)
+        if self.in_run:
+            return f"hub:run/{self.in_run.transfer_id}"
         own = self.kind is TransferKind.WITHDRAWAL or is_paper(self.account)
         return f"{self.account if own else ''}/{self.reference}"
 
+    def repeat_of(self, earlier: "Transfer") -> "Transfer":
+        """The transfer that has its key, unless that is another payment."""
+        if earlier.payment == self:
+            return earlier
+        reason = f"reference {quoted(self.reference)} already belongs to another transfer"
+        if self.reversal:
+            reason = f"transfer {self.reversal.transfer_id} is reversed already"
+        raise Refusal(Code.CONFLICT, reason)
 
-class Transfer(Struct, frozen=True, gc=False):
+
+def reversal_key(transfer_id: int) -> str:
+    """There is one for each transfer, so none is undone twice."""
+    return f"hub:reversal/{transfer_id}"
+
+
+def reversal_of(payment: Payment, transfer_id: int, deposited: Value, reason: str) -> Payment:
+    kind = TransferKind.REVERSAL_OUT if payment.kind.incoming else TransferKind.REVERSAL_IN
+    undone = Reversal(transfer_id, payment.kind, deposited, reason)
+    return replace(payment, kind=kind, reversal=undone)
+
+
+class Transfer(Struct, frozen=True, gc=False, omit_defaults=True):
     transfer_id: int
     payment: Payment
     status: TransferStatus
     requested_ms: int
     # When it was last changed: for one that is done, when the money moved.
     time_ms: int
+    # Once it is done: the balance that it left, and what it added to a partner's deposit.
+    balance: Value | None = None
+    deposited: Value = 0
 
 
 class Party(Struct, frozen=True, gc=False, omit_defaults=True):

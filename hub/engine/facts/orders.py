@@ -28,6 +28,7 @@ from functools import lru_cache
 from msgspec import Struct
 
 from hub.amounts import ONE, Amount, Value
+from hub.engine.facts.benchmark import Benchmark, Measured
 
 
 class Side(IntEnum):
@@ -206,6 +207,8 @@ class Order(Struct, gc=False, omit_defaults=True):
     armed: Amount = 0
     # The connection whose end cancels it, if it asked for that.
     connection: int = 0
+    benchmark: Benchmark | None = None
+    measured: Measured | None = None
 
     @property
     def active(self) -> bool:

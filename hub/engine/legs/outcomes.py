@@ -60,13 +60,15 @@ class LegOutcomes:
                 claim=claim,
                 taker_fee=order.fee(claim.price, claim.qty, resting=False),
                 maker_fee=leg.fees.charge(leg.side.opposite, claim.price, claim.qty, maker=True),
+                moved_against=self._sender.has_moved_against(leg),
             )
         )
         self._matcher.filled(context.market(leg.market), claim.price, order)
 
     def _end(self, leg: Leg, outcome: Outcome) -> None:
         context = self._context
-        context.emit(events.LegEnded(context.now_ms, leg.leg_id, outcome))
+        moved_against = self._sender.has_moved_against(leg)
+        context.emit(events.LegEnded(context.now_ms, leg.leg_id, outcome, moved_against))
         self._release(leg)
         market = context.market(leg.market)
         self._matcher.rematch_unfilled(market, self._state.orders[leg.order], leg)

@@ -1,12 +1,16 @@
-"""Which makers have failed so many legs that they are left out, and for whom."""
+"""Which makers have failed so many legs that they are left out and for whom; and their grades."""
 
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from dataclasses import dataclass, field
 
 from hub.engine.facts.orders import Leg
+from hub.limits import GRADED_LEGS
 
 # Legs have failed if less than one part in this many of their quantity was filled.
 _LEAST_SHARE = 10
+# Makers of one grade keep their order of arrival, so that one stray rejection changes nothing.
+_GRADES = 10
+_WHOLE = 1_000
 
 
 @dataclass(slots=True)
@@ -27,10 +31,18 @@ class Reliability:
         self._runs: dict[tuple[str, str], _Run] = {}
         # By maker: failures since it last did well by anyone, for each witness.
         self._witnesses: dict[str, Counter[str]] = defaultdict(Counter)
+        # By maker: the share of each of its latest legs that it left unfilled, in thousandths.
+        self._unfilled: dict[str, deque[int]] = defaultdict(lambda: deque(maxlen=GRADED_LEGS))
+
+    def grade(self, maker: str) -> int:
+        """How many whole tenths of its latest legs it has left unfilled."""
+        shares = self._unfilled.get(maker)
+        return sum(shares) * _GRADES // (len(shares) * _WHOLE) if shares else 0
 
     def judge(self, leg: Leg, account: str, limit: int) -> list[str | None]:
         """Count a leg that has ended. Returns whom its maker is now left out for; None for all."""
         maker, filled, routed = leg.maker, leg.filled, leg.qty
+        self._unfilled[maker].append((routed - filled) * _WHOLE // routed)
         if maker in self.paused or maker in self.left_out.get(account, ()):
             return []
         if run := self._runs.get((maker, account)):

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 
 from hub.aggregator.quotes import Quotes
+from hub.amounts import Amount
 from hub.engine.context import Context
 from hub.engine.facts import events
-from hub.engine.facts.orders import Leg, Order
+from hub.engine.facts.orders import BUY, Leg, Order
 from hub.engine.markets.market import Book
 from hub.engine.orders.offers import Step
 from hub.engine.rules import RECONNECT_GRACE_MS, Execution
@@ -25,6 +26,8 @@ class LegSender:
         self.leave_at_once = True
         # Legs from before the restart whose maker has not come back yet.
         self._stranded: dict[str, list[int]] = {}
+        # By open leg: the mark as it was sent.
+        self._marks: dict[int, Amount] = {}
 
     def send(self, book: Book, order: Order, step: Step, *, widened: bool) -> Leg:
         """A firm maker's leg is filled as it is sent."""
@@ -56,9 +59,18 @@ class LegSender:
         )
         leg = self._state.legs[leg_id]
         self._subtract(book.quotes[side.opposite], leg)
+        if not firm and (mark := book.market.mark.price):
+            self._marks[leg_id] = mark
         if not firm and self.leave_at_once:
             self._allow(leg, timeout_ms)
         return leg
+
+    def has_moved_against(self, leg: Leg) -> bool | None:
+        """Has the mark made the leg worse for its maker? None if that cannot be told."""
+        before, now = self._marks.get(leg.leg_id), self._context.mark(leg.market)
+        if not (before and now):
+            return None
+        return now > before if leg.side is BUY else now < before
 
     def stated_deadline_ms(self, leg: Leg, now_ms: int) -> int:
         """The `expiresAt` for a leg that leaves the hub now."""
@@ -98,6 +110,7 @@ class LegSender:
     def release(self, leg: Leg) -> None:
         """The leg has ended."""
         self._end_in(self._quotes(leg), leg)
+        self._marks.pop(leg.leg_id, None)
         self._context.deadlines.cancel(leg.maker, self._on_due, leg.leg_id)
 
     def _allow(self, leg: Leg, duration_ms: int) -> None:

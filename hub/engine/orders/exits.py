@@ -39,7 +39,7 @@ def exit_terms(
     )
     if not policy.partner(terms.owner).taker:
         return terms, policy.why_no_taker(terms.owner)
-    room = policy.room(terms.owner, terms.market, terms.side)
+    room = policy.room_for(terms)
     if funded := policy.affordable_qty(terms.market, fees, terms.side, price, qty, room):
         return replace(terms, qty=funded), None
     return terms, policy.shortfall(terms.owner)

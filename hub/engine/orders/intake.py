@@ -14,6 +14,7 @@ from hub.engine.effort import GLANCE, PIECE, PLAN
 from hub.engine.facts import events
 from hub.engine.facts.changes import OrderKey
 from hub.engine.facts.compact_terms import compact
+from hub.engine.facts.money import HOUSE
 from hub.engine.facts.orders import (
     STOP,
     Ending,
@@ -23,10 +24,11 @@ from hub.engine.facts.orders import (
     Terms,
     Update,
     assets,
-    paying_asset,
 )
 from hub.engine.markets.listings import Listings
+from hub.engine.orders.benchmarks import keep_benchmark
 from hub.engine.orders.exits import EXIT_ID
+from hub.engine.orders.house import house_objection
 from hub.engine.orders.matcher import NO_LIQUIDITY, SELF_TRADE, Matcher
 from hub.engine.orders.routing import NOWHERE, Route
 from hub.errors import Code, Refusal, quoted
@@ -62,6 +64,8 @@ class Intake:
             raise Refusal(Code.INSUFFICIENT_FUNDS if unfunded else Code.ORDER_REJECTED, objection)
         if objection is not None:
             context.emit(events.OrderRejected(context.now_ms, draft.number, terms, objection))
+            if objection == NO_LIQUIDITY:
+                keep_benchmark(context, context.market_of(terms), draft, NOWHERE)
             return
         context.emit(
             events.OrderAccepted(
@@ -122,7 +126,7 @@ class Intake:
         self.unfunded.setdefault(terms.owner, []).append(order)
         # Its credit may have been raised meanwhile. A market buy has no hold to tell that by,
         # and would only be rejected by the empty book.
-        if hold and self._policy.affords(terms.owner, paying_asset(terms.market, terms.side), hold):
+        if hold and self._policy.can_hold(terms, hold):
             self._state.ledger.richer[terms.owner] = None
 
     def _search(
@@ -153,7 +157,7 @@ class Intake:
                 yield
             terms = order.terms
             context.effort.spent += PLAN
-            room = self._policy.room(account, terms.market, terms.side)
+            room = self._policy.room_for(terms)
             waits = order.unfunded and order.active and not order.is_overdue(context.now_ms)
             frozen = context.router.is_frozen(terms.market, account)
             if not waits or frozen or (room is not None and room <= 0):
@@ -202,8 +206,7 @@ class Intake:
     def _try(self, draft: Order, *, preview: bool = False) -> _Verdict:
         """Route the order against the book as it is, and see whether it can be paid for."""
         context, terms, route = self._context, draft.terms, NOWHERE
-        asset = paying_asset(terms.market, terms.side)
-        funded = self._policy.affords(terms.owner, asset, draft.hold)
+        funded = self._policy.can_hold(terms, draft.hold)
         if draft.rank and (funded or preview):
             market = context.market_of(terms)
             route = context.router.plan(
@@ -227,6 +230,8 @@ class Intake:
             return policy.why_no_taker(terms.owner)
         if terms.owner in policy.suspended:
             return "the account is suspended"
+        if terms.owner == HOUSE and (objection := house_objection(state, terms)):
+            return objection
         if terms.expires_ms is not None and terms.expires_ms <= self._context.now_ms:
             return "expireTime has passed"
         if state.open_orders[terms.owner] >= (most := policy.most_open_orders(terms.owner)):

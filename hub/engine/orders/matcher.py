@@ -11,6 +11,7 @@ from hub.engine.facts.orders import BUY, STOP, Ending, Leg, Order
 from hub.engine.legs.sender import LegSender
 from hub.engine.markets.market import Market
 from hub.engine.markets.marking import Marking
+from hub.engine.orders.benchmarks import keep_benchmark
 from hub.engine.orders.exits import exit_terms
 from hub.engine.orders.lingering import Lingering
 from hub.engine.orders.offers import Step, paper_levels
@@ -49,6 +50,7 @@ class Matcher:
             if route is NOWHERE:
                 self.rest_or_end(market, order)
             else:
+                keep_benchmark(context, market, order, route)
                 self._follow(market, order, route, terms.bound)
             # Nearly every order comes this way, and is spared the call.
             if market.fired or context.policy.banded:
@@ -144,6 +146,15 @@ class Matcher:
         """After a halt or a suspension, trade whatever has come to cross meanwhile."""
         self.wake.market(market)
         self.run_consequences(market, published=True)
+
+    def wake_market_later(self, market: Market) -> None:
+        """The same, for one of very many markets."""
+        self._context.chores.do_later((market, "woken"), partial(self._wake_all_of, market))
+
+    def _wake_all_of(self, market: Market) -> None:
+        self._context.effort.spent += TIMER
+        self.wake.fired_stops(market)
+        self.wake_market(market)
 
     def run_consequences(self, market: Market, published: bool = False) -> None:
         """Carry on until nothing more follows: remainders, exits, stops, and paper orders."""
@@ -305,7 +316,11 @@ class Matcher:
             parent = self._state.find_order(order.terms.owner, parent_id)
             if parent is not None and parent.active:
                 self.end(parent, Ending.CANCELLED, STOPPED_OUT)
-        self._match(market, order, order.free, order.terms.bound)
+        route = self._router.plan(market, order, order.free, order.terms.bound, context.now_ms)
+        # One that finds nothing may wait, and has then not failed to fill.
+        if route.steps:
+            keep_benchmark(context, market, order, route)
+        self._follow(market, order, route, order.terms.bound)
         self._offer_to_waiting(market, order)
 
     def _waits_as_a_stop(self, market: Market, order: Order) -> bool:

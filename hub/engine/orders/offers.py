@@ -44,7 +44,7 @@ def paper_levels(
 class Capacity:
     """The legs that one side of a maker's book can take: their sizes, and what it can pay for."""
 
-    __slots__ = ("_fees", "_least", "_market", "_policy", "_side", "_step", "quotes", "room")
+    __slots__ = ("_least", "_market", "_policy", "_side", "_step", "fees", "quotes", "room")
 
     def __init__(self, policy: Policy, book: Book, side: Side, now_ms: int) -> None:
         self._policy, self._side, self.quotes = policy, side, book.quotes[side]
@@ -55,7 +55,7 @@ class Capacity:
             self._step = lcm(self._step, book.qty_step or 1)
             self._least = max(self._least, book.min_qty)
         self.room = policy.room(book.maker, market, side)
-        self._fees = NO_FEES if self.room is None else policy.fees_in(market, book.maker, now_ms)
+        self.fees = NO_FEES if self.room is None else policy.fees_in(market, book.maker, now_ms)
 
     def waive_markets_sizes(self, book: Book) -> None:
         self._step, self._least = book.qty_step or 1, book.min_qty or 1
@@ -70,13 +70,13 @@ class Capacity:
         """The same, within the maker's credit."""
         if self.room is not None:
             qty = self._policy.affordable_qty(
-                self._market, self._fees, self._side, price, qty, self.room
+                self._market, self.fees, self._side, price, qty, self.room
             )
         return self.sized(qty)
 
     def spend(self, price: Amount, qty: Amount) -> None:
         if self.room is not None:
-            self.room -= self._fees.cost(self._side, price, qty)
+            self.room -= self.fees.cost(self._side, price, qty)
 
     def smallest(self, least: Amount) -> Amount:
         """The smallest leg of at least this quantity."""
@@ -89,7 +89,7 @@ class Capacity:
         qty, room = self.smallest(least), self.room
         if room is None or not funded:
             return self.quotes.prices(best, worst, qty)
-        cost, side = self._fees.cost, self._side
+        cost, side = self.fees.cost, self._side
         return self.quotes.prices(best, worst, qty, lambda price: cost(side, price, qty) <= room)
 
 
@@ -110,7 +110,9 @@ class Walk:
         "_own",
         "_passed_orders",
         "_worst",
+        "barred",
         "free",
+        "grade",
         "passed",
         "qty",
     )
@@ -131,6 +133,9 @@ class Walk:
         self._capacity_of, self._now_ms = capacity_of, now_ms
         self._capacities: dict[str, Capacity | None] = {}
         self.qty, self.free = qty, order.free
+        # The owners whose orders it passes over, and what puts the makers at one price in order.
+        self.barred: frozenset[str] = frozenset()
+        self.grade: Callable[[str], int] | None = None
         # The effort that has gone into offers of no use.
         self.passed = self._passed_orders = 0
 
@@ -166,7 +171,9 @@ class Walk:
                     yield from self._resting_offers(price, level)
                     if self._passed_orders >= PASSED_ORDERS:
                         return
-                for maker, quoted in level.quotes.items():
+                quotes = level.quotes
+                for maker in sorted(quotes, key=self.grade) if self.grade else quotes:
+                    quoted = quotes[maker]
                     capacity = self.capacity(maker) if quoted else None
                     wanted = quoted if quoted < self.qty else self.qty
                     piece = capacity.piece(price, wanted) if capacity else 0
@@ -183,7 +190,7 @@ class Walk:
 
     def _resting_offers(self, price: Amount, level: Level) -> Iterator[Step]:
         terms, orders = self._order.terms, self._orders
-        if level.total < self.least:
+        if level.total < self.least or (self.barred and self.barred.issuperset(level.resting)):
             self._pass_order()
             return
         queue = self._market.resting[terms.side.opposite].queue(price)
@@ -195,6 +202,7 @@ class Walk:
             elif (
                 (terms.min_qty and piece < self.least)
                 or other.is_overdue(self._now_ms)
+                or other.terms.owner in self.barred
                 # An exit must get out, even past what is left of its own parent.
                 or (terms.parent_id is not None and other.terms.owner == self._own)
             ):

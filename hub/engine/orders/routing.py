@@ -58,8 +58,15 @@ class Router:
         """Whose orders and quotes the account may not trade with."""
         return None if self._policy.partner(account).self_trade else account
 
+    def closed_owners(self, account: str) -> frozenset[str]:
+        """Those whose resting orders it cannot trade with."""
+        barred, own = self._policy.barred.get(account, frozenset()), self.own(account)
+        return barred | {own} if own else barred
+
     def serves(self, maker: str, taker: str) -> bool:
         if maker not in self.routable or maker in self.reliability.left_out.get(taker, ()):
+            return False
+        if maker in self._policy.barred.get(taker, ()):
             return False
         return maker != taker or self._policy.partner(taker).self_trade
 
@@ -89,12 +96,15 @@ class Router:
         side = terms.side
         if limits := self.band(market):
             best = limits[side is not BUY] if market.mark_price else None
-        elif terms.kind is STOP and bound is None and (limits := self.believed(market)):
+        elif bound is None and self._keeps_near_mark(terms) and (limits := self.believed(market)):
             best = None
         else:
             return None, bound
         worst = limits[side is BUY]
         return best, worst if side.accepts(worst, bound) else bound
+
+    def _keeps_near_mark(self, terms: Terms) -> bool:
+        return terms.kind is STOP or self._policy.partner(terms.owner).net_limit is not None
 
     def plan(
         self,
@@ -117,7 +127,10 @@ class Router:
         if not qty or self.is_frozen(market.name, terms.owner) or order.is_overdue(now_ms):
             return NOWHERE
         reach, own = self.reach(market, terms, bound), self.own(terms.owner)
-        walk = Walk(market, order, qty, reach, own, self._state.orders, self._capacity, now_ms)
+        walk = Walk(market, order, qty, reach, own, self._state.orders, self.capacity, now_ms)
+        walk.barred = self._policy.barred.get(terms.owner, walk.barred)
+        if self._policy.prefers_reliable(market.name):
+            walk.grade = self.reliability.grade
         # One piece is enough to reject a postOnly order by.
         most = PREVIEW_OFFERS + 1 if preview else 1 if arrives and terms.post_only else -1
         route = self._take(market, order, walk, own, most)
@@ -139,7 +152,7 @@ class Router:
         terms, side, policy = order.terms, order.terms.side, self._policy
         # Any other order holds, from the start, for the worst that can happen to it.
         pays_as_it_goes = side is BUY and terms.bound is None
-        room = policy.room(terms.owner, market.name, side) if pays_as_it_goes else None
+        room = policy.room_for(terms) if pays_as_it_goes else None
         steps: list[Step] = []
         offers = walk.offers()
         while len(steps) != most_steps and (offer := next(offers, None)):
@@ -180,12 +193,13 @@ class Router:
         terms = order.terms
         if not (walk.passed and terms.min_qty) or terms.side is not BUY or terms.bound:
             return False
-        room = self._policy.room(terms.owner, market.name, BUY)
+        room = self._policy.room_for(terms)
         ladders = (each.ladders[BUY.opposite] for each in (market, market.real) if each)
         price = max(ladder.worst_price(worst) or 0 for ladder in ladders)
         return room is not None and order.fees.cost(BUY, price, walk.least) > max(room, 0)
 
-    def _capacity(self, market: Market, order: Order, maker: str, now_ms: int) -> Capacity | None:
+    def capacity(self, market: Market, order: Order, maker: str, now_ms: int) -> Capacity | None:
+        """None if the order may not go to that maker."""
         if not self.serves(maker, order.terms.owner) or self.is_replaced(maker, market.name):
             return None
         failed = order.failures is not None and maker in order.failures

@@ -108,14 +108,14 @@ class StopPrices:
         plain = self._plain_price()
         if (price := plain or self.price_for(_OUTSIDER)) is None:
             return []
-        # Everyone sees what an outsider does, but for those who offer or who have a maker left out.
+        # Everyone sees what an outsider does, but for those who offer or to whom someone is closed.
         apart: set[str] = set()
         if market.real is None:
-            resting_at = plain or self._resting_price(None, self._worst) or price
+            resting_at = plain or self._resting_price(frozenset(), self._worst) or price
             level = market.ladders[self._side.opposite].level(resting_at)
             offering = islice(level.resting, 1) if level else ()
-            left_out = self._router.reliability.left_out
-            apart = stops.by_owner.keys() & {*market.books, *offering, *left_out}
+            left_out, barred = self._router.reliability.left_out, self._context.policy.barred
+            apart = stops.by_owner.keys() & {*market.books, *offering, *left_out, *barred}
         if not (apart or stops.any_reached(price)):
             return []
         self._apart, suspended = apart, self._context.policy.suspended
@@ -140,7 +140,7 @@ class StopPrices:
         router = self._router
         quoted = [price for maker, price in self._funded.items() if router.serves(maker, owner)]
         price = self._better(quoted, default=None)
-        return self._resting_price(router.own(owner), price or self._worst) or price
+        return self._resting_price(router.closed_owners(owner), price or self._worst) or price
 
     def _is_believed(self, price: Amount) -> bool:
         side = self._side
@@ -159,12 +159,11 @@ class StopPrices:
     def _first_paper_price(self, side: Side, best: Amount | None = None) -> Amount | None:
         return next((price for price, _ in paper_levels(self._market, side, best)), None)
 
-    def _resting_price(self, own: str | None, worst: Amount | None) -> Amount | None:
+    def _resting_price(self, closed: frozenset[str], worst: Amount | None) -> Amount | None:
         other = self._side.opposite
         ladder = self._market.ladders[other]
         for price in islice(self._market.resting[other].prices(self._best, worst), PASSED_ORDERS):
-            level = ladder.level(price)
-            if level and any(owner != own for owner in level.resting):
+            if ladder.resting_at(price, closed):
                 return price
             self._context.effort.spent += 1
         return None

@@ -3,7 +3,8 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-from hub.amounts import ONE, Value
+from hub.amounts import Value
+from hub.engine.answers import TransferPreview
 from hub.engine.engine import Engine
 from hub.engine.facts.money import Payment, Transfer
 from hub.engine.facts.orders import Fees
@@ -65,17 +66,24 @@ class AccountQueries:
     def balances(self, account: str) -> list[AssetBalance]:
         """In each asset that it has had, holds or has credit in, by name."""
         ledger, credit = self._state.ledger, self._policy.partner(account).credit
-        held = {asset: value for asset, value in ledger.held[account].items() if value}
+        held = (asset for asset, value in ledger.held[account].items() if value)
+        named = {*ledger.balances[account], *held, *(credit or ())}
+        if limit := self._policy.partner(account).net_limit:
+            named.add(limit.currency)
         return [
             AssetBalance(
                 asset=asset,
                 total=ledger.total(account, asset),
-                held=held.get(asset, 0),
-                credit=None if credit is None else credit.get(asset, 0) * ONE,
-                available=self._policy.available(account, asset),
+                held=ledger.held[account].get(asset, 0),
+                credit=None if available is None else available - ledger.unheld(account, asset),
+                available=available,
             )
-            for asset in sorted({*ledger.balances[account], *held, *(credit or ())})
+            for asset, available in self._policy.available_in_each(account, sorted(named))
         ]
+
+    @property
+    def pending_withdrawals(self) -> int:
+        return len(self._state.withdrawals)
 
     def pending_withdrawal(self, transfer_id: int) -> Transfer | None:
         return self._state.withdrawals.get(transfer_id)
@@ -86,3 +94,6 @@ class AccountQueries:
     def check_payment(self, payment: Payment) -> None:
         """Raises what a new transfer would be refused with."""
         self._engine.check_payment(payment)
+
+    def preview_payment(self, payment: Payment) -> TransferPreview:
+        return self._engine.preview_payment(payment)

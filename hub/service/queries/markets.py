@@ -23,6 +23,7 @@ class MarketSummary(NamedTuple):
     best_ask: Amount | None
     last_price: Amount | None
     mark: Amount | None
+    prefers_reliable: bool
 
 
 class MakerBook(NamedTuple):
@@ -61,6 +62,12 @@ class MarketQueries:
         """The same, but one that is not open is refused."""
         return self._engine.listings.existing(symbol, account)
 
+    def halted(self) -> list[str]:
+        policy = self._engine.policy
+        return sorted(
+            {name for name, each in policy.markets.items() if each.halted} - policy.delisted
+        )
+
     def has_traded(self, name: str) -> bool:
         return name in self._engine.state.tickers
 
@@ -73,6 +80,7 @@ class MarketQueries:
             best_ask=engine.levels(name, SELL, 1).best,
             last_price=ticker.candles[0].close if ticker else None,
             mark=engine.mark(name),
+            prefers_reliable=engine.policy.prefers_reliable(name),
         )
 
     def levels(

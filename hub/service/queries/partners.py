@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
-from hub.amounts import Amount, Value
+from hub.amounts import ONE, Amount, Value
 from hub.engine.engine import Engine
-from hub.engine.rules import PartnerRules
+from hub.engine.rules import NetLimit, PartnerRules
 
 Routing = Literal["routable", "paused", "behind", "disconnected", "never"]
 
@@ -16,6 +16,37 @@ class CreditUse(NamedTuple):
     asset: str
     used: Value
     limit: Amount | None
+
+
+NetState = Literal["ok", "warning", "over"]
+
+
+class NetUse(NamedTuple):
+    """`used` is the net debt, `owed`, with what is held. `unvalued` are debts that have no mark."""
+
+    limit: NetLimit
+    owed: Value
+    used: Value
+    unvalued: list[str]
+
+    @property
+    def state(self) -> NetState:
+        """What is only held may never be spent, so that alone takes nobody over."""
+        if self.unvalued or self.owed > self.limit.amount * ONE:
+            return "over"
+        is_near = self.used > 0 and self.used >= self.limit.amount * self.limit.warn_at
+        return "warning" if is_near else "ok"
+
+
+class PartnerLimits(NamedTuple):
+    name: str
+    # Whether the operator has set them in place of the config's.
+    is_overridden: bool
+    credit: Mapping[str, Amount] | None
+    used: list[CreditUse]
+    net: NetUse | None
+    blocked: list[str]
+    blocked_in_config: list[str]
 
 
 class PartnerQueries:
@@ -47,3 +78,22 @@ class PartnerQueries:
             for asset in sorted({*ledger.balances[name], *ledger.held[name], *(limits or ())})
             if (used := max(0, -ledger.unheld(name, asset))) or asset in (limits or ())
         ]
+
+    def net_use(self, name: str) -> NetUse | None:
+        policy = self._engine.policy
+        if (limit := policy.partner(name).net_limit) is None:
+            return None
+        owed, used = policy.net_debts.owed(name, limit), policy.net_debts.used(name, limit)
+        return NetUse(limit, owed.value, used.value, used.unvalued)
+
+    def limits(self, name: str) -> PartnerLimits:
+        account, rules = self._engine.state.accounts.get(name), self._engine.policy.partner(name)
+        return PartnerLimits(
+            name=name,
+            is_overridden=bool(account and account.limits),
+            credit=rules.credit,
+            used=self.credit(name),
+            net=self.net_use(name),
+            blocked=list(account.blocked) if account else [],
+            blocked_in_config=sorted(rules.blocked),
+        )

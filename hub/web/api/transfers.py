@@ -9,12 +9,14 @@ from hub.amounts import format_amount
 from hub.engine.commands import DecideWithdrawal, RecordTransfer
 from hub.engine.facts.money import Payment, Transfer, TransferKind, is_paper
 from hub.errors import Code, Refusal, quoted
+from hub.service.clock import now_ms
 from hub.store import history
 from hub.store.people import directory
 from hub.web import bodies, statements, views
 from hub.web.api.routing import api_router
 from hub.web.bodies import Before, HubId, Limit
 from hub.web.caller import Caller
+from hub.web.days import Days
 from hub.web.needs import Depositing, Reading, Treasury, Withdrawing
 from hub.web.portal import proofs
 from hub.web.portal.site import site_of
@@ -38,6 +40,16 @@ async def _record(caller: Caller, request: Request, payment: Payment) -> Transfe
     return transfer
 
 
+async def record_transfer(caller: Caller, request: Request, payment: Payment) -> views.Transfer:
+    """A repeat says so if its transfer has been reversed since."""
+    began_ms = now_ms()
+    transfer = await _record(caller, request, payment)
+    if transfer.time_ms >= began_ms:
+        return views.transfer(transfer)
+    undone = await caller.service.read(history.reversals, [transfer.transfer_id])
+    return views.transfer(transfer, reversed_by=undone.get(transfer.transfer_id))
+
+
 @router.get("/transfers")
 async def list_transfers(
     caller: Reading, pending: bool = False, before: Before = None, limit: Limit = 100
@@ -46,12 +58,17 @@ async def list_transfers(
     account, read = caller.account if caller.operator else caller.owner, caller.service.read
     found = await read(history.transfers, before, limit + 1, account=account, only_open=pending)
     where = await read(directory.destinations_of, [each.payment.key for each in found])
-    return views.page(
-        found,
-        limit,
-        lambda each: views.transfer(each, where.get(each.payment.key)),
-        lambda each: each.transfer_id,
-    )
+    undone = await read(history.reversals, [each.transfer_id for each in found])
+
+    def view(each: Transfer) -> views.Transfer:
+        return views.transfer(
+            each,
+            where.get(each.payment.key),
+            reversed_by=undone.get(each.transfer_id),
+            for_staff=caller.operator,
+        )
+
+    return views.page(found, limit, view, lambda each: each.transfer_id)
 
 
 @router.post("/deposits", status_code=201, openapi_extra=bodies.documented(bodies.Deposit))
@@ -63,8 +80,7 @@ async def record_deposit(caller: Depositing, request: Request) -> views.Transfer
     sent = await bodies.read(request, bodies.Deposit)
     if caller.actor is None and sent.account != caller.account:
         raise refusal
-    payment = Payment(TransferKind.DEPOSIT, sent.account, sent.asset, sent.amount, sent.reference)
-    return views.transfer(await _record(caller, request, payment))
+    return await record_transfer(caller, request, sent.payment(TransferKind.DEPOSIT))
 
 
 @router.post("/withdrawals", status_code=201, openapi_extra=bodies.documented(bodies.Withdrawal))
@@ -100,10 +116,12 @@ async def request_withdrawal(caller: Withdrawing, request: Request) -> views.Tra
 async def get_statement(
     caller: Reading,
     day: date,
+    last: Annotated[date | None, Query(alias="to", description="The last day of a range.")] = None,
     form: Annotated[Literal["json", "csv"], Query(alias="format")] = "json",
 ) -> Response:
-    """One UTC day's fills, fees, transfers and net by asset."""
-    return await statements.respond(caller.service, caller.owner, day, as_csv=form == "csv")
+    """The fills, fees and transfers of one UTC day or of several, and the balances around them."""
+    days = Days.checked(day, last or day)
+    return await statements.respond(caller.service, caller.owner, days, as_csv=form == "csv")
 
 
 @operator_router.post(
@@ -112,8 +130,7 @@ async def get_statement(
 async def record_settlement(caller: Treasury, request: Request) -> views.Transfer:
     """A partner's payment to the hub restores that much of its credit."""
     sent = await bodies.read(request, bodies.Settlement)
-    payment = Payment(sent.kind, sent.account, sent.asset, sent.amount, sent.reference)
-    return views.transfer(await _record(caller, request, payment))
+    return await record_transfer(caller, request, sent.payment(sent.kind))
 
 
 @operator_router.post("/withdrawals/{transfer_id}/{decision}")

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 from typing_extensions import TypedDict
 
-from hub.amounts import format_amount, format_value
 from hub.engine.facts.orders import Outcome
 from hub.engine.rules import Execution
 from hub.errors import Code, Refusal, quoted
@@ -15,6 +14,7 @@ from hub.service.queries.partners import Routing
 from hub.service.service import Service
 from hub.web.api.routing import api_router
 from hub.web.needs import Viewer
+from hub.web.views.limits import Credit, credit
 
 router = api_router("/api", "operator")
 
@@ -44,14 +44,6 @@ class Books(TypedDict):
     live: int
     stale: int
     oldestAgeMs: int | None
-
-
-class Credit(TypedDict):
-    """`used` is what it owes, with what is held. `limit` is null where there is none."""
-
-    asset: str
-    used: str
-    limit: str | None
 
 
 class Partner(TypedDict):
@@ -115,17 +107,6 @@ def _books(service: Service, name: str) -> Books:
     }
 
 
-def _credit(service: Service, name: str) -> list[Credit]:
-    return [
-        {
-            "asset": asset,
-            "used": format_value(used),
-            "limit": None if limit is None else format_amount(limit),
-        }
-        for asset, used, limit in service.partners.credit(name)
-    ]
-
-
 def _partner(service: Service, name: str) -> Partner:
     account, record = service.accounts.summary(name), service.diagnostics.partners[name]
     rules = service.partners.rules()[name]
@@ -140,7 +121,7 @@ def _partner(service: Service, name: str) -> Partner:
         "connections": {path: record.connections[path] for r in roles for path in _CHANNELS[r]},
         "books": _books(service, name),
         "legs": _legs(record.legs),
-        "credit": _credit(service, name),
+        "credit": credit(service.partners.credit(name)),
         "openOrders": account.open_orders,
         "lastRefusal": max(refused_ms, default=None),
     }

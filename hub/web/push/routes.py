@@ -44,6 +44,10 @@ _ROUTES = {
         "/api/keys|/portal/kyc": Route(Cause.WRITE, 1),
         f"/api/ladders/{_NAME}{_QUERY}": Route(Cause.TIME, 0.5),
         f"/api/(ladders|partners|refusals|notices){_QUERY}": Route(Cause.TIME, 1),
+        # Marks, the time and other accounts' doings change these.
+        f"/api/(limits|positions|payments){_QUERY}": Route(Cause.TIME, 1),
+        f"/api/settlement-runs(/[0-9]+)?{_QUERY}": Route(Cause.TIME, 1),
+        f"/api/(overview|reports/execution|reports/makers){_QUERY}": Route(Cause.TIME, 3),
         f"/api/({_STAFFS_LISTS}|accounts/{_NAME}){_QUERY}": Route(Cause.COMMIT_OR_WRITE, 1),
     }.items()
 }

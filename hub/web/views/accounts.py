@@ -59,6 +59,8 @@ def account(summary: AccountSummary, name: str | None, assets: list[AssetBalance
 
 
 class Transfer(TypedDict):
+    """`balance` is the one that it left, and null until it is done. Only staff get `reason`."""
+
     id: str
     kind: money.TransferKind
     account: str
@@ -67,10 +69,22 @@ class Transfer(TypedDict):
     reference: str
     status: money.TransferStatus
     time: int
+    balance: str | None
     destination: NotRequired[str]
+    runId: NotRequired[str]
+    paymentId: NotRequired[str]
+    reverses: NotRequired[str]
+    reason: NotRequired[str]
+    reversedBy: NotRequired[str]
 
 
-def transfer(record: money.Transfer, destination: str | None = None) -> Transfer:
+def transfer(
+    record: money.Transfer,
+    destination: str | None = None,
+    *,
+    reversed_by: int | None = None,
+    for_staff: bool = False,
+) -> Transfer:
     payment = record.payment
     view: Transfer = {
         "id": str(record.transfer_id),
@@ -81,7 +95,16 @@ def transfer(record: money.Transfer, destination: str | None = None) -> Transfer
         "reference": payment.reference,
         "status": record.status,
         "time": record.time_ms,
+        "balance": None if record.balance is None else format_value(record.balance),
     }
     if destination is not None:
         view["destination"] = destination
+    if in_run := payment.in_run:
+        view["runId"], view["paymentId"] = str(in_run.run_id), str(in_run.payment_id)
+    if reversal := payment.reversal:
+        view["reverses"] = str(reversal.transfer_id)
+        if for_staff:
+            view["reason"] = reversal.reason
+    if reversed_by:
+        view["reversedBy"] = str(reversed_by)
     return view

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
+from fractions import Fraction
 from typing import Generic, TypeVar
 
 from typing_extensions import TypedDict
 
-from hub.amounts import Amount, format_amount
+from hub.amounts import ONE, Amount, format_amount
 from hub.errors import Code
 
 T = TypeVar("T")
@@ -35,6 +36,11 @@ def page(
 
 def optional(amount: Amount | None) -> str | None:
     return format_amount(amount) if amount else None
+
+
+def share(part: int, whole: int) -> str | None:
+    """Rounded to four places. None if there is no whole."""
+    return format_amount(round(Fraction(part * 10**4, whole)) * ONE // 10**4) if whole else None
 
 
 def date_time(time_ms: int) -> str:

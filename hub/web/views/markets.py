@@ -28,6 +28,7 @@ class Market(TypedDict):
     lastPrice: str | None
     mark: str | None
     markSource: MarkSource
+    preferReliable: bool
 
 
 def market(summary: MarketSummary) -> Market:
@@ -48,6 +49,7 @@ def market(summary: MarketSummary) -> Market:
         "lastPrice": optional(summary.last_price),
         "mark": optional(summary.mark),
         "markSource": rules.mark_source or MarkSource.MAKERS,
+        "preferReliable": summary.prefers_reliable,
     }
 
 

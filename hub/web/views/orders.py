@@ -5,8 +5,9 @@ from typing import Literal, NotRequired
 
 from typing_extensions import TypedDict
 
-from hub.amounts import format_amount, format_average, format_value
+from hub.amounts import Amount, format_amount, format_average, format_value
 from hub.engine.facts import money, orders
+from hub.engine.facts.benchmark import Curve, Measured, value_of
 from hub.engine.facts.orders import Side
 from hub.web.views.common import optional
 
@@ -49,6 +50,38 @@ def fills_of(account: str, trades: Sequence[money.Trade]) -> list[Fill]:
     return [fill(each, side) for each in trades for side in each.sides_of(account)]
 
 
+class Benchmark(TypedDict):
+    """As it arrived: what it was routed to, and what the best single source had of that.
+
+    `improvement` and `slippage` are of its fills so far, in the quote asset.
+    """
+
+    routedQuantity: str
+    routedPrice: str | None
+    singleQuantity: str
+    singlePrice: str | None
+    improvement: str
+    slippage: str
+
+
+def _benchmark(record: orders.Order) -> Benchmark | None:
+    if (kept := record.benchmark) is None:
+        return None
+
+    def average(curve: Curve, qty: Amount) -> str | None:
+        return format_average(value_of(curve, qty), qty) if qty else None
+
+    measured = record.measured or Measured()
+    return {
+        "routedQuantity": format_amount(kept.routed),
+        "routedPrice": average(kept.route, kept.routed),
+        "singleQuantity": format_amount(kept.single_qty),
+        "singlePrice": average(kept.single or kept.route, kept.single_qty),
+        "improvement": format_value(measured.improvement),
+        "slippage": format_value(measured.slippage),
+    }
+
+
 class Order(TypedDict):
     id: str
     account: str
@@ -69,6 +102,7 @@ class Order(TypedDict):
     cancelPending: bool
     reason: str | None
     time: int
+    benchmark: Benchmark | None
     fills: NotRequired[list[Fill]]
 
 
@@ -95,4 +129,5 @@ def order(record: orders.Order) -> Order:
         "cancelPending": update.cancel_pending,
         "reason": update.reason,
         "time": record.accepted_ms,
+        "benchmark": _benchmark(record),
     }

@@ -17,7 +17,10 @@ ROLES = ("viewer", "support", "treasury", "admin")
 STAFF = {role: {"role": role} for role in ROLES} | {"ravi": {"role": "admin", "totp": True}}
 # Any other GET is for every role, and anything else only for an admin.
 ONLY = {
-    "viewer": {"POST /api/orders/preview"},
+    "viewer": {
+        *("POST /api/orders/preview", "POST /api/transfers/preview"),
+        "POST /api/settlement-runs/preview",
+    },
     "support": {
         *("GET /api/kyc", "GET /api/kyc/1/document"),
         *("POST /api/kyc/1/approve", "POST /api/kyc/1/refuse"),
@@ -30,7 +33,12 @@ ONLY = {
     "treasury": {
         *("POST /api/deposits", "POST /api/settlements", "POST /api/withdrawals"),
         *("POST /api/withdrawals/1/approve", "POST /api/approvals/1/approve"),
-        "POST /api/breaks/1/resolve",
+        *("POST /api/breaks/1/resolve", "POST /api/transfers/1/reverse"),
+        *("POST /api/write-offs", "POST /api/seizures"),
+        *("POST /api/settlement-runs", "POST /api/settlement-runs/1/close"),
+        "POST /api/settlement-runs/1/payments/1/sent",
+        "DELETE /api/settlement-runs/1/payments/1/sent",
+        "POST /api/settlement-runs/1/payments/1/confirm",
     },
 }
 

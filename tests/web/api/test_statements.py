@@ -26,7 +26,7 @@ class Pauses:
     def __init__(self, monkeypatch):
         self.pages, self.over = 0, asyncio.Event()
         monkeypatch.setattr(statements, "take_next_turn", self.wait)
-        for module in ("hub.web.statements", "hub.store.day"):
+        for module in ("hub.web.statements", "hub.store.period"):
             monkeypatch.setattr(f"{module}.STATEMENT_PAGE", 2)
 
     async def wait(self):

@@ -5,6 +5,7 @@ emptied. None is needed: a trade never changes, its ID is higher than all before
 transfer that has ended stays as it is. So the instant is a `Cut`, which says what existed then.
 """
 
+from collections import Counter
 from typing import NamedTuple
 
 from sqlalchemy import (
@@ -20,7 +21,8 @@ from sqlalchemy import (
     union,
 )
 
-from hub.engine.facts.money import Trade, Transfer, TransferStatus
+from hub.amounts import Value
+from hub.engine.facts.money import DAY_MS, Balance, DayChange, Trade, Transfer, TransferStatus
 from hub.errors import Code, Refusal
 from hub.limits import STATEMENT_PAGE
 from hub.store import schema
@@ -37,9 +39,13 @@ class Cut(NamedTuple):
     last_trade_id: int
     # Those that had ended, oldest first.
     transfer_ids: list[int]
+    # The balances, by asset.
+    opening: Counter[str]
+    closing: Counter[str]
 
 
-def cut(connection: Connection, account: str, start_ms: int, end_ms: int) -> Cut:
+def cut(connection: Connection, account: str, days: range) -> Cut:
+    start_ms, end_ms = days.start * DAY_MS, days.stop * DAY_MS
     keys = select(cast(_transfers.time_ms, Text) + " " + cast(_transfers.transfer_id, Text)).where(
         _transfers.account == account,
         _transfers.time_ms >= start_ms,
@@ -48,7 +54,29 @@ def cut(connection: Connection, account: str, start_ms: int, end_ms: int) -> Cut
     )
     ended = sorted(tuple(map(int, line.split())) for line in lines(connection, keys))
     last_trade_id = connection.scalar(select(func.max(_trades.execution_id))) or 0
-    return Cut(account, start_ms, end_ms, last_trade_id, [number for _, number in ended])
+    numbers = [number for _, number in ended]
+    return Cut(
+        account, start_ms, end_ms, last_trade_id, numbers, *_balances(connection, account, days)
+    )
+
+
+def _balances(
+    connection: Connection, account: str, days: range
+) -> tuple[Counter[str], Counter[str]]:
+    """As the days began and as they ended: the balances now, less what has moved since."""
+    table, past = schema.balances.c, schema.day_changes.c
+    balances = records(connection, select(table.body).where(table.account == account), Balance)
+    since = select(past.body).where(past.account == account, past.day >= days.start)
+    changes: list[tuple[str, int, Value]] = [
+        *((each.asset, each.day, each.total - each.opening) for each in balances),
+        *((each.asset, each.day, each.change) for each in records(connection, since, DayChange)),
+    ]
+    opening = Counter({each.asset: each.total for each in balances})
+    closing = opening.copy()
+    for asset, day, change in changes:
+        opening[asset] -= change * (day >= days.start)
+        closing[asset] -= change * (day >= days.stop)
+    return opening, closing
 
 
 def trades(connection: Connection, cut: Cut, after: Trade | None) -> list[Trade]:
