@@ -188,6 +188,8 @@ PAGE_BYTES_PER_SECOND = 2 * KIB
 PAGE_BURST_BYTES = 32 * KIB
 # One answer for a page that is not the staff's. Past this, the page gets an error in its place.
 PAGE_ANSWER_BYTES = 128 * KIB
+# For a partner's payments, positions and reports, which do not come in pages.
+LONG_PAGE_ANSWER_BYTES = 2048 * KIB
 # How long a pushed answer may take to be worked out. Past this, its panel is told that it failed.
 PAGE_ANSWER_SECONDS = 10
 
@@ -232,6 +234,8 @@ GUESSES = Pace(5, 300)
 ACCOUNT_CHANGES = Pace(20, 600)
 UPLOADS = Pace(10, 3_600)
 MAILS_TO_ONE = Pace(5, 3_600)
+# A partner's own marks, confirmations and blocks, each of which costs far more than an order.
+PARTNER_CHANGES = Pace(600, 60)
 # Each is mailed, so more would let one user crowd out everyone's mail.
 NEW_KEYS = Pace(40, 3_600)
 # Log lines about requests that one caller had no right to make.

@@ -157,7 +157,7 @@ class Operations:
         if partners != account.blocked:
             barred = self._policy.barred
             self._store(replace(account, blocked=partners))
-            self._policy.refresh()
+            self._policy.refresh_partners()
             self._context.router.refresh()
             self._wake_unbarred(barred)
 

@@ -10,7 +10,7 @@ from hub.amounts import ONE, Amount, Value
 from hub.engine.facts.money import HOUSE, AccountKind, account_kind, is_paper
 from hub.engine.facts.orders import BUY, NO_FEES, Fees, Side, Terms, paying_asset
 from hub.engine.markets.mark import around
-from hub.engine.money.net_debt import NetDebt, NetDebts
+from hub.engine.money.net_debt import Exposure
 from hub.engine.money.valuation import Valuation
 from hub.engine.rules import Execution, MarketRules, PartnerRules, Rules
 from hub.engine.state import State
@@ -32,7 +32,6 @@ class Policy:
         self._mark = mark
         self._valuation: Valuation | None = None
         self._valued_markets = 0
-        self.net_debts = NetDebts(state.ledger, self.valuation)
         self.rules = rules
         # Rises with each `refresh`.
         self.version = 0
@@ -53,9 +52,10 @@ class Policy:
         delisted = {name for name, each in self._state.market_rules.items() if each.delisted}
         self.delisted = delisted.difference(self.rules.markets)
         self._valuation = None
-        self._refresh_partners()
+        self.refresh_partners()
 
-    def _refresh_partners(self) -> None:
+    def refresh_partners(self) -> None:
+        """This is enough when only whom a partner blocks has changed."""
         self._partners: dict[str, PartnerRules] = {}
         barred: dict[str, set[str]] = defaultdict(set)
         for name, rules in self.rules.partners.items():
@@ -133,20 +133,21 @@ class Policy:
     def quotes_for_real(self, maker: str) -> bool:
         return self.may_publish(maker) and self.partner(maker).execution is not _REFERENCE
 
-    def available(self, account: str, asset: str, used: NetDebt | None = None) -> Value | None:
-        """What the account can still spend, credit included; None for no limit."""
+    def exposure(self, account: str) -> Exposure | None:
+        """None unless it has a net limit."""
+        limit = self.partner(account).net_limit
+        return Exposure(self._state.ledger, self.valuation(), account, limit) if limit else None
+
+    def available(self, account: str, asset: str, exposure: Exposure | None = None) -> Value | None:
+        """What the account can still spend, credit included; None for no limit.
+
+        Pass its `exposure` to ask about many assets at the cost of one.
+        """
         rules = self.partner(account)
         room = self._within_credit(account, rules, asset)
-        if rules.net_limit is None:
-            return room
-        used = used or self.net_debts.used(account, rules.net_limit)
-        net = self.net_debts.room(account, rules.net_limit, asset, used)
-        return net if room is None else min(net, room)
-
-    def available_in_each(self, account: str, assets: list[str]) -> list[tuple[str, Value | None]]:
-        limit = self.partner(account).net_limit
-        used = self.net_debts.used(account, limit) if limit else None
-        return [(asset, self.available(account, asset, used)) for asset in assets]
+        if rules.net_limit and (exposure := exposure or self.exposure(account)):
+            return exposure.room(asset) if room is None else min(room, exposure.room(asset))
+        return room
 
     def room_in_asset(self, account: str, asset: str) -> Value | None:
         """What it can still spend, whatever its other assets come to."""

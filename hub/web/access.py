@@ -1,5 +1,6 @@
 """Who is calling, by their key or their session."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable
 from functools import lru_cache
@@ -12,7 +13,7 @@ from hub.config import Config
 from hub.config.sandbox import ANYONE, SandboxConfig
 from hub.config.summary import SHOWN_DIGEST_CHARS
 from hub.errors import Code, Refusal, Throttled, quoted
-from hub.limits import BURST_SECONDS, LOGGED_DENIALS, PUBLIC_READS, WEB_CONNECTIONS
+from hub.limits import BURST_SECONDS, LOGGED_DENIALS, PARTNER_CHANGES, PUBLIC_READS, WEB_CONNECTIONS
 from hub.net.addresses import is_within
 from hub.net.allowances import Allowance, BadKeys
 from hub.net.long_jobs import LongJobs
@@ -21,7 +22,7 @@ from hub.service.notices import Notices
 from hub.service.service import Service
 from hub.service.shares import Shares, current_meter, take_turn
 from hub.service.vault import Vault
-from hub.store.people import keys, users
+from hub.store.people import keys
 from hub.web import staff
 from hub.web.caller import Caller, Need
 from hub.web.front import address_of, is_for_staff
@@ -36,6 +37,10 @@ log = structlog.get_logger()
 FOR_ALL_PAGES = "hub.for_all_pages"
 
 _NOT_OWN = "only the operator may act for another account"
+# All that a partner's login may change. It may have been stolen, so the rest needs the key.
+_PARTNER_PAGES_CHANGE = re.compile(
+    r"/api/(blocked|settlement-runs/[^/]+/payments/[^/]+/(sent|confirm))"
+)
 
 
 class _WrongKey(Refusal):
@@ -58,6 +63,7 @@ class Access:
         self.long_views = lru_cache(WEB_CONNECTIONS)(lambda caller: LongJobs())
         self._bad_keys = BadKeys()
         self._public_reads = Throttle(PUBLIC_READS)
+        self._partner_changes = Throttle(PARTNER_CHANGES)
         self._denials = Throttle(LOGGED_DENIALS)
         # By account, and whether it is the one kept for cancels.
         self._allowances: dict[tuple[str, bool], Allowance] = defaultdict(Allowance)
@@ -74,6 +80,8 @@ class Access:
             caller = await self._identify(request, key, account)
             if caller.actor is None:
                 self._spend(caller.owner, cancel=request.method == "DELETE")
+                if need.is_paced:
+                    self._partner_changes.spend(caller.owner)
             caller.require(need)
         except Refusal as refusal:
             self._count_denial(request, key, refusal)
@@ -110,11 +118,16 @@ class Access:
             return await self.admit_anyone(request, None)
         return await self.admit(request, key, account, need)
 
+    def partner_with(self, key_digest: str) -> str | None:
+        partners = self.config().partners.items()
+        holders = [name for name, each in partners if auth.matches(key_digest, each.key_sha256)]
+        return holders[0] if holders else None
+
     async def _identify(self, request: Request, key: str | None, account: str | None) -> Caller:
         config = self.config()
         if not key:
             if session := await self.sessions.calling(request):
-                return self._logged_in(session, account)
+                return self._logged_in(request, session, account)
             if CSRF_HEADER in request.headers:
                 raise Refusal(Code.UNAUTHORIZED, "the session has ended; log in again")
             raise _WrongKey
@@ -134,13 +147,17 @@ class Access:
             raise Refusal(Code.FORBIDDEN, _NOT_OWN)
         return caller
 
-    def _logged_in(self, session: Session, account: str | None) -> Caller:
+    def _logged_in(self, request: Request, session: Session, account: str | None) -> Caller:
         if session.person:
             caller = self._staff(session.person, account)
         else:
-            own = users.accounts_of(session.subject)
+            own = session.accounts
             if account and account not in own:
                 raise Refusal(Code.FORBIDDEN, _NOT_OWN)
+            is_change = request.method not in ("GET", "HEAD")
+            is_offered = _PARTNER_PAGES_CHANGE.fullmatch(request.scope["path"])
+            if session.partner and is_change and not is_offered:
+                raise Refusal(Code.FORBIDDEN, "this needs the partner's key, and not its login")
             caller = self._itself(account or own[0])
         caller.session = session
         return caller
@@ -159,9 +176,8 @@ class Access:
         return Caller(self.service, account, key=key, kyc_required=required)
 
     async def _holder(self, request: Request, digest: str) -> Caller:
-        partners = self.config().partners.items()
-        if holders := [name for name, each in partners if auth.matches(digest, each.key_sha256)]:
-            return self._itself(holders[0])
+        if partner := self.partner_with(digest):
+            return self._itself(partner)
         key = await self.service.peek(keys.find, digest)
         if key is None:
             raise _WrongKey

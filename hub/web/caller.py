@@ -32,6 +32,8 @@ class Need(NamedTuple):
     duty: Duty
     scopes: tuple[Scope, ...] = ()
     only_staff: bool = False
+    # Whether a partner's requests count toward `PARTNER_CHANGES`.
+    is_paced: bool = False
 
 
 async def _always() -> None:

@@ -59,7 +59,8 @@ Trading = Annotated[Caller, Depends(_account(_TRADING))]
 Cancelling = Annotated[Caller, Depends(_account(Need(Duty.HELP, (Scope.TRADE,))))]
 Depositing = Annotated[Caller, Depends(_account(DEPOSITING))]
 Withdrawing = Annotated[Caller, Depends(_account(Need(Duty.MOVE_MONEY, (Scope.WITHDRAW,))))]
-Paying = Withdrawing
+Paying = Annotated[Caller, Depends(_account(Need(Duty.MOVE_MONEY, is_paced=True)))]
+Blocking = Annotated[Caller, Depends(_account(Need(Duty.RULE, is_paced=True)))]
 MakingKeys = Annotated[Caller, Depends(_account(Need(Duty.RULE)))]
 RevokingKeys = Annotated[Caller, Depends(_account(Need(Duty.HELP)))]
 

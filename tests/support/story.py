@@ -20,10 +20,21 @@ from hub.engine import commands
 from hub.engine.engine import Engine
 from hub.engine.facts import events
 from hub.engine.facts.changes import StoredState
-from hub.engine.facts.money import Payment, Resolution, TransferKind
+from hub.engine.facts.money import Payment, Resolution, TransferKind, reversal_of
 from hub.engine.facts.orders import Fees, Kind, Side, Status, Terms
+from hub.engine.facts.settlement import Mode, RunTerms
+from hub.engine.facts.tallies import Sums
 from hub.engine.money.ledger import imbalance
-from hub.engine.rules import Execution, MarketRules, MarkSource, PartnerRules, Rules, Tier
+from hub.engine.rules import (
+    CreditLimits,
+    Execution,
+    MarketRules,
+    MarkSource,
+    NetLimit,
+    PartnerRules,
+    Rules,
+    Tier,
+)
 from hub.errors import Refusal
 
 SYMBOL = "BTC/USDT"
@@ -136,6 +147,12 @@ class Ticket:
         return format_average(update.notional, update.filled)
 
     @property
+    def against_benchmark(self):
+        """Its improvement and its slippage."""
+        measured = self._story.state.find_order(self.owner, self.order_id).measured
+        return measured and (money(measured.improvement), money(measured.slippage))
+
+    @property
     def fills(self):
         fills = self._story._fills[self._ask().number]
         return [(decimal(fill.price), decimal(fill.qty)) for fill in fills]
@@ -171,6 +188,43 @@ class Leg(tuple):
 
     def reject(self):
         self.report(REJECTED)
+
+
+class Run:
+    """A settlement run. A payment is (payer, payee, asset, amount), and is named by its start."""
+
+    def __init__(self, story, run_id):
+        self._story, self.run_id = story, run_id
+
+    @property
+    def record(self):
+        return self._story.state.runs[self.run_id]
+
+    @property
+    def payments(self):
+        return [(p.payer, p.payee, p.asset, decimal(p.amount)) for p in self.record.payments]
+
+    @property
+    def carried(self):
+        return {(p.account, p.asset): money(p.carried) for p in self.record.positions if p.carried}
+
+    def _ids(self, named):
+        (place,) = (at for at, each in enumerate(self.payments) if each[: len(named)] == named)
+        return self.run_id, self.record.payments[place].payment_id
+
+    def send(self, *named, total=None, by=None):
+        self._story.operate(commands.MarkSent(*self._ids(named), amount(total), by=by))
+
+    def confirm(self, *named, total=None, by=None):
+        self._story.operate(commands.ConfirmPayment(*self._ids(named), amount(total), by))
+
+    def confirm_all(self):
+        """The operator's own come last."""
+        for payment in sorted(self.payments, key=lambda each: each[0] == "hub:operator"):
+            self.confirm(*payment)
+
+    def close(self):
+        self._story.operate(commands.CloseRun(self.run_id))
 
 
 class Story:
@@ -362,6 +416,44 @@ class Story:
 
     def decide(self, withdrawal, approved):
         return self.operate(commands.DecideWithdrawal(withdrawal.transfer_id, approved))
+
+    def reverse(self, transfer, reason="a slip"):
+        payment = reversal_of(transfer.payment, transfer.transfer_id, transfer.deposited, reason)
+        return self.operate(commands.RecordTransfer(payment))
+
+    def last_transfer(self, account):
+        own = (each for each in self.state.transfers.values() if each.payment.account == account)
+        return max(own, key=lambda each: each.transfer_id)
+
+    def doubts(self, kind, account, asset, qty):
+        payment = Payment(TransferKind(kind), account, asset, amount(qty), "")
+        return self._engine.preview_payment(payment).doubts
+
+    def run(self, reference=None, mode=None, due_in_ms=None, **units):
+        due_ms = due_in_ms and self.now_ms + due_in_ms
+        named = reference or next(self._references), mode and Mode(mode)
+        terms = RunTerms(*named, _amounts(units) or None, due_ms)
+        return Run(self, self.operate(commands.MakeRun(terms)).run_id)
+
+    def parts(self, account, asset):
+        """Its deposit, and what it has not settled."""
+        ledger = self.state.ledger
+        return money(ledger.deposited(account, asset)), money(ledger.unsettled(account, asset))
+
+    def set_net_limit(self, account, most, currency="USDT", credit=None, **more):
+        net = NetLimit(currency, amount(most), **_amounts(more))
+        self.operate(commands.SetLimits(account, CreditLimits(credit and _amounts(credit), net)))
+
+    def net_debt(self, account):
+        return money(self._engine.policy.exposure(account).owed.value)
+
+    def block(self, account, *partners):
+        self.operate(commands.SetBlocked(account, partners))
+
+    def sums(self, account, symbol=SYMBOL):
+        """Today's."""
+        tally = self.state.tallies.get((self.state.tally_period, account, symbol))
+        return tally.sums if tally else Sums()
 
     def totals(self, account):
         """These two leave out what is zero, and write the rest as text."""

@@ -1,6 +1,5 @@
 """A partner's net debt: what it owes less what covers that, in one currency."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 from hub.amounts import ONE, Value
@@ -12,60 +11,74 @@ _STEP: Value = ONE * ONE // 10**12
 
 
 class NetDebt(NamedTuple):
-    """Below zero where the cover is the greater."""
+    """Of these amounts by asset. It is below zero where the cover is the greater."""
 
+    amounts: dict[str, Value]
     value: Value
     # Assets that it owes and that have no mark. While there are any, it has no room.
     unvalued: list[str]
 
 
-class NetDebts:
-    def __init__(self, ledger: Ledger, valuation: Callable[[], Valuation]) -> None:
+class Exposure:
+    """One partner's, at one moment."""
+
+    def __init__(self, ledger: Ledger, valuation: Valuation, account: str, limit: NetLimit) -> None:
         self._ledger, self._valuation = ledger, valuation
+        self._account, self._limit = account, limit
+        assets = ledger.balances[account].keys() | ledger.held[account].keys()
+        # Both are as if all that its orders and legs hold were spent, and brought nothing in. A run
+        # may be paid at any moment, so it must be within its limit both before and after that.
+        before, after = (
+            {asset: ledger.unheld(account, asset) + due[account, asset] for asset in assets}
+            for due in (ledger.to_receive, ledger.to_pay)
+        )
+        self._outlooks = [self._sum(before)] + ([self._sum(after)] if after != before else [])
 
-    def owed(self, account: str, limit: NetLimit) -> NetDebt:
-        return self._sum(account, limit, self._ledger.total)
+    @property
+    def owed(self) -> NetDebt:
+        balances = self._ledger.balances[self._account]
+        return self._sum({asset: balance.total for asset, balance in balances.items()})
 
-    def used(self, account: str, limit: NetLimit) -> NetDebt:
-        """As if all that its orders and legs hold were spent, and brought nothing in."""
-        return self._sum(account, limit, self._left)
+    @property
+    def used(self) -> Value:
+        return max(each.value for each in self._outlooks)
 
-    def room(self, account: str, limit: NetLimit, asset: str, used: NetDebt) -> Value:
+    @property
+    def unvalued(self) -> list[str]:
+        return sorted({asset for each in self._outlooks for asset in each.unvalued})
+
+    def room(self, asset: str) -> Value:
         """How much more of the asset it may spend."""
-        if (rate := self._valuation().rate(asset, limit.currency)) is None:
-            return self._ledger.unheld(account, asset)
-        (above, below), spare = rate, limit.amount * ONE - used.value
-        own = max(0, self._left(account, asset))
-        if spare < 0 or used.unvalued:
+        if (rate := self._valuation.rate(asset, self._limit.currency)) is None:
+            return self._ledger.unheld(self._account, asset)
+        return min(self._room(each, asset, rate) for each in self._outlooks)
+
+    def _room(self, debt: NetDebt, asset: str, rate: Rate) -> Value:
+        (above, below), spare = rate, self._limit.amount * ONE - debt.value
+        own = max(0, debt.amounts.get(asset, 0))
+        if spare < 0 or debt.unvalued:
             return _in_steps(min(0, spare) * below // above)
-        if spare >= (cover := _worth(own, rate, limit)):
+        if spare >= (cover := self._worth(own, rate)):
             return own + _in_steps((spare - cover) * below // above)
         return _in_steps(own * spare // cover)
 
-    def _left(self, account: str, asset: str) -> Value:
-        """What a run is to pay it is held, but is still its cover until it has been paid."""
-        ledger = self._ledger
-        return ledger.unheld(account, asset) + ledger.to_receive[account, asset]
+    def _sum(self, amounts: dict[str, Value]) -> NetDebt:
+        debt, unvalued = 0, []
+        for asset, value in amounts.items():
+            if value and (rate := self._valuation.rate(asset, self._limit.currency)):
+                debt -= self._worth(value, rate)
+            elif value < 0:
+                unvalued.append(asset)
+        return NetDebt(amounts, debt, unvalued)
 
-    def _sum(self, account: str, limit: NetLimit, amount: Callable[[str, str], Value]) -> NetDebt:
-        ledger, valuation, debt, unvalued = self._ledger, self._valuation(), 0, []
-        for asset in ledger.balances[account].keys() | ledger.held[account].keys():
-            if value := amount(account, asset):
-                if rate := valuation.rate(asset, limit.currency):
-                    debt -= _worth(value, rate, limit)
-                elif value < 0:
-                    unvalued.append(asset)
-        return NetDebt(debt, sorted(unvalued))
+    def _worth(self, value: Value, rate: Rate) -> Value:
+        """Rounded against the partner. Only cover has the haircut taken off."""
+        above, below = rate
+        if value > 0 and (haircut := self._limit.haircut):
+            return value * above * (ONE - haircut) // (below * ONE)
+        return value * above // below
 
 
 def _in_steps(value: Value) -> Value:
     """Rounded down, since dividing by a mark would leave 60 places to be shown."""
     return value - value % _STEP
-
-
-def _worth(value: Value, rate: Rate, limit: NetLimit) -> Value:
-    """Rounded against the partner. Only cover has the haircut taken off."""
-    above, below = rate
-    if value > 0 and limit.haircut:
-        return value * above * (ONE - limit.haircut) // (below * ONE)
-    return value * above // below

@@ -70,6 +70,8 @@ class AccountQueries:
         named = {*ledger.balances[account], *held, *(credit or ())}
         if limit := self._policy.partner(account).net_limit:
             named.add(limit.currency)
+        exposure = self._policy.exposure(account)
+        rooms = {asset: self._policy.available(account, asset, exposure) for asset in sorted(named)}
         return [
             AssetBalance(
                 asset=asset,
@@ -78,7 +80,7 @@ class AccountQueries:
                 credit=None if available is None else available - ledger.unheld(account, asset),
                 available=available,
             )
-            for asset, available in self._policy.available_in_each(account, sorted(named))
+            for asset, available in rooms.items()
         ]
 
     @property

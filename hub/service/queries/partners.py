@@ -81,10 +81,10 @@ class PartnerQueries:
 
     def net_use(self, name: str) -> NetUse | None:
         policy = self._engine.policy
-        if (limit := policy.partner(name).net_limit) is None:
+        limit, exposure = policy.partner(name).net_limit, policy.exposure(name)
+        if limit is None or exposure is None:
             return None
-        owed, used = policy.net_debts.owed(name, limit), policy.net_debts.used(name, limit)
-        return NetUse(limit, owed.value, used.value, used.unvalued)
+        return NetUse(limit, exposure.owed.value, exposure.used, exposure.unvalued)
 
     def limits(self, name: str) -> PartnerLimits:
         account, rules = self._engine.state.accounts.get(name), self._engine.policy.partner(name)

@@ -12,7 +12,7 @@ from hub.service.shares import in_slices
 from hub.web import bodies, clearing_bodies
 from hub.web.api.routing import api_router
 from hub.web.caller import Caller
-from hub.web.needs import Admin, Reading, Trading
+from hub.web.needs import Admin, Blocking, Reading
 from hub.web.views import limits as views
 
 router = api_router("/api", "limits")
@@ -44,9 +44,10 @@ async def list_limits(caller: Reading) -> AllLimits:
 
 
 @router.put("/blocked", openapi_extra=bodies.documented(clearing_bodies.Blocked))
-async def set_blocked(caller: Trading, request: Request) -> views.Limits:
+async def set_blocked(caller: Blocking, request: Request) -> views.Limits:
     """The whole list of the partners that this one will not trade with. They are not told."""
-    names, owner = (await bodies.read(request, clearing_bodies.Blocked)).partners, caller.owner
+    owner = caller.partner or caller.owner
+    names = (await bodies.read(request, clearing_bodies.Blocked)).partners
     operation = SetBlocked(owner, names)
     await caller.act_on_record("blocked set", operation, account=owner, partners=" ".join(names))
     return await _own(caller, owner)

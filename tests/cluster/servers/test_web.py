@@ -12,8 +12,10 @@ from tests.support.pages import MARKET, opened, staff_member
 from tests.support.portal import PDF, Visitor, member
 from tests.support.rest import Api
 from tests.support.wire import eventually, start
+from tests.web.api import test_clearing as clearing
 from tests.web.api import test_money as money
 from tests.web.api import test_orders as orders
+from tests.web.api import test_reports as reports
 from tests.web.api import test_statements as statements
 from tests.web.operator import test_routes as operator
 from tests.web.portal import conftest as portal
@@ -27,6 +29,12 @@ test_paging = orders.test_pages_hold_everything_once
 test_candles = orders.test_candles
 test_statements = money.test_a_days_statement_and_its_settlement
 test_a_statements_instant = statements.test_a_statement_in_many_pages_is_of_one_instant
+test_a_run = clearing.test_a_direct_run_as_its_members_see_it
+test_a_reversal = clearing.test_a_slip_is_shown_and_undone_and_only_staff_read_why
+test_a_reopened_run = clearing.test_a_confirmation_of_a_settled_run_is_reversed_for_both
+test_a_second_person = clearing.test_a_large_confirmation_needs_two_even_in_parts
+test_balances = clearing.test_a_statement_has_balances_for_any_range_even_if_the_clock_goes_back
+test_reports = reports.test_each_partner_gets_only_its_own_and_all_outlives_a_restart
 test_the_audit_log = money.test_every_operator_action_is_logged_and_no_refused_one
 test_the_timeline = operator.test_a_reroute_in_the_timeline_and_in_the_makers_figures
 test_sessions = sessions.test_a_session_ends_on_logging_out_and_with_time
