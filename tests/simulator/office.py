@@ -73,7 +73,7 @@ class Cashier(Actor):
     def pay(self):
         choice = self.random.choice
         account, asset = choice(self._accounts), choice(["USDT", "USDT", "BTC", "BTC", "ETH"])
-        kinds = list(TransferKind) if ":" not in account else list(TransferKind)[:2]
+        kinds = list(TransferKind)[: 2 if ":" in account else 4]
         self._record(choice(kinds), account, asset, SUMS[asset] * choice([1, 2, 6]) // 2)
 
     def withdraw(self):

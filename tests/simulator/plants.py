@@ -143,10 +143,11 @@ def trading_the_filled_part_again(patch):
 def taking_a_fee_that_goes_nowhere(patch):
     move = Ledger._move
 
-    def leaking(self, source, target, asset, value):
-        move(self, source, target, asset, value)
+    def leaking(self, source, target, asset, value, day):
+        paying, paid = move(self, source, target, asset, value, day)
         if target == "hub:fees":
-            self.balances[target][asset].total -= value
+            paid.total -= value
+        return paying, paid
 
     patch(Ledger, "_move", leaking)
 
@@ -543,13 +544,13 @@ def routing_to_a_maker_whose_books_wait_to_be_read(patch):
 
 @breaks("no leg to a maker that is left out")
 def routing_to_a_book_that_is_known_to_be_replaced(patch):
-    capacity = Router._capacity
+    capacity = Router.capacity
 
     def unaware(router, *arguments):
         router.is_replaced = lambda maker, market: False
         return capacity(router, *arguments)
 
-    patch(Router, "_capacity", unaware)
+    patch(Router, "capacity", unaware)
 
 
 @breaks("after a pause, cancels go before the books")

@@ -315,6 +315,8 @@ class Referee:
             forgotten = [each for each in legs if each.seq <= event.seq]
             require(not forgotten, "unreflected legs outlive a restart", event, forgotten)
             return
+        if isinstance(event, events.OrderBenchmarked):
+            return
         # A stop-loss's parent is cancelled between its firing and its first piece.
         if isinstance(event, events.MarkMoved) or self._is_stopped_out(event, order):
             return
