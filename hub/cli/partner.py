@@ -1,6 +1,5 @@
 """`hub partner`."""
 
-import re
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,12 +8,12 @@ import tomlkit
 import typer
 
 from hub import auth, config
-from hub.amounts import format_amount, parse_amount
+from hub.amounts import format_amount
+from hub.cli.amounts import Haircut, WarnAt, read_credit, read_fraction, read_net_limit
 from hub.cli.common import ConfigPath
 from hub.cli.config_source import current, editing
 from hub.config import DEFAULT_CONFIG
 from hub.config.editing import named_tables
-from hub.engine.markets.asset_names import asset_name
 from hub.engine.rules import Execution
 from hub.errors import HubError, quoted
 from hub.net import sockets
@@ -47,6 +46,15 @@ def add(
             "Left out, it is unlimited.",
         ),
     ] = None,
+    net_limit: Annotated[
+        str | None,
+        typer.Option(
+            metavar="CURRENCY=AMOUNT",
+            help="The most net debt that it may have over all assets, valued at the marks.",
+        ),
+    ] = None,
+    warn_at: WarnAt = None,
+    haircut: Haircut = None,
     path: ConfigPath = DEFAULT_CONFIG,
 ) -> None:
     """Add a partner, and print its key once."""
@@ -59,15 +67,20 @@ def add(
         if not sys.stdin.isatty():
             raise HubError(f"a maker needs --execution: {_MODES}")
         execution = typer.prompt(f"Execution: {_MODES}", value_proc=_execution)
-    key, limits = auth.new_key(), _credit(credit or [])
+    key = auth.new_key()
+    limits = {
+        "credit": read_credit(credit or []),
+        "net_limit": _net_limit(net_limit, warn_at, haircut),
+    }
     settings: dict[str, object] = {"roles": listed}
     if execution is not None:
         settings["execution"] = execution.value
     if self_trade:
         settings["self_trade"] = True
-    if limits is not None:
-        settings["credit"] = inline = tomlkit.inline_table()
-        inline.update(limits)
+    for kind, limit in limits.items():
+        if limit is not None:
+            settings[kind] = inline = tomlkit.inline_table()
+            inline.update(limit)
     # Last, so that a file that is cut short loses the key before any limit on it.
     settings["key_sha256"] = [auth.digest(key)]
     before = current(path)
@@ -78,10 +91,12 @@ def add(
         partners[name] = settings
         _note_former(document, name, is_former=False)
     print(f"Added {name}. Its key is shown only this once:\n\n  {key}\n")
-    if not credit and (execution is not Execution.REFERENCE or "taker" in listed):
+    can_owe = execution is not Execution.REFERENCE or "taker" in listed
+    if can_owe and not credit and not limits["net_limit"]:
         _tell(
             f"Warning: {name} has unlimited credit, so it can come to owe you any amount. "
-            f"Set credit under [partners.{name}], or next time give --credit.\n"
+            f"Set credit or net_limit under [partners.{name}], "
+            "or next time give --credit or --net-limit.\n"
         )
     if _had_account(before, name):
         _tell(
@@ -99,13 +114,19 @@ def list_partners(path: ConfigPath = DEFAULT_CONFIG) -> None:
         print("No partners yet; `hub partner add` makes one.")
         return
     width = max(map(len, ["NAME", *partners]))
-    print(f"{'NAME':{width}}  {'ROLES':11}  {'EXECUTION':9}  SELF-TRADE  KEYS  CREDIT")
+    credit_width = max(map(len, ["CREDIT", *map(_credit_shown, partners.values())]))
+    # Only where there is one, so that scripts which read the last column go on finding the credit.
+    has_net = any(partner.net_limit for partner in partners.values())
+    limits = f"{'CREDIT':{credit_width}}  NET LIMIT" if has_net else "CREDIT"
+    print(f"{'NAME':{width}}  {'ROLES':11}  {'EXECUTION':9}  SELF-TRADE  KEYS  {limits}")
     for name, partner in partners.items():
         roles = ",".join(sorted(partner.roles))
         execution = partner.execution if "maker" in partner.roles else "-"
         self_trade = "yes" if partner.self_trade else "no"
-        keys, credit = len(partner.key_sha256), _credit_shown(partner)
-        print(f"{name:{width}}  {roles:11}  {execution:9}  {self_trade:10}  {keys:<4}  {credit}")
+        keys, limits = len(partner.key_sha256), _credit_shown(partner)
+        if has_net:
+            limits = f"{limits:{credit_width}}  {_net_limit_shown(partner)}"
+        print(f"{name:{width}}  {roles:11}  {execution:9}  {self_trade:10}  {keys:<4}  {limits}")
 
 
 @app.command()
@@ -154,25 +175,21 @@ def _execution(answer: str) -> Execution:
         raise typer.BadParameter("type confirm, firm or reference") from None
 
 
-def _credit(given: list[str]) -> dict[str, str] | None:
-    """By asset, or None for no limit."""
-    words = [each.strip().lower() for each in given]
-    if words in ([], ["unlimited"], ["none"]):
-        return {} if words == ["none"] else None
-    limits: dict[str, str] = {}
-    # A comma parts two limits only where another asset follows, so 1,000 is never read as 1.
-    for limit in (part for each in given for part in re.split(r",(?=[^,=]*[^\d,=][^,=]*=)", each)):
-        asset, _, amount = limit.partition("=")
-        try:
-            name, value = asset_name(asset.strip()), parse_amount(amount.strip())
-        except ValueError:
-            raise HubError(
-                f"--credit must be like USDT=10000, or none, or unlimited, not {quoted(limit)}"
-            ) from None
-        if name in limits:
-            raise HubError(f"--credit gives {name} twice")
-        limits[name] = format_amount(value)
-    return limits
+def _net_limit(
+    given: str | None, warn_at: str | None, haircut: str | None
+) -> dict[str, str] | None:
+    limit = None if given is None else read_net_limit(given)
+    for option, key, text in (("--warn-at", "warn_at", warn_at), ("--haircut", "haircut", haircut)):
+        if text is not None:
+            if limit is None:
+                raise HubError(f"{option} needs --net-limit CURRENCY=AMOUNT")
+            limit[key] = read_fraction(option, text)
+    return limit
+
+
+def _net_limit_shown(partner: config.Partner) -> str:
+    limit = partner.net_limit
+    return f"{limit.currency}={format_amount(limit.amount)}" if limit else "unlimited"
 
 
 def _credit_shown(partner: config.Partner) -> str:
@@ -204,6 +221,7 @@ def _what_to_send(server: config.Server, name: str, partner: config.Partner) -> 
         "Roles": ", ".join(sorted(partner.roles)),
         **({"Execution": partner.execution.value} if "maker" in partner.roles else {}),
         "Credit": _credit_shown(partner),
+        **({"Net limit": _net_limit_shown(partner)} if partner.net_limit else {}),
         "Guide": "docs/partners/first-trade.md",
     }
     return "Send the partner:\n" + "\n".join(f"  {k + ':':13}{v}" for k, v in lines.items())

@@ -1,17 +1,13 @@
-import asyncio
 import json
-import shlex
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import pytest
 import trustme
-from structlog.testing import capture_logs
-from typer.testing import CliRunner
 
-from hub.cli.main import app
 from hub.errors import HubError
 from hub.service.config_record import audit_config
 from hub.tools.rest.client import configured_url
+from tests.cli.operating import rows, run
 from tests.support.rest import Api, order, sandbox
 from tests.support.terminal import command, fails
 from tests.support.wire import SYMBOL, key
@@ -23,33 +19,14 @@ async def hub(start_hub):
     return await start_hub(markets={SYMBOL: {}}, partners={"tom": credit})
 
 
-async def run(line, **variables):
-    """In this process, since there are many. Returns what it prints."""
-    unset = dict.fromkeys(("HUB_WEB_URL", "HUB_OPERATOR_KEY", "HUB_CA_FILE"))
-    options = {"env": unset | variables, "catch_exceptions": False}
-    arguments = ["operator", *shlex.split(line)]
-    # Or the hub's log would be taken for the command's output.
-    with capture_logs():
-        result = await asyncio.to_thread(CliRunner().invoke, app, arguments, **options)
-    assert result.exit_code == 0, result.output
-    return result.output.rstrip("\n")
-
-
-@pytest.fixture
-def op(hub):
-    return lambda line: run(line, HUB_WEB_URL=hub.web_url, HUB_OPERATOR_KEY=key("operator"))
-
-
-def rows(table):
-    return [line.split() for line in table.splitlines()[1:]]
-
-
 async def test_an_account_from_opening_to_erasure(hub, op):
     opened = await op("open-account 7 --name 'A trader'")
     trader = Api(hub.web_url, opened.split()[-1])
     for _ in range(2):
         said = await op("deposit trader:7 12345678901.12345678 usdt --reference r")
-        assert said.endswith("is done: 12345678901.12345678 USDT for trader:7.")
+        done, balance = said.splitlines()
+        assert done.endswith("is done: 12345678901.12345678 USDT for trader:7.")
+        assert balance == "It left trader:7 with a balance of 12345678901.12345678 USDT."
     for reference in "ab":
         await op(f"withdraw trader:7 0.5 USDT --destination bank --reference {reference}")
     assert await op("balances trader:7") == (
@@ -60,7 +37,7 @@ async def test_an_account_from_opening_to_erasure(hub, op):
     assert (await op(f"approve {first}")).endswith("is done: 0.5 USDT for trader:7, to bank.")
     assert "is refused" in await op(f"refuse {second}")
     assert await op("withdrawals") == "None is waiting."
-    assert [row[-2] for row in rows(await op("transfers"))] == ["refused", "done", "done"]
+    assert [row[7] for row in rows(await op("transfers"))] == ["refused", "done", "done"]
     assert await trader.balances("available") == {"USDT": "12345678900.62345678"}
 
     assert "0.001 as maker and 0.002" in await op("fees trader:7 --maker 0.001 --taker 0.002")
@@ -87,10 +64,12 @@ async def test_rules_halts_suspensions_and_cancels(hub, op):
         return (await uma.refused("POST", "/api/orders", order(*terms)))[1]
 
     rules = "--price-tick 0.5 --qty-step 0.1 --min-qty 1 --max-qty 9 --price-band 0.2"
-    await op(f"set-market BTC/USDT {rules} --seller-fee base")
+    await op(f"set-market BTC/USDT {rules} --seller-fee base --prefer-reliable")
     assert rows(await op("markets")) == [
-        [SYMBOL, "no", "0.5", "0.1", "1", "9", "0.2", "base", "-", "-", "-", "-"]
+        [SYMBOL, "no", "0.5", "0.1", "1", "9", "0.2", "base", "-", "-", "-", "-", "yes"]
     ]
+    assert (await op("set-market BTC/USDT --max-qty 9")).endswith("yes")
+    assert (await op("set-market BTC/USDT --no-prefer-reliable")).endswith("no")
     assert "greatest, 9" in await refusal("BUY", 10, 5)
     for order_id in (".", "..", "a/b", "c"):
         await uma.place("BUY", 1, 5, id=order_id)
@@ -138,7 +117,7 @@ async def test_statements_and_settlement(hub, op, tmp_path):
     await Api.of(hub, "uma").place("SELL", 2, 100)
     (fill,) = (await tom.place("BUY", 2, 100))["fills"]
     day = datetime.fromtimestamp(fill["time"] // 1000, UTC).date()
-    assert "USDT -200 0 -200 0" in " ".join((await op(f"statement tom --day {day}")).split())
+    assert "USDT -200 0 -200 0 0 -200" in " ".join((await op(f"statement tom --day {day}")).split())
     await op("settle tom 200 USDT --reference wire-1")
     await op("settle uma 200 USDT --reference wire-2 --out")
     assert (await tom.balances("available"))["USDT"] == "300"
@@ -149,6 +128,14 @@ async def test_statements_and_settlement(hub, op, tmp_path):
     for form in ("json", "csv"):
         served = await tom.send("GET", f"/api/statements/{day}", format=form)
         assert (tmp_path / f"new/tom-{day}.{form}").read_bytes() == served.content
+
+    later, last = day + timedelta(days=1), day + timedelta(days=2)
+    said = await op(f"statement tom --from {later} --to {last}")
+    assert said.startswith(f"tom from {later} to {last}\n")
+    assert said.splitlines()[-1].split() == ["BTC", "0", "0", "0", "0", "2", "2"]
+    await op(f"statements {tmp_path}/range --day {day} --to {last} --account tom")
+    saved = json.loads((tmp_path / f"range/tom-{day}-to-{last}.json").read_text())
+    assert saved["balances"] == [{"asset": "BTC", "opening": "0", "closing": "2"}]
 
 
 async def test_users_text_cannot_steer_the_terminal(hub, op):
@@ -175,6 +162,8 @@ async def test_mistakes_are_named(hub, op, tmp_path):
         ("erase tom", "--yes"),
         ("halt XRP/USDT", "not a market"),
         ("statement tom --day 1/2/2026", "YYYY-MM-DD"),
+        ("statement tom --to soon", "--to must be YYYY-MM-DD"),
+        ("statement tom --to 2020-01-01", "is before the first"),
         (f"statements {tmp_path}/file", "cannot write"),
         ("audit --key wrong", "the staff or operator key is wrong"),
         (f"audit --key {key('tom')}", "needs the operator key"),

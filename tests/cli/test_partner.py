@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 from websockets.exceptions import InvalidStatus
 
 from hub import auth, config
+from hub.amounts import ONE
 from hub.cli import partner
 from hub.cli.main import app
 from hub.engine.rules import Execution
@@ -202,6 +203,48 @@ def test_credit_is_set_listed_and_never_unlimited_in_silence(command, options, s
     assert ("has unlimited credit" in said) == (not options)
     assert "ws://127.0.0.1:8765" in said and f"Credit:      {shown}\n" in said
     assert command("partner list").split()[-1] == shown
+
+
+def test_a_net_limit_is_set_and_listed(command, path):
+    command("init")
+    said = command("partner add acme --roles taker --net-limit usdt=5e4 --warn-at 0.5 --haircut .1")
+    assert "unlimited credit" not in said and "Net limit:   USDT=50000\n" in said
+    limit = config.load(path).partners["acme"].net_limit
+    assert (limit.amount, limit.warn_at, limit.haircut) == (50_000 * ONE, ONE // 2, ONE // 10)
+    command("partner add tom --roles taker --credit BTC=1")
+    assert [line.split()[5:] for line in command("partner list").splitlines()] == [
+        ["CREDIT", "NET", "LIMIT"],
+        ["unlimited", "USDT=50000"],
+        ["BTC=1", "unlimited"],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--net-limit 1000", "--net-limit must be like"),
+        ("--net-limit none", "--net-limit must be like"),
+        ("--net-limit USDT=1,BTC=1", "one currency"),
+        ("--net-limit USDT=1 --warn-at 80", "--warn-at must be from 0 to 1"),
+        ("--haircut 0.1", "--haircut needs --net-limit"),
+    ],
+)
+def test_a_mistyped_net_limit_adds_nobody(command, path, options, cause):
+    command("init")
+    with pytest.raises(HubError, match=cause):
+        command(f"partner add acme --roles taker {options}")
+    assert config.load(path).partners == {}
+
+
+def test_a_partner_that_another_blocks_can_be_removed(command, path):
+    command("init")
+    command("partner add acme --roles taker")
+    command("partner add tom --roles taker")
+    path.write_text(path.read_text() + 'blocked = ["acme"]\n')
+    command("partner remove acme")
+    assert {name: each.blocked for name, each in config.load(path).partners.items()} == {
+        "tom": ("acme",)
+    }
 
 
 @pytest.mark.parametrize(

@@ -2,13 +2,28 @@
 
 import typer
 
-from hub.cli.operator import accounts, risk, transfers
+from hub.cli.operator import (
+    accounts,
+    approvals,
+    house,
+    limits,
+    payments,
+    reports,
+    risk,
+    runs,
+    statements,
+    transfers,
+)
 from hub.cli.operator.session import as_command
 
 app = typer.Typer(
-    help="Run a hub that is up: accounts, transfers, markets, breaks and the audit log.",
+    help="Run a hub that is up: accounts, transfers, settlement, limits, markets and reports.",
     no_args_is_help=True,
     rich_markup_mode=None,
 )
-for _action in (*accounts.COMMANDS, *transfers.COMMANDS, *risk.COMMANDS):
-    app.command()(as_command(_action))
+for _group in (
+    *(accounts, limits, transfers, statements, runs, payments),
+    *(house, approvals, risk, reports),
+):
+    for _action in _group.COMMANDS:
+        app.command()(as_command(_action))

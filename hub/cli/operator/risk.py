@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hub.cli.operator.session import LIMIT, Account, Limit, OneAccount, Session
+from hub.cli.operator.session import LIMIT, Account, Limit, OneAccount, Session, counted
 from hub.errors import HubError
 from hub.tools.rest.paths import market_path, segment
 
@@ -26,7 +26,7 @@ _RULES = "symbol halted priceTick qtyStep minQty maxQty priceBand sellerFee"
 def markets(session: Session) -> None:
     """List the markets, with their rules and prices."""
     found = session.rest.call("GET", "/markets")
-    session.show(found, f"{_RULES} bestBid bestAsk lastPrice mark", "No markets.")
+    session.show(found, f"{_RULES} bestBid bestAsk lastPrice mark preferReliable", "No markets.")
 
 
 def set_market(
@@ -46,11 +46,21 @@ def set_market(
     seller_fee: Annotated[
         str | None, typer.Option(metavar="quote|base", help="What a seller pays fees in.")
     ] = None,
+    prefer_reliable: Annotated[
+        bool | None,
+        typer.Option(
+            "--prefer-reliable/--no-prefer-reliable",
+            help="Whether makers that fill more go first at equal prices.",
+        ),
+    ] = None,
 ) -> None:
     """List a market, or change its rules. 0 removes a rule."""
     rules = {"priceTick": price_tick, "qtyStep": qty_step, "minQty": min_qty, "maxQty": max_qty}
     rules |= {"priceBand": price_band, "sellerFee": seller_fee}
-    session.show([session.rest.call("PATCH", market_path(symbol), rules)], _RULES, "")
+    market = session.rest.call(
+        "PATCH", market_path(symbol), rules | {"preferReliable": prefer_reliable}
+    )
+    session.show([market], f"{_RULES} preferReliable", "")
 
 
 def delist(session: Session, symbol: Symbol) -> None:
@@ -106,8 +116,7 @@ def cancel_all(
     if everything != (account is None and symbol is None):
         raise HubError("give --account, --symbol or both, or else --everything")
     done = session.rest.call("POST", "/cancel-all", account=account, symbol=symbol)
-    count = done["cancelled"]
-    session.say(f"Cancelled {count:,} order{'' if count == 1 else 's'}.", done)
+    session.say(f"Cancelled {counted(done['cancelled'], 'order')}.", done)
 
 
 def breaks(

@@ -1,14 +1,13 @@
-"""Deposits, withdrawals, statements and settlement."""
+"""Deposits, withdrawals, settlements by hand, and undoing them."""
 
-from datetime import UTC, date, datetime, timedelta
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from hub.cli.operator.session import LIMIT, Account, Limit, OneAccount, Session
-from hub.errors import HubError, quoted
-from hub.tools.rest.paths import segment
+from hub.cli.operator.session import LIMIT, Account, Limit, OneAccount, Partner, Session, warn
+from hub.cli.operator.slips import Careful, Entry, Yes, record
+from hub.engine.facts.money import TransferKind
+from hub.errors import HubError
 
 Amount = Annotated[str, typer.Argument(metavar="AMOUNT", help="Such as 1000.50.")]
 Asset = Annotated[str, typer.Argument(metavar="ASSET", help="Such as USDT.")]
@@ -16,17 +15,20 @@ Reference = Annotated[
     str, typer.Option(metavar="TEXT", help="The payment's own ID. Each counts only once.")
 ]
 WithdrawalId = Annotated[int, typer.Argument(metavar="ID", help="As `withdrawals` lists it.")]
-Day = Annotated[str, typer.Option("--day", metavar="DAY", help="YYYY-MM-DD, today or yesterday.")]
-
-_COLUMNS = "id time kind account amount asset status reference"
 
 
 def deposit(
-    session: Session, account: Account, amount: Amount, asset: Asset, reference: Reference
+    session: Session,
+    account: Account,
+    amount: Amount,
+    asset: Asset,
+    reference: Reference,
+    yes: Yes = False,
+    careful: Careful = False,
 ) -> None:
     """Record money that has arrived for an account."""
-    body = {"account": account, "amount": amount, "asset": asset, "reference": reference}
-    _tell(session, session.rest.call("POST", "/deposits", body))
+    entry = Entry(TransferKind.DEPOSIT, account, amount, asset, reference)
+    _tell_recorded(session, record(session, entry, yes=yes, careful=careful))
 
 
 def withdraw(
@@ -61,102 +63,106 @@ def refuse(session: Session, withdrawal: WithdrawalId) -> None:
 
 
 def transfers(session: Session, account: OneAccount = None, limit: Limit = LIMIT) -> None:
-    """List deposits, withdrawals and settlements."""
-    session.show(session.page("/transfers", limit, acting_for=account), _COLUMNS, "No transfers.")
+    """List deposits, withdrawals, settlements and reversals, with the balances that they left."""
+    found = session.page("/transfers", limit, acting_for=account)
+    if not session.as_json:
+        found = [each | {"note": _note(each)} for each in found]
+    columns = "id time kind account amount asset status reference balance note"
+    session.show(found, columns, "No transfers.")
 
 
 def settle(
     session: Session,
-    partner: Annotated[str, typer.Argument(metavar="PARTNER")],
+    partner: Annotated[
+        str, typer.Argument(metavar="PARTNER", help="A partner's name, hub:fees or hub:house.")
+    ],
     amount: Amount,
     asset: Asset,
     reference: Reference,
     out: Annotated[bool, typer.Option("--out", help="The hub paid the partner.")] = False,
+    yes: Yes = False,
+    careful: Careful = False,
 ) -> None:
-    """Record a partner's payment to the hub, which restores that much credit."""
-    body = {"account": partner, "amount": amount, "asset": asset, "reference": reference}
-    direction = {"direction": "out" if out else "in"}
-    _tell(session, session.rest.call("POST", "/settlements", body | direction))
+    """Record a partner's payment to the hub outside any run, which restores that much credit."""
+    kind = TransferKind.SETTLEMENT_OUT if out else TransferKind.SETTLEMENT_IN
+    entry = Entry(kind, partner, amount, asset, reference)
+    _tell_recorded(session, record(session, entry, yes=yes, careful=careful))
 
 
-def approvals(session: Session, limit: Limit = LIMIT) -> None:
-    """List the requests that wait for a second person."""
-    found = session.page("/approvals", limit)
-    if not session.as_json:
-        # An action is worded for the audit log, as if it were done.
-        found = [
-            each["details"] | each | {"kind": each["action"].rpartition(" ")[0]} for each in found
-        ]
-    columns = "id time askedBy kind account moves reference destination"
-    session.show(found, columns, "None is waiting.")
-
-
-def second(
+def reverse(
     session: Session,
-    request: Annotated[int, typer.Argument(metavar="ID", help="As `approvals` lists it.")],
-    refuse: Annotated[bool, typer.Option("--refuse", help="Drop the request instead.")] = False,
+    transfer: Annotated[int, typer.Argument(metavar="ID", help="As `transfers` lists it.")],
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why. Only staff see it.")],
 ) -> None:
-    """Approve a colleague's request, as the second person."""
-    found = session.rest.call("POST", f"/approvals/{request}/{'refuse' if refuse else 'approve'}")
-    what = "{moves} for {account}".format_map(found["details"])
-    outcome = "Dropped the request" if refuse else found["action"].capitalize()
-    session.say(f"{outcome}: {what}.", found)
+    """Undo a deposit, a settlement, a confirmation, a write-off or a seizure, by a new entry."""
+    done = session.rest.call("POST", f"/transfers/{transfer}/reverse", {"reason": reason})
+    session.say(
+        "Reversal {id} undoes transfer {reverses}: {amount} {asset} for {account}.".format_map(
+            done
+        ),
+        done,
+    )
+    session.add(_balance(done))
+    if "paymentId" in done:
+        session.add(f"That much of payment {done['paymentId']} is unpaid again, for both parties.")
 
 
-def statement(session: Session, account: Account, day: Day = "today") -> None:
-    """Show one UTC day's fills, transfers and net by asset."""
-    found = session.rest.call("GET", f"/statements/{_date(day)}", acting_for=account)
-    session.say(f"{found['account']} on {found['day']}", found)
-    for part, columns in (
-        ("fills", "id time symbol side role price quantity total fee feeAsset orderId"),
-        ("transfers", _COLUMNS),
-        ("totals", "asset traded fees net transferred"),
-    ):
-        if not session.as_json:
-            print()
-            session.show(found[part], columns, f"No {part}.")
-
-
-def statements(
-    session: Session,
-    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Made if need be.")],
-    day: Day = "yesterday",
-    account: OneAccount = None,
+def write_off(
+    session: Session, partner: Partner, amount: Amount, asset: Asset, reference: Reference
 ) -> None:
-    """Save each partner's statement for one UTC day, as JSON and as CSV."""
-    when, written = _date(day), []
-    partners = (each["id"] for each in session.rest.items("/accounts", kind="partner"))
-    for name in partners if account is None else [account]:
-        for form in ("json", "csv"):
-            answer = session.rest.send("GET", f"/statements/{when}", None, name, {"format": form})
-            # No partner's name has a plus, so trader:1 cannot overwrite a partner's file.
-            file = folder / f"{segment(name).replace('%2E', '.').replace('%3A', '+')}-{when}.{form}"
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-                file.write_bytes(answer.content)
-            except OSError as error:
-                raise HubError(f"cannot write {quoted(str(file))}: {error.strerror}") from None
-            written.append({"account": name, "file": str(file)})
-    session.show(written, "account file", "There are no partners.")
+    """Move a debt of a partner that is suspended, or has left, to hub:house."""
+    entry = Entry(TransferKind.WRITE_OFF, partner, amount, asset, reference)
+    _tell_recorded(session, record(session, entry))
 
 
-def _date(day: str) -> date:
-    today, word = datetime.now(UTC).date(), day.strip().lower()
-    named = {"today": today, "yesterday": today - timedelta(days=1)}
-    try:
-        return named.get(word) or date.fromisoformat(word)
-    except ValueError:
-        raise HubError(f"--day must be YYYY-MM-DD, today or yesterday, not {quoted(day)}") from None
+def seize(
+    session: Session, partner: Partner, amount: Amount, asset: Asset, reference: Reference
+) -> None:
+    """Move money of a partner that is suspended, or has left, to hub:house."""
+    entry = Entry(TransferKind.SEIZURE, partner, amount, asset, reference)
+    _tell_recorded(session, record(session, entry))
 
 
 def _tell(session: Session, transfer: dict[str, Any]) -> None:
-    kind = transfer["kind"].replace("_", " ").capitalize()
     where = f", to {transfer['destination']}" if "destination" in transfer else ""
     sentence = "{kind} {id} is {status}: {amount} {asset} for {account}{where}."
-    session.say(sentence.format_map(transfer | {"kind": kind, "where": where}), transfer)
+    session.say(sentence.format_map(transfer | {"kind": _kind(transfer), "where": where}), transfer)
+
+
+def _tell_recorded(session: Session, transfer: dict[str, Any]) -> None:
+    if "reversedBy" not in transfer:
+        _tell(session, transfer)
+        session.add(_balance(transfer))
+        return
+    sentence = (
+        "Nothing was recorded. {kind} {id} has this reference, and was reversed by transfer "
+        "{reversedBy}. To record the money, give a new reference."
+    ).format_map(transfer | {"kind": _kind(transfer)})
+    session.say(sentence, transfer)
+    if session.as_json:
+        warn(sentence)
+
+
+def _kind(transfer: dict[str, Any]) -> str:
+    kind: str = transfer["kind"]
+    return kind.replace("_", "-" if kind == TransferKind.WRITE_OFF else " ").capitalize()
+
+
+def _balance(transfer: dict[str, Any]) -> str:
+    """In the past tense, since a repeat is answered with the balance of the first time."""
+    return "It left {account} with a balance of {balance} {asset}.".format_map(transfer)
+
+
+def _note(transfer: dict[str, Any]) -> str | None:
+    notes = {
+        "paymentId": "payment {paymentId}",
+        "reverses": "undoes {reverses}: {reason}",
+        "reversedBy": "reversed by {reversedBy}",
+    }
+    return ", ".join(n.format_map(transfer) for key, n in notes.items() if key in transfer) or None
 
 
 COMMANDS = (
     *(deposit, withdraw, withdrawals, approve, refuse, transfers),
-    *(statement, statements, settle, approvals, second),
+    *(settle, reverse, write_off, seize),
 )

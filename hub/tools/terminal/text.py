@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from rich.cells import cell_len
 
-_NUMBER = re.compile(r"-?[0-9.]+|-|no limit")
+_NUMBER = re.compile(r"-?[0-9.]+%?|-|no limit")
 
 
 def harmless(text: str) -> str:
