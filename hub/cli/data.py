@@ -26,6 +26,10 @@ def verify(path: ConfigPath = DEFAULT_CONFIG, data_dir: DataDir = None) -> None:
     else:
         totals = verify_folder(server.data_dir)
         config_backup.read(server.data_dir)
+    report_verified(totals)
+
+
+def report_verified(totals: object) -> None:
     print(f"OK: the stored data matches the journal ({summary(totals)})")
 
 

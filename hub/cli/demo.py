@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hub import logs
+from hub.cli.data import report_verified
 from hub.errors import HubError
-from hub.service.event_loop import on_interrupt, run
+from hub.service.event_loop import on_hangup, on_interrupt, run
 
 if TYPE_CHECKING:
     from hub.demo.simulation import Simulation
@@ -19,19 +20,56 @@ def demo(
     seconds: Annotated[
         float | None, typer.Option(metavar="N", help="End after this long, instead of at Ctrl-C.")
     ] = None,
+    settlement: Annotated[
+        bool,
+        typer.Option(
+            "--settlement",
+            help="Instead, pay a settlement run across a kill of the hub, and check each balance.",
+        ),
+    ] = False,
 ) -> None:
-    """Watch simulated partners trade on a throwaway hub, and try its portal and console.
+    """Watch simulated partners trade on a throwaway hub, and try its pages.
 
     Exits with 0 only if orders were filled, and the takers' and the makers' totals agree.
     """
-    from rich.console import Console
-
-    from hub.demo import lines, screen
-    from hub.demo.simulation import simulating
     from liquidity_hub_sdk import ClientError
 
     if seconds is not None and not (math.isfinite(seconds) and seconds > 0):
         raise HubError("--seconds must be above zero")
+    if settlement and seconds is not None:
+        raise HubError("--settlement ends by itself, so it takes no --seconds")
+    logs.configure(logging.WARNING)
+    try:
+        if settlement:
+            _settle()
+        else:
+            _trade(seconds)
+    except ClientError as error:
+        raise HubError(f"a simulated partner failed: {error}") from None
+
+
+def _settle() -> None:
+    from hub.demo import settlement_story
+
+    async def main() -> None:
+        story = asyncio.create_task(settlement_story.tell())
+        on_interrupt(story.cancel)
+        on_hangup(story.cancel)
+        try:
+            report_verified(await story)
+        except asyncio.CancelledError:
+            raise HubError("interrupted before the balances were checked") from None
+
+    # The partners would each warn of the connections that the kill is meant to cut.
+    logging.getLogger("hub.client").setLevel(logging.ERROR)
+    run(main())
+
+
+def _trade(seconds: float | None) -> None:
+    from rich.console import Console
+
+    from hub.demo import lines, screen
+    from hub.demo.simulation import simulating
 
     async def main() -> "Simulation":
         stop = asyncio.Event()
@@ -46,11 +84,7 @@ def demo(
                 await lines.show(simulation, stop)
         return simulation
 
-    logs.configure(logging.WARNING)
-    try:
-        simulation = run(main())
-    except ClientError as error:
-        raise HubError(f"a simulated partner failed: {error}") from None
+    simulation = run(main())
     print(lines.summary(simulation), flush=True)
     if problem := simulation.tally.problem:
         raise HubError(problem)

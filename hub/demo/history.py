@@ -1,23 +1,30 @@
 """A past for the charts, made by running the engine through the last weeks on its own clock."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from itertools import pairwise
 from math import sqrt
 from pathlib import Path
 from random import Random
+from types import NoneType
+from typing import TypeVar
 
 from hub.aggregator.levels import as_asks, as_bids
 from hub.amounts import Amount, parse_amount
+from hub.demo import terms
 from hub.demo.markets import PRICE_STEP_SECONDS, Market
-from hub.demo.partners import MAKERS, TAKER
+from hub.demo.partners import MAKERS, PARTNERS, TAKER
 from hub.engine import commands
 from hub.engine.engine import Engine
-from hub.engine.facts.money import DAY_MS
+from hub.engine.facts.money import DAY_MS, Payment, Transfer, TransferKind
 from hub.engine.facts.orders import Kind, Side, Status, Terms
+from hub.engine.facts.settlement import OPERATOR, Run, RunTerms
 from hub.engine.rules import Rules
 from hub.service.sequencer import Sequencer
 from hub.store.sqlite.store import Store
+
+T = TypeVar("T")
 
 _MINUTE_MS = 60_000
 _HOUR_MS = 60 * _MINUTE_MS
@@ -42,12 +49,17 @@ def write(folder: Path, rules: Rules, markets: Sequence[Market], until_ms: int) 
     chance = Random()
     times_ms = list(_times(until_ms - (len(markets) + 1) * _TURN_MS))
     walks = [_walk_back(times_ms, chance) for _ in markets]
+    # These books have one side, and so give no marks to value a net debt at.
+    partners = {name: replace(each, net_limit=None) for name, each in rules.partners.items()}
+    rules = replace(rules, partners=partners)
     with Store(folder, sync=False) as store:
         position, stored = store.load()
         past = _Past(Engine(rules, stored, times_ms[-1]), times_ms[-1], chance)
+        past.deposit(terms.deposits(markets))
         for index in reversed(range(len(times_ms) - 1)):
             for turn, (market, walk) in enumerate(zip(markets, walks, strict=True)):
                 past.trade(market, walk[index + 1], walk[index], times_ms[index] + turn * _TURN_MS)
+        past.settle()
         past.sign_off()
         if group := Sequencer(past.engine, position).next_group():
             store.commit(group.commit)
@@ -86,6 +98,13 @@ class _Past:
         for maker in MAKERS:
             self._run(commands.MakerConnected(maker.name))
 
+    def deposit(self, amounts: dict[str, Decimal]) -> None:
+        for partner in PARTNERS:
+            for asset, amount in amounts.items():
+                reference = f"past-{partner}-{asset}"
+                payment = Payment(TransferKind.DEPOSIT, partner, asset, _amount(amount), reference)
+                self._ask(commands.RecordTransfer(payment), Transfer)
+
     def trade(self, market: Market, from_ticks: int, to_ticks: int, time_ms: int) -> None:
         """One order that takes two makers' quotes, and so moves the price from one to the other."""
         self._now_ms = time_ms
@@ -100,8 +119,8 @@ class _Past:
             self._run(commands.PublishBook(maker.name, market.symbol, asks, bids))
             qty += size
         self._orders += 1
-        terms = Terms(TAKER, f"past-{self._orders}", market.symbol, side, Kind.MARKET, qty)
-        self._run(commands.PlaceOrder(terms))
+        order = Terms(TAKER, f"past-{self._orders}", market.symbol, side, Kind.MARKET, qty)
+        self._run(commands.PlaceOrder(order))
         legs = self.engine.state.legs
         self._now_ms += _ANSWER_MS
         for leg in [leg for leg in legs.values() if leg.outcome is None]:
@@ -110,6 +129,12 @@ class _Past:
         for leg in list(legs.values()):
             self.engine.state.forget(leg)
 
+    def settle(self) -> None:
+        """So that the partners start with their deposits, well within their limits."""
+        run = self._ask(commands.MakeRun(RunTerms("past")), Run)
+        for payment in sorted(run.payments, key=lambda each: each.payer == OPERATOR):
+            self._ask(commands.ConfirmPayment(run.run_id, payment.payment_id), Run)
+
     def sign_off(self) -> None:
         """Otherwise the live makers would be sent all of these fills."""
         for maker in MAKERS:
@@ -117,5 +142,9 @@ class _Past:
             self._run(commands.ConfirmDelivery(maker.name, seq))
 
     def _run(self, command: commands.Command) -> None:
+        self._ask(command, NoneType)
+
+    def _ask(self, command: commands.Command, kind: type[T]) -> T:
         answer = self.engine.handle(command, self._now_ms)
-        assert answer is None, answer
+        assert isinstance(answer, kind), answer
+        return answer

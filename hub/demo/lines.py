@@ -9,6 +9,7 @@ from hub.demo.markets import Market
 from hub.demo.partners import MAKERS, TAKER
 from hub.demo.simulation import Simulation
 from hub.demo.tally import VISITORS, Order, Routed, Total
+from hub.demo.visitors import PARTNER
 from hub.tools.terminal.ladder import as_text, figure, places
 
 _BOOK_SECONDS = 10
@@ -42,6 +43,7 @@ def pages(simulation: Simulation) -> list[str]:
     return [
         f"Portal   {url + '/login':<31}  user {logins.username}, password {logins.password}",
         f"Console  {url + '/operator':<31}  key {logins.operator_key}",
+        f"Partner  {url + '/partner':<31}  key {logins.partner_key} ({PARTNER})",
     ]
 
 
@@ -78,6 +80,9 @@ def summary(simulation: Simulation) -> str:
         for name, *figures in rows:
             right = [text.rjust(width) for text, width in zip(figures, widths[1:], strict=True)]
             lines.append("   ".join([f"  {name:<{widths[0]}}", *right]).rstrip())
+    if (office := simulation.office).runs:
+        confirmed = f"Payments confirmed: {office.confirmations:,}."
+        lines += ["", f"Settlement runs made: {office.runs:,}. {confirmed}"]
     if not tally.problem:
         lines += ["", "The takers' and the makers' totals agree."]
         lines += ["Next, a hub of your own to try things on: hub serve --sandbox"]

@@ -1,5 +1,6 @@
 """The demo's markets, and their made-up prices."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from random import Random
@@ -33,6 +34,16 @@ MARKETS = (
 
 PRICE_STEP_SECONDS = 0.8
 _WIDEST_DRIFT_TICKS = 400
+
+
+def worth(markets: Iterable[Market], lots: int) -> dict[str, Decimal]:
+    """By asset: enough to buy or to sell that many lots in any one of the markets."""
+    amounts: dict[str, Decimal] = {}
+    for market in markets:
+        qty = lots * market.lot
+        for asset, amount in ((market.base, qty), (market.quote, qty * market.opening_price)):
+            amounts[asset] = max(amount, amounts.get(asset, amount))
+    return amounts
 
 
 class Price:

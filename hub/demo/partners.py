@@ -20,14 +20,18 @@ class Character:
     gap_ticks: int
     usual_lots: int
     rejects_percent: int = 0
+    # It waits this long to answer a leg, and rejects it if the price has moved against it.
+    last_look_seconds: float = 0
 
 
 MAKERS = (
     Character("atlas", "firm", edge_ticks=5, gap_ticks=4, usual_lots=420),
     Character("borealis", "confirm", edge_ticks=4, gap_ticks=3, usual_lots=260),
     Character("cinder", "confirm", edge_ticks=3, gap_ticks=5, usual_lots=180, rejects_percent=25),
+    Character("ember", "confirm", edge_ticks=4, gap_ticks=6, usual_lots=120, last_look_seconds=0.3),
 )
 TAKER = "delta"
+PARTNERS = tuple(sorted((TAKER, *(maker.name for maker in MAKERS))))
 
 _LEVELS = 16
 _QUOTE_SECONDS = 0.4
@@ -38,10 +42,17 @@ class SimulatedMaker:
         self._character = character
         self._tally = tally
         self._chance = chance
+        # By symbol: the middle of its latest book.
+        self._middles: dict[str, Decimal] = {}
 
     async def handle(self, leg: Leg) -> Execution:
         rejects = False
-        if not leg.firm:
+        if self._character.last_look_seconds:
+            before = self._middles[leg.symbol]
+            await asyncio.sleep(self._character.last_look_seconds)
+            rise = self._middles[leg.symbol] - before
+            rejects = rise > 0 if leg.side is Side.BUY else rise < 0
+        elif not leg.firm:
             await asyncio.sleep(self._chance.uniform(0.01, 0.06))
             rejects = self._chance.randrange(100) < self._character.rejects_percent
         self._tally.add_leg(self._character.name, leg, filled=not rejects)
@@ -56,6 +67,7 @@ class SimulatedMaker:
             for level in range(_LEVELS)
         }
         while True:
+            self._middles[market.symbol] = price.away(0)
             levels = {ticks: (price.away(ticks), size * market.lot) for ticks, size in lots.items()}
             await maker.publish(
                 market.symbol,
@@ -85,7 +97,7 @@ class SimulatedTaker:
         async for report in self._taker.reports():
             self._tally.add_report(TAKER, report)
 
-    async def trade(self, price: Price, stop: asyncio.Event) -> None:
+    async def trade(self, price: Price, stop: asyncio.Event, pause_seconds: float) -> None:
         """One order at a time, most of them large enough to be split among the makers."""
         market, chance, taker = price.market, self._chance, self._taker
         limit: Decimal | None = None
@@ -99,7 +111,7 @@ class SimulatedTaker:
                 await taker.limit(market.symbol, side, qty, limit, order_id=order_id, ioc=True)
             await taker.wait(order_id)
             with suppress(TimeoutError):
-                await asyncio.wait_for(stop.wait(), chance.uniform(0.7, 1.3))
+                await asyncio.wait_for(stop.wait(), pause_seconds * chance.uniform(0.7, 1.3))
             side = chance.choice(list(Side))
             reach = chance.randint(5, 9) * (1 if side is Side.BUY else -1)
             limit = price.away(reach) if chance.randrange(3) == 0 else None

@@ -19,11 +19,11 @@ from liquidity_hub_sdk import Side, Status
 
 _FRAME_SECONDS = 0.125
 _COLOURS = dict(
-    zip((maker.name for maker in MAKERS), ("cyan", "bright_blue", "yellow"), strict=True)
+    zip((maker.name for maker in MAKERS), ("cyan", "bright_blue", "yellow", "magenta"), strict=True)
 )
 # Below these the book and the orders no longer fit side by side, nor the totals beneath them.
 _LEAST_WIDTH = 76
-_LEAST_HEIGHT = 20
+_LEAST_HEIGHT = 22
 # Beyond this, more width only puts distance between things that are read together.
 _MOST_WIDTH = 140
 # The totals' columns but the last, with the gaps between them.

@@ -95,6 +95,15 @@ class Tally:
     def made(self, symbol: str, maker: str | None = None) -> Total:
         return _sum(self._made, symbol, maker)
 
+    def fills_of(self, partner: str) -> int:
+        totals = (*self._taken.items(), *self._made.items())
+        return sum(total.fills for (_, _, who), total in totals if who == partner)
+
+    @property
+    def has_ended(self) -> bool:
+        """A firm maker may hear of its fill after the taker has."""
+        return self.agrees and not self.open_orders
+
     @property
     def agrees(self) -> bool:
         """In count, quantity and value, for each side of each market."""

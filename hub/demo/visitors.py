@@ -10,17 +10,20 @@ from decimal import Decimal
 from PIL import Image, ImageDraw
 
 from hub.amounts import format_amount, parse_amount
-from hub.demo.markets import Market
+from hub.demo.markets import Market, worth
 from hub.demo.partners import MAKERS, TAKER
 from hub.demo.tally import Tally, Total
 from hub.engine.commands import FindOpenOrders, RecordTransfer
-from hub.engine.facts.money import AccountKind, Payment, Trade, TransferKind, account_kind
+from hub.engine.facts.money import HOUSE, AccountKind, Payment, Trade, TransferKind, account_kind
 from hub.service.service import Service
 from hub.service.vault import Vault
 from hub.store import history
 from hub.store.people import kyc
 from hub.web.portal.enrolment import enrol
 from liquidity_hub_sdk import Side
+
+# A maker, so that its key cannot place orders that the simulated taker would know nothing of.
+PARTNER = "cinder"
 
 _FUNDS_LOTS = 500
 _LOOK_SECONDS = 0.1
@@ -35,6 +38,7 @@ def _secret() -> str:
 @dataclass(frozen=True, slots=True)
 class Logins:
     operator_key: str = field(default_factory=_secret)
+    partner_key: str = field(default_factory=_secret)
     username: str = "demo"
     password: str = field(default_factory=_secret)
 
@@ -52,15 +56,10 @@ async def add_user(
         password=logins.password,
         approved=_document(),
     )
-    funds: dict[str, Decimal] = {}
-    for market in markets:
-        qty = _FUNDS_LOTS * market.lot
-        for asset, amount in ((market.base, qty), (market.quote, qty * market.opening_price)):
-            funds[asset] = max(amount, funds.get(asset, amount))
     payments = [
         Payment(TransferKind.DEPOSIT, account, asset, parse_amount(str(amount)), f"demo-{asset}")
         for account in accounts
-        for asset, amount in funds.items()
+        for asset, amount in worth(markets, _FUNDS_LOTS).items()
     ]
     await asyncio.gather(*(service.ask(RecordTransfer(payment)) for payment in payments))
 
@@ -73,8 +72,9 @@ def _document() -> kyc.Document:
 
 
 def _traders(service: Service) -> list[str]:
+    """With the house, for which a visitor to the console may trade."""
     accounts = sorted(service.accounts.names())
-    return [name for name in accounts if account_kind(name) is AccountKind.TRADER]
+    return [HOUSE, *(name for name in accounts if account_kind(name) is AccountKind.TRADER)]
 
 
 async def cancel_orders(service: Service) -> None:

@@ -29,6 +29,7 @@ async def test_without_a_terminal():
     assert made == taken and len(made) == len(MARKETS) and not made[0].startswith("0 ")
     assert re.search(r"http://127.0.0.1:\d+/operator +key \w{12}\n", text)
     assert re.search(r"/login +user demo, password \w{12}\n", text)
+    assert re.search(r"/partner +key \w{12} \(cinder\)\n", text)
 
 
 async def test_on_a_terminal_until_ctrl_c():
@@ -58,7 +59,8 @@ def test_no_fills_is_a_failure():
     assert Tally().problem == "no order was filled"
 
 
-async def test_more_markets_and_every_size_of_screen():
+async def test_more_markets_a_settlement_run_and_every_size_of_screen(monkeypatch):
+    monkeypatch.setattr("hub.demo.back_office.STEP_SECONDS", 0.01)
     async with staging.simulating(asyncio.Event()) as simulation:
         await eventually(
             lambda: all(simulation.tally.taken(m.symbol).fills for m in simulation.markets)
@@ -67,7 +69,17 @@ async def test_more_markets_and_every_size_of_screen():
         for market in await operator.get("/api/markets"):
             assert abs(Decimal(market["mark"]) / Decimal(market["bestBid"]) - 1) < Decimal("0.01")
         assert await operator.items("/api/breaks") == []
+        await eventually(lambda: simulation.office.confirmations)
+        run, past = await operator.items("/api/settlement-runs")
+        assert (run["reference"], past["status"]) == ("demo-1", "settled")
+        first = run["payments"][0]
+        assert (first["status"], first["reference"]) == ("paid", f"simulated-{first['id']}")
+        exposure = (await operator.get("/api/overview"))["exposure"]
+        assert [each["netLimit"]["state"] for each in exposure] == ["ok"] * 5
+        partner = Api(simulation.hub.web_url, simulation.logins.partner_key)
+        assert {each["account"] for each in await partner.items("/api/positions")} == {"cinder"}
     assert simulation.tally.problem is None
+    assert "Settlement runs made: 1." in summary(simulation)
     assert re.search(r"ETH/INR +Fills +ETH +INR", summary(simulation))
     for width, height in [(80, 24), (76, 18), (200, 60), (50, 12), (10, 3)]:
         console = Console(file=io.StringIO(), width=width, height=height)

@@ -3,6 +3,7 @@ from decimal import Decimal
 
 from hub.demo.lines import summary
 from hub.demo.markets import MARKETS
+from hub.demo.partners import MAKERS
 from hub.demo.simulation import simulating
 from hub.demo.tally import VISITORS
 from hub.service.clock import now_ms
@@ -38,8 +39,8 @@ async def test_a_visitor_finds_history_and_funds_and_the_totals_still_agree():
         await visitor.post("/api/orders", order)
         await eventually(lambda: tally.taken("BTC/INR", VISITORS).qty == Decimal("0.01"))
         # With no maker left, the simulated taker can only trade with the visitor.
-        for maker in ("atlas", "borealis", "cinder"):
-            await operator.post(f"/api/accounts/{maker}/suspend")
+        for maker in MAKERS:
+            await operator.post(f"/api/accounts/{maker.name}/suspend")
         for side, price in (("BUY", "5653900"), ("SELL", "5654100")):
             await visitor.post(
                 "/api/orders", order | {"side": side, "type": "LIMIT", "price": price}
