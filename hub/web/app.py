@@ -9,7 +9,7 @@ from hub.config import Config
 from hub.service.notices import Notices
 from hub.service.service import Service
 from hub.service.vault import Vault
-from hub.web import errors, monitoring, operator, pages, views
+from hub.web import errors, monitoring, operator, pages, partner, views
 from hub.web.access import Access
 from hub.web.api import (
     accounts,
@@ -22,6 +22,7 @@ from hub.web.api import (
     plain,
     reports,
     risk,
+    run_summaries,
     settlement,
     transfers,
 )
@@ -59,10 +60,11 @@ def create_app(
         *(orders.router, transfers.router, markets.router, accounts.router, plain.router),
         *(accounts.operator_router, transfers.operator_router, risk.operator_router),
         *(corrections.router, settlement.router, limits.router, reports.router),
-        *(keys.router, approvals.router, review.router),
+        *(run_summaries.router, keys.router, approvals.router, review.router),
     ):
         app.include_router(router)
     operator.install(app)
+    partner.install(app)
     monitoring.install(app, service, config)
 
     @app.get("/asyncapi.json", include_in_schema=False)

@@ -1,7 +1,7 @@
-"""Cookie sessions, for the portal's users and for the operator, and the checks that cookies need.
+"""Cookie sessions, for staff, partners and the portal's users, and the checks that cookies need.
 
 A page sends its session's `csrf_token` in the `x-csrf-token` header of every call. That proves the
-call is the page's own, and picks the session in a browser that is logged in as both.
+call is the page's own, and picks the session in a browser that is logged in as several.
 """
 
 import hmac
@@ -18,7 +18,7 @@ from hub.errors import Code, Refusal
 from hub.limits import SESSION_MS
 from hub.service.clock import now_ms
 from hub.service.service import Service
-from hub.store.people import sessions
+from hub.store.people import sessions, users
 from hub.web import staff
 from hub.web.front import is_for_staff
 
@@ -30,6 +30,7 @@ _ONLY_READING = ("GET", "HEAD")
 class Role(StrEnum):
     OPERATOR = "operator"
     USER = "user"
+    PARTNER = "partner"
 
     @property
     def cookie(self) -> str:
@@ -39,11 +40,22 @@ class Role(StrEnum):
 @dataclass(frozen=True, slots=True)
 class Session:
     role: Role
-    # The user's ID, or for staff `subject_of` the person.
+    # The user's ID, `subject_of` a member of staff, or `partner_subject`.
     subject: str
     digest: str
     csrf_token: str
     person: staff.Person | None = None
+
+    @property
+    def partner(self) -> str | None:
+        return self.subject.partition(" ")[2] if self.role is Role.PARTNER else None
+
+    @property
+    def accounts(self) -> tuple[str, ...]:
+        """A partner's one, or a user's real account and its paper one. Staff have none."""
+        if self.role is Role.USER:
+            return users.accounts_of(self.subject)
+        return (self.partner,) if self.partner else ()
 
     def check_lasts(self, connection: Connection) -> None:
         if not sessions.exists(connection, self.digest):
@@ -53,6 +65,11 @@ class Session:
 def subject_of(person: staff.Person) -> str:
     """A session that began without a code ends once the config asks for one."""
     return person.key_digest + " with a code" * person.totp
+
+
+def partner_subject(name: str, key_digest: str) -> str:
+    """With the key, so that the session ends when that key does."""
+    return f"{key_digest} {name}"
 
 
 def csrf_token(token: str) -> str:
@@ -83,26 +100,33 @@ class Sessions:
         await self._forget(request, role)
         self._set_cookie(request, response, role, "", 0)
 
+    async def log_out(self, request: Request, response: Response, role: Role) -> None:
+        """`end`, if the session's own page asks for it."""
+        if session := await self.find(request, role):
+            self.check(request, session)
+        await self.end(request, response, role)
+
     async def find(self, request: Request, role: Role) -> Session | None:
         """The cookie's session, for showing a page. Anything that acts needs `check` as well."""
-        token, config = request.cookies.get(role.cookie), self._config()
-        is_open = config.portal.enabled if role is Role.USER else is_for_staff(request)
-        if not token or not is_open:
+        token = request.cookies.get(role.cookie)
+        if not token or (role is Role.OPERATOR and not is_for_staff(request)):
             return None
-        digest, person = auth.digest(token), None
+        digest = auth.digest(token)
         subject = await self._service.peek(sessions.subject_of, digest, role.value, now_ms())
         if subject is None:
             return None
-        if role is Role.OPERATOR:
-            person = self._person(subject)
-            if person is None:
-                return None
-        return Session(role, subject, digest, csrf_token(token), person)
+        person = self._person(subject) if role is Role.OPERATOR else None
+        session = Session(role, subject, digest, csrf_token(token), person)
+        return session if self.holds(session) else None
 
     def holds(self, session: Session) -> bool:
         """Does the config still allow a session that was found earlier?"""
         if session.role is Role.USER:
             return self._config().portal.enabled
+        if session.role is Role.PARTNER:
+            key_digest, _, name = session.subject.partition(" ")
+            partner = self._config().partners.get(name)
+            return partner is not None and auth.matches(key_digest, partner.key_sha256)
         return self._person(session.subject) is not None
 
     def _person(self, subject: str) -> staff.Person | None:
@@ -110,9 +134,12 @@ class Sessions:
         return person if person and subject_of(person) == subject else None
 
     async def calling(self, request: Request) -> Session | None:
-        """The session that stands in for a key, checked. A plain link prefers the operator's."""
+        """The session that stands in for a key, checked. A plain link prefers the operator's.
+
+        A partner's counts only with its token, so its pages have no plain link to any data.
+        """
         sent = request.headers.get(CSRF_HEADER)
-        for role in Role:
+        for role in Role if sent else (Role.OPERATOR, Role.USER):
             if sent and not _same(sent, csrf_token(request.cookies.get(role.cookie, ""))):
                 continue
             if session := await self.find(request, role):

@@ -7,8 +7,9 @@ from playwright.async_api import expect
 from hub.engine.commands import BooksBehind
 from hub.service.clock import now_ms
 from hub.store.people import inbox, kyc, users
-from hub.web.operator import partners
 from hub.web.portal.enrolment import admit
+from hub.web.views import partners
+from tests.browser.backoffice import answer, ask
 from tests.browser.portal import refuse
 from tests.support.rest import Api
 from tests.support.wire import key, start
@@ -94,7 +95,7 @@ async def test_the_ladder_moves_a_halt_stops_trading_and_a_restart_is_survived(t
     best_ask, summary = page.locator("#ladder .asks tr").last, page.locator("#summary")
     async with start(server=server) as hub:
         fay = await hub.maker("fay", asks=[["101", "1.5"]], bids=[["99", "1"]])
-        await log_in(page, hub)
+        await log_in(page, hub, "/markets")
         await expect(best_ask.locator("td")).to_have_text(["101", "1.5", "1.5", ""])
         await expect(page.locator("#depth .js-fill").first).to_be_attached()
         place = await best_ask.bounding_box()
@@ -154,10 +155,8 @@ async def test_a_maker_that_the_hub_is_behind_with_is_marked_within_its_column(h
 
 async def test_a_failing_panel_leaves_the_others_working(hub, page, monkeypatch):
     ann = await hub.maker("ann")
-    listed = partners._refusals
-    monkeypatch.setattr(
-        partners, "_refusals", lambda s, name: (refuse if name else listed)(s, name)
-    )
+    listed = partners.refusals
+    monkeypatch.setattr(partners, "refusals", lambda s, name: (refuse if name else listed)(s, name))
     await log_in(page, hub, "/partners?partner=ann")
     await expect(page.get_by_text(OOPS)).to_have_count(1)
     await ann.publish(asks=[["101", "1"]])
@@ -228,12 +227,15 @@ async def test_acting(hub, page):
     for kind, whose in (("deposit", account), ("settlement_in", "tom")):
         await page.get_by_label("Kind").select_option(kind)
         for name, text in {"account": whose, "asset": "usdt", "reference": kind}.items():
-            await page.fill(f"[name={name}]", text)
+            await page.fill(f"#record [name={name}]", text)
         await page.fill("[name=amount]", "1,000")
         await button(page, "Review").click()
-        await expect(page.get_by_role("alert")).to_contain_text("no separators")
+        await expect(page.locator("#record .form-error")).to_contain_text("no separators")
         await page.fill("[name=amount]", exact)
-        await act(page, "Review", "Record", says="12,345,678,901.12345678 USDT")
+        dialog = await ask(page, "Review")
+        if kind == "settlement_in":
+            await dialog.get_by_label("I have checked").check()
+        await answer(dialog, "Record", says="12,345,678,901.12345678 USDT")
         await expect(page.locator("[name=amount]")).to_have_value("")
 
     await visit(page, hub, "kyc")
@@ -276,7 +278,7 @@ async def test_a_market_shows_its_mark(start_hub, page, source, shown):
     hub = await start_hub(markets={"BTC/USDT": {"mark_source": source}})
     await hub.maker("fay", asks=[["101", "1"]], bids=[["99", "1"]])
     await hub.maker("ref", asks=[["104", "1"]], bids=[["102", "1"]])
-    await log_in(page, hub)
+    await log_in(page, hub, "/markets")
     await expect(page.locator("#summary")).to_contain_text(re.compile(shown))
 
 

@@ -44,11 +44,13 @@ async def test_a_second_person_logs_in_with_a_code_and_approves(start_hub, page,
 async def test_a_viewer_is_offered_nothing_that_the_hub_would_refuse(start_hub, page):
     hub = await start_hub(staff={"val": {"role": "viewer"}})
     await a_busy_day(hub)
+    await Api.of(hub).post("/api/settlement-runs", {"reference": "noon"})
     await log_in(page, hub, "/audit", "val")
     for where, panel, text, offered in (
-        ("markets", "#summary", "Last trade", "Halt|Delist|Cancel"),
-        ("transfers", "#pending", "250.5", "Approve|Refuse|Review"),
-        ("accounts?account=trader:7", "#about", "Active", "Suspend|Erase|Cancel|two-step"),
+        ("markets", "#summary", "Last trade", "Halt|Delist|Cancel|Edit"),
+        ("transfers", "#pending", "250.5", "Approve|Refuse|Review|Reverse"),
+        ("settlement", "#unpaid", "101 USDT", "New run|Mark|Confirm"),
+        ("accounts?account=trader:7", "#about", "Active", "Suspend|Erase|Cancel|two-step|Edit"),
     ):
         await visit(page, hub, where)
         await expect(page.locator(panel)).to_contain_text(text)

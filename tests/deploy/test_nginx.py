@@ -11,6 +11,7 @@ from structlog.testing import capture_logs
 from websockets.exceptions import InvalidStatus
 
 from hub.limits import BOOK_BYTES, KYC_BYTES, LEVELS_PER_SIDE
+from tests.browser.backoffice import log_in_as_partner
 from tests.browser.portal import press, send_login, settled
 from tests.browser.test_console import act, log_in
 from tests.deploy.site import AUTHORITY, HOST, TRUST
@@ -33,7 +34,7 @@ async def test_the_operator_logs_in_and_halts_a_market(start_site, page, server)
     url = site.staff_url if server else site.web_url
     await site.maker("fay", asks=[["101", "1"]])
 
-    await log_in(page, SimpleNamespace(web_url=url), "/")
+    await log_in(page, SimpleNamespace(web_url=url), "/markets")
     await act(page, "Halt", says="halted")
 
     assert page.url.startswith(f"{url}/operator/")
@@ -41,6 +42,16 @@ async def test_the_operator_logs_in_and_halts_a_market(start_site, page, server)
     tom = await site.taker()
     await tom.place()
     assert (await tom.ended())["reason"] == "the market is halted"
+
+
+async def test_a_partner_logs_in_on_the_public_port(start_site, page):
+    site = await start_site(APART)
+    await site.maker("fay", asks=[["101", "1"]])
+
+    await log_in_as_partner(page, site, "fay")
+
+    await expect(page.locator("#status")).to_contain_text("Gets legs")
+    assert [cookie["secure"] for cookie in await page.context.cookies()] == [True]
 
 
 async def test_a_user_logs_in_and_uploads_the_largest_document(start_site, page, quick_hashing):

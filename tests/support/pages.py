@@ -16,9 +16,17 @@ MARKET = "/api/markets/BTC-USDT"
 
 async def staff_member(hub, name="operator"):
     """A visitor who is logged in to the console."""
-    visitor = Visitor(hub)
-    assert (await visitor.http.post("/operator/login", json={"key": key(name)})).status_code == 204
-    page = (await visitor.get("/operator")).text
+    return await logged_in(Visitor(hub), "/operator", name)
+
+
+async def partner_visitor(hub, name):
+    """A visitor who is logged in to the partners' pages."""
+    return await logged_in(Visitor(hub), "/partner", name)
+
+
+async def logged_in(visitor, site, name):
+    assert (await visitor.http.post(f"{site}/login", json={"key": key(name)})).status_code == 204
+    page = (await visitor.get(site)).text
     visitor.http.headers["x-csrf-token"] = re.search(r'csrf-token" content="(\w*)"', page)[1]
     return visitor
 

@@ -38,11 +38,14 @@ router = APIRouter(
 
 # Each has a template and a script of its name.
 _TITLES = {
+    "overview": "Overview",
     "markets": "Markets",
     "partners": "Partners",
     "orders": "Orders",
     "accounts": "Accounts",
+    "settlement": "Settlement",
     "transfers": "Transfers",
+    "reports": "Reports",
     "breaks": "Breaks",
     "approvals": "Approvals",
     "kyc": "KYC",
@@ -82,8 +85,15 @@ def _page(name: str) -> Callable[[Request], Awaitable[Response]]:
     return show
 
 
-for _path in ("", "/"):
-    router.add_api_route(_path, _page("markets"))
+@router.get("")
+@router.get("/")
+async def show_home(request: Request) -> Response:
+    """An address that names a market was passed on when the console opened on the markets."""
+    if "market" in request.query_params:
+        return RedirectResponse(f"/operator/markets?{request.url.query}", HTTPStatus.SEE_OTHER)
+    return await _page("overview")(request)
+
+
 for _name in _TITLES:
     router.add_api_route(f"/{_name}", _page(_name))
 
@@ -132,7 +142,4 @@ async def _code_wanted(access: Access, person: staff.Person) -> dict[str, str]:
 
 @router.post("/logout", status_code=204)
 async def log_out(request: Request, response: Response) -> None:
-    sessions = access_of(request).sessions
-    if session := await sessions.find(request, Role.OPERATOR):
-        sessions.check(request, session)
-    await sessions.end(request, response, Role.OPERATOR)
+    await access_of(request).sessions.log_out(request, response, Role.OPERATOR)

@@ -10,8 +10,7 @@ from fastapi import Request
 from starlette.types import Scope
 
 from hub.errors import Code, Refusal
-from hub.limits import PAGE_ANSWER_BYTES
-from hub.store.people import users
+from hub.limits import LONG_PAGE_ANSWER_BYTES, PAGE_ANSWER_BYTES
 from hub.web.access import FOR_ALL_PAGES, Access
 from hub.web.front import NOT_FOR_STAFF
 from hub.web.push import SUBPROTOCOL
@@ -58,9 +57,13 @@ class Onlooker:
         return bool(self.session and self.session.person)
 
     @property
+    def is_partner(self) -> bool:
+        return bool(self.session and self.session.partner)
+
+    @property
     def is_welcome(self) -> bool:
         """While the portal is on, market data needs no key."""
-        return self.is_staff or self.access.config().portal.enabled
+        return self.is_staff or self.is_partner or self.access.config().portal.enabled
 
     @property
     def reader(self) -> str:
@@ -71,8 +74,7 @@ class Onlooker:
 
     @property
     def _accounts(self) -> tuple[str, ...]:
-        """A user's real account and its paper one."""
-        return users.accounts_of(self.session.subject) if self.session and not self.is_staff else ()
+        return self.session.accounts if self.session else ()
 
     def topic(
         self,
@@ -90,9 +92,13 @@ class Onlooker:
             scope = {"type": "http", "headers": [], FOR_ALL_PAGES: seen_as}
         elif account:
             scope = {**scope, "headers": [*scope["headers"], (b"account", account.encode())]}
-        most_bytes = inf if self.is_staff else PAGE_ANSWER_BYTES
-        question = Question(route, address, scope, body.encode(), most_bytes)
+        question = Question(route, address, scope, body.encode(), self._most_bytes(route))
         return catalogue.topic(question, cause, key)
+
+    def _most_bytes(self, route: Route) -> float:
+        if self.is_staff:
+            return inf
+        return LONG_PAGE_ANSWER_BYTES if route.is_long and self.is_partner else PAGE_ANSWER_BYTES
 
     def _cause(self, cause: Cause, symbol: str | None, account: str | None) -> Hashable:
         if cause is Cause.ACCOUNT and self._accounts:

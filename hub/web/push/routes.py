@@ -25,6 +25,8 @@ class Route(NamedTuple):
     # Its answer is the same for everyone, or for every paper account.
     is_market_data: bool = False
     method: str = "GET"
+    # It has a row for each asset, market or payment, however many there are.
+    is_long: bool = False
 
 
 _QUERY = r"(\?[!-~]*)?"
@@ -45,9 +47,11 @@ _ROUTES = {
         f"/api/ladders/{_NAME}{_QUERY}": Route(Cause.TIME, 0.5),
         f"/api/(ladders|partners|refusals|notices){_QUERY}": Route(Cause.TIME, 1),
         # Marks, the time and other accounts' doings change these.
-        f"/api/(limits|positions|payments){_QUERY}": Route(Cause.TIME, 1),
-        f"/api/settlement-runs(/[0-9]+)?{_QUERY}": Route(Cause.TIME, 1),
-        f"/api/(overview|reports/execution|reports/makers){_QUERY}": Route(Cause.TIME, 3),
+        f"/api/(limits|positions|payments){_QUERY}": Route(Cause.TIME, 1, is_long=True),
+        f"/api/settlement-runs(/[0-9]+)?{_QUERY}": Route(Cause.TIME, 1, is_long=True),
+        f"/api/run-summaries{_QUERY}": Route(Cause.TIME, 2),
+        f"/api/partner(/refusals|/legs|/breaks)?{_QUERY}": Route(Cause.TIME, 1),
+        f"/api/(overview|reports/(execution|makers)){_QUERY}": Route(Cause.TIME, 3, is_long=True),
         f"/api/({_STAFFS_LISTS}|accounts/{_NAME}){_QUERY}": Route(Cause.COMMIT_OR_WRITE, 1),
     }.items()
 }

@@ -8,7 +8,7 @@ import pytest
 from hub.store.id_filter import IdFilter
 from hub.store.postgres import import_export
 from tests import conftest
-from tests.support.pages import MARKET, opened, staff_member
+from tests.support.pages import MARKET, opened, partner_visitor, staff_member
 from tests.support.portal import PDF, Visitor, member
 from tests.support.rest import Api
 from tests.support.wire import eventually, start
@@ -18,6 +18,7 @@ from tests.web.api import test_orders as orders
 from tests.web.api import test_reports as reports
 from tests.web.api import test_statements as statements
 from tests.web.operator import test_routes as operator
+from tests.web.partner import test_own as partner
 from tests.web.portal import conftest as portal
 from tests.web.portal import test_data as data
 from tests.web.portal import test_entry as entry
@@ -25,6 +26,8 @@ from tests.web.portal import test_sessions as sessions
 
 pytestmark = pytest.mark.usefixtures("on_postgres", "quick_hashing")
 
+test_a_makers_legs = partner.test_legs_come_once_each_however_they_ended
+test_a_makers_breaks = partner.test_breaks_are_only_its_own
 test_paging = orders.test_pages_hold_everything_once
 test_candles = orders.test_candles
 test_statements = money.test_a_days_statement_and_its_settlement
@@ -88,6 +91,19 @@ async def test_someone_signs_up_through_a_gateway(start_cluster):
     token = (cluster.leader.folder / mail["file"]).read_text().partition("token=")[2].split()[0]
     assert (await visitor.post("activate", token=token)).status_code == 204
     assert "<html" in (await Visitor(cluster.leader).get("/faq")).text
+
+
+async def test_a_partner_logs_in_through_a_gateway(start_cluster):
+    gateway = (await start_cluster(2)).gateways[0]
+    await gateway.maker("fay", asks=[[100, 5]])
+    fay, tom = await partner_visitor(gateway, "fay"), await gateway.taker()
+    async with opened(gateway, fay) as page:
+        own, legs = await page.watch("/api/partner"), await page.watch("/api/partner/legs")
+        await own.until(lambda status: status["connections"]["maker/order/get"] == 1)
+        await tom.place()
+        await legs.until(lambda found: [leg["price"] for leg in found["items"]] == ["100"])
+        await fay.http.post("/partner/logout")
+        assert await page.closed() == 4401
 
 
 async def test_a_page_and_a_statement_come_through_a_gateway(start_cluster):

@@ -1,9 +1,14 @@
-import { api, client, path } from "../shared/api.js";
+import { api, path } from "../shared/api.js";
 import { onSubmit } from "../shared/controls.js";
-import { format, multiply } from "../shared/decimal.js";
-import { badge, dateTime, el, facts, fill, table } from "../shared/dom.js";
+import { format } from "../shared/decimal.js";
+import { badge, el, facts, fill } from "../shared/dom.js";
 import { live } from "../shared/live.js";
-import { accountActs, accountLink, act, amount, asked, button, byId, filteredListing, remember, sentence } from "./common.js";
+import { filteredListing } from "../shared/backoffice/lists.js";
+import { balancesTable } from "../shared/backoffice/money.js";
+import { act, asked, byId, remember } from "../shared/backoffice/page.js";
+import { offerStatements } from "../shared/backoffice/statements.js";
+import { amount, figure, percentage, sentence } from "../shared/backoffice/words.js";
+import { accountActs, accountLink, button } from "./common.js";
 
 const SHOWN_BALANCES = 3;
 const form = byId("find");
@@ -11,7 +16,6 @@ const form = byId("find");
 const load = (id) => api.get(path`/api/accounts/${id}`);
 const status = ({ closed, suspended }) =>
   closed ? badge("Closed") : suspended ? badge("Suspended", "bad") : badge("Active", "good");
-const rate = (fraction) => `${format(multiply(fraction, "100"))}%`;
 
 function removal(text, question, address, done) {
   const run = () => api.delete(address).then(() => done);
@@ -60,27 +64,17 @@ function draw(account) {
     Name: account.name,
     Kind: sentence(account.kind),
     Status: status(account),
-    "Maker fee": rate(account.makerFee),
-    "Taker fee": rate(account.takerFee),
+    "Maker fee": percentage(account.makerFee),
+    "Taker fee": percentage(account.takerFee),
     "Open orders": format(`${account.openOrders}`),
   };
   fill(byId("about"), facts(about));
-  const figure = (name) => ({
-    title: sentence(name),
-    kind: "num",
-    cell: (row) => (row[name] === null ? "No limit" : format(row[name])),
-  });
-  const columns = [
-    { title: "Asset", cell: ({ asset }) => el("strong", asset) },
-    ...["total", "held", "credit", "available"].map(figure),
-  ];
-  const empty = "It has no balances.";
-  fill(byId("balances"), table({ label: "Balances by asset", columns, rows: account.balances, empty }));
+  fill(byId("balances"), balancesTable(account.balances, "It has no balances."));
 }
 
 function holdings({ balances }) {
   const held = balances.filter(({ total }) => total !== "0");
-  const shown = held.slice(0, SHOWN_BALANCES).map(({ total, asset }) => amount(total, asset));
+  const shown = held.slice(0, SHOWN_BALANCES).map(({ total, asset }) => figure(total, asset));
   if (held.length > SHOWN_BALANCES) shown.push(`${held.length - SHOWN_BALANCES} more`);
   return shown.length ? el("span.particulars", shown.map((text) => el("span", text))) : "–";
 }
@@ -104,12 +98,6 @@ onSubmit(form, async ({ account }) => {
   chosen.refresh();
 });
 
-onSubmit(byId("statement"), ({ day, format: ending }) => {
-  const { account } = asked;
-  const fileName = `${account.replace(":", "-")}-${day}.${ending}`;
-  return client({ account }).download(path`/api/statements/${day}`, { format: ending }, fileName);
-});
-
-byId("statement").elements.day.value = dateTime(Date.now()).slice(0, 10);
+offerStatements(() => asked.account);
 form.elements.account.value ||= asked.account ?? "";
 if (asked.account) form.requestSubmit();

@@ -1,6 +1,7 @@
 import { api } from "../shared/api.js";
 import { el } from "../shared/dom.js";
-import { listing, timeColumn } from "./common.js";
+import { listing } from "../shared/backoffice/lists.js";
+import { timeColumn } from "../shared/backoffice/words.js";
 
 const pair = ([name, value]) => el("span", el("span.muted", `${name} `), value);
 

@@ -1,17 +1,15 @@
 import { api, path } from "../shared/api.js";
-import { format } from "../shared/decimal.js";
 import { badge, el, facts } from "../shared/dom.js";
-import { accountLink, act, button, filteredListing, pageAddress, sentence, timeColumn } from "./common.js";
+import { filteredListing } from "../shared/backoffice/lists.js";
+import { claimOf } from "../shared/backoffice/orders.js";
+import { act } from "../shared/backoffice/page.js";
+import { sentence, timeColumn } from "../shared/backoffice/words.js";
+import { accountLink, button, pageAddress } from "./common.js";
 
 const EFFECTS = {
   book: "The house takes the other side of this fill, with no fee, and is left with the position.",
   dismiss: "Nothing moves, and the maker's fill stays off the hub's books.",
 };
-
-function claim(row) {
-  const verb = row.takerSide === "BUY" ? "Sold" : "Bought";
-  return `${verb} ${format(row.quantity)} ${row.symbol} at ${format(row.price)}`;
-}
 
 // A break with no quantity only warns that figures disagree.
 function actions(row) {
@@ -22,7 +20,7 @@ function resolve(row, action) {
   return act({
     title: `${sentence(action)} this break?`,
     body: [
-      facts({ Maker: row.maker, "Its claim": el("strong", claim(row)), "Its execution": row.executionId }),
+      facts({ Maker: row.maker, "Its claim": el("strong", claimOf(row)), "Its execution": row.executionId }),
       el("p.muted", `${EFFECTS[action]} A break is resolved only once.`),
     ],
     action: sentence(action),
@@ -38,7 +36,7 @@ filteredListing("breaks", "which", "/api/breaks", "open", {
   columns: [
     timeColumn,
     { title: "Maker", cell: ({ maker }) => accountLink(maker) },
-    { title: "Its claim", cell: claim },
+    { title: "Its claim", cell: claimOf },
     { title: "Refused because", kind: "wrap", cell: ({ reason }) => reason },
     { title: "Leg", cell: ({ legId }) => el("a.mono", { href: pageAddress("orders", { id: legId }) }, legId) },
     {

@@ -1,10 +1,10 @@
 // What every page of the console does: logging out, notices, and marking the pages where work waits.
 
 import { api } from "../shared/api.js";
-import { toast } from "../shared/controls.js";
 import { el, fill } from "../shared/dom.js";
 import { watch } from "../shared/socket.js";
-import { byId } from "./common.js";
+import { markWaiting, startFrame } from "../shared/backoffice/frame.js";
+import { byId } from "../shared/backoffice/page.js";
 
 const QUEUES = {
   transfers: ["/api/transfers", { pending: true }],
@@ -18,30 +18,8 @@ const NOTICES = {
   secrets_key: "Something is wrong with the secrets key.",
 };
 
-// The same address shows the login page, and comes back here afterwards.
-document.addEventListener("signedout", () => location.reload(), { once: true });
-
-byId("log-out").onclick = () => {
-  document.dispatchEvent(new Event("loggingout"));
-  api.post("/operator/logout").then(
-    () => location.assign("/operator"),
-    (error) => {
-      document.dispatchEvent(new Event("logoutfailed"));
-      toast(error.message, "bad");
-    },
-  );
-};
-
-document.querySelector(".nav [aria-current]").scrollIntoView({ inline: "center", block: "nearest" });
-
-for (const [page, [address, query]] of Object.entries(QUEUES)) {
-  const mark = byId(`to-${page}`)?.appendChild(el("span.waiting"));
-  if (!mark) continue;
-  // The page's own panels tell of a failure.
-  watch(api.source(address, { ...query, limit: 1 }), (found) => {
-    if (found) fill(mark, found.items.length > 0 && el("span.unseen", " (some are waiting)"));
-  });
-}
+startFrame("/operator");
+for (const [page, [address, query]] of Object.entries(QUEUES)) markWaiting(page, api.source(address, { ...query, limit: 1 }));
 
 const notice = ({ subject, problem }) => el("div.notice.bad", el("strong", NOTICES[subject]), el("p", problem));
 watch(api.source("/api/notices"), (found) => found && fill(byId("notices"), found.map(notice)));

@@ -1,6 +1,9 @@
 import { api } from "../shared/api.js";
 import { el } from "../shared/dom.js";
-import { act, button, listing, timeColumn } from "./common.js";
+import { listing } from "../shared/backoffice/lists.js";
+import { act } from "../shared/backoffice/page.js";
+import { timeColumn } from "../shared/backoffice/words.js";
+import { button } from "./common.js";
 
 function inbox(id, address, noun, columns) {
   const erase = (row) =>

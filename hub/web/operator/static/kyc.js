@@ -1,7 +1,10 @@
 import { api, path } from "../shared/api.js";
 import { field } from "../shared/controls.js";
 import { badge, el, facts } from "../shared/dom.js";
-import { accountLink, act, button, filteredListing, sentence, timeColumn } from "./common.js";
+import { filteredListing } from "../shared/backoffice/lists.js";
+import { act } from "../shared/backoffice/page.js";
+import { sentence, timeColumn } from "../shared/backoffice/words.js";
+import { accountLink, button } from "./common.js";
 
 const TONES = { pending: "warn", approved: "good", refused: "bad" };
 

@@ -4,7 +4,10 @@ import { format, percent, placesOf } from "../shared/decimal.js";
 import { badge, duration, el, fill, table } from "../shared/dom.js";
 import { ladder } from "../shared/ladder.js";
 import { live } from "../shared/live.js";
-import { act, asked, button, byId, cancelAll, pageAddress, remember, sentence } from "./common.js";
+import { act, asked, byId, remember } from "../shared/backoffice/page.js";
+import { percentage, sentence, stat } from "../shared/backoffice/words.js";
+import { button, cancelAll, pageAddress } from "./common.js";
+import { editRules } from "./edit_rules.js";
 
 const LISTED = 100;
 const COLOURS = 8;
@@ -93,25 +96,39 @@ async function delist({ symbol }) {
 
 function drawSummary(market) {
   const { symbol } = market;
-  const stat = (label, price, tone) =>
-    el("p.stat", el("span.label", label), el("span.value", { class: tone }, format(price, places.price)));
+  const priced = (label, price, tone) => stat(label, el("span", { class: tone }, format(price, places.price)));
   fill(
     byId("summary"),
     el("div.row", el("h2", symbol), flags(market)),
     el(
       "div.stats",
-      stat("Best bid", market.bestBid, "up"),
-      stat("Best ask", market.bestAsk, "down"),
-      stat("Last trade", market.lastPrice),
-      stat(market.markSource === "reference" ? "Mark (reference)" : "Mark", market.mark),
+      priced("Best bid", market.bestBid, "up"),
+      priced("Best ask", market.bestAsk, "down"),
+      priced("Last trade", market.lastPrice),
+      priced(market.markSource === "reference" ? "Mark (reference)" : "Mark", market.mark),
     ),
     el(
       "div.row.end",
+      button("Edit rules", "rule", () => editRules(market)),
       button("Cancel all orders", "rule", () => cancelAll(`in ${symbol}`, { symbol })),
       button(market.halted ? "Resume" : "Halt", "rule", () => toggleHalt(market)),
       button("Delist", "rule", () => delist(market)),
     ),
   );
+}
+
+function drawRules(market) {
+  const rules = {
+    Tick: market.priceTick && format(market.priceTick),
+    Step: market.qtyStep && format(market.qtyStep),
+    Least: market.minQty && format(market.minQty),
+    Greatest: market.maxQty && format(market.maxQty),
+    Band: market.priceBand && percentage(market.priceBand),
+    "Seller's fee in": market[market.sellerFee],
+    "At equal prices": market.preferReliable ? "reliable makers first" : "earlier quotes first",
+  };
+  const given = Object.entries(rules).filter(([, text]) => text);
+  fill(byId("rules"), given.map(([name, text]) => el("span", el("span.muted", `${name} `), text)));
 }
 
 function drawLadder(market) {
@@ -155,6 +172,7 @@ function drawMarket(market) {
     qty: Math.max(places.qty, placesOf(...levels.map((l) => l.quantity))),
   };
   drawSummary(market);
+  drawRules(market);
   drawLadder(market);
   drawBooks(market);
 }

@@ -1,18 +1,18 @@
 import { ApiError, api, client, path } from "../shared/api.js";
 import { onSubmit } from "../shared/controls.js";
-import { format } from "../shared/decimal.js";
-import { badge, dateTime, el, facts, fill } from "../shared/dom.js";
+import { facts, fill } from "../shared/dom.js";
 import { live } from "../shared/live.js";
-import { accountLink, act, amount, asked, button, byId, listing, pageAddress, remember, sentence, sideWord, timeColumn } from "./common.js";
-import { STATUS_TONES, timeline } from "./timeline.js";
+import { listing } from "../shared/backoffice/lists.js";
+import { ORDER_COLUMNS, benchmarkFacts, orderFacts, orderLink } from "../shared/backoffice/orders.js";
+import { act, asked, byId, remember } from "../shared/backoffice/page.js";
+import { sentence, timeColumn } from "../shared/backoffice/words.js";
+import { accountLink, button, pageAddress } from "./common.js";
+import { timeline } from "./timeline.js";
 
 const form = byId("find");
 let filters = {};
 // The order whose timeline is shown.
 let chosen;
-
-const status = (order) =>
-  order.cancelPending ? badge("Cancelling", "warn") : badge(sentence(order.status), STATUS_TONES[order.status]);
 
 /** `how` is "get" or "source". */
 function find(how, { account, ...query }, page) {
@@ -43,37 +43,13 @@ function cancel({ account, id }) {
 
 function drawLife(found) {
   const { order } = found;
-  const [base, quote] = order.symbol.split("/");
-  const price = (text) => text && amount(text, quote);
-  const terms = facts({
-    "Order ID": el("code", order.id),
-    Account: accountLink(order.account),
-    Market: order.symbol,
-    Kind: [sideWord(order.side), ` ${order.type.toLowerCase()}`],
-    Status: status(order),
-    Quantity: amount(order.quantity, base),
-    Price: price(order.price),
-    "Limit price": price(order.limitPrice),
-    "Take profit": price(order.takeProfit),
-    "Stop loss": price(order.stopLoss),
-    "Exit of": order.parentId,
-    Filled: amount(order.filledQuantity, base),
-    "Average price": price(order.averagePrice),
-    Received: `${dateTime(order.time)} UTC`,
-  });
+  const terms = orderFacts(order, { Account: accountLink(order.account) });
   fill(byId("terms"), terms, order.open && button("Cancel this order", "help", () => cancel(order)));
+  fill(byId("benchmark"), benchmarkFacts(order));
   fill(byId("timeline"), timeline(found));
 }
 
-function idCell(order) {
-  async function onclick(event) {
-    event.preventDefault();
-    await show(order);
-    Object.assign(byId("terms-title"), { tabIndex: -1 }).focus();
-  }
-  const href = pageAddress("orders", { account: order.account, id: order.id });
-  return el("a.mono", { href, onclick }, order.id);
-}
+const idCell = (order) => orderLink(order, pageAddress("orders", { account: order.account, id: order.id }), show);
 
 const life = live(byId("order"), { from: () => api.source("/api/timeline", chosen), draw: drawLife });
 
@@ -85,12 +61,7 @@ const list = listing("orders", {
     timeColumn,
     { title: "Order ID", kind: "wrap", cell: idCell },
     { title: "Account", cell: (order) => accountLink(order.account) },
-    { title: "Market", cell: (order) => order.symbol },
-    { title: "Kind", cell: (order) => el("span", sideWord(order.side), ` ${order.type.toLowerCase()}`) },
-    { title: "Price", kind: "num", cell: (order) => format(order.price) },
-    { title: "Quantity", kind: "num", cell: (order) => format(order.quantity) },
-    { title: "Filled", kind: "num", cell: (order) => format(order.filledQuantity) },
-    { title: "Status", cell: status },
+    ...ORDER_COLUMNS,
   ],
 });
 

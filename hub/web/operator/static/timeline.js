@@ -2,7 +2,8 @@
 
 import { format } from "../shared/decimal.js";
 import { dateTime, el } from "../shared/dom.js";
-import { amount, count, sentence } from "./common.js";
+import { STATUS_TONES } from "../shared/backoffice/orders.js";
+import { amount, count, sentence } from "../shared/backoffice/words.js";
 
 const LEG_ENDS = {
   rejected: (maker) => `${maker} rejected the leg`,
@@ -10,7 +11,6 @@ const LEG_ENDS = {
   closed: (maker) => `${maker} closed the leg short`,
   expired: (maker) => `The leg to ${maker} timed out`,
 };
-export const STATUS_TONES = { FILLED: "good", REJECTED: "bad", NEW: "info", PARTLY_FILLED: "info", SUSPENDED: "warn" };
 
 function fillHeading({ party, legId, firm }) {
   if (!legId) return `Filled against ${party}`;

@@ -10,6 +10,7 @@
 
 import { ApiError } from "./api.js";
 import { add, compare, format } from "./decimal.js";
+import { depthWindow } from "./depth_window.js";
 import { dateTime, el } from "./dom.js";
 
 const drawings = new Map();
@@ -152,10 +153,17 @@ export function lineChart(node, points, { empty = "No trades yet." } = {}) {
 
 /** Each series has `bids`, `asks` or both, best first. They are stacked, the first lowest. */
 export function depthChart(node, series, { empty = "The book is empty." } = {}) {
+  const levelsOf = (name) => series.flatMap((each) => each[name] ?? []);
+  const edges = depthWindow(levelsOf("bids"), levelsOf("asks"));
+  const outward = (name) => (a, b) => (name === "bids" ? compare(b, a) : compare(a, b));
+  const pricesOf = (name) => [...new Set(levelsOf(name).map((level) => level.price))].sort(outward(name));
+  const isFar = (name) => (price) => outward(name)(price, edges[name]) > 0;
+
   function side(name) {
-    const present = series.filter((each) => each[name]?.length);
-    const prices = [...new Set(present.flatMap((each) => each[name].map((l) => l.price)))];
-    prices.sort((a, b) => (name === "bids" ? compare(b, a) : compare(a, b)));
+    const present = series.filter((each) => each[name]?.some(({ price }) => !isFar(name)(price)));
+    const prices = pricesOf(name).filter((price) => !isFar(name)(price));
+    // A side that goes on beyond the chart is drawn up to the edge.
+    if (pricesOf(name).some(isFar(name)) && !prices.includes(edges[name])) prices.push(edges[name]);
     const stacked = prices.map(() => "0");
     return present.map((each, index) => {
       const sizes = new Map(each[name].map((level) => [level.price, level.quantity]));
@@ -179,10 +187,17 @@ export function depthChart(node, series, { empty = "The book is empty." } = {}) 
       };
     });
   }
+  const leftOut = ["bids", "asks"].flatMap((name) => pricesOf(name).filter(isFar(name))).length;
+  const note = {
+    text: `${leftOut} far level${leftOut === 1 ? " is" : "s are"} not drawn`,
+    showarrow: false,
+    ...{ xref: "paper", x: 0.5, yref: "paper", y: 1 },
+  };
   const any = series.some((each) => each.bids?.length || each.asks?.length);
   return draw(node, any ? "" : empty, () => ({
     traces: [...side("bids"), ...side("asks")],
     xaxis: { type: "linear", nticks: node.clientWidth < 480 ? 4 : 7 },
     yaxis: { rangemode: "tozero" },
+    annotations: leftOut ? [note] : [],
   }));
 }

@@ -9,6 +9,7 @@
 //     Sends once at a time, and shows a failure in the form's <p class="form-error" role="alert">.
 //   await confirm({ title, body, action: "Halt", danger: true, run: (values) => api.post(...) });
 //     `body` is text or nodes, fields included. True once `run` has succeeded.
+//     With `wide: true` it has room for tables.
 //   toast("Saved.");
 
 import { ApiError } from "./api.js";
@@ -86,7 +87,7 @@ export function field(label, { hint, options, ...attributes }) {
   return el("label.field", el("span", label), control, hint && el("small", hint));
 }
 
-export function confirm({ title, body, action, danger = false, run = () => {} }) {
+export function confirm({ title, body, action, danger = false, wide = false, run = () => {} }) {
   const back = el("button.button", { type: "button", onclick: () => dialog.close() }, "Go back");
   const go = el("button.button", { class: danger ? "danger" : "primary" }, action);
   const form = el(
@@ -96,7 +97,7 @@ export function confirm({ title, body, action, danger = false, run = () => {} })
     el("p.form-error", { role: "alert" }),
     el("div.row.end", back, go),
   );
-  const dialog = el("dialog.dialog", { "aria-label": title }, form);
+  const dialog = el("dialog.dialog", { "aria-label": title, class: wide && "wide" }, form);
   document.body.append(dialog);
   dialog.showModal();
   return new Promise((resolve) => {

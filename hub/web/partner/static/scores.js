@@ -1,0 +1,3 @@
+import { showReports } from "../shared/backoffice/reports.js";
+
+showReports();
