@@ -89,6 +89,19 @@ groups:
         annotations:
           summary: "{{ $labels.partner }} uses 90% or more of its credit in {{ $labels.asset }}."
 
+      - alert: HubNetLimitWarning
+        expr: hub_net_limit_warning == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.partner }} is near or past its net limit, or owes an asset with no mark."
+
+      - alert: HubPaymentOverdue
+        expr: hub_overdue_payments > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Overdue payments of {{ $labels.payer }} in settlement runs: {{ $value }}."
+
       - alert: HubConfigNotTakenUp
         expr: hub_config_ok == 0
         for: 1m

@@ -13,6 +13,8 @@ UP = 'up{job="hub"}'
 PROBED = 'probe_success{job="hub-site"}'
 STARTED = 'process_start_time_seconds{job="hub"}'
 CREDIT = 'hub_credit_used_ratio{partner="tom",asset="USDT"}'
+NET_LIMIT = 'hub_net_limit_warning{partner="tom"}'
+OVERDUE = 'hub_overdue_payments{payer="tom"}'
 OWN_EXPIRY = "hub_certificate_expiry_timestamp_seconds"
 SITE_EXPIRY = 'probe_ssl_earliest_cert_expiry{job="hub-site"}'
 
@@ -63,6 +65,8 @@ FIRING = {
     },
     "HubLegsFailing": {"three in ten": legs(filled=7, rejected=2, expired=1)},
     "HubCreditNearlyUsed": {"at 90%": {CREDIT: "0.9x30"}, "with no credit": {CREDIT: "Inf Inf"}},
+    "HubNetLimitWarning": {"for two minutes": {NET_LIMIT: "0x4 1x1 0x24"}},
+    "HubPaymentOverdue": {"as soon as there is one": {OVERDUE: "_x10 1 stale"}},
     "HubConfigNotTakenUp": {"for two minutes": lasting("hub_config_ok", 2)},
     "HubSecretsKeyNotTakenUp": {"for two minutes": lasting("hub_secrets_key_ok", 2)},
     "HubCertificateNotTakenUp": {"for six minutes": lasting("hub_certificate_ok", 6)},
@@ -94,6 +98,8 @@ QUIET = {
         "too few to tell": legs(rejected=1),
     },
     "HubCreditNearlyUsed": {"at 89%": {CREDIT: "0.89x30"}, "briefly": {CREDIT: "0 1 0x28"}},
+    "HubNetLimitWarning": {"below": {NET_LIMIT: "0x30"}, "briefly": {NET_LIMIT: "0 1 0x28"}},
+    "HubPaymentOverdue": {"none": {OVERDUE: "_x30"}},
     "HubConfigNotTakenUp": {"mended at once": lasting("hub_config_ok", 1)},
     "HubSecretsKeyNotTakenUp": {"mended at once": lasting("hub_secrets_key_ok", 1)},
     "HubCertificateNotTakenUp": {"half renewed": lasting("hub_certificate_ok", 1)},

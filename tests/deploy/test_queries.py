@@ -7,10 +7,12 @@ from collections import defaultdict
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from hub.service.clock import now_ms
 from tests.deploy.programs import DEPLOY
 from tests.deploy.promtool import RULES, check, check_fired, names_in
 from tests.support.raw import certify, get
-from tests.support.wire import key
+from tests.support.rest import Api
+from tests.support.wire import eventually, key
 
 DASHBOARD = json.loads((DEPLOY / "grafana-dashboard.json").read_text())
 TARGETS = [target for panel in DASHBOARD["panels"] for target in panel["targets"]]
@@ -30,7 +32,7 @@ async def scrapes(start_hub, tmp_path):
 
     async def scrape():
         _, text = await get(hub.web_url, "/metrics", {"apikey": key("operator")}, tls)
-        return [each for family in text_string_to_metric_families(text) for each in family.samples]
+        return samples(text)
 
     ann, tom = await hub.maker("ann", asks=[[100, 2]]), await hub.taker()
     await tom.place("resting", price=1)
@@ -42,14 +44,31 @@ async def scrapes(start_hub, tmp_path):
     return before, await scrape()
 
 
+@pytest.fixture
+async def in_trouble(start_hub):
+    """A hub's samples while a partner is near its net limit, and late with a payment."""
+    limit = {"currency": "USDT", "amount": "110", "haircut": "1"}
+    partners = {"tom": {"roles": ["taker"], "net_limit": limit}}
+    hub = await start_hub(partners=partners, settlement={"due_within_ms": 1})
+    await hub.maker("fay", asks=[[100, 2]], bids=[[99, 2]])
+    await Api.of(hub, "tom").place("BUY", 1, 100)
+    run = await Api.of(hub).post("/api/settlement-runs", {"reference": "r"})
+    await eventually(lambda: now_ms() > run["dueTime"])
+    return samples((await Api.of(hub).send("GET", "/metrics")).text)
+
+
+def samples(text):
+    return [each for family in text_string_to_metric_families(text) for each in family.samples]
+
+
 def series_name(sample):
     labels = (f'{name}="{value}"' for name, value in (sample.labels | TARGET_LABELS).items())
     return f"{sample.name}{{{','.join(labels)}}}"
 
 
-def test_every_metric_label_and_value_that_is_named_exists(scrapes):
+def test_every_metric_label_and_value_that_is_named_exists(scrapes, in_trouble):
     values = defaultdict(lambda: defaultdict(set))
-    for sample in scrapes[1]:
+    for sample in scrapes[1] + in_trouble:
         for label, value in (sample.labels | TARGET_LABELS).items():
             values[sample.name][label].add(value)
     known = set(values)
@@ -77,6 +96,11 @@ def test_every_panel_has_something_to_show(scrapes, tmp_path):
         for target in TARGETS
     ]
     check(tmp_path, series, {f"count({query})": ["{}"] for query in queries}, minute=5)
+
+
+def test_a_partner_in_trouble_alerts(in_trouble, tmp_path):
+    series = {series_name(each): f"{each.value:f}x2" for each in in_trouble}
+    check_fired(tmp_path, series, ["HubNetLimitWarning", "HubPaymentOverdue"], minute=2)
 
 
 def test_a_makers_first_break_alerts(scrapes, tmp_path):
