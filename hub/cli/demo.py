@@ -15,6 +15,8 @@ from hub.service.event_loop import on_hangup, on_interrupt, run
 if TYPE_CHECKING:
     from hub.demo.simulation import Simulation
 
+_HURRY_SECONDS = 0.1
+
 
 def demo(
     seconds: Annotated[
@@ -53,15 +55,21 @@ def _settle() -> None:
 
     async def main() -> None:
         story = asyncio.create_task(settlement_story.tell())
-        on_interrupt(story.cancel)
-        on_hangup(story.cancel)
+
+        def interrupt() -> None:
+            """Again and again, or each maker would wait to take leave of a hub that is gone."""
+            if story.cancel():
+                asyncio.get_running_loop().call_later(_HURRY_SECONDS, interrupt)
+
+        on_interrupt(interrupt)
+        on_hangup(interrupt)
         try:
             report_verified(await story)
         except asyncio.CancelledError:
             raise HubError("interrupted before the balances were checked") from None
 
     # The partners would each warn of the connections that the kill is meant to cut.
-    logging.getLogger("hub.client").setLevel(logging.ERROR)
+    logging.getLogger("hub.client").setLevel(logging.CRITICAL)
     run(main())
 
 

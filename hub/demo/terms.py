@@ -14,7 +14,7 @@ _LEG_TIMEOUT_MS = 30_000
 # Days of trading, as a rule, before a partner runs out.
 _CREDIT_LOTS = 2_000_000
 # Enough for several runs to go unpaid, and yet little enough for its use to show.
-_NET_LIMIT_LOTS = 20_000
+_NET_LIMIT_LOTS = 8_000
 _DEPOSIT_LOTS = 50
 
 

@@ -22,7 +22,7 @@ async def test_changing_one_limit_leaves_the_others(op):
         return (await op(f"set-limits tom {options}")).splitlines()[1:]
 
     both = "  Credit: 2 BTC, 320 USDT, and none in other assets"
-    net = "  Net limit: {} USDT, of which 0 is used; warning at 0.5, haircut 0.1"
+    net = "  Net limit: {} USDT, warning at 0.5, haircut 0.1"
     assert await after("--credit btc=2") == [both, "  Net limit: no limit"]
     assert await after("--net-limit usdt=9 --warn-at 0.5 --haircut 0.1") == [both, net.format(9)]
     assert await after("--net-limit USDT=7") == [both, net.format(7)]

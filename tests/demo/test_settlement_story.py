@@ -40,6 +40,8 @@ async def test_a_run_is_paid_across_a_kill(tmp_path):
 async def test_ctrl_c_leaves_nothing_behind(tmp_path):
     with command("demo", "--settlement", TMPDIR=str(tmp_path)) as running:
         await running.prints("They trade")
+        # As a terminal does, to both.
+        os.kill(int(re.search(r"as process (\d+)", running.text)[1]), signal.SIGINT)
         running.process.send_signal(signal.SIGINT)
         assert await running.ended() == (1, "hub: interrupted before the balances were checked\n")
         check_nothing_is_left(running.text, tmp_path, hubs=1)

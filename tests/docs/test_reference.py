@@ -61,7 +61,8 @@ def test_that_page_has_the_options_that_help_shows():
     for name, function in commands.commands():
         shown = CliRunner().invoke(app, [*name.split()[1:], "--help"]).output
         written = " ".join(each.written for each in commands.parameters(function))
-        options = set(re.findall(r"^  (?:-\w, )?(--[\w-]+)", shown.partition("Options:")[2], re.M))
+        listed = re.findall(r"^  (-[\w-]+(?:(?:, | / )-[\w-]+)*)", shown.split("Options:")[1], re.M)
+        options = set(re.findall(r"--[\w-]+", " ".join(listed)))
         assert options == {"--help", *re.findall(r"--[\w-]+", written)}, name
 
 

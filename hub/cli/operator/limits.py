@@ -134,7 +134,7 @@ def _tell(session: Session, now: Limits) -> None:
         listed = ", ".join(f"{amount} {asset}" for asset, amount in table.items())
         credit = f"{listed}, and none in other assets"
     session.add(f"  Credit: {credit}")
-    terms = "{amount} {currency}, of which {used} is used; warning at {warnAt}, haircut {haircut}"
+    terms = "{amount} {currency}, warning at {warnAt}, haircut {haircut}"
     session.add(f"  Net limit: {terms.format_map(net) if net else 'no limit'}")
 
 
