@@ -130,6 +130,41 @@ async def test_a_run_is_paid_in_parts_by_two_people_and_then_closed(start_hub, p
     await answer(await ask(page, "Preview"), "Make the run", refused="nothing was made")
 
 
+async def test_a_member_that_never_pays_is_written_off_by_two_people(start_hub, page):
+    staff = {name: {"role": "admin"} for name in ("asha", "ravi")}
+    hub = await start_hub(
+        staff=staff, operator={"second_approval": {"BTC": "9"}}, settlement={"due_within_ms": 1}
+    )
+    ravi = Api.of(hub, "ravi")
+    await hub.maker("fay", asks=[[100, 5]])
+    await Api.of(hub, "tom").place("BUY", 2)
+    run = await ravi.post("/api/settlement-runs", {"reference": "noon"})
+    await log_in(page, hub, "", "asha")
+    await page.get_by_role("link", name="tom has 1 overdue payment").click()
+    await expect(row(page, "unpaid", "Overdue", "tom")).to_have_count(2)
+    await expect(row(page, "unpaid", "fay")).to_have_count(0)
+
+    await ravi.post("/api/accounts/tom/suspend")
+    await ravi.post(f"/api/settlement-runs/{run['id']}/close")
+    await visit(page, hub, "transfers")
+    dialog = await record(page, "seizure", "tom", "BTC", "2", "default-1")
+    await answer(dialog, "Record", says="The balance of tom is now 0 BTC.")
+    page.tolerate("status of 409")
+    dialog = await record(page, "write_off", "tom", "USDT", "200", "default-2")
+    await answer(dialog, "Record", says="Nothing has moved yet")
+    (waiting,) = await ravi.items("/api/approvals")
+    await visit(page, hub, "approvals")
+    await expect(row(page, "requests", "Write off a debt")).to_contain_text("200 USDT")
+    await ravi.post(f"/api/approvals/{waiting['id']}/approve")
+    assert await ravi.acting_for("hub:house").balances() == {"BTC": "2", "USDT": "-200"}
+
+    (written_off,) = await ravi.items("/api/transfers", limit=1)
+    await ravi.refused("POST", f"/api/transfers/{written_off['id']}/reverse", {"reason": MARKUP})
+    dialog = await ask(row(page, "requests", "Reverse a transfer", MARKUP), "Approve")
+    await answer(dialog, "Approve", says="The request is approved")
+    assert await ravi.acting_for("tom").balances() == {"BTC": "0", "USDT": "-200"}
+
+
 async def test_a_thousand_payments_are_paged_and_searched(start_hub, page):
     names, symbols = [f"p{n:02}" for n in range(20)], [f"A{n:02}/USDT" for n in range(49)]
     hub = await start_hub(

@@ -40,10 +40,10 @@ class Trading:
                 return
             symbol, price = list(PRICES.items())[number % 3]
             terms = {"symbol": symbol, "quantity": f"0.{chance.randint(1, 99_999):05}"}
+            seller = list(DEPOSITS)[number % len(DEPOSITS)]
+            buyer = chance.choice([name for name in DEPOSITS if name != seller])
             try:
-                for name, side in zip(
-                    chance.sample(list(DEPOSITS), 2), ("SELL", "BUY"), strict=True
-                ):
+                for name, side in ((seller, "SELL"), (buyer, "BUY")):
                     body = terms | {"side": side, "type": "LIMIT", "price": price}
                     placed = await Api.of(self.hub, name).send("POST", "/api/orders", body)
                 self.trades += placed.json().get("status") == "FILLED"
@@ -104,7 +104,7 @@ async def test_a_run_is_paid_across_a_kill_while_trading_goes_on(hub_process, ne
                 hub.kill()
                 await expect(console.get_by_text("This page is out of date")).to_be_visible()
                 await hub.start(same_ports=True)
-                await trading.goes_on()
+                await trading.goes_on(len(DEPOSITS))
             amount = f"{Decimal(payment['amount']):,f} {payment['asset']}"
             payers, payees = (row(pages[payment[end]], "unpaid", amount) for end in ("from", "to"))
             # The ledger moves whether or not a payment was marked.

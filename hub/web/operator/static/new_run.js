@@ -37,7 +37,8 @@ function previewOf(run) {
   nettingTable(netting, PREVIEWED_ROWS).show(run.netting);
   carriedTable(carried, [partnerColumn], { pageRows: PREVIEWED_ROWS }).show(run.positions.filter(isCarried));
   return [
-    el("p.muted", "This is the run as it would be now. Trading goes on, so the real one has whatever is traded until you make it. No balance changes before a payment is confirmed."),
+    // With the focus here, a long preview opens at its top.
+    el("p.muted", { tabindex: -1, autofocus: true }, "This is the run as it would be now. Trading goes on, so the real one has whatever is traded until you make it. No balance changes before a payment is confirmed."),
     facts({ "Payments go": MODES[run.mode], "Due (UTC)": minute(run.dueTime) }),
     [el("h3", count(run.payments.length, "payment")), payments],
     [el("h3", "What netting saves"), netting],
