@@ -221,4 +221,6 @@ class Engine:
         for market in self.context.markets.values():
             if market.has_stops:
                 matcher.lingering.restarted(market)
+            # A block may have been lifted since its orders came to cross.
+            matcher.wake.market_later(market)
         self._operations.review()

@@ -6,7 +6,13 @@ from sqlalchemy import Connection, select
 
 from hub.engine import effects
 from hub.engine.facts.changes import BreakKey, Key, LegKey, RunKey
-from hub.engine.facts.events import BreakRecorded, BreakResolved, ConfirmationReversed, Event
+from hub.engine.facts.events import (
+    BreakRecorded,
+    BreakResolved,
+    ConfirmationReversed,
+    Event,
+    PaymentSent,
+)
 from hub.engine.facts.orders import Order
 from hub.engine.state import State
 from hub.store import schema, stored_state, tables
@@ -69,9 +75,9 @@ def _orders_in(run: list[Event], state: State, target: Connection) -> Iterator[O
 
 
 def _ended_subjects(run: list[Event]) -> set[Key]:
-    """Only the events about breaks and reversals can concern a record that has left memory."""
+    """Only breaks, reversals and a reference for a paid payment concern what has left memory."""
     keys: set[Key] = {LegKey(event.leg_id) for event in run if isinstance(event, BreakRecorded)}
-    keys |= {RunKey(event.run_id) for event in run if isinstance(event, ConfirmationReversed)}
+    keys |= {RunKey(e.run_id) for e in run if isinstance(e, ConfirmationReversed | PaymentSent)}
     return keys | {BreakKey(event.break_id) for event in run if isinstance(event, BreakResolved)}
 
 

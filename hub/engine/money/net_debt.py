@@ -50,7 +50,8 @@ class Exposure:
     def room(self, asset: str) -> Value:
         """How much more of the asset it may spend."""
         if (rate := self._valuation.rate(asset, self._limit.currency)) is None:
-            return self._ledger.unheld(self._account, asset)
+            unheld = self._ledger.unheld(self._account, asset)
+            return min(0, unheld) if self.unvalued else unheld
         return min(self._room(each, asset, rate) for each in self._outlooks)
 
     def _room(self, debt: NetDebt, asset: str, rate: Rate) -> Value:

@@ -168,6 +168,8 @@ class Intake:
                 continue
             if objection is not None:
                 self._matcher.end(order, Ending.REJECTED, objection)
+                if objection == NO_LIQUIDITY:
+                    keep_benchmark(context, context.market_of(terms), order, NOWHERE)
                 continue
             context.emit(events.OrderFunded(context.now_ms, order.number, context.new_id()))
             self._matcher.start(order, route)
