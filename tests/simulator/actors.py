@@ -144,6 +144,16 @@ class Taker(Actor):
         terms = Terms(self.name, order_id, market, side, Kind.LIMIT, 40 * LOT, price)
         self._place(replace(terms, deviation=3 * ONE))
 
+    def place_plain(self, side, market):
+        """A small limit order, at the highest price that makers usually ask."""
+        price, order_id = self._prices.around(market)[-1], str(len(self._placed))
+        self._place(Terms(self.name, order_id, market, side, Kind.LIMIT, LOT, price))
+
+    def sweep_the_book(self):
+        """A market order for more than is near the market's price."""
+        side, market = self.random.choice(list(Side)), self.random.choice(MARKETS)
+        self._place(Terms(self.name, str(len(self._placed)), market, side, Kind.MARKET, 25 * LOT))
+
     def _place(self, terms):
         if self.random.random() < 0.15:
             terms = wire.order(terms, self.random)
@@ -207,3 +217,20 @@ class Taker(Actor):
 
     def _recent(self, order_ids):
         return self.random.choice(order_ids[-self.random.choice([2, 100]) :])
+
+
+class House(Taker):
+    """An admin, who mostly tries to close what the house is left with. `totals` says what."""
+
+    def __init__(self, machine, random, exits, prices, totals):
+        super().__init__("hub:house", machine, random, exits, prices)
+        self._totals = totals
+        self.moves = {self.place: 2.5, self.ask: 0.3, self.resend: 0.2}
+
+    def _some_terms(self):
+        terms = super()._some_terms()
+        total = self._totals[self.name, terms.market.split("/")[0]]
+        if not total or self.random.random() < 0.15:
+            return terms
+        qty = max(1, abs(total) // ONE // self.random.choice([1, 1, 2, 5]))
+        return replace(terms, side=Side.SELL if total > 0 else Side.BUY, qty=qty)

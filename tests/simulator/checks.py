@@ -156,6 +156,7 @@ def everything_has_ended(world):
     kept = [*state.orders, *state.legs, *state.breaks]
     require(not kept, "what has ended leaves memory", kept)
     require(len(state.transfers) == len(state.withdrawals), "what has ended leaves memory")
+    require(state.runs == state.open_runs, "what has ended leaves memory", state.runs)
 
 
 AT_THE_END = [*EACH_STEP, every_request_is_answered_once, everything_has_ended]

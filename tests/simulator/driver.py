@@ -16,8 +16,8 @@ from hub.store.sqlite.store import Store
 from hub.store.verify import verify_folder
 from tests.aggregator.both import side_by_side
 from tests.simulator import checks, crowd
-from tests.simulator.actors import Prices, Taker
-from tests.simulator.bookkeeper import Bookkeeper
+from tests.simulator.actors import House, Prices, Taker
+from tests.simulator.bookkeeper import DAY_MS, HOUSE, Bookkeeper
 from tests.simulator.machine import Machine, picture
 from tests.simulator.makers import Maker
 from tests.simulator.office import (
@@ -29,9 +29,13 @@ from tests.simulator.office import (
 )
 from tests.simulator.promises import require
 from tests.simulator.referee import Referee
+from tests.simulator.risk import RiskManager
+from tests.simulator.scorer import Scorer
+from tests.simulator.statements import Statements
 from tests.simulator.taps import tapped
+from tests.simulator.treasury import Corrector, Treasurer, balances_are_deposits_once_all_is_paid
 
-STEPS = 300
+STEPS = 400
 START_MS = 1_700_000_000_000
 # The audit makes a database of its own, which takes as long as the rest of a seed.
 AUDIT_EVERY = 20
@@ -67,6 +71,8 @@ class World:
         machine = self.machine = Machine(store, rules, START_MS)
         # So that the two clocks never agree.
         machine.set_clock(START_MS // 100)
+        if random.random() < 0.4:
+            machine.set_clock(DAY_MS - machine.now_ms % DAY_MS - random.choice([300, 5_000]))
         self.bookkeeper = Bookkeeper(rules, self.tally)
         exits, prices = self.bookkeeper.exits, Prices(random)
         names = ("tom", "bob", *PREFUNDED)
@@ -82,12 +88,19 @@ class World:
                 own = replace(actor.rules, credit=some_credit(random), fees=fees)
                 partners[actor.name] = replace(own, taker=actor.name in names)
         self.referee = Referee(machine, self.tally)
-        machine.auditors += [self.bookkeeper.committed, self.referee.committed]
+        statements = Statements(self.bookkeeper, self.tally)
+        scorer = Scorer(self.bookkeeper, self.tally)
+        auditors = self.bookkeeper, statements, scorer, self.referee
+        machine.auditors += [each.committed for each in auditors]
         accounts = [actor.name for actor in trading]
         self.operator = Operator(machine, random, accounts)
         self.cashier = Cashier(machine, random, [*accounts, *PREFUNDED])
-        self.office = [self.operator, self.cashier]
-        self.actors = [*trading, *self.office]
+        self.treasurer = Treasurer(machine, random, list(partners), self.bookkeeper.positions)
+        corrector = Corrector(machine, random, list(partners), self.bookkeeper.positions)
+        self.office = [self.operator, self.cashier, self.treasurer, corrector]
+        self.risk_manager = RiskManager(machine, random, list(partners), self.takers[:2])
+        self.takers.append(house := House(machine, random, exits, prices, self.bookkeeper.totals))
+        self.actors = [*trading, house, *self.office, self.risk_manager]
         machine.listeners += [self._count, *(actor.hear for actor in self.actors)]
         # Each seed has a disk and a look-up of its own speed, so each gets to lap the other.
         self._moves = {
@@ -109,6 +122,8 @@ class World:
 
     def run(self, steps):
         self._trade(steps)
+        self.treasurer.settle_everything()
+        balances_are_deposits_once_all_is_paid(self)
         for check in checks.AT_THE_END:
             check(self)
         balances_are_what_the_actors_saw(self)
@@ -116,9 +131,13 @@ class World:
 
     def _trade(self, steps):
         self.operator.configure()
+        self.risk_manager.configure()
         for account in PREFUNDED:
             self.machine.run(commands.OpenAccount(account))
             self.cashier.fund(account)
+        for account in (*self.machine.rules.partners, HOUSE):
+            if self.random.random() < 0.3:
+                self.cashier.fund(account)
         for maker in self.makers:
             if self.random.random() < 0.8:
                 maker.connect()
@@ -214,6 +233,9 @@ class World:
         # The clock may come back behind where it was.
         machine.now_ms += self.random.choice([0, 10, 1_000, 40_000])
         machine.set_clock(self.random.choice([-50, 0]))
+        if self.random.random() < 0.3:
+            machine.rules = self.risk_manager.some_rules()
+            self.tally["configs changed while the hub was down"] += 1
         machine.restart()
         cancelled_some = machine.sequencer.uncommitted
         recovered = machine.recovered() if cancelled_some else picture(machine.engine)

@@ -8,6 +8,8 @@ from tests.simulator.model.venue import BUY, Order
 from tests.simulator.promises import require
 
 SHORT_OF_MONEY = ("insufficient credit", "Insufficient Balance")
+BLOCKED = "blocked partners never trade"
+RELIABLE = "at one price the more reliable maker goes first"
 
 
 def check_piece(venue, sweep, event):
@@ -21,6 +23,7 @@ def check_piece(venue, sweep, event):
     priority = check(venue, sweep, event)
     for first in sweep.offers()[:1]:
         require(priority[0] <= first.priority[0], "the best price goes first", event, first, order)
+        require(priority[:3] <= first.priority[:3] or not priority[2], RELIABLE, event, first)
         require(priority <= first.priority, "at one price the oldest goes first", event, first)
         whole = priority < first.priority or qty >= first.qty
         cut_short = not whole and sweep.can_pay(price, first.qty)
@@ -35,6 +38,7 @@ def _check_match(venue, sweep, event):
     require(least <= event.qty <= other.free, "a piece fits its order", event, other)
     require(not venue.is_overdue(other), "an order expires on time", event, other)
     require(not venue.is_own(terms.owner, other.terms.owner), "no self-trade", event)
+    require(not venue.credit.is_blocked(terms.owner, other.terms.owner), BLOCKED, event)
     return priority_of(terms.side, event.price, rank=other.rank)
 
 
@@ -47,9 +51,23 @@ def _check_leg(venue, sweep, event):
     least, step = (each(venue, book, waived=sweep.waives_sizes) for each in (least_leg, leg_step))
     sized = event.qty >= least and not event.qty % step
     require(sized, "a leg keeps to the step and the least size", event, book)
+    require(not venue.credit.is_blocked(terms.owner, event.maker), BLOCKED, event)
     require(sweep.may_go_to(event.maker), "no leg to a maker that is left out", event, sweep)
     require(event.widened == sweep.is_widened, "the deviation is only for arrival", event, sweep)
-    return priority_of(terms.side, event.price, since=quote.since)
+    grade = venue.grade(event.maker, terms.market)
+    return priority_of(terms.side, event.price, since=quote.since, grade=grade)
+
+
+def makers_passed_over(venue, terms, leg):
+    """For the tally: why each that had quoted the leg's price for longer may have been."""
+    books = venue.real_books(terms.market)
+    quotes = {book.maker: book.quotes[terms.side.opposite].get(leg.price) for book in books}
+    for maker, quote in quotes.items():
+        if quote and quote.left and quote.since < quotes[leg.maker].since:
+            if venue.credit.is_blocked(terms.owner, maker):
+                yield "legs that passed over a blocked maker"
+            elif venue.grade(maker, terms.market) > venue.grade(leg.maker, terms.market):
+                yield "legs that passed over a less reliable maker"
 
 
 def check_first_in_queue(venue, order, event):
@@ -108,3 +126,11 @@ def check_fill_price(venue, leg, claim):
     side, distance = leg.order.terms.side, venue.distance(leg.market)
     plausible = is_within(side, claim.price, leg.price) and near(claim.price, leg.price, distance)
     require(plausible, "a fill is at the leg's price or plausibly better", leg, claim)
+
+
+def check_move_of_mark(venue, leg, event):
+    before, now = leg.mark, venue.mark(leg.market).price
+    # A maker that sells loses by a rise.
+    sign = 1 if leg.order.terms.side is BUY else -1
+    against = sign * (now - before) > 0 if before and now else None
+    require(event.moved_against is against, "a leg notes how the mark moved", event, before, now)

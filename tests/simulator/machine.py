@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable
 from itertools import count
+from operator import attrgetter
 from typing import NamedTuple
 
 import msgspec
@@ -117,6 +118,11 @@ class Machine:
         self.stage[job] = next(self._jobs[job])
         return self.stage[job]
 
+    def run_requests(self):
+        """Run all that wait their turn, and commit none of them."""
+        while self.advance("look-up") != "idle":
+            pass
+
     def finish(self):
         while {self.advance(job) for job in self._jobs} != {"idle"}:
             pass
@@ -172,6 +178,9 @@ class Machine:
             self.run(sent)
 
 
+_days_and_gross = attrgetter("day", "opening", "ended_days", "gross", "gross_payments")
+
+
 def picture(engine):
     """All that must outlive a restart, as plain values that later steps cannot change."""
     state = engine.state
@@ -199,6 +208,12 @@ def picture(engine):
         "totals": {key: each.total for key, each in balances.items()},
         "volumes": {key: dict(each.volume) for key, each in balances.items() if each.volume},
         "held": {(who, a): v for who, each in ledger.held.items() for a, v in each.items() if v},
+        "deposits": {key: each.deposited for key, each in balances.items() if each.deposited},
+        "days and gross": {key: _days_and_gross(each) for key, each in balances.items()},
+        "to pay": dict(+ledger.to_pay),
+        "to receive": dict(+ledger.to_receive),
+        "open runs": dict(state.open_runs),
+        "tallies": {key: encode(each) for key, each in state.tallies.items()},
         "withdrawals": dict(state.withdrawals),
         "accounts": {name: encode(each) for name, each in state.accounts.items()},
         "market rules": dict(state.market_rules),

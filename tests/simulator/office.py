@@ -4,11 +4,14 @@ from collections import Counter
 from dataclasses import replace
 from functools import partial
 
+from msgspec import structs
+
 from hub.amounts import ONE
 from hub.engine import commands
 from hub.engine.facts import events
 from hub.engine.facts.money import Break, Payment, Resolution, Transfer, TransferKind
 from hub.engine.facts.orders import Fees
+from hub.engine.markets.sampling import Looks
 from hub.engine.rules import MarketRules, MarkSource
 from tests.simulator.actors import LOT, MARKETS, Actor
 from tests.simulator.bookkeeper import exchanged, paid_in
@@ -39,6 +42,7 @@ def with_some_config(rules, random):
             min_qty=choice([None, None, LOT]),
             price_band=choice([None, *BANDS]),
             mark_source=choice([None, None, None, MarkSource.REFERENCE]),
+            prefer_reliable=choice([None, None, False, True]),
         )
         for name in dict.fromkeys(MARKETS)
         if random.random() < 0.7
@@ -64,6 +68,7 @@ class Cashier(Actor):
         super().__init__("cashier", machine, random)
         self._accounts = accounts
         self.moves = {self.pay: 4, self.withdraw: 2, self.repeat: 1.5}
+        self.moves[self.reuse_reference] = 0.2
 
     def fund(self, account):
         for asset, size in SUMS.items():
@@ -85,6 +90,11 @@ class Cashier(Actor):
         if self.sent:
             self.send(self.random.choice(self.sent[-self.random.choice([1, 100]) :]).request)
 
+    def reuse_reference(self):
+        if self.sent:
+            payment = self.random.choice(self.sent).request.payment
+            self.send(commands.RecordTransfer(structs.replace(payment, amount=payment.amount + 1)))
+
     def wind_up(self):
         """Asking again is also how it learns what became of a withdrawal."""
         for request in dict.fromkeys(sent.request for sent in self.sent):
@@ -95,11 +105,12 @@ class Cashier(Actor):
         answers = [sent.answer for sent in self.sent if isinstance(sent.answer, Transfer)]
         moved = Counter()
         for payment in {each.payment for each in answers if each.status == "done"}:
-            moved[payment.account, payment.asset] += paid_in(payment)
+            # The treasurer sees what has become of a run's payments.
+            moved[payment.account, payment.asset] += 0 if payment.in_run else paid_in(payment)
         return moved
 
     def _record(self, kind, account, asset, amount):
-        payment = Payment(kind, account, asset, amount, f"ref-{len(self.sent)}")
+        payment = Payment(kind, account, asset, amount, f"{self.name}-{len(self.sent)}")
         self.send(commands.RecordTransfer(payment))
 
 
@@ -110,6 +121,7 @@ class Operator(Actor):
         self._withdrawals, self._breaks, self._to_undo = [], [], []
         self.moves = {self.decide: 3, self.resolve: 1.5, self.set_rules: 1, self.undo: 3}
         self.moves |= {self.freeze: random.choice([0.2, 1]), self.configure: 0.7}
+        self.moves[self.sample_quotes] = 0.7
 
     def act(self, operation):
         self.send(commands.Audited(self.name, type(operation).__name__, {}, operation))
@@ -155,6 +167,13 @@ class Operator(Actor):
 
     def configure(self):
         self.machine.configure(with_some_config(self.machine.rules, self.random))
+
+    def sample_quotes(self):
+        """As the service does for the makers' scores."""
+        engine, looks, name = self.machine.engine, Looks(), self.random.choice(MARKETS)
+        if name in engine.context.markets:
+            looks.take(engine.context.markets[name], engine.router.routable)
+            self.machine.run(commands.RecordSamples(looks.samples(name)))
 
     def freeze(self):
         if self.random.random() < 0.4:

@@ -5,18 +5,21 @@ gets its funds. All that a stage sets off must be done before the next begins.
 """
 
 from contextlib import contextmanager
+from itertools import count
 
 from hub.engine import commands
 from hub.engine.facts import events
 from hub.engine.facts.orders import Side
 from hub.engine.rules import Execution
-from tests.simulator import legality
+from tests.simulator import displays, funding, legality
+from tests.simulator.benchmarks import Arrival, check_unfilled
 from tests.simulator.bookkeeper import is_play
 from tests.simulator.model.mark import near
 from tests.simulator.model.routing import Sweep
 from tests.simulator.model.stops import POOR_PRICE, is_reached, reached_stops, verdict
 from tests.simulator.model.venue import BUY, SELL, Venue
 from tests.simulator.promises import Violation, require
+from tests.simulator.rulings import MONEY_EVENTS, Rulings
 from tests.simulator.wire import MARKETS_BY_SPELLING
 
 MARKETS = sorted(set(MARKETS_BY_SPELLING.values()))
@@ -26,8 +29,8 @@ CATCHING_UP_MS = 10
 RESTING_MS = 10
 # Far more than a run of this size has any need for.
 EVENTS_PER_COMMAND = 2_000
-ANY_MAKER = object()
-_AFFECTING_ALL = (events.MarketSet, events.AccountSet, events.TransferRecorded)
+ANY_MAKER, LIFTING = object(), object()
+_AFFECTING_ALL = (events.MarketSet, events.AccountSet, *MONEY_EVENTS)
 _PIECES = (events.OrdersMatched, events.LegSent)
 
 
@@ -35,7 +38,7 @@ class Referee:
     def __init__(self, machine, tally):
         self._machine, self._tally = machine, tally
         self._journal, self._events = [], 0
-        self.is_watching = True
+        self.is_watching, self._turns = True, count()
         self.restarted()
 
     def committed(self, changes, hub):
@@ -49,7 +52,10 @@ class Referee:
         for order in self._venue.orders.values():
             # Nothing that is stored says that it has not.
             order.has_run_out = Sweep.at_rest(self._venue, order).pays_as_it_goes
-        self._sweep = self._command = None
+        self._sweep = self._command = self._arrival = None
+        self._rulings = Rulings(self._venue, self._tally)
+        # The terms of an order that has just been rejected for lack of liquidity.
+        self._unfilled = None
         # In this stage: the stops that are set off and have yet to fire, the markets whose stops
         # must be looked at, and the stop-losses that have fired.
         self._set_off, self._to_look_at, self._stopped_out = [], set(), []
@@ -60,11 +66,21 @@ class Referee:
     # Commands
 
     def begin(self, command):
+        if isinstance(command, commands.RecordSamples):
+            displays.check_samples(self._venue, command.samples)
         self._events = 0
         self._venue.now_ms, self._venue.steady_ms = self._machine.now_ms, self._machine.steady_ms
 
     def take(self, command):
         self._end_stage()
+        self._rulings.take(command)
+        self._take(command)
+        self._note_makers_credit()
+
+    def answered(self, refusal):
+        self._rulings.answered(refusal)
+
+    def _take(self, command):
         venue, self._command = self._venue, command
         match command:
             case commands.PublishBook() if command.symbol in MARKETS_BY_SPELLING:
@@ -102,7 +118,7 @@ class Referee:
                 return
             case commands.Configure():
                 before = {market: venue.rules_of(market) for market in MARKETS}
-                venue.rules = command.rules
+                venue.money.rules = command.rules
                 for market in MARKETS:
                     if venue.rules_of(market) != before[market]:
                         venue.follow_rules(market)
@@ -126,6 +142,7 @@ class Referee:
         for market in sorted(self._changed):
             self._check_mark(market, engine.mark(market))
             self._check_merged_book(market, engine)
+            displays.check_executable_book(venue, engine, market, next(self._turns), self._tally)
             if not has_chores:
                 self._check_nothing_could_trade(market)
                 self._changed.remove(market)
@@ -149,8 +166,8 @@ class Referee:
                 self._to_look_at.add(book.market)
 
     def _try_afresh(self, book):
-        money = self._venue.money
-        book.poorest = {side: money.room(book.maker, book.market, side) for side in Side}
+        money, credit = self._venue.money, self._venue.credit
+        book.poorest = {side: credit.room(book.maker, book.market, side) for side in Side}
         book.rates = {money.rates(book.maker, book.market)}
 
     # What time brings
@@ -234,6 +251,13 @@ class Referee:
             self._changed.add(order.terms.market)
             order.pauses = {maker: due for maker, due in order.pauses.items() if due > now_ms}
 
+    def block_lifted(self, market):
+        """The hub comes to each market that has orders a moment later."""
+        self._end_stage()
+        self._to_look_at.add(market)
+        self._changed.add(market)
+        self._command = LIFTING
+
     def check_nothing_is_overdue(self):
         venue, machine = self._venue, self._machine
         if machine.steady_ms <= self._busy_until_ms:
@@ -270,6 +294,7 @@ class Referee:
 
     def _time_moved_mark(self, market, before, how):
         self._changed.add(market)
+        self._note_makers_credit()
         if self._venue.mark(market).price != before:
             self._to_look_at.add(market)
             self._tally[how] += 1
@@ -281,7 +306,11 @@ class Referee:
         require(self._events < EVENTS_PER_COMMAND, "every command comes to an end", event)
         order = venue.orders.get(getattr(event, "order", None))
         leg = venue.legs.get(getattr(event, "leg_id", None))
-        self._judge(event, order, leg)
+        if self._unfilled:
+            check_unfilled(self._unfilled, event)
+            self._unfilled = None
+        else:
+            self._judge(event, order, leg)
         venue.record(event)
         order = leg.order if leg else order or venue.orders.get(getattr(event, "order", None))
         self._follow(event, order, leg)
@@ -289,16 +318,16 @@ class Referee:
             self._changed.add(order.terms.market)
         elif isinstance(event, _AFFECTING_ALL):
             self._changed = set(MARKETS)
-        if order or isinstance(event, events.TransferRecorded | events.BreakResolved):
+        if order or isinstance(event, (*_AFFECTING_ALL, events.BreakResolved)):
             self._note_makers_credit()
 
     def _note_makers_credit(self):
         venue, counted_on = self._venue, self._sweep.rooms if self._sweep else {}
         for book in venue.books.values():
-            if book.is_real and venue.rules.partners[book.maker].credit is not None:
+            if book.is_real and book.is_live and venue.credit.is_limited(book.maker):
                 book.rates.add(venue.money.rates(book.maker, book.market))
                 for side, poorest in book.poorest.items():
-                    room = venue.money.room(book.maker, book.market, side)
+                    room = venue.credit.room(book.maker, book.market, side)
                     book.poorest[side] = min(
                         poorest, room, counted_on.get((book.maker, side), room)
                     )
@@ -308,6 +337,11 @@ class Referee:
         if isinstance(event, _PIECES):
             require(order, "paper and real never mix", event)
             self._judge_piece(order, event)
+            self._tally["trades as a block was lifted"] += self._command is LIFTING
+            if isinstance(event, events.LegSent):
+                self._tally.update(legality.makers_passed_over(venue, order.terms, event))
+            if self._arrival:
+                self._arrival.took(event)
             self._sweep.take(event.price, event.qty, getattr(event, "maker", None))
             return
         if isinstance(event, events.LegsReflected):
@@ -316,19 +350,32 @@ class Referee:
             require(not forgotten, "unreflected legs outlive a restart", event, forgotten)
             return
         if isinstance(event, events.OrderBenchmarked):
+            arrives = self._arrival and self._sweep.order is order
+            require(arrives, "an order that asks to trade has a benchmark", event)
+            self._arrival.benchmarked(event.benchmark)
             return
         # A stop-loss's parent is cancelled between its firing and its first piece.
         if isinstance(event, events.MarkMoved) or self._is_stopped_out(event, order):
             return
         self._end_sweep()
+        self._rulings.hear(event)
         match event:
             case events.OrderAccepted(terms=terms) | events.OrderRejected(terms=terms):
                 if not is_play(terms.owner) and terms.parent_id is None:
                     legality.check_verdict(venue, event)
+                    if getattr(event, "reason", "").startswith("no liquidity"):
+                        self._unfilled = terms
+                if not is_play(terms.owner):
+                    funding.check_new_order(venue, event, self._tally)
             case events.OrderFunded():
                 self._end_stage()
+                if order:
+                    rates = venue.money.rates_of_order(event.order)
+                    funding.check_hold(venue, order.terms, rates, self._tally)
             case events.OrderEnding() if order:
                 legality.check_ending(venue, order, event)
+                if order.unfunded and event.reason.startswith("no liquidity"):
+                    self._unfilled = order.terms
             case events.StopTriggered() if order:
                 self._judge_firing(order)
             case events.LegFilled():
@@ -336,6 +383,8 @@ class Referee:
             case events.LegEnded(outcome="expired"):
                 self._end_stage()
                 self._require_due(leg.due_ms, "a leg", leg.maker)
+        if isinstance(event, events.LegFilled | events.LegEnded):
+            legality.check_move_of_mark(venue, leg, event)
 
     def _is_stopped_out(self, event, order):
         ends = isinstance(event, events.OrderEnding) and order is not None
@@ -348,6 +397,7 @@ class Referee:
         if sweep and sweep.order is order and sweep.qty:
             try:
                 legality.check_piece(venue, sweep, event)
+                funding.check_piece(venue, sweep, event, self._tally)
                 return
             except Violation:
                 if not may_wait or sweep.next_offer():
@@ -356,6 +406,7 @@ class Referee:
         require(may_wait, "only an order that rests or waits trades later", event, order)
         self._sweep = Sweep.at_rest(venue, order)
         legality.check_piece(venue, self._sweep, event)
+        funding.check_piece(venue, self._sweep, event, self._tally)
         self._tally["trades by stops that had waited"] += not order.rests_at
         publisher = self._command.maker if isinstance(self._command, commands.PublishBook) else ""
         if order.rests_at and publisher == getattr(event, "maker", None):
@@ -377,11 +428,11 @@ class Referee:
         match event:
             case events.OrderAccepted() | events.OrderFunded() if order and not order.is_exit:
                 if order.rank:
-                    self._sweep = Sweep.on_arrival(venue, order)
+                    self._arrive(order)
                 elif order.trigger and is_reached(venue, order):
                     self._set_off = [order]
             case events.StopTriggered() if order:
-                self._sweep = Sweep.on_arrival(venue, order)
+                self._arrive(order)
                 if order.is_exit:
                     self._stopped_out.append((order.terms.owner, order.terms.parent_id))
             case events.OrdersMatched() | events.LegSent():
@@ -401,6 +452,10 @@ class Referee:
                 if payment.kind in ("deposit", "settlement_in"):
                     for book in self._books_of(payment.account):
                         self._try_afresh(book)
+            case events.PaymentConfirmed():
+                payment = venue.money.positions.runs[event.run_id].payments[event.payment_id]
+                for book in self._books_of(payment.payer):
+                    self._try_afresh(book)
             case events.MarketSet():
                 venue.follow_rules(event.market)
                 self._to_look_at.add(event.market)
@@ -408,8 +463,13 @@ class Referee:
                 for book in self._books_of(event.account) if event.suspended else ():
                     venue.withdraw(book)
 
+    def _arrive(self, order):
+        self._sweep = Sweep.on_arrival(self._venue, order)
+        self._arrival = Arrival(self._sweep, self._tally)
+
     def _is_suspension(self):
-        return isinstance(getattr(self._command, "operation", None), commands.SuspendAccount)
+        operation = getattr(self._command, "operation", self._command)
+        return isinstance(operation, commands.SuspendAccount)
 
     def _follow_piece(self, order, event):
         self._to_look_at = {order.terms.market}
@@ -431,14 +491,18 @@ class Referee:
     # Nothing is left undone
 
     def _end_sweep(self):
-        sweep, self._sweep = self._sweep, None
+        sweep, arrival, self._sweep, self._arrival = self._sweep, self._arrival, None, None
         if sweep:
             offer = sweep.next_offer()
             require(not offer, "an order takes all that it can", sweep, offer)
             sweep.order.has_run_out = sweep.runs_out_of_money()
+        if arrival:
+            arrival.end()
 
     def _end_stage(self):
         self._end_sweep()
+        if self._unfilled:
+            check_unfilled(self._unfilled, None)
         venue, self._command = self._venue, None
         if not (self._set_off or self._to_look_at or self._stopped_out):
             return

@@ -14,6 +14,7 @@ from hub.engine.markets.books import Books
 from hub.engine.markets.marking import Marking
 from hub.engine.orders.lingering import Lingering
 from hub.engine.orders.matcher import Matcher
+from hub.errors import Refusal
 
 
 @contextmanager
@@ -28,7 +29,13 @@ def tapped(machine, referee):
 
     def dispatch(run, engine, command):
         referee.take(command)
-        return run(engine, command)
+        try:
+            answer = run(engine, command)
+        except Refusal as refusal:
+            referee.answered(refusal)
+            raise
+        referee.answered(None)
+        return answer
 
     def emit(run, context, event):
         referee.hear(event)
@@ -71,6 +78,10 @@ def tapped(machine, referee):
         referee.pause_ended(subject[0])
         run(matcher, subject)
 
+    def wake(run, matcher, market):
+        referee.block_lifted(market.name)
+        run(matcher, market)
+
     def only_live(tap, run):
         """Not for an engine that is starting, or that only rehearses a restart."""
 
@@ -99,6 +110,7 @@ def tapped(machine, referee):
             (Lingering, "_stop_waiting", stop_waiting),
             (LegOutcomes, "_readmit", readmit),
             (Matcher, "_retry", retry),
+            (Matcher, "_wake_all_of", wake),
         ):
             stack.enter_context(patch.object(owner, name, only_live(tap, getattr(owner, name))))
         yield

@@ -9,7 +9,7 @@ import pytest
 
 from hub.engine.facts.events import Event
 from hub.errors import HubError
-from tests.simulator import crowd
+from tests.simulator import crowd, money_plants  # noqa: F401 (it adds to PLANTS)
 from tests.simulator.driver import simulator
 from tests.simulator.makers import ODD_BOOKS
 from tests.simulator.plants import PLANTS
@@ -62,9 +62,59 @@ SITUATIONS = [
     "stops that waited for a better price",
     "trades by stops that had waited",
 ]
-# No actor makes these yet.
-NOT_YET_MADE = ["RunMade", "PaymentSent", "PaymentConfirmed", "ConfirmationReversed", "RunClosed"]
-NOT_YET_MADE += ["QuotesSampled"]
+MONEY_SITUATIONS = [
+    *(f"confirmations reversed in a run that is {each}" for each in ("open", "settled", "closed")),
+    *(f"legs refused, with the mark moving {way}" for way in ("against", "otherwise")),
+    *(f"legs that passed over a {each} maker" for each in ("blocked", "less reliable")),
+    *(f"orders of the house to {side}" for side in ("buy", "sell")),
+    *(f"partners kept from a direct run as {each}" for each in ("overdue", "suspended")),
+    *(f"repeats of {each}" for each in ("CloseRun", "ConfirmPayment", "MakeRun", "MarkSent")),
+    *(f"reversed {each}s of partners" for each in ("deposit", "settlement_in", "settlement_out")),
+    *(f"reversed {each}s of partners" for each in ("seizure", "write_off")),
+    *(f"settlement_{way}s of hub:house" for way in ("in", "out")),
+    "benchmarks that no one source could fill",
+    "configs changed while the hub was down",
+    "days that came again",
+    "days that ended for a balance",
+    "executable books with a level cut down",
+    "fills that beat their route",
+    "fills that improved on the best source",
+    "fills that slipped",
+    "legs to a maker with a net limit",
+    "orders allowed only to close a position",
+    "orders stopped by a net limit, for a debt with no mark",
+    "orders stopped by a net limit, in an asset with no mark",
+    "orders stopped by a net limit, with a haircut",
+    "orders stopped by a net limit, with no haircut",
+    "partners put past their credit",
+    "payments between partners",
+    "payments confirmed in part",
+    "payments confirmed late",
+    "payouts by the operator",
+    "positions carried by rounding",
+    "positions carried for their holds",
+    "refused, since a closed run takes no payment",
+    "refused, since a default moves no more than there is",
+    "refused, since a reference is one run",
+    "refused, since a total is between what is confirmed and the whole",
+    "refused, since no payout takes a partner past its net limit",
+    "refused, since no run closes with money on its way",
+    "refused, since no trader is below zero",
+    "refused, since nothing is reversed twice",
+    "refused, since only a suspended partner is in default",
+    "refused, since only its payee confirms",
+    "refused, since only its payer marks a payment",
+    "refused, since the operator pays no partner that has yet to pay",
+    "refused, since the operator pays out only what has come in",
+    "reversal_outs beyond the deposit",
+    "runs that overlap",
+    "seizures beyond the deposit",
+    "settlement_outs of hub:fees",
+    "trades as a block was lifted",
+    "withdrawals of hub:fees",
+]
+# These are tried first for what the first 40 seeds do not reach.
+RARE_SEEDS = [77, 105]
 
 
 @pytest.fixture(scope="module")
@@ -75,10 +125,13 @@ def simulate():
 
 def test_a_short_run_keeps_every_promise(simulate):
     """It must also reach every event and situation, or those promises would be empty."""
+    wanted = [*(event.__name__ for event in get_args(Event)), *SITUATIONS, *MONEY_SITUATIONS]
     tally = sum(map(simulate, range(40)), Counter())
-    for event in get_args(Event):
-        assert tally[event.__name__] or event.__name__ in NOT_YET_MADE, event
-    assert [situation for situation in SITUATIONS if not tally[situation]] == []
+    for seed in (*RARE_SEEDS, *range(40, 300)):
+        if all(tally[each] for each in wanted):
+            break
+        tally += simulate(seed)
+    assert [each for each in wanted if not tally[each]] == []
 
 
 @pytest.mark.parametrize("number", range(len(crowd.SITUATIONS)))

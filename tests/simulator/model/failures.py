@@ -17,6 +17,12 @@ class Failures:
         self._counted = defaultdict(list)
         # By maker: the partner of each failed leg since its last success for anyone.
         self._witnesses = defaultdict(list)
+        # By maker: the whole thousandths of each of its legs that it left unfilled.
+        self._unfilled = defaultdict(list)
+
+    def grade(self, maker):
+        latest = self._unfilled[maker][-100:]
+        return sum(latest) // (100 * len(latest)) if latest else 0
 
     def is_left_out(self, maker, account):
         return (maker, EVERYONE) in self.left_out or (maker, account) in self.left_out
@@ -24,6 +30,7 @@ class Failures:
     def count(self, leg, limit, until_ms):
         """The leg has ended."""
         maker, account = leg.maker, leg.order.terms.owner
+        self._unfilled[maker].append(1_000 * (leg.qty - leg.filled) // leg.qty)
         if self.is_left_out(maker, account):
             return
         counted, witnesses = self._counted[maker, account], self._witnesses[maker]
@@ -35,7 +42,7 @@ class Failures:
             if sum(has_failed([each]) for each in counted) >= limit:
                 self.left_out[maker, account] = until_ms
                 counted.clear()
-            witnesses.append("traders" if account.startswith("trader:") else account)
+            witnesses.append("no partner" if ":" in account else account)
             votes = [min(witnesses.count(each), limit - limit // 2) for each in set(witnesses)]
             if len(votes) >= 2 and sum(votes) >= limit:
                 self.left_out[maker, EVERYONE] = until_ms

@@ -28,9 +28,9 @@ def is_within(side, price, limit):
     return limit is None or (price <= limit if side is BUY else price >= limit)
 
 
-def priority_of(side, price, *, rank=None, since=None):
-    """As an order on `side` sees a resting order's `rank`, or a quote's `since`."""
-    return price if side is BUY else -price, rank is None, since if rank is None else rank
+def priority_of(side, price, *, rank=None, since=None, grade=0):
+    """As an order on `side` sees a resting order's `rank`, or a quote's `grade` and `since`."""
+    return price if side is BUY else -price, rank is None, grade, since if rank is None else rank
 
 
 def leg_step(venue, book, *, waived=False):
@@ -102,9 +102,11 @@ class Sweep:
             return None
         if self.has_band:
             return "nothing trades beyond the band"
-        unbounded_stop = terms.kind is Kind.STOP and self.limit is None
-        if unbounded_stop and not is_within(terms.side, price, self.mark):
-            return "a stop trades only near the mark"
+        if self.limit is None and not is_within(terms.side, price, self.mark):
+            if terms.kind is Kind.STOP:
+                return "a stop trades only near the mark"
+            if self.venue.credit.net_limit(terms.owner):
+                return "a market order under a net limit trades only near the mark"
         return None
 
     def may_go_to(self, maker):
@@ -117,7 +119,10 @@ class Sweep:
     def room(self, account, side):
         if (account, side) in self.rooms:
             return self.rooms[account, side]
-        return self.venue.money.room(account, self.order.terms.market, side)
+        terms = self.order.terms
+        if (account, side) == (terms.owner, terms.side):
+            return self.venue.credit.room_of_order(account, terms.market, side, self.order.limit)
+        return self.venue.credit.room(account, terms.market, side)
 
     def rates_of(self, maker):
         return self.rates.get(maker) or self.venue.money.rates(maker, self.order.terms.market)
@@ -164,6 +169,7 @@ class Sweep:
             price, qty = other.rests_at, min(self.qty, other.free)
             fits = qty >= max(self.least, min(other.terms.min_qty, other.free))
             skipped = self.order.is_exit and venue.is_own(terms.owner, other.terms.owner)
+            skipped = skipped or venue.credit.is_blocked(terms.owner, other.terms.owner)
             if fits and not (skipped or venue.is_overdue(other) or self.objection_to(price)):
                 found.append(Offer(priority_of(side, price, rank=other.rank), price, qty, other))
         for book in venue.real_books(terms.market):
@@ -182,7 +188,8 @@ class Sweep:
                 wanted = venue, book, other_side, price, min(self.qty, quote.left), room
                 qty = min(largest_leg(*wanted, each, waived=self.waives_sizes) for each in rates)
                 if qty and qty >= self.least:
-                    priority = priority_of(side, price, since=quote.since)
+                    grade = venue.grade(book.maker, terms.market)
+                    priority = priority_of(side, price, since=quote.since, grade=grade)
                     found.append(Offer(priority, price, qty, book.maker))
         return sorted(found)
 

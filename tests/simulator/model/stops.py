@@ -41,11 +41,11 @@ def verdict(venue, order):
     bids = [
         other.rests_at
         for other in venue.resting(market, side.opposite)
-        if is_near(other.rests_at) and not venue.is_own(owner, other.terms.owner)
+        if is_near(other.rests_at) and venue.may_meet(owner, other.terms.owner)
     ]
     for book in books:
         if book.is_live and venue.serves(book.maker, owner):
-            room = venue.money.room(book.maker, market, side.opposite)
+            room = venue.credit.room(book.maker, market, side.opposite)
             bids += best_of(book, side.opposite, room)
     if not bids or is_short_of_trigger(best := min(bids) if side is BUY else max(bids)):
         return NOT_REACHED

@@ -15,6 +15,7 @@ from hub.engine.facts.orders import Kind, Side, Terms
 from hub.engine.rules import MarketRules
 from tests.simulator.bookkeeper import Bookkeeper, is_play
 from tests.simulator.checks import limit_of
+from tests.simulator.model.credit import Credit
 from tests.simulator.model.failures import EVERYONE, Failures
 from tests.simulator.model.mark import TENTH, Mark, mid_of, near
 
@@ -99,6 +100,8 @@ class Leg:
     # None until it has been sent.
     due_ms: int | None = None
     is_from_before_restart: bool = False
+    # As it was sent; None if there was none, or if the hub has restarted since.
+    mark: int | None = None
 
 
 @dataclass(eq=False)
@@ -144,8 +147,9 @@ class Book:
 
 class Venue:
     def __init__(self, rules, journal, now_ms, steady_ms):
-        self.rules, self.now_ms, self.steady_ms = rules, now_ms, steady_ms
+        self.now_ms, self.steady_ms = now_ms, steady_ms
         self.money = Bookkeeper(rules, Counter())
+        self.credit = Credit(self)
         self.orders, self.legs, self.books = {}, {}, {}
         self.suspended, self.connected, self.behind = set(), set(), set()
         self.is_replaced = lambda maker, market: False
@@ -158,6 +162,7 @@ class Venue:
         # The market in which they are doing so now.
         self.waited_out = None
         self._settings, self._reflected = {}, defaultdict(int)
+        self._opened = set()
         self._all_legs, self._leg_seq, self._stamps = [], Counter(), count()
         for event in journal:
             self.record(event)
@@ -179,6 +184,10 @@ class Venue:
 
     # Rules
 
+    @property
+    def rules(self):
+        return self.money.rules
+
     def rule(self, market, name):
         """What the operator has set at run time, or else the config."""
         value = getattr(self._settings.get(market), name, None)
@@ -190,8 +199,18 @@ class Venue:
     def distance(self, market):
         return self.rule(market, "price_band") or TENTH
 
+    def grade(self, maker, market):
+        """Lower goes first."""
+        chosen = self.rule(market, "prefer_reliable")
+        counts = self.rules.prefer_reliable if chosen is None else chosen
+        return self.failures.grade(maker) if counts else 0
+
     def leg_timeout_ms(self, maker):
         return self.rules.partners[maker].leg_timeout_ms or self.rules.leg_timeout_ms
+
+    def is_open(self, market):
+        """One that has left the config is not, until a partner names it again."""
+        return market in self.rules.markets or market in self._settings or market in self._opened
 
     def is_frozen(self, market, account):
         return self.rule(market, "halted") or account in self.suspended
@@ -204,8 +223,11 @@ class Venue:
         partner = self.rules.partners.get(owner)
         return owner == other and not (partner and partner.self_trade)
 
+    def may_meet(self, owner, other):
+        return not (self.is_own(owner, other) or self.credit.is_blocked(owner, other))
+
     def serves(self, maker, account):
-        barred = self.failures.is_left_out(maker, account) or self.is_own(account, maker)
+        barred = self.failures.is_left_out(maker, account) or not self.may_meet(account, maker)
         return maker in self.connected and maker not in self.behind and not barred
 
     def pause(self, order, maker, passed_ms=0):
@@ -387,6 +409,8 @@ class Venue:
                 self._leg_seq[leg.maker] += event.outcome == "expired"
             case events.LegsReflected():
                 self._reflected[event.maker, event.market] = event.seq
+            case events.MarketOpened():
+                self._opened.add(event.market)
             case events.MarkMoved():
                 self.stored_marks[event.market] = event.price
             case events.MarketSet():
@@ -401,6 +425,7 @@ class Venue:
         leg = self._all_legs[-1]
         book = self.book(leg.maker, leg.market)
         book.unreflected.append(leg)
+        leg.mark = self.mark(leg.market).price
         _take(book.quotes[leg.order.terms.side.opposite][leg.price], leg.qty)
 
     def _record_leg(self, order, event):
