@@ -115,8 +115,8 @@ PENDING_WITHDRAWALS = 100
 OPEN_RUNS = 100
 # Parts of one payment. Past this, only the whole can be confirmed.
 CONFIRMATIONS_PER_PAYMENT = 100
-# For an order's benchmark: the levels of one source that are looked at, and the points kept.
-BENCHMARK_LEVELS = 500
+# For a benchmark: the levels or orders of one source that are looked at, and the points kept.
+BENCHMARK_LEVELS = 2_000
 BENCHMARK_POINTS = 16
 # A maker's latest legs, by which routing can prefer it.
 GRADED_LEGS = 100

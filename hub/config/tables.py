@@ -87,6 +87,11 @@ def _check_name(kind: str, name: str) -> None:
         )
 
 
+def _partner_name(name: str) -> str:
+    _check_name("partner", name)
+    return name
+
+
 def _claim_keys(holders: dict[str, str], holder: str, digests: Digests) -> None:
     for key in digests:
         if holders.setdefault(key, holder) != holder:
@@ -231,7 +236,9 @@ class Partner(_Table):
     leg_timeout_ms: Duration | None = None
     symbols: Aliases | None = None
     net_limit: NetDebtLimit | None = None
-    blocked: Annotated[tuple[str, ...], BeforeValidator(listed)] = ()
+    blocked: Annotated[
+        tuple[Annotated[str, AfterValidator(_partner_name)], ...], BeforeValidator(listed)
+    ] = ()
 
 
 class Portal(_Table):
@@ -326,12 +333,9 @@ class Config(_Table):
 
     @model_validator(mode="after")
     def _check_blocked(self) -> Self:
-        """A misspelt name would block nobody."""
-        known = {*self.partners, *self.operator.former_partners}
         for name, partner in self.partners.items():
-            for other in partner.blocked:
-                if other == name or other not in known:
-                    raise ValueError(f"has {name} block {quoted(other)}, which is no other partner")
+            if name in partner.blocked:
+                raise ValueError(f"has {name} block itself")
         return self
 
     @property

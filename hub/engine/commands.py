@@ -231,6 +231,8 @@ class ConfirmPayment(Struct, frozen=True):
     payment_id: int
     total: Amount | None = None
     by: str | None = None
+    # How many confirmations it had when this was asked. Another ends its wait for a second person.
+    seen: int = 0
 
 
 class CloseRun(Struct, frozen=True):

@@ -11,6 +11,7 @@ from hub.engine.facts.events import Event
 from hub.engine.facts.money import is_paper
 from hub.engine.facts.orders import Terms
 from hub.engine.markets.market import Book, Market
+from hub.engine.orders.credit_watch import CreditWatch
 from hub.engine.orders.routing import Router
 from hub.engine.policy import Policy
 from hub.engine.rules import Rules
@@ -25,6 +26,7 @@ class Context:
     def __init__(self, state: State, rules: Rules, now_ms: int, steady_ms: int) -> None:
         self.state = state
         self.policy = Policy(state, rules, self.mark)
+        self.credit_watch = CreditWatch(self.policy, state.ledger)
         self.effort = Effort()
         self.chores = Chores(self.effort, self._rest)
         self.router = Router(state, self.policy, self.effort)

@@ -111,7 +111,7 @@ class Engine:
         if taker is None:
             return real.ladders[side].top(depth)
         if taker in self.policy.limited or not self.policy.limited.isdisjoint(real.books):
-            return executable_levels(self.context, real, side, depth, taker)()
+            return executable_levels(self.context, real, side, depth, taker, on_any_thread=False)()
         # With no credit to count, the ladder's own caches can be used.
         closed = {maker for maker in real.books if not self.router.serves(maker, taker)}
         return real.ladders[side].top(depth, closed, self.router.closed_owners(taker))
@@ -124,7 +124,7 @@ class Engine:
         if market in self.context.markets and not (taker and self.router.is_frozen(market, taker)):
             real = self.context.markets[market]
             if taker:
-                return executable_levels(self.context, real, side, depth, taker)
+                return executable_levels(self.context, real, side, depth, taker, on_any_thread=True)
             copies.append(real.ladders[side].copy(depth))
             if paper:
                 copies.append(real.twin().ladders[side].copy(depth))

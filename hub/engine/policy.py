@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from hub.amounts import ONE, Amount, Value
 from hub.engine.facts.money import HOUSE, AccountKind, account_kind, is_paper
-from hub.engine.facts.orders import BUY, NO_FEES, Fees, Side, Terms, paying_asset
+from hub.engine.facts.orders import BUY, NO_FEES, STOP, Fees, Side, Terms, paying_asset
 from hub.engine.markets.mark import around
 from hub.engine.money.net_debt import Exposure
 from hub.engine.money.valuation import Valuation
@@ -75,7 +75,6 @@ class Policy:
             for name, rules in self._partners.items()
             if rules.credit is not None or rules.net_limit
         }
-        self.has_net_limits = any(rules.net_limit for rules in self._partners.values())
         self._partners[HOUSE] = _HOUSE
 
     def valuation(self) -> Valuation:
@@ -149,42 +148,40 @@ class Policy:
             return exposure.room(asset) if room is None else min(room, exposure.room(asset))
         return room
 
-    def room_in_asset(self, account: str, asset: str) -> Value | None:
-        """What it can still spend, whatever its other assets come to."""
-        rules = self.partner(account)
-        if rules.net_limit and not self.valuation().rate(asset, rules.net_limit.currency):
-            return self._state.ledger.unheld(account, asset)
-        return self._within_credit(account, rules, asset)
-
     def _within_credit(self, account: str, rules: PartnerRules, asset: str) -> Value | None:
         if rules.credit is None:
             return None
         return self._state.ledger.unheld(account, asset) + rules.credit.get(asset, 0) * ONE
 
-    def room_for(self, terms: Terms) -> Value | None:
+    def room_for(self, terms: Terms, exposure: Exposure | None = None) -> Value | None:
         """What this order may hold. A partner at its net limit can still close a position."""
         owner, asset = terms.owner, paying_asset(terms.market, terms.side)
         # The house may only close its positions, and must be able to at a loss.
-        room = None if owner == HOUSE else self.available(owner, asset)
-        if room is not None and self._closes_a_position(terms):
-            return max(room, self._state.ledger.unheld(owner, asset))
-        return room
+        room = None if owner == HOUSE else self.available(owner, asset, exposure)
+        if room is None or not self.partner(owner).net_limit:
+            return room
+        closing = self._closing_cost(terms)
+        return max(room, min(closing, self._state.ledger.unheld(owner, asset))) if closing else room
 
-    def _closes_a_position(self, terms: Terms) -> bool:
-        """Does it bring in what its owner owes under a net limit, at a price near the mark?"""
-        if not (self.partner(terms.owner).net_limit and (mark := self._mark(terms.market))):
-            return False
-        side, bound = terms.side, terms.bound
-        owes = self._state.ledger.total(terms.owner, paying_asset(terms.market, side.opposite)) < 0
+    def _closing_cost(self, terms: Terms) -> Value:
+        """The most that it could take, near the mark, to repay what the order would bring in."""
+        ledger, side, bound = self._state.ledger, terms.side, terms.bound
+        debt = -ledger.total(terms.owner, paying_asset(terms.market, side.opposite))
+        if debt <= 0 or not (mark := self._mark(terms.market)):
+            return 0
         edge = around(mark, self.market(terms.market).distance)[side is BUY]
-        # Routing keeps one that has no worst price within that edge.
-        return owes and (bound is None or side.accepts(bound, edge))
+        # Routing keeps an order that has no worst price within that edge.
+        if bound is not None and not side.accepts(bound, edge):
+            return 0
+        cost = debt * edge // ONE if side is BUY else debt * ONE // max(edge, 1)
+        # Other orders may be closing the same debt, but must not starve one that protects.
+        if terms.parent_id is None and not (terms.kind is STOP and side is BUY):
+            asset = paying_asset(terms.market, side)
+            cost -= ledger.held[terms.owner].get(asset, 0)
+        return max(0, cost)
 
     def can_hold(self, terms: Terms, value: Value) -> bool:
         return value <= 0 or (room := self.room_for(terms)) is None or value <= room
-
-    def room(self, account: str, market: str, side: Side) -> Value | None:
-        return self.available(account, paying_asset(market, side))
 
     def affords(self, account: str, asset: str, value: Value) -> bool:
         available = self.available(account, asset)

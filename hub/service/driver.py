@@ -14,7 +14,6 @@ from hub.engine.facts.events import Event, LegsDelivered, LegsReflected, QuotesS
 from hub.engine.facts.orders import Counters
 from hub.engine.rules import Rules
 from hub.errors import Refusal
-from hub.limits import CREDIT_REFRESH_SECONDS
 from hub.service.backend import promise
 from hub.service.clock import monotonic_ms, now_ms
 from hub.service.halting import Guard, Halt
@@ -79,8 +78,6 @@ class Driver:
         self._timer: asyncio.TimerHandle | None = None
         self._timer_ms = 0
         self._routing_version = 0
-        # Credit is used up in one market, or freed, and that changes what can be traded in all.
-        self._credit_timer: asyncio.TimerHandle | None = None
         # Of the next group: how many of its events have been looked at, whether any of them is
         # waited for, and the timer that commits them if none is.
         self._seen_events, self._is_pressing = 0, False
@@ -110,8 +107,8 @@ class Driver:
         # one that will not be released.
         while (self._batching or self._committing) and self.halt.is_sound():
             await asyncio.sleep(_DRAINING_PAUSE_SECONDS)
-        for timer in filter(None, (self._timer, self._credit_timer)):
-            timer.cancel()
+        if self._timer:
+            self._timer.cancel()
         self._stalls.stop()
         self._sequencer.abandon(self._refusal())
 
@@ -190,10 +187,6 @@ class Driver:
                 self._note_events(events[self._seen_events :])
             if not self._committing and (self._is_pressing or sequencer.has_answers_waiting):
                 self._start_commit()
-        # A mark can move a net limit's room with no event.
-        has_moved = events or (engine.policy.has_net_limits and engine.context.touched)
-        if has_moved and engine.policy.limited and self._credit_timer is None:
-            self._credit_timer = self._loop.call_later(CREDIT_REFRESH_SECONDS, self._recredit)
         rerouted = engine.router.version != self._routing_version
         if engine.context.touched or rerouted:
             self._routing_version = engine.router.version
@@ -206,12 +199,6 @@ class Driver:
             sleep_ms = min(max(due_ms - monotonic_ms(), 1), _LONGEST_SLEEP_MS)
             self._timer_ms = monotonic_ms() + sleep_ms
             self._timer = self._loop.call_later(sleep_ms / 1000, self._tick)
-
-    def _recredit(self) -> None:
-        self._credit_timer = None
-        if self.taking:
-            with self.halt.guard:
-                self._on_change(set(), True)
 
     def _note_events(self, new: list[Event]) -> None:
         self._seen_events += len(new)

@@ -35,7 +35,7 @@ class QuoteSampler:
         engine = self._engine
         for count, market in enumerate(list(engine.context.markets.values()), 1):
             if market.books:
-                self._looks[market.name].take(market, engine.router.routable)
+                self._looks[market.name].take(engine.context, market)
             if stores:
                 self._store(market.name)
             if count % _MARKETS_AT_ONCE == 0:

@@ -28,9 +28,10 @@ from hub.engine.commands import (
 from hub.engine.facts.changes import Changes
 from hub.engine.facts.events import BreakRecorded, BreakResolved
 from hub.engine.facts.orders import Side
+from hub.engine.facts.settlement import Run
 from hub.engine.rules import Rules
 from hub.errors import HubError, Refusal
-from hub.limits import STALLED_STORE_SECONDS
+from hub.limits import CREDIT_REFRESH_SECONDS, STALLED_STORE_SECONDS
 from hub.service.backend import Backend, LegStart, ViewKey
 from hub.service.clock import monotonic_ms
 from hub.service.driver import Driver, Recovered, recover
@@ -43,6 +44,7 @@ from hub.service.quote_sampler import QuoteSampler
 from hub.service.sequencer import Batch, Reply
 from hub.service.settlement_schedule import keep_schedule
 from hub.service.shares import counted, current_meter
+from hub.store import history
 from hub.store.base import BaseStore
 
 T = TypeVar("T")
@@ -110,7 +112,8 @@ class Service(Backend):
         self._driver.start()
         policy = self._engine.policy
         schedule = keep_schedule(lambda: policy.rules.settlement.times_ms, self.ask)
-        self._routines = list(map(self._loop.create_task, (schedule, self.sampler.keep_looking())))
+        routines = schedule, self.sampler.keep_looking(), self._watch_credit()
+        self._routines = list(map(self._loop.create_task, routines))
         # In case the hub stopped just after something was erased.
         self._scrub_later()
         return self
@@ -256,6 +259,10 @@ class Service(Backend):
         """The same, where the latest commits do not matter: see `BaseStore.peek`."""
         return await self._read(partial(self._store.peek, query, *args, **kwargs))
 
+    async def run_numbered(self, run_id: int) -> Run:
+        """A settlement run. Wait for `committed` before showing it."""
+        return self._engine.state.open_runs.get(run_id) or await self.read(history.run, run_id)
+
     async def _read(self, job: Callable[[], T]) -> T:
         threads = self._reader if current_meter() else self._prompt_reader
         with self._using_store():
@@ -307,6 +314,19 @@ class Service(Backend):
         with self.halt.guard:
             while self.taking and await learn():
                 await asyncio.sleep(_LEARNING_PAUSE_SECONDS)
+
+    async def _watch_credit(self) -> None:
+        watch = self._engine.context.credit_watch
+        watch.is_looked_after = True
+        with self.halt.guard:
+            while self.taking:
+                await asyncio.sleep(CREDIT_REFRESH_SECONDS)
+                markets: set[str] = set()
+                for account in watch.accounts():
+                    markets |= watch.outdated(account)
+                    await asyncio.sleep(0)
+                if markets:
+                    self.changed(markets, False)
 
     def _tell_waiting_books(self, batch: Batch) -> None:
         """So that new orders meet the newest books that have been read."""

@@ -166,10 +166,13 @@ def reversals(connection: Connection, transfer_ids: Iterable[int]) -> dict[int, 
     }
 
 
-def runs(connection: Connection, before: int | None, limit: int, *, only_open: bool) -> list[Run]:
-    table = schema.runs
-    found = _page(connection, table, Run, before, limit, *_filters(table, {}, only_open))
-    return sorted(found, key=lambda each: -each.run_id)
+def run_ids(
+    connection: Connection, before: int | None, limit: int, *, only_open: bool
+) -> list[int]:
+    number = schema.runs.c.run_id
+    query = select(number).where(*_filters(schema.runs, {}, only_open)).order_by(number.desc())
+    query = query if before is None else query.where(number < before)
+    return list(connection.scalars(query.limit(limit)))
 
 
 def run(connection: Connection, run_id: int) -> Run:

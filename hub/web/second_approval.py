@@ -183,7 +183,7 @@ async def _stake(caller: Caller, operation: Proposable) -> _Stake | None:
 
 async def _of_confirmation(caller: Caller, operation: ConfirmPayment) -> _Stake | None:
     """The total counts, or one person could confirm a large payment in small parts."""
-    run = await caller.service.read(history.run, operation.run_id)
+    run = await caller.service.run_numbered(operation.run_id)
     payment = run.payment(operation.payment_id)
     assert payment is not None
     if not caller.service.settlement.check_confirmation(run, payment, operation):

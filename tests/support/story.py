@@ -20,7 +20,7 @@ from hub.engine import commands
 from hub.engine.engine import Engine
 from hub.engine.facts import events
 from hub.engine.facts.changes import StoredState
-from hub.engine.facts.money import Payment, Resolution, TransferKind, reversal_of
+from hub.engine.facts.money import Payment, Resolution, TransferKind
 from hub.engine.facts.orders import Fees, Kind, Side, Status, Terms
 from hub.engine.facts.settlement import Mode, RunTerms
 from hub.engine.facts.tallies import Sums
@@ -418,8 +418,7 @@ class Story:
         return self.operate(commands.DecideWithdrawal(withdrawal.transfer_id, approved))
 
     def reverse(self, transfer, reason="a slip"):
-        payment = reversal_of(transfer.payment, transfer.transfer_id, transfer.deposited, reason)
-        return self.operate(commands.RecordTransfer(payment))
+        return self.operate(commands.RecordTransfer(transfer.reversal(reason)))
 
     def last_transfer(self, account):
         own = (each for each in self.state.transfers.values() if each.payment.account == account)
@@ -446,6 +445,9 @@ class Story:
 
     def net_debt(self, account):
         return money(self._engine.policy.exposure(account).owed.value)
+
+    def outdated_by_credit(self, account):
+        return self._engine.context.credit_watch.outdated(account)
 
     def block(self, account, *partners):
         self.operate(commands.SetBlocked(account, partners))

@@ -3,6 +3,7 @@
 from msgspec.structs import replace
 
 from hub.amounts import ONE
+from hub.engine.effects import arrears
 from hub.engine.effects.base import Changing, effect
 from hub.engine.effects.trades import book_trade
 from hub.engine.facts import events
@@ -16,6 +17,7 @@ from hub.engine.facts.money import (
     Transfer,
     TransferKind,
     TransferStatus,
+    is_partner,
 )
 from hub.engine.facts.orders import Fill
 from hub.engine.state import State
@@ -85,6 +87,18 @@ def record_transfer(state: State, transfer_id: int, payment: Payment, time_ms: i
 
 def _booked(state: State, transfer: Transfer) -> Transfer:
     payment, ledger = transfer.payment, state.ledger
+    account, asset = payment.account, payment.asset
+    overpaid = 0 if payment.in_run else ledger.overpaid(account, asset)
     deposited = ledger.book_payment(payment, transfer.time_ms)
-    balance = ledger.total(payment.account, payment.asset)
-    return replace(transfer, status=TransferStatus.DONE, balance=balance, deposited=deposited)
+    if is_partner(account) and not payment.in_run and (settled := payment.change - deposited):
+        if settled > 0:
+            arrears.debt_paid(state, account, asset, -(-settled // ONE))
+        elif payment.reversal:
+            arrears.debt_returned(state, account, asset, -(settled // ONE))
+    return replace(
+        transfer,
+        status=TransferStatus.DONE,
+        balance=ledger.total(account, asset),
+        deposited=deposited,
+        overpaid=overpaid,
+    )

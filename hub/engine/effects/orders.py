@@ -63,7 +63,7 @@ def _matched(state: State, event: events.OrdersMatched) -> None:
     order, resting = state.orders[event.order], state.orders[event.resting_order]
     for each in (resting, order):
         with Changing(state, each):
-            fill_order(state, each, fill)
+            fill_order(state, each, fill, resting=each is resting)
     taker, maker = party(order, event.taker_fee), party(resting, event.maker_fee)
     book_trade(state, fill, order.terms.market, order.terms.side, taker, maker)
 
@@ -84,13 +84,13 @@ def _add_order(state: State, order: Order, time_ms: int) -> None:
     add_report(state, order)
 
 
-def fill_order(state: State, order: Order, fill: Fill) -> None:
+def fill_order(state: State, order: Order, fill: Fill, *, resting: bool = False) -> None:
     if order.ended or not 0 < fill.qty <= order.free:
         raise AssertionError(f"order {order.number} cannot take {fill}")
     if not order.terms.side.accepts(fill.price, order.terms.bound):
         raise AssertionError(f"{fill} is outside the limit of order {order.number}")
     add_fill(order, fill)
-    if order.benchmark:
+    if order.benchmark and not resting:
         measure_fill(state, order, fill)
     state.changes.fills.append((order.number, fill))
     if order.filled < order.terms.qty:

@@ -3,10 +3,11 @@
 from msgspec.structs import replace
 
 from hub.amounts import Amount
+from hub.engine.effects.arrears import payments_dropped
 from hub.engine.effects.base import effect
 from hub.engine.effects.money import record_transfer
 from hub.engine.facts import events
-from hub.engine.facts.money import InRun, Payment, TransferKind, reversal_of
+from hub.engine.facts.money import InRun, Payment, Transfer, TransferKind, TransferStatus
 from hub.engine.facts.settlement import OPERATOR, Confirmation, Run, RunPayment
 from hub.engine.state import State
 
@@ -54,8 +55,10 @@ def _confirmation_reversed(state: State, event: events.ConfirmationReversed) -> 
     _store(state, run, replace(payment, paid=paid, confirmations=confirmations))
     for number, entry in _entries(run, payment, undone.transfer_id, undone.amount).items():
         reversal_id = event.transfer_id + number - undone.transfer_id
-        reversal = reversal_of(entry, number, 0, event.reason)
-        record_transfer(state, reversal_id, reversal, event.time_ms)
+        transfer = Transfer(number, entry, TransferStatus.DONE, undone.time_ms, undone.time_ms)
+        record_transfer(state, reversal_id, transfer.reversal(event.reason), event.time_ms)
+    if run.closed_ms:
+        payments_dropped(state, run, [(payment, undone.amount)])
     state.last_id = event.transfer_id + 1
 
 
@@ -65,6 +68,7 @@ def _run_closed(state: State, event: events.RunClosed) -> None:
     for payment in run.unpaid:
         state.ledger.expect(payment, -payment.remaining)
     state.keep_run(replace(run, closed_ms=event.time_ms))
+    payments_dropped(state, run, ((each, each.remaining) for each in run.unpaid))
 
 
 def _find(state: State, run_id: int, payment_id: int) -> tuple[Run, RunPayment]:

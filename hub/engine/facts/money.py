@@ -74,6 +74,8 @@ class Balance(Struct, gc=False, omit_defaults=True):
     ended_days: int = 0
     # These are only a partner's. The part of the total that no settlement run touches:
     deposited: Value = 0
+    # All that settlements have added to that, less what they have taken from it:
+    overpaid: Value = 0
     # And what its fills since the last cut-off would have come to, each paid by itself:
     gross: Value = 0
     gross_payments: int = 0
@@ -120,12 +122,13 @@ class InRun(Struct, frozen=True, gc=False):
 
 
 class Reversal(Struct, frozen=True, gc=False):
-    """The transfer that is undone, with its kind and what it added to the deposit."""
+    """The transfer that is undone, with its kind and two of its figures."""
 
     transfer_id: int
     kind: TransferKind
-    deposited: Value
     reason: str
+    deposited: Value
+    overpaid: Value
 
 
 class Payment(Struct, frozen=True, gc=False, omit_defaults=True):
@@ -168,12 +171,6 @@ def reversal_key(transfer_id: int) -> str:
     return f"hub:reversal/{transfer_id}"
 
 
-def reversal_of(payment: Payment, transfer_id: int, deposited: Value, reason: str) -> Payment:
-    kind = TransferKind.REVERSAL_OUT if payment.kind.incoming else TransferKind.REVERSAL_IN
-    undone = Reversal(transfer_id, payment.kind, deposited, reason)
-    return replace(payment, kind=kind, reversal=undone)
-
-
 class Transfer(Struct, frozen=True, gc=False, omit_defaults=True):
     transfer_id: int
     payment: Payment
@@ -184,6 +181,15 @@ class Transfer(Struct, frozen=True, gc=False, omit_defaults=True):
     # Once it is done: the balance that it left, and what it added to a partner's deposit.
     balance: Value | None = None
     deposited: Value = 0
+    # The balance's `overpaid` just before it.
+    overpaid: Value = 0
+
+    def reversal(self, reason: str) -> Payment:
+        """The payment that undoes it."""
+        payment = self.payment
+        kind = TransferKind.REVERSAL_OUT if payment.kind.incoming else TransferKind.REVERSAL_IN
+        undone = Reversal(self.transfer_id, payment.kind, reason, self.deposited, self.overpaid)
+        return replace(payment, kind=kind, reversal=undone)
 
 
 class Party(Struct, frozen=True, gc=False, omit_defaults=True):

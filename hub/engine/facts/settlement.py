@@ -75,6 +75,14 @@ class Gross(Struct, frozen=True, gc=False):
     payments: int
 
 
+class Arrear(Struct, frozen=True, gc=False):
+    """A debt that has come back since the cut-off. The operator's is of claims, and below zero."""
+
+    account: str
+    asset: str
+    amount: Amount
+
+
 class Run(Struct, frozen=True, omit_defaults=True):
     run_id: int
     terms: RunTerms
@@ -86,6 +94,7 @@ class Run(Struct, frozen=True, omit_defaults=True):
     positions: tuple[Position, ...]
     gross: tuple[Gross, ...]
     closed_ms: int = 0
+    arrears: tuple[Arrear, ...] = ()
 
     @property
     def unpaid(self) -> list[RunPayment]:

@@ -1,12 +1,14 @@
 """Counting how often each maker has the best price. Looking changes nothing in the engine."""
 
 from collections import Counter
-from collections.abc import Collection
 from dataclasses import dataclass, field
 
-from hub.engine.facts.orders import BUY, SIDES
+from hub.amounts import Amount
+from hub.engine.context import Context
+from hub.engine.facts.orders import BUY, SIDES, Side
 from hub.engine.facts.tallies import QuoteSamples
-from hub.engine.markets.market import Market
+from hub.engine.markets.market import Book, Market
+from hub.engine.orders.offers import Capacity
 
 
 @dataclass(slots=True)
@@ -17,10 +19,10 @@ class Looks:
     quoted: Counter[str] = field(default_factory=Counter)
     at_best: Counter[str] = field(default_factory=Counter)
 
-    def take(self, market: Market, routable: Collection[str]) -> None:
-        books = [book for maker, book in market.books.items() if maker in routable]
+    def take(self, context: Context, market: Market) -> None:
+        books = [book for maker, book in market.books.items() if maker in context.router.routable]
         for side in SIDES:
-            if prices := {b.maker: best for b in books if (best := b.quotes[side].best)}:
+            if prices := {b.maker: best for b in books if (best := _best(context, b, side))}:
                 top = (max if side is BUY else min)(prices.values())
                 self.count += 1
                 self.quoted.update(prices.keys())
@@ -28,3 +30,12 @@ class Looks:
 
     def samples(self, market: str) -> QuoteSamples:
         return QuoteSamples(market, self.count, dict(self.quoted), dict(self.at_best))
+
+
+def _best(context: Context, book: Book, side: Side) -> Amount | None:
+    """The best price at which its maker has the credit for a leg."""
+    if book.maker not in context.policy.limited:
+        return book.quotes[side].best
+    exposure = context.credit_watch.exposure(book.maker)
+    capacity = Capacity(context.policy, book, side, context.now_ms, exposure)
+    return next(capacity.prices(None, None, context.policy.funding_step(book.market.name)), None)

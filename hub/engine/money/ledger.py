@@ -22,6 +22,7 @@ from hub.engine.facts.money import (
 from hub.engine.facts.orders import assets
 from hub.engine.facts.settlement import OPERATOR, RunPayment
 
+_SETTLEMENTS = (TransferKind.SETTLEMENT_IN, TransferKind.SETTLEMENT_OUT)
 _WITH_THE_HOUSE = (TransferKind.WRITE_OFF, TransferKind.SEIZURE)
 
 
@@ -46,6 +47,9 @@ class Ledger:
         # Nor are these, by account and asset: what the open runs still expect.
         self.to_pay: Counter[tuple[str, str]] = Counter()
         self.to_receive: Counter[tuple[str, str]] = Counter()
+        # By account: the sum of both, over all assets; and a count that rises as its money moves.
+        self.in_runs: Counter[str] = Counter()
+        self.moves: Counter[str] = Counter()
         # Changed since they were last taken for the store.
         self.changed: dict[tuple[str, str], Balance] = {}
         self.ended_days: list[DayChange] = []
@@ -62,6 +66,10 @@ class Ledger:
     def deposited(self, account: str, asset: str) -> Value:
         balance = self.balances[account].get(asset)
         return balance.deposited if balance else 0
+
+    def overpaid(self, account: str, asset: str) -> Value:
+        balance = self.balances[account].get(asset)
+        return balance.overpaid if balance else 0
 
     def unsettled(self, account: str, asset: str) -> Value:
         """What a partner has traded that is neither settled nor in a run; below zero if it owes."""
@@ -84,6 +92,8 @@ class Ledger:
     def hold(self, account: str, asset: str, change: Value) -> None:
         held = self.held[account]
         held[asset] = held.get(asset, 0) + change
+        if is_partner(account):
+            self.moves[account] += 1
         if change < 0:
             self.richer[account] = None
 
@@ -91,8 +101,11 @@ class Ledger:
         """What a partner is to be paid is held, or it could leave twice."""
         if payment.payer != OPERATOR:
             self.to_pay[payment.payer, payment.asset] += change * ONE
+            self.in_runs[payment.payer] += change
+            self.moves[payment.payer] += 1
         if payment.payee != OPERATOR:
             self.to_receive[payment.payee, payment.asset] += change * ONE
+            self.in_runs[payment.payee] += change
             self.hold(payment.payee, payment.asset, change * ONE)
 
     def book_payment(self, payment: Payment, time_ms: int) -> Value:
@@ -105,6 +118,8 @@ class Ledger:
         source, target = (world, account) if payment.kind.incoming else (account, world)
         self._move(source, target, asset, payment.amount * ONE, day)
         self.balances[account][asset].deposited += deposited
+        if (payment.reversal or payment).kind in _SETTLEMENTS:
+            self.balances[account][asset].overpaid += deposited
         return deposited
 
     def book_trade(self, trade: Trade) -> None:
@@ -137,8 +152,14 @@ class Ledger:
         deposit, unsettled = self.deposited(account, asset), self.unsettled(account, asset)
         if payment.in_run:
             return 0
-        if payment.reversal:
-            return max(-deposit, -payment.reversal.deposited)
+        if undone := payment.reversal:
+            # A settlement that came after it found nothing owed, and so went to the deposit too.
+            change, since = undone.deposited, self.overpaid(account, asset) - undone.overpaid
+            if undone.kind is TransferKind.SETTLEMENT_IN:
+                change = min(value, max(change, since))
+            elif undone.kind is TransferKind.SETTLEMENT_OUT:
+                change = max(-value, min(change, since))
+            return max(-deposit, -change)
         match payment.kind:
             case TransferKind.DEPOSIT:
                 return value
@@ -176,6 +197,8 @@ class Ledger:
                 self.ended_days.append(ended)
             balance.day, balance.opening = day, balance.total
         self.changed[account, asset] = balance
+        if is_partner(account):
+            self.moves[account] += 1
         return balance
 
     def _add(self, balance: Balance) -> Balance:

@@ -28,11 +28,16 @@ class Exposure:
         assets = ledger.balances[account].keys() | ledger.held[account].keys()
         # Both are as if all that its orders and legs hold were spent, and brought nothing in. A run
         # may be paid at any moment, so it must be within its limit both before and after that.
-        before, after = (
-            {asset: ledger.unheld(account, asset) + due[account, asset] for asset in assets}
-            for due in (ledger.to_receive, ledger.to_pay)
-        )
-        self._outlooks = [self._sum(before)] + ([self._sum(after)] if after != before else [])
+        self._after = {asset: ledger.unheld(account, asset) for asset in assets}
+        before = self._after
+        if ledger.in_runs[account]:
+            before, self._after = (
+                {asset: value + due[account, asset] for asset, value in before.items()}
+                for due in (ledger.to_receive, ledger.to_pay)
+            )
+        self._outlooks = [self._sum(before)]
+        if self._after != before:
+            self._outlooks.append(self._sum(self._after))
 
     @property
     def owed(self) -> NetDebt:
@@ -53,6 +58,18 @@ class Exposure:
             unheld = self._ledger.unheld(self._account, asset)
             return min(0, unheld) if self.unvalued else unheld
         return min(self._room(each, asset, rate) for each in self._outlooks)
+
+    def kept_back(self, payable: dict[str, Value]) -> dict[str, Value]:
+        """How much of a new run's claims must stay as cover. Its debts are below zero."""
+        after = {asset: value - payable.get(asset, 0) for asset, value in self._after.items()}
+        excess, kept = self._sum(after).value - self._limit.amount * ONE, {}
+        for asset, claim in sorted(payable.items()):
+            rate = self._valuation.rate(asset, self._limit.currency)
+            if excess > 0 and claim > 0 and rate and (worth := self._worth(claim, rate)):
+                # Rounded up, and by one more, since a valuation rounds against the partner.
+                kept[asset] = min(claim, -(-(excess + 1) * claim // worth))
+                excess -= worth
+        return kept
 
     def _room(self, debt: NetDebt, asset: str, rate: Rate) -> Value:
         (above, below), spare = rate, self._limit.amount * ONE - debt.value

@@ -13,7 +13,8 @@ class Payouts:
     def __init__(self, run: Run, open_runs: Iterable[Run]) -> None:
         earlier = [each for each in open_runs if each.run_id < run.run_id]
         self._owing = {payment.payer for each in (*earlier, run) for payment in each.unpaid}
-        own, self._in_hand = Counter[str](), Counter[str]()
+        self._in_arrears = {each.account for each in run.arrears if each.amount > 0}
+        own, arrears, self._in_hand = Counter[str](), Counter[str](), Counter[str]()
         for payment in run.payments:
             if payment.payee == OPERATOR:
                 own[payment.asset] -= payment.amount
@@ -21,20 +22,38 @@ class Payouts:
             elif payment.payer == OPERATOR:
                 own[payment.asset] += payment.amount
                 self._in_hand[payment.asset] -= payment.sent
-        # What nobody is to pay in, the operator owes itself: for its traders, say.
+        for each in run.arrears:
+            arrears[each.asset] += each.amount
+        # What nobody is to pay in, the operator owes itself: for its traders, say, or because it
+        # was paid before. That does not hold for money that it is still waiting for.
+        for awaited in (+arrears, *map(_awaited, earlier)):
+            own.subtract(awaited)
         self._in_hand.update(+own)
+        self._has_arrears = bool(run.arrears)
 
     def room(self, payment: RunPayment) -> Amount:
-        """How much more of it its payer may send now."""
-        unsent = payment.amount - payment.sent
-        if payment.payer != OPERATOR:
-            return unsent
-        if payment.payee in self._owing:
+        """How much more of it the operator may send now."""
+        if payment.payee in self._owing or payment.payee in self._in_arrears:
             return 0
-        return max(0, min(unsent, self._in_hand[payment.asset]))
+        return max(0, min(payment.amount - payment.sent, self._in_hand[payment.asset]))
 
     def why_not(self, payment: RunPayment) -> str:
         if payment.payee in self._owing:
             return f"{payment.payee} is paid only once its own payments are confirmed"
         room = f"{format_amount(self.room(payment))} {payment.asset}"
-        return f"the operator pays out only what has come in, which leaves {room} for this payment"
+        reason = f"the operator pays out only what has come in, which leaves {room} for this"
+        if payment.payee in self._in_arrears:
+            reason = f"{payment.payee} owes money that this run took for paid"
+        way = "; debts have come back since the cut-off, so close this run and make another"
+        return reason + way * self._has_arrears
+
+
+def _awaited(run: Run) -> Counter[str]:
+    """What the operator is still to be paid in it, beyond what it is to pass on there."""
+    awaited = Counter[str]()
+    for payment in run.unpaid:
+        if payment.payee == OPERATOR:
+            awaited[payment.asset] += payment.remaining
+        elif payment.payer == OPERATOR:
+            awaited[payment.asset] -= payment.amount - payment.sent
+    return +awaited

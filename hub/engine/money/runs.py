@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 
-from hub.amounts import ONE, Amount, format_amount
+from hub.amounts import ONE, Amount, Value, format_amount
 from hub.engine import commands
 from hub.engine.context import Context
 from hub.engine.facts import events
@@ -145,16 +145,31 @@ class Runs:
         return Counter(payment.payer for run in late for payment in run.unpaid)
 
     def _positions(self, units: dict[str, Amount]) -> tuple[Position, ...]:
-        ledger, positions = self._state.ledger, []
+        ledger = self._state.ledger
+        nets: dict[str, dict[str, Value]] = defaultdict(dict)
         for balance in ledger.partners_balances():
-            account, asset = balance.account, balance.asset
-            if net := ledger.unsettled(account, asset):
-                # What its open orders could not do without is not paid out from under them.
-                room = self._policy.room_in_asset(account, asset)
-                most = net if room is None else min(net, max(0, room))
-                paid = netting.payable(most, units.get(asset) or 1)
+            if net := ledger.unsettled(balance.account, balance.asset):
+                nets[balance.account][balance.asset] = net
+        positions = []
+        for account in sorted(nets):
+            for asset, most in sorted(self._spared(account, nets[account]).items()):
+                net, paid = nets[account][asset], netting.payable(most, units.get(asset) or 1)
                 positions.append(Position(account, asset, net, net - paid * ONE))
-        return tuple(sorted(positions, key=lambda each: (each.account, each.asset)))
+        return tuple(positions)
+
+    def _spared(self, account: str, nets: dict[str, Value]) -> dict[str, Value]:
+        """What its open orders could not do without is not paid out from under them."""
+        ledger, exposure, spared = self._state.ledger, self._policy.exposure(account), {}
+        for asset, net in nets.items():
+            room = (
+                ledger.unheld(account, asset)
+                if exposure
+                else self._policy.available(account, asset)
+            )
+            spared[asset] = net if room is None else min(net, max(0, room))
+        for asset, kept in exposure.kept_back(spared).items() if exposure else ():
+            spared[asset] -= kept
+        return spared
 
     def _gross(self) -> tuple[Gross, ...]:
         values, counts = Counter[str](), Counter[str]()

@@ -54,15 +54,16 @@ def _best_single(context: Context, market: Market, order: Order, qty: Amount) ->
     sources = [_resting(context, market, order, (best, worst), qty)]
     for maker in market.books:
         if capacity := router.capacity(market, order, maker, context.now_ms):
-            sources.append(_quoted(capacity, (best, worst), qty))
+            sources.append(_quoted(capacity, (best, worst), qty, terms.min_qty))
     sign = -1 if terms.side is BUY else 1
     curves = filter(None, map(_curve, sources))
     return max(curves, key=lambda curve: (curve[-1][0], sign * curve[-1][1]), default=())
 
 
-def _quoted(capacity: Capacity, reach: _Reach, qty: Amount) -> Iterator[_Level]:
+def _quoted(capacity: Capacity, reach: _Reach, qty: Amount, least: Amount) -> Iterator[_Level]:
     for price in islice(capacity.quotes.prices(*reach), BENCHMARK_LEVELS):
-        if piece := capacity.piece(price, min(qty, capacity.quotes.available(price))):
+        piece = capacity.piece(price, min(qty, capacity.quotes.available(price)))
+        if piece and piece >= min(least, qty):
             yield price, piece
             capacity.spend(price, piece)
             qty -= piece
@@ -73,9 +74,15 @@ def _quoted(capacity: Capacity, reach: _Reach, qty: Amount) -> Iterator[_Level]:
 def _resting(
     context: Context, market: Market, order: Order, reach: _Reach, qty: Amount
 ) -> Iterator[_Level]:
-    side, closed = order.terms.side.opposite, context.router.closed_owners(order.terms.owner)
-    for price in islice(market.resting[side].prices(*reach), BENCHMARK_LEVELS):
-        if piece := min(qty, market.ladders[side].resting_at(price, closed)):
+    terms, orders = order.terms, context.state.orders
+    resting, closed = market.resting[terms.side.opposite], context.router.closed_owners(terms.owner)
+    offers = (
+        (price, each) for price in resting.prices(*reach) for each in resting.queue(price).items()
+    )
+    for price, (number, shown) in islice(offers, BENCHMARK_LEVELS):
+        other, piece = orders[number], min(qty, shown)
+        least = max(min(terms.min_qty, qty), min(other.terms.min_qty, shown), 1)
+        if piece >= least and not (other.terms.owner in closed or other.is_overdue(context.now_ms)):
             yield price, piece
             if not (qty := qty - piece):
                 return

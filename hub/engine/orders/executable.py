@@ -6,53 +6,68 @@ from functools import partial
 from hub.aggregator.levels import Levels, added_up
 from hub.amounts import Amount, Value
 from hub.engine.context import Context
-from hub.engine.facts.orders import BUY, MARKET, Fees, Side, Terms
+from hub.engine.facts.orders import BUY, Side
 from hub.engine.markets.market import Market
+from hub.engine.orders.credit_watch import Use
 from hub.engine.orders.offers import Capacity
 
 
 def executable_levels(
-    context: Context, market: Market, side: Side, depth: int, taker: str
+    context: Context, market: Market, side: Side, depth: int, taker: str, *, on_any_thread: bool
 ) -> Callable[[], Levels]:
-    """`side` is the book's. Most of the work is left for a call on any thread."""
+    """`side` is the book's. Most of the work is left for the call."""
     router, policy, name = context.router, context.policy, market.name
-    ladder, step = market.ladders[side], policy.funding_step(name)
     closed = {maker for maker in market.books if not router.serves(maker, taker)}
     parts: list[Callable[[], Levels]] = []
     for maker in policy.limited.intersection(market.books) - closed:
         book = market.books[maker]
-        capacity = Capacity(policy, book, side, context.now_ms)
-        paid_for = partial(_within, side, capacity.fees, capacity.room or 0, step, capacity.sized)
-        parts.append(partial(paid_for, book.quotes[side].on_offer(depth)))
+        exposure = context.credit_watch.exposure(maker)
+        capacity = Capacity(policy, book, side, context.now_ms, exposure)
+        credit = _Credit(context, maker, Use(name, side, False), capacity.room or 0, on_any_thread)
+        parts.append(partial(credit.cut, book.quotes[side].on_offer(depth), capacity.sized))
         closed.add(maker)
-    parts.append(ladder.copy(depth, closed, router.closed_owners(taker)))
+    parts.append(market.ladders[side].copy(depth, closed, router.closed_owners(taker)))
 
     def merged() -> Levels:
         return added_up([part() for part in parts], depth, descending=side is BUY)
 
-    # As for a market order, whatever its size.
-    room = policy.room_for(Terms(taker, "", name, side.opposite, MARKET, 0))
-    if room is None:
-        return parts[0] if len(parts) == 1 else merged
-    fees = policy.fees_in(name, taker, context.now_ms)
-    return lambda: _within(side.opposite, fees, room, step, int, merged())
+    use = Use(name, side.opposite, True)
+    if (room := context.credit_watch.room(taker, use)) is None:
+        return merged
+    takers = _Credit(context, taker, use, room, on_any_thread)
+    return lambda: takers.cut(merged(), int)
 
 
-def _within(
-    side: Side,
-    fees: Fees,
-    room: Value,
-    step: Amount,
-    sized: Callable[[Amount], Amount],
-    levels: Levels,
-) -> Levels:
-    """The best levels, as far as someone who trades them on that side can pay."""
-    items = levels.items()
-    for place, (price, qty) in enumerate(items):
-        if (cost := fees.cost(side, price, qty)) > room:
-            kept = dict(items[:place])
-            if part := sized(max(0, room // fees.cost(side, price, step)) * step):
-                kept[price] = part
-            return Levels(kept, descending=levels.descending)
-        room -= cost
-    return levels
+class _Credit:
+    """What one account can pay for on one side of a market."""
+
+    def __init__(
+        self, context: Context, account: str, use: Use, room: Value, on_any_thread: bool
+    ) -> None:
+        self._use, self._room = use, room
+        self._fees = context.policy.fees_in(use.market, account, context.now_ms)
+        self._step = context.policy.funding_step(use.market)
+        note = partial(context.credit_watch.note, account, use, room)
+        self._note = None if on_any_thread else note
+        if on_any_thread:
+            note(None)
+
+    def cut(self, levels: Levels, sized: Callable[[Amount], Amount]) -> Levels:
+        """To the best of them. `sized` gives the largest piece that is allowed within a part."""
+        side, room, cost_of = self._use.side, self._room, self._fees.cost
+        kept: dict[Amount, Amount] = {}
+        is_whole = True
+        for price, qty in levels.items():
+            if (cost := cost_of(side, price, qty)) > room:
+                steps = max(0, room // cost_of(side, price, self._step))
+                qty, is_whole = sized(steps * self._step), False
+                cost = cost_of(side, price, qty)
+            if qty:
+                kept[price] = qty
+            room -= cost
+            # Only a maker's bids get cheaper, so that what is left may pay for a later one.
+            if not is_whole and (room <= 0 or self._use.is_taker or side is not BUY):
+                break
+        if self._note:
+            self._note(self._room - room if is_whole else None)
+        return levels if is_whole else Levels(kept, descending=levels.descending)

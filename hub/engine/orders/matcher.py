@@ -317,10 +317,12 @@ class Matcher:
             if parent is not None and parent.active:
                 self.end(parent, Ending.CANCELLED, STOPPED_OUT)
         route = self._router.plan(market, order, order.free, order.terms.bound, context.now_ms)
-        # One that finds nothing may wait, and has then not failed to fill.
         if route.steps:
             keep_benchmark(context, market, order, route)
         self._follow(market, order, route, order.terms.bound)
+        # One that finds nothing may wait, and has then not failed to fill.
+        if order.ended and not route.steps:
+            keep_benchmark(context, market, order, route)
         self._offer_to_waiting(market, order)
 
     def _waits_as_a_stop(self, market: Market, order: Order) -> bool:

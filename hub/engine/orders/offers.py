@@ -12,8 +12,9 @@ from hub.aggregator.ladder import Level
 from hub.amounts import Amount
 from hub.engine.effort import ITEMS_PER_GLANCE
 from hub.engine.facts.money import PAPER_WORLD
-from hub.engine.facts.orders import BUY, NO_FEES, Order, Side
+from hub.engine.facts.orders import BUY, NO_FEES, Order, Side, paying_asset
 from hub.engine.markets.market import Book, Market
+from hub.engine.money.net_debt import Exposure
 from hub.engine.policy import Policy
 from hub.limits import PAPER_LEVELS, PASSED_ORDERS
 
@@ -46,7 +47,9 @@ class Capacity:
 
     __slots__ = ("_least", "_market", "_policy", "_side", "_step", "fees", "quotes", "room")
 
-    def __init__(self, policy: Policy, book: Book, side: Side, now_ms: int) -> None:
+    def __init__(
+        self, policy: Policy, book: Book, side: Side, now_ms: int, exposure: Exposure | None = None
+    ) -> None:
         self._policy, self._side, self.quotes = policy, side, book.quotes[side]
         self._market = market = book.market.name
         rules = policy.market(market)
@@ -54,7 +57,7 @@ class Capacity:
         if book.qty_step or book.min_qty:
             self._step = lcm(self._step, book.qty_step or 1)
             self._least = max(self._least, book.min_qty)
-        self.room = policy.room(book.maker, market, side)
+        self.room = policy.available(book.maker, paying_asset(market, side), exposure)
         self.fees = NO_FEES if self.room is None else policy.fees_in(market, book.maker, now_ms)
 
     def waive_markets_sizes(self, book: Book) -> None:

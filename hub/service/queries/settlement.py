@@ -1,12 +1,14 @@
 """What partners have still to settle, and the runs that are open."""
 
 from collections import Counter
+from collections.abc import Callable
+from functools import cache, partial
 from typing import NamedTuple
 
 from hub.amounts import Amount, Value
 from hub.engine.commands import ConfirmPayment
 from hub.engine.engine import Engine
-from hub.engine.facts.settlement import Run, RunPayment, RunTerms
+from hub.engine.facts.settlement import OPERATOR, Run, RunPayment, RunTerms
 from hub.engine.money.payouts import Payouts
 from hub.service.clock import now_ms
 
@@ -55,12 +57,16 @@ class SettlementQueries:
     def plan(self, terms: RunTerms) -> Run:
         return self._engine.runs.plan(terms, now_ms())
 
-    def sendable(self, run: Run) -> dict[int, Amount]:
-        """By payment that is unpaid: how much more of it its payer may send now."""
-        if not (unpaid := run.unpaid):
-            return {}
-        payouts = Payouts(run, self._state.open_runs.values())
-        return {payment.payment_id: payouts.room(payment) for payment in unpaid}
+    def sendable(self, run: Run) -> Callable[[RunPayment], Amount]:
+        """For each of its payments: how much more of it its payer may send now."""
+        # That goes through every open payment, and only the operator's own need it.
+        payouts = cache(partial(Payouts, run, list(self._state.open_runs.values())))
+
+        def room(payment: RunPayment) -> Amount:
+            unsent = 0 if run.closed_ms else payment.amount - payment.sent
+            return payouts().room(payment) if unsent and payment.payer == OPERATOR else unsent
+
+        return room
 
     def check_confirmation(self, run: Run, payment: RunPayment, command: ConfirmPayment) -> Amount:
         """Raises what it would be refused with, and returns how much it would move."""

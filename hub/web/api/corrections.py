@@ -5,7 +5,7 @@ from typing_extensions import TypedDict
 
 from hub.amounts import format_amount, format_value
 from hub.engine.commands import RecordTransfer
-from hub.engine.facts.money import Payment, Transfer, TransferKind, reversal_of
+from hub.engine.facts.money import Payment, Transfer, TransferKind
 from hub.errors import Code, Refusal
 from hub.store import history
 from hub.web import bodies, clearing_bodies, views
@@ -59,7 +59,7 @@ async def reverse_transfer(
         raise Refusal(Code.CONFLICT, f"a withdrawal cannot be reversed; {way}")
     if undone.payment.reversal:
         raise Refusal(Code.CONFLICT, "a reversal cannot be reversed; record the transfer anew")
-    payment = reversal_of(undone.payment, transfer_id, undone.deposited, reason)
+    payment = undone.reversal(reason)
     if earlier := await caller.service.read(history.transfer, payment):
         return views.transfer(payment.repeat_of(earlier), for_staff=True)
     reversal = await approvals_of(request).act(

@@ -9,10 +9,10 @@ from typing_extensions import TypedDict
 from hub.amounts import format_amount
 from hub.engine.answers import Answer
 from hub.engine.commands import CloseRun, ConfirmPayment, MakeRun, MarkSent
-from hub.engine.facts.settlement import Run
+from hub.engine.facts.settlement import Run, RunPayment
 from hub.errors import Code, Refusal
 from hub.service.clock import now_ms
-from hub.service.shares import in_slices
+from hub.service.shares import in_slices, take_next_turn
 from hub.store import history
 from hub.web import bodies, clearing_bodies, spreadsheets, views
 from hub.web.api.routing import api_router
@@ -63,18 +63,18 @@ async def _payment(caller: Caller, run: Answer, payment_id: int) -> settlement.P
     return view
 
 
-async def _named(caller: Caller, run_id: int, payment_id: int) -> dict[str, object]:
-    """For the audit log."""
-    payment = (await caller.service.read(history.run, run_id)).payment(payment_id)
+async def _find(caller: Caller, run_id: int, payment_id: int) -> RunPayment:
+    payment = (await caller.service.run_numbered(run_id)).payment(payment_id)
     if payment is None or caller.partner not in (None, payment.payer, payment.payee):
         raise Refusal(Code.NOT_FOUND, f"run {run_id} has no payment {payment_id}")
-    parties = {"from": payment.payer, "to": payment.payee, "asset": payment.asset}
-    return {
-        "run": run_id,
-        "payment": payment_id,
-        **parties,
-        "amount": format_amount(payment.amount),
-    }
+    return payment
+
+
+def _details(run_id: int, payment: RunPayment) -> dict[str, object]:
+    """For the audit log."""
+    parties = {"from": payment.payer, "to": payment.payee}
+    sum_ = {"asset": payment.asset, "amount": format_amount(payment.amount)}
+    return {"run": run_id, "payment": payment.payment_id, **parties, **sum_}
 
 
 @router.get("/positions")
@@ -116,9 +116,12 @@ async def list_runs(
 ) -> views.Page[settlement.Run]:
     """A partner is shown only its own payments and positions."""
     partner = caller.partner
-    runs = await caller.service.read(history.runs, before, limit + 1, only_open=only_open)
-    page = views.page(runs, limit, lambda run: run, lambda run: run.run_id)
-    items = [await _view(caller, run) for run in page["items"]]
+    ids = await caller.service.read(history.run_ids, before, limit + 1, only_open=only_open)
+    page, items = views.page(ids, limit, int, int), []
+    # One at a time, since a run may have many thousands of payments.
+    for run_id in page["items"]:
+        items.append(await get_run(caller, run_id))
+        await take_next_turn()
     if partner and only_open:
         items = [each for each in items if each["status"] == "open"]
     return {"items": items, "next": page["next"]}
@@ -126,7 +129,7 @@ async def list_runs(
 
 @router.get(_RUNS + "/{run_id}")
 async def get_run(caller: Reading, run_id: HubId) -> settlement.Run:
-    return await _view(caller, await caller.service.read(history.run, run_id))
+    return await _view(caller, await caller.service.run_numbered(run_id))
 
 
 @router.get(
@@ -185,7 +188,7 @@ async def mark_payment_sent(
 ) -> settlement.Payment:
     """For its payer or the operator. The ledger does not move."""
     sent = await bodies.read(request, clearing_bodies.Sent, required=False)
-    details = await _named(caller, run_id, payment_id)
+    details = _details(run_id, await _find(caller, run_id, payment_id))
     details |= {"total": views.optional(sent.total), "reference": sent.reference or None}
     operation = MarkSent(run_id, payment_id, sent.total, sent.reference, caller.partner)
     run = await caller.act_on_record("payment marked as sent", operation, **details)
@@ -195,7 +198,7 @@ async def mark_payment_sent(
 @router.delete(_PAYMENT + "/sent")
 async def unmark_payment(caller: Paying, run_id: HubId, payment_id: HubId) -> settlement.Payment:
     """Takes the mark off whatever is not confirmed, for money that never left or came back."""
-    details = await _named(caller, run_id, payment_id)
+    details = _details(run_id, await _find(caller, run_id, payment_id))
     operation = MarkSent(run_id, payment_id, 0, by=caller.partner)
     run = await caller.act_on_record("payment marked as not sent", operation, **details)
     return await _payment(caller, run, payment_id)
@@ -209,11 +212,10 @@ async def confirm_payment(
 ) -> settlement.Payment:
     """For its payee or the operator. The ledger moves once, however often this is sent."""
     total = (await bodies.read(request, clearing_bodies.Arrived, required=False)).total
-    details = await _named(caller, run_id, payment_id)
+    details = _details(run_id, payment := await _find(caller, run_id, payment_id))
     details["total"] = format_amount(total) if total else details["amount"]
-    action, operation = (
-        "payment confirmed",
-        ConfirmPayment(run_id, payment_id, total, caller.partner),
+    operation = ConfirmPayment(
+        run_id, payment_id, total, caller.partner, len(payment.confirmations)
     )
     act = partial(approvals_of(request).act, caller) if caller.operator else caller.act_on_record
-    return await _payment(caller, await act(action, operation, **details), payment_id)
+    return await _payment(caller, await act("payment confirmed", operation, **details), payment_id)

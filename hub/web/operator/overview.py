@@ -8,9 +8,11 @@ from sqlalchemy import Connection
 from typing_extensions import TypedDict
 
 from hub.amounts import ONE, format_amount, format_value
+from hub.config import Config
 from hub.engine.facts.money import HOUSE, is_partner
 from hub.engine.facts.settlement import OPERATOR
 from hub.engine.rules import DEFAULT_WARNING
+from hub.errors import quoted
 from hub.limits import PROPOSALS
 from hub.service.service import Service
 from hub.store import history, proposals
@@ -67,6 +69,7 @@ async def get_overview(
     attention = [
         *_payments(service),
         *_limits(service),
+        *_blocks(access_of(request).config()),
         *_counted("break", breaks, "open break"),
         *_counted("approval", approvals, "request", " for a second person"),
         *_counted("withdrawal", service.accounts.pending_withdrawals, "withdrawal", " to decide"),
@@ -112,7 +115,7 @@ def _payments(service: Service) -> Iterator[Attention]:
         sendable = settlement.sendable(run)
         for each in run.unpaid:
             to_confirm += each.payee == OPERATOR and each.sent > each.paid
-            to_send += each.payer == OPERATOR and bool(sendable[each.payment_id])
+            to_send += each.payer == OPERATOR and bool(sendable(each))
     yield from _counted("payment", to_confirm, "payment", " to confirm")
     yield from _counted("payment", to_send, "payment", " to send")
 
@@ -132,6 +135,14 @@ def _limits(service: Service) -> Iterator[Attention]:
                 yield _item(
                     "limit", name, f"is {where} its credit of {format_amount(most)} {asset}"
                 )
+
+
+def _blocks(config: Config) -> Iterator[Attention]:
+    """A misspelt name blocks nobody. To refuse the config for it would hold up a removal."""
+    known = {*config.partners, *config.operator.former_partners}
+    for name, partner in config.partners.items():
+        for other in sorted(set(partner.blocked) - known):
+            yield _item("limit", name, f"blocks {quoted(other)} in the config, which is no partner")
 
 
 def _house(service: Service) -> list[Attention]:

@@ -1,7 +1,7 @@
 """Settlement runs. A partner is shown only its own payments and positions."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable
 from typing import Literal, TypeAlias
 
 from typing_extensions import TypedDict
@@ -99,7 +99,11 @@ class RunViewer:
     """`partner` is None for staff."""
 
     def __init__(
-        self, run: settlement.Run, sendable: Mapping[int, Amount], partner: str | None, now_ms: int
+        self,
+        run: settlement.Run,
+        sendable: Callable[[settlement.RunPayment], Amount],
+        partner: str | None,
+        now_ms: int,
     ) -> None:
         self._run, self._sendable, self._partner, self._now_ms = run, sendable, partner, now_ms
 
@@ -145,9 +149,7 @@ class RunViewer:
             "sent": format_amount(record.sent),
             "paid": format_amount(record.paid),
             "remaining": format_amount(0 if run.closed_ms else record.remaining),
-            "sendable": (
-                format_amount(self._sendable.get(record.payment_id, 0)) if is_payers else None
-            ),
+            "sendable": (format_amount(self._sendable(record)) if is_payers else None),
             "status": _status(run, record),
             "overdue": run.is_overdue(record, self._now_ms),
             "dueTime": run.due_ms,

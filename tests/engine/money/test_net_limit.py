@@ -152,3 +152,33 @@ def test_a_profit_that_a_run_is_to_pay_out_is_no_longer_cover(limited):
     assert limited.available("tom", "USDT") == 1_000
     run.confirm("tom")
     assert limited.available("tom", "USDT") == 1_000
+
+
+def test_a_run_leaves_a_stop_its_money(limited):
+    limited.set_net_limit("tom", 100)
+    for _ in range(10):
+        limited.sell(1, 100)
+    stop = limited.buy(9, stop=105)
+    assert limited.run().carried == {("tom", "USDT"): 945}
+    quote(limited, 105)
+    assert stop.standing == ended(FILLED, 9)
+
+
+def test_a_run_leaves_the_cover_that_open_orders_in_another_asset_need(limited):
+    quote(limited, 10, "ETH/USDT")
+    limited.buy(10, 100)
+    quote(limited, 150)
+    limited.sell(130, 11, symbol="ETH/USDT")
+    run = limited.run(BTC="0.5")
+    assert run.carried == {("tom", "BTC"): Decimal("2.5")}
+    run.confirm_all()
+    assert limited.available("tom", "USDT") == 75
+
+
+def test_closing_goes_no_further_than_the_debt(limited):
+    limited.sell("0.01", 100)
+    limited.deposit("tom", "USDT", 5_000)
+    limited.set_net_limit("tom", 0, haircut=1)
+    assert limited.buy("0.012", 100).reason == SHORT
+    assert limited.buy("0.01", 99).standing == working(NEW)
+    assert limited.buy("0.01", 99).reason == SHORT

@@ -318,3 +318,47 @@ def test_any_runs_payments_settle_every_position(before, after, units, mode, fee
     for (account, asset), total in totals().items():
         unit = int(Decimal(units[asset]) * 100) * ONE * ONE // 100 if asset in units else ONE
         assert 0 <= total - deposits[account, asset] - since[account, asset] < unit
+
+
+def test_a_claim_that_was_carried_waits_for_the_earlier_runs_money(traded):
+    traded.set_partner("uma", credit={"BTC": 5})
+    bid = traded.buy(4, 50, by="uma")
+    first = traded.run()
+    first.confirm("uma")
+    bid.cancel()
+    second = traded.run()
+    assert second.payments == [(HUB, "uma", "USDT", 200)]
+    first.confirm("tom", total=150)
+    with refused(Code.CONFLICT, "leaves 150 USDT"):
+        second.send(HUB)
+    first.confirm("tom")
+    second.confirm(HUB)
+
+
+def test_a_settlement_that_is_reversed_after_the_cut_off_is_not_paid_on(traded):
+    slip = traded.transfer("settlement_in", "tom", "USDT", 200)
+    run = traded.run()
+    traded.reverse(slip)
+    traded.restart()
+    run.confirm("uma")
+    with refused(Code.CONFLICT, "leaves 0 USDT.*close this run"):
+        run.send(HUB, "uma")
+    with refused(Code.CONFLICT, "tom owes money that this run took for paid"):
+        run.send(HUB, "tom")
+    traded.transfer("settlement_in", "tom", "USDT", 200)
+    run.confirm_all()
+    assert traded.totals("tom") == traded.totals("uma") == {}
+
+
+def test_closing_a_run_releases_no_later_payout_to_its_debtor(traded):
+    first = traded.run()
+    trade(traded, "tom", "ann", 5, 100)
+    trade(traded, "ann", "tom", 5, 108)
+    trade(traded, "bob", "cat", 1, 7)
+    second = traded.run()
+    first.close()
+    for payer in ("ann", "bob", "cat"):
+        second.confirm(payer)
+    second.confirm(HUB, "cat")
+    with refused(Code.CONFLICT, "tom owes money"):
+        second.send(HUB, "tom")

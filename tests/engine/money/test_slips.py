@@ -108,3 +108,19 @@ def test_the_house_closes_a_position_even_at_a_loss_and_opens_none():
     assert story.buy(2, **house).standing == ended(FILLED, 2)
     story.transfer("settlement_in", "hub:house", "USDT", 10)
     assert story.totals("hub:house") == {}
+
+
+@pytest.mark.parametrize("right_one_first", [True, False])
+@pytest.mark.parametrize(("kind", "account"), [("settlement_in", "tom"), ("settlement_out", "fay")])
+@pytest.mark.parametrize("typed", [100, 200, 2_000])
+def test_a_slip_can_be_mended_in_either_order(story, right_one_first, kind, account, typed):
+    story.deposit(account, "USDT", 5_000)
+    story.transfer(kind, account, "USDT", 70)
+    before, _ = story.parts(account, "USDT")
+    story.maker("fay", asks={200: 1})
+    story.buy(1)
+    slip = story.transfer(kind, account, "USDT", typed)
+    steps = [lambda: story.reverse(slip), lambda: story.transfer(kind, account, "USDT", 200)]
+    for step in reversed(steps) if right_one_first else steps:
+        step()
+    assert story.parts(account, "USDT") == (before, 0)

@@ -126,3 +126,24 @@ def test_a_clock_that_is_set_back_overwrites_no_tally(story):
         story.buy(1)
         periods.append((story.state.tally_period, story.sums("tom").fills))
     assert periods == [(1, 1), (2, 1), (3, 1)]
+
+
+def test_no_source_counts_for_pieces_that_a_minimum_rules_out(story):
+    story.maker("fay", asks={98: 1, 99: 1, "99.5": 1, "99.6": 1, 100: 2})
+    story.maker("gus", asks={101: 2, 102: 2})
+    story.sell(50, 97, by="uma", min_qty=50)
+    assert story.buy(4, min_qty=2).against_benchmark == (4, 0)
+
+
+def test_being_hit_while_a_leg_is_out_is_no_slippage(story):
+    story.maker("ann", asks={100: 1})
+    order = story.buy(10, 105)
+    story.sell(1, 105, by="uma")
+    story.leg().fill()
+    assert order.against_benchmark == (0, 0)
+
+
+def test_a_stop_that_fires_and_ends_with_nothing_is_unfilled(story):
+    story.sell(1, "97.5", stop=98, immediate=True)
+    story.maker("fay", bids={96: 5})
+    assert (story.sums("tom").orders, decimal(story.sums("tom").asked)) == (1, 1)

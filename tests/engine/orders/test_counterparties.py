@@ -96,3 +96,34 @@ def test_one_stray_rejection_costs_a_maker_nothing():
     story.maker("bob", asks={100: 9})
     story.buy(1)
     assert story.leg().maker == "ann"
+
+
+def test_a_block_that_is_lifted_during_a_restart(story):
+    story.set_partner("tom", blocked=frozenset({"uma"}))
+    story.sell(1, 100, by="uma")
+    order = story.buy(1, 105)
+    story.set_partner("tom", while_down=True)
+    story.wait(10)
+    assert order.fills == [(100, 1)]
+
+
+def test_a_lower_bid_that_its_maker_can_pay_for_is_executable(story):
+    story.set_partner("gus", credit={"USDT": 99})
+    story.maker("gus", bids={100: 1, 98: 1, 97: 1}, min_qty=1)
+    assert story.bids(executable_by="tom") == story.sell(3).fills == [(98, 1)]
+
+
+def test_a_change_of_credit_outdates_only_the_books_that_it_binds(story):
+    story.set_partner("ann", credit={"BTC": 5})
+    for symbol, qty in (("BTC/USDT", 9), ("BTC/EUR", 3)):
+        story.maker("ann", asks={100: qty}, symbol=symbol)
+
+    def outdated_by(change):
+        for symbol in ("BTC/USDT", "BTC/EUR"):
+            story.asks(symbol=symbol, executable_by="tom")
+        change()
+        return story.outdated_by_credit("ann")
+
+    assert outdated_by(lambda: story.deposit("ann", "USDT", 1)) == set()
+    assert outdated_by(lambda: story.deposit("ann", "BTC", 1)) == {"BTC/USDT"}
+    assert outdated_by(lambda: story.sell(4, 900, by="ann")) == {"BTC/USDT", "BTC/EUR"}

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from hub.engine import commands
-from hub.engine.facts.money import DAY_MS, reversal_of
+from hub.engine.facts.money import DAY_MS
 from hub.engine.facts.orders import Status
 from hub.engine.facts.settlement import Mode, RunTerms
 from hub.engine.facts.tallies import QuoteSamples
@@ -18,8 +18,7 @@ NEXT_DAY = "2023-11-15"
 
 
 def reverse(manual, transfer):
-    payment = reversal_of(transfer.payment, transfer.transfer_id, transfer.deposited, "a slip")
-    operate(manual, commands.RecordTransfer(payment))
+    operate(manual, commands.RecordTransfer(transfer.reversal("a slip")))
 
 
 def trade(manual):

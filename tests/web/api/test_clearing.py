@@ -132,6 +132,8 @@ async def test_a_large_confirmation_needs_two_even_in_parts(start_hub):
     await asha.post(confirm, {"total": 100})
     assert len(await asha.items("/api/approvals")) == 1
     await Api.of(hub, "uma").post(confirm, {"total": 150})
+    part = (await asha.items("/api/payments"))[1]["transfers"][-1]
+    await asha.post(f"/api/transfers/{part}/reverse", {"reason": "bounced"})
     assert await asha.items("/api/approvals") == []
     assert "second person" in (await asha.refused("POST", confirm))[1]
     (waiting,) = await ravi.items("/api/approvals")
@@ -196,7 +198,7 @@ async def test_a_statement_has_balances_for_any_range_even_if_the_clock_goes_bac
 
 async def test_limits_are_set_shown_and_reset(start_hub):
     net = {"currency": "usdt", "amount": "1000", "warn_at": "0.5"}
-    hub = await start_hub(**TABLES, partners={"tom": {"net_limit": net, "blocked": ["bob"]}})
+    hub = await start_hub(**TABLES, partners={"tom": {"net_limit": net, "blocked": ["bbo"]}})
     admin, tom, path = Api.of(hub, "ravi"), Api.of(hub, "tom"), "/api/accounts/tom/limits"
     await tom.place("BUY", 5, 100)
     (own,) = await tom.items("/api/limits")
@@ -206,7 +208,10 @@ async def test_limits_are_set_shown_and_reset(start_hub):
         "warning",
     ]
     attention = (await admin.get("/api/overview"))["attention"]
-    assert [each["text"] for each in attention] == ["tom is near its net limit of 1000 USDT"]
+    assert [each["text"] for each in attention] == [
+        "tom is near its net limit of 1000 USDT",
+        "tom blocks 'bbo' in the config, which is no partner",
+    ]
     metrics = (await admin.send("GET", "/metrics")).text
     assert 'hub_net_limit_used_ratio{partner="tom"} 0.5' in metrics
 
@@ -219,7 +224,7 @@ async def test_limits_are_set_shown_and_reset(start_hub):
     assert await admin.ok("DELETE", path) == own
 
     blocked = await tom.ok("PUT", "/api/blocked", {"partners": ["uma"]})
-    assert (blocked["blocked"], blocked["blockedInConfig"]) == (["uma"], ["bob"])
+    assert (blocked["blocked"], blocked["blockedInConfig"]) == (["uma"], ["bbo"])
     assert (await Api.of(hub, "uma").place("SELL", 1, 90))["filledQuantity"] == "0"
     assert "tom" not in (await Api.of(hub, "uma").send("GET", "/api/limits")).text
 

@@ -45,6 +45,7 @@ async def test_each_partner_gets_only_its_own_and_all_outlives_a_restart(tmp_pat
     monkeypatch.setattr("hub.store.tallies.TALLY_PAGE", 2)
     monkeypatch.setattr("hub.service.quote_sampler._LOOK_MS", 600_000)
     tables = {"server": {"data_dir": tmp_path}, "fees": {"taker": "0.01"}}
+    tables["partners"] = {"bob": {"credit": {}}}
 
     async def answers(hub):
         paths = ("reports/execution", "reports/makers")
@@ -57,6 +58,8 @@ async def test_each_partner_gets_only_its_own_and_all_outlives_a_restart(tmp_pat
     async with start(**tables) as hub:
         ann = await hub.maker("ann", asks=[[100, 2], [104, 5]], bids=[[98, 1]])
         await hub.maker("fay", asks=[[101, 1]], bids=[[99, 1]])
+        # It has no credit for these, so they are not at the best.
+        await hub.maker("bob", asks=[["99.6", 1]], bids=[["99.5", 1]])
         await hub.server.service.sampler.look()
         await Api.of(hub, "tom").place("BUY", 3, 101, timeInForce="IOC")
         await ann.report(await ann.legs.receive(), fillQty=1)
