@@ -231,7 +231,7 @@ class ConfirmPayment(Struct, frozen=True):
     payment_id: int
     total: Amount | None = None
     by: str | None = None
-    # How many confirmations it had when this was asked. Another ends its wait for a second person.
+    # The payment's `moves` when this was asked. Another ends its wait for a second person.
     seen: int = 0
 
 

@@ -64,7 +64,7 @@ def put(connection: Connection, proposal: Proposal) -> int:
 
 
 def about(connection: Connection, operation: Proposable) -> Proposal | None:
-    """Not one for a payment that has had another confirmation since, by its payee perhaps."""
+    """Not one for a payment of which a part has been confirmed or reversed since."""
     query = select(proposals).where(proposals.c.subject == subject_of(operation))
     found = _proposal(row) if (row := connection.execute(query).first()) else None
     is_part = found and isinstance(found.operation, ConfirmPayment)
@@ -98,7 +98,7 @@ def is_settled(connection: Connection, operation: Proposable) -> bool:
     if isinstance(operation, ConfirmPayment):
         payment = (run := history.run(connection, operation.run_id)).payment(operation.payment_id)
         assert payment is not None
-        return bool(run.closed_ms) or len(payment.confirmations) > operation.seen
+        return bool(run.closed_ms) or payment.moves > operation.seen
     if isinstance(operation, DecideWithdrawal):
         query = select(transfers.c.is_open).where(transfers.c.transfer_id == operation.transfer_id)
     else:

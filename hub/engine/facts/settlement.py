@@ -56,6 +56,11 @@ class RunPayment(Struct, frozen=True, gc=False, omit_defaults=True):
     def remaining(self) -> Amount:
         return self.amount - self.paid
 
+    @property
+    def moves(self) -> int:
+        """How many times the ledger has moved for it, either way."""
+        return sum(1 + each.is_reversed for each in self.confirmations)
+
 
 class Position(Struct, frozen=True, gc=False):
     """What a partner was owed at the cut-off, or below zero what it owed."""

@@ -6,7 +6,7 @@ from typing_extensions import TypedDict
 
 from hub.engine.facts.settlement import Mode, Run
 from hub.service.clock import now_ms
-from hub.service.shares import in_slices
+from hub.service.shares import take_next_turn
 from hub.store import history
 from hub.web import views
 from hub.web.api.routing import api_router
@@ -52,7 +52,10 @@ async def list_run_summaries(
 ) -> views.Page[RunSummary]:
     """The runs without their payments and positions."""
     partner, time_ms = caller.partner, now_ms()
-    runs = await caller.service.read(history.runs, before, limit + 1, only_open=False)
-    page = views.page(runs, limit, lambda run: run, lambda run: run.run_id)
-    items = await in_slices(lambda run: _summary(run, partner, time_ms), page["items"])
+    ids = await caller.service.read(history.run_ids, before, limit + 1, only_open=False)
+    page, items = views.page(ids, limit, int, int), []
+    for run_id in page["items"]:
+        items.append(_summary(await caller.service.run_numbered(run_id), partner, time_ms))
+        await take_next_turn()
+    await caller.service.committed()
     return {"items": items, "next": page["next"]}

@@ -214,8 +214,6 @@ async def confirm_payment(
     total = (await bodies.read(request, clearing_bodies.Arrived, required=False)).total
     details = _details(run_id, payment := await _find(caller, run_id, payment_id))
     details["total"] = format_amount(total) if total else details["amount"]
-    operation = ConfirmPayment(
-        run_id, payment_id, total, caller.partner, len(payment.confirmations)
-    )
+    operation = ConfirmPayment(run_id, payment_id, total, caller.partner, payment.moves)
     act = partial(approvals_of(request).act, caller) if caller.operator else caller.act_on_record
     return await _payment(caller, await act("payment confirmed", operation, **details), payment_id)

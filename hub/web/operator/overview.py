@@ -29,20 +29,24 @@ router = api_router("/api", "operator")
 Kind: TypeAlias = Literal[
     "overdue",
     "limit",
-    "payment",
+    "to_confirm",
+    "to_send",
     "break",
     "approval",
     "withdrawal",
     "house",
     "maker",
+    "last_look",
     "market",
     "notice",
 ]
 
 
 class Attention(TypedDict):
+    """`subject` is the account or the market that it is about."""
+
     kind: Kind
-    account: str | None
+    subject: str | None
     text: str
 
 
@@ -75,7 +79,7 @@ async def get_overview(
         *_counted("withdrawal", service.accounts.pending_withdrawals, "withdrawal", " to decide"),
         *_house(service),
         *(
-            _item("maker", m["account"], "refuses legs when the price moves against it")
+            _item("last_look", m["account"], "refuses legs when the price moves against it")
             for m in suspects
         ),
         *_trading(service),
@@ -95,8 +99,8 @@ def _waiting(connection: Connection) -> tuple[int, int]:
     return history.open_breaks(connection), len(proposals.waiting(connection, None, PROPOSALS))
 
 
-def _item(kind: Kind, account: str | None, text: str) -> Attention:
-    return {"kind": kind, "account": account, "text": f"{account} {text}" if account else text}
+def _item(kind: Kind, subject: str | None, text: str) -> Attention:
+    return {"kind": kind, "subject": subject, "text": f"{subject} {text}" if subject else text}
 
 
 def _some(count: int, thing: str) -> str:
@@ -110,14 +114,17 @@ def _counted(kind: Kind, count: int, thing: str, ending: str = "") -> list[Atten
 def _payments(service: Service) -> Iterator[Attention]:
     settlement, to_confirm, to_send = service.settlement, 0, 0
     for payer, count in sorted(settlement.overdue().items()):
-        yield _item("overdue", payer, f"has {_some(count, 'overdue payment')}")
+        item = _item("overdue", payer, f"has {_some(count, 'overdue payment')}")
+        if payer == OPERATOR:
+            item["text"] = f"{_some(count, 'overdue payout')}, perhaps waiting for money to come in"
+        yield item
     for run in settlement.open_runs():
         sendable = settlement.sendable(run)
         for each in run.unpaid:
             to_confirm += each.payee == OPERATOR and each.sent > each.paid
             to_send += each.payer == OPERATOR and bool(sendable(each))
-    yield from _counted("payment", to_confirm, "payment", " to confirm")
-    yield from _counted("payment", to_send, "payment", " to send")
+    yield from _counted("to_confirm", to_confirm, "payment", " to confirm")
+    yield from _counted("to_send", to_send, "payment", " to send")
 
 
 def _limits(service: Service) -> Iterator[Attention]:
@@ -157,4 +164,4 @@ def _trading(service: Service) -> Iterator[Attention]:
         if text := states.get(service.partners.routing(name)):
             yield _item("maker", name, text)
     for name in service.markets.halted():
-        yield _item("market", None, f"{name} is halted")
+        yield _item("market", name, "is halted")

@@ -127,7 +127,7 @@ async def test_a_large_confirmation_needs_two_even_in_parts(start_hub):
     await trade(hub)
     run = await asha.post(RUNS, {"reference": "1", "mode": "direct"})
     confirm = paths(run)["tom", "uma"] + "/confirm"
-    await asha.post(confirm, {"total": 100})
+    (first_part,) = (await asha.post(confirm, {"total": 100}))["transfers"]
     assert "second person" in (await asha.refused("POST", confirm, {"total": 150}))[1]
     await asha.post(confirm, {"total": 100})
     assert len(await asha.items("/api/approvals")) == 1
@@ -135,13 +135,14 @@ async def test_a_large_confirmation_needs_two_even_in_parts(start_hub):
     part = (await asha.items("/api/payments"))[1]["transfers"][-1]
     await asha.post(f"/api/transfers/{part}/reverse", {"reason": "bounced"})
     assert await asha.items("/api/approvals") == []
+    assert "second person" in (await asha.refused("POST", confirm, {"total": 190}))[1]
+    await asha.post(f"/api/transfers/{first_part}/reverse", {"reason": "bounced too"})
+    assert await asha.items("/api/approvals") == []
     assert "second person" in (await asha.refused("POST", confirm))[1]
     (waiting,) = await ravi.items("/api/approvals")
     await ravi.post(f"/api/approvals/{waiting['id']}/approve")
     assert await totals(hub, "tom") == {"BTC": "2"}
 
-    large = next(each for each in await asha.items("/api/transfers") if each["amount"] == "100")
-    await asha.post(f"/api/transfers/{large['id']}/reverse", {"reason": "within the amount"})
     await asha.refused("POST", "/api/deposits", money := deposit("ann", 500))
     undo = f"/api/transfers/{(await ravi.post('/api/deposits', money))['id']}/reverse"
     assert "second person" in (await asha.refused("POST", undo, {"reason": "no"}))[1]

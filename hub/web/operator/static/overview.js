@@ -12,23 +12,23 @@ import { pageAddress, partnerColumn } from "./common.js";
 
 // For each kind of item: its tone, the page that deals with it, and what to open there.
 const ATTENTION = {
-  overdue: ["bad", "settlement", ({ account }) => ({ show: "overdue", search: partyName(account) })],
-  limit: ["warn", "partners", ({ account }) => ({ partner: account })],
-  payment: ["info", "settlement", ({ text }) => ({ show: text.endsWith("to confirm") ? "sent" : "send", search: "operator" })],
+  overdue: ["bad", "settlement", ({ subject }) => ({ show: "overdue", search: partyName(subject) })],
+  limit: ["warn", "partners", ({ subject }) => ({ partner: subject })],
+  to_confirm: ["info", "settlement", () => ({ show: "sent", search: "operator" })],
+  to_send: ["info", "settlement", () => ({ show: "send", search: "operator" })],
   break: ["warn", "breaks"],
   approval: ["info", "approvals"],
   withdrawal: ["info", "transfers"],
   house: ["warn", "transfers"],
-  maker: ["warn", "partners", ({ account }) => ({ partner: account })],
-  lastLook: ["warn", "reports", ({ account }) => ({ ...chosenDays(), search: account })],
-  market: ["warn", "markets", ({ text }) => ({ market: text.split(" ")[0] })],
+  maker: ["warn", "partners", ({ subject }) => ({ partner: subject })],
+  last_look: ["warn", "reports", ({ subject }) => ({ ...chosenDays(), search: subject })],
+  market: ["warn", "markets", ({ subject }) => ({ market: subject })],
   // It is dealt with in the hub's own files.
   notice: ["bad"],
 };
 
 function attentionItem(item) {
-  const kind = item.kind === "maker" && item.text.includes(" refuses legs ") ? "lastLook" : item.kind;
-  const [tone, page, query] = ATTENTION[kind];
+  const [tone, page, query] = ATTENTION[item.kind];
   const link = page && el("a", { href: pageAddress(page, query?.(item)) }, el("span", item.text), el("span.place", sentence(page)));
   return el("li", { class: tone }, link || el("p", item.text));
 }
