@@ -115,6 +115,8 @@ PENDING_WITHDRAWALS = 100
 OPEN_RUNS = 100
 # Parts of one payment. Past this, only the whole can be confirmed.
 CONFIRMATIONS_PER_PAYMENT = 100
+# Of one balance: the settlements beyond what was owed that a reversal can allow for.
+OVERPAYMENTS = 20
 # For a benchmark: the levels or orders of one source that are looked at, and the points kept.
 BENCHMARK_LEVELS = 2_000
 BENCHMARK_POINTS = 16

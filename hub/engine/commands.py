@@ -217,11 +217,13 @@ class MakeRun(Struct, frozen=True):
 class MarkSent(Struct, frozen=True):
     run_id: int
     payment_id: int
-    # All that has been sent so far; None for the whole.
+    # All that has been sent so far; None for the whole. Zero takes the mark off.
     total: Amount | None = None
     reference: str = ""
     # The partner that says so; None for the operator.
     by: str | None = None
+    # If it is given, what the payment's `sent` must still be.
+    sent_before: Amount | None = None
 
 
 class ConfirmPayment(Struct, frozen=True):

@@ -142,6 +142,11 @@ class Operations:
         return account
 
     def _set_limits(self, account: Account, limits: CreditLimits | None) -> None:
+        net, before = limits and limits.net_limit, self._policy.partner(account.name).net_limit
+        known = self._policy.valuation().assets() | ({before.currency} if before else set())
+        # In a currency that no market has, it could value nothing, and would stop the partner.
+        if net and known and net.currency not in known:
+            raise Refusal(Code.INVALID_FIELD, f"no market has the currency {quoted(net.currency)}")
         if limits != account.limits:
             self._store(replace(account, limits=limits))
             self.review()

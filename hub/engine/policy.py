@@ -177,7 +177,7 @@ class Policy:
         # Other orders may be closing the same debt, but must not starve one that protects.
         if terms.parent_id is None and not (terms.kind is STOP and side is BUY):
             asset = paying_asset(terms.market, side)
-            cost -= ledger.held[terms.owner].get(asset, 0)
+            cost -= ledger.held[terms.owner].get(asset, 0) - ledger.to_receive[terms.owner, asset]
         return max(0, cost)
 
     def can_hold(self, terms: Terms, value: Value) -> bool:

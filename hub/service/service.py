@@ -33,7 +33,7 @@ from hub.engine.rules import Rules
 from hub.errors import HubError, Refusal
 from hub.limits import CREDIT_REFRESH_SECONDS, STALLED_STORE_SECONDS
 from hub.service.backend import Backend, LegStart, ViewKey
-from hub.service.clock import monotonic_ms
+from hub.service.clock import monotonic_ms, now_ms
 from hub.service.driver import Driver, Recovered, recover
 from hub.service.metrics import EngineGauges, Metrics
 from hub.service.queries.accounts import AccountQueries
@@ -323,7 +323,7 @@ class Service(Backend):
                 await asyncio.sleep(CREDIT_REFRESH_SECONDS)
                 markets: set[str] = set()
                 for account in watch.accounts():
-                    markets |= watch.outdated(account)
+                    markets |= watch.outdated(account, now_ms())
                     await asyncio.sleep(0)
                 if markets:
                     self.changed(markets, False)

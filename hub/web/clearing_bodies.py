@@ -100,10 +100,14 @@ class Arrived(_Exact):
 
 
 class Sent(_Exact):
-    """`total` is all that is sent so far; by default the whole. The payee sees `reference`."""
+    """`total` is all that is sent so far; by default the whole. The payee sees `reference`.
+
+    With `sentBefore`, it is refused unless the payment's `sent` is still that.
+    """
 
     total: fields.Positive | None = None
     reference: fields.Id = ""
+    sent_before: Size | None = Field(None, alias="sentBefore")
 
 
 class Blocked(Strict):

@@ -81,6 +81,8 @@ async def test_marks_part_payments_and_a_confirmation_that_was_a_slip(hub, op, a
         f"Payment {btc} is sent: 1 BTC from uma to tom."
     )
     assert rows(await op("payments --account uma"))[0][-1] == "0xabc"
+    for again in ("", "--reference 0xdef"):
+        assert "do not pay" in str((await attempt(f"mark-sent {btc} {again}")).exception)
     assert f"Payment {btc} is due" in await op(f"unmark {btc}")
     said = await op(f"confirm {btc} --total 0.25")
     assert "is part paid" in said and said.endswith("0.25 is sent, and 0.25 is confirmed.")

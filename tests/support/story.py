@@ -212,8 +212,8 @@ class Run:
         (place,) = (at for at, each in enumerate(self.payments) if each[: len(named)] == named)
         return self.run_id, self.record.payments[place].payment_id
 
-    def send(self, *named, total=None, by=None):
-        self._story.operate(commands.MarkSent(*self._ids(named), amount(total), by=by))
+    def send(self, *named, total=None, **more):
+        self._story.operate(commands.MarkSent(*self._ids(named), amount(total), **more))
 
     def confirm(self, *named, total=None, by=None):
         self._story.operate(commands.ConfirmPayment(*self._ids(named), amount(total), by))
@@ -447,7 +447,7 @@ class Story:
         return money(self._engine.policy.exposure(account).owed.value)
 
     def outdated_by_credit(self, account):
-        return self._engine.context.credit_watch.outdated(account)
+        return self._engine.context.credit_watch.outdated(account, self.now_ms)
 
     def block(self, account, *partners):
         self.operate(commands.SetBlocked(account, partners))

@@ -1,6 +1,7 @@
 """The payments of settlement runs, each named by its ID alone."""
 
 from collections.abc import Callable
+from http import HTTPStatus
 from typing import Annotated, Any
 
 import typer
@@ -37,8 +38,20 @@ def mark_sent(
 ) -> None:
     """Mark payments as sent. No balance changes."""
     _check_total(ids, total)
-    body = {"total": total, "reference": reference}
-    _for_each(session, ids, lambda each: session.rest.call("POST", f"{_path(each)}/sent", body))
+
+    def mark_one(before: Payment) -> Payment:
+        from hub.tools.rest.client import Refused
+
+        body = {"total": total, "reference": reference, "sentBefore": before["sent"]}
+        after: Payment = session.rest.call("POST", f"{_path(before)}/sent", body)
+        if after["sent"] == before["sent"]:
+            marked = f"payment {after['id']} was marked as sent already; do not pay it again"
+            if after["reference"] == before["reference"]:
+                raise Refused(HTTPStatus.CONFLICT, marked)
+            warn(f"The reference is added, but {marked}.")
+        return after
+
+    _for_each(session, ids, mark_one)
 
 
 def unmark(session: Session, ids: PaymentIds) -> None:

@@ -1,25 +1,33 @@
 """Debts that come back after a run's cut-off, which that run took for paid or for another run's."""
 
-from collections import Counter
 from collections.abc import Iterable
 
 from msgspec.structs import replace
 
-from hub.amounts import Amount
+from hub.amounts import ONE, Amount, Value
+from hub.engine.facts.money import Payment
 from hub.engine.facts.settlement import OPERATOR, Arrear, Run, RunPayment
 from hub.engine.state import State
 
 
-def debt_returned(state: State, account: str, asset: str, amount: Amount) -> None:
+def transfer_booked(state: State, payment: Payment, settled: Value) -> None:
+    """One made by hand, which added that much to what a partner has not settled."""
+    account, asset, undone = payment.account, payment.asset, payment.reversal
+    if not settled or (settled < 0 and undone is None):
+        return
+    amount = -(-abs(settled) // ONE)
     for run in list(state.open_runs.values()):
-        _add(state, run, [Arrear(account, asset, amount)])
+        if settled < 0 and undone and undone.transfer_id < run.run_id:
+            _add(state, run, [Arrear(account, asset, amount)])
+        else:
+            _pay(state, run, account, asset, amount if settled > 0 else -amount)
 
 
-def debt_paid(state: State, account: str, asset: str, amount: Amount) -> None:
-    for run in list(state.open_runs.values()):
-        for each in run.arrears:
-            if (each.account, each.asset) == (account, asset):
-                _add(state, run, [Arrear(account, asset, -min(amount, each.amount))])
+def payment_moved(state: State, of: Run, payment: RunPayment, amount: Amount) -> None:
+    """Confirmed, or below zero reversed. A later run may be what collects a debt."""
+    if payment.payee == OPERATOR:
+        for run in [each for each in state.open_runs.values() if each.run_id < of.run_id]:
+            _pay(state, run, payment.payer, payment.asset, amount)
 
 
 def payments_dropped(state: State, of: Run, dropped: Iterable[tuple[RunPayment, Amount]]) -> None:
@@ -35,8 +43,23 @@ def payments_dropped(state: State, of: Run, dropped: Iterable[tuple[RunPayment, 
 
 
 def _add(state: State, run: Run, more: list[Arrear]) -> None:
-    sums = Counter[tuple[str, str]]()
-    for each in (*run.arrears, *more):
-        sums[each.account, each.asset] += each.amount
-    arrears = tuple(Arrear(*key, amount) for key, amount in sorted(sums.items()) if amount)
-    state.keep_run(replace(run, arrears=arrears))
+    found = {(each.account, each.asset): each for each in run.arrears}
+    for each in more:
+        before = found.get((each.account, each.asset)) or replace(each, amount=0)
+        # What it had paid beyond its earlier arrears went to other debts.
+        paid = min(before.paid, max(0, before.amount))
+        found[each.account, each.asset] = replace(
+            before, amount=before.amount + each.amount, paid=paid
+        )
+    state.keep_run(replace(run, arrears=tuple(found[key] for key in sorted(found))))
+
+
+def _pay(state: State, run: Run, account: str, asset: str, amount: Amount) -> None:
+    arrears = tuple(
+        replace(each, paid=max(0, each.paid + amount))
+        if (each.account, each.asset) == (account, asset)
+        else each
+        for each in run.arrears
+    )
+    if arrears != run.arrears:
+        state.keep_run(replace(run, arrears=arrears))

@@ -87,18 +87,8 @@ def record_transfer(state: State, transfer_id: int, payment: Payment, time_ms: i
 
 def _booked(state: State, transfer: Transfer) -> Transfer:
     payment, ledger = transfer.payment, state.ledger
-    account, asset = payment.account, payment.asset
-    overpaid = 0 if payment.in_run else ledger.overpaid(account, asset)
-    deposited = ledger.book_payment(payment, transfer.time_ms)
-    if is_partner(account) and not payment.in_run and (settled := payment.change - deposited):
-        if settled > 0:
-            arrears.debt_paid(state, account, asset, -(-settled // ONE))
-        elif payment.reversal:
-            arrears.debt_returned(state, account, asset, -(settled // ONE))
-    return replace(
-        transfer,
-        status=TransferStatus.DONE,
-        balance=ledger.total(account, asset),
-        deposited=deposited,
-        overpaid=overpaid,
-    )
+    deposited = ledger.book_payment(transfer.transfer_id, payment, transfer.time_ms)
+    if is_partner(payment.account) and not payment.in_run:
+        arrears.transfer_booked(state, payment, payment.change - deposited)
+    balance = ledger.total(payment.account, payment.asset)
+    return replace(transfer, status=TransferStatus.DONE, balance=balance, deposited=deposited)

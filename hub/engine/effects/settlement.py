@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from hub.amounts import Amount
-from hub.engine.effects.arrears import payments_dropped
+from hub.engine.effects.arrears import payment_moved, payments_dropped
 from hub.engine.effects.base import effect
 from hub.engine.effects.money import record_transfer
 from hub.engine.facts import events
@@ -37,6 +37,7 @@ def _payment_confirmed(state: State, event: events.PaymentConfirmed) -> None:
     confirmations = (*payment.confirmations, made)
     sent = max(payment.sent, paid)
     _store(state, run, replace(payment, sent=sent, paid=paid, confirmations=confirmations))
+    payment_moved(state, run, payment, event.amount)
     for number, entry in _entries(run, payment, event.transfer_id, event.amount).items():
         record_transfer(state, number, entry, event.time_ms)
     state.last_id = event.transfer_id + 1
@@ -52,7 +53,10 @@ def _confirmation_reversed(state: State, event: events.ConfirmationReversed) -> 
     )
     # It stays marked as sent, since the money may well have left.
     paid = payment.paid - undone.amount
+    if not (run.is_open or run.closed_ms):
+        run = replace(run, was_settled=True)
     _store(state, run, replace(payment, paid=paid, confirmations=confirmations))
+    payment_moved(state, run, payment, -undone.amount)
     for number, entry in _entries(run, payment, undone.transfer_id, undone.amount).items():
         reversal_id = event.transfer_id + number - undone.transfer_id
         transfer = Transfer(number, entry, TransferStatus.DONE, undone.time_ms, undone.time_ms)

@@ -74,8 +74,8 @@ class Balance(Struct, gc=False, omit_defaults=True):
     ended_days: int = 0
     # These are only a partner's. The part of the total that no settlement run touches:
     deposited: Value = 0
-    # All that settlements have added to that, less what they have taken from it:
-    overpaid: Value = 0
+    # What the latest settlements have added to that or taken from it, each after its ID:
+    overpaid: tuple[tuple[int, Value], ...] = ()
     # And what its fills since the last cut-off would have come to, each paid by itself:
     gross: Value = 0
     gross_payments: int = 0
@@ -122,13 +122,12 @@ class InRun(Struct, frozen=True, gc=False):
 
 
 class Reversal(Struct, frozen=True, gc=False):
-    """The transfer that is undone, with its kind and two of its figures."""
+    """The transfer that is undone, with its kind and what it added to the deposit."""
 
     transfer_id: int
     kind: TransferKind
     reason: str
     deposited: Value
-    overpaid: Value
 
 
 class Payment(Struct, frozen=True, gc=False, omit_defaults=True):
@@ -181,14 +180,12 @@ class Transfer(Struct, frozen=True, gc=False, omit_defaults=True):
     # Once it is done: the balance that it left, and what it added to a partner's deposit.
     balance: Value | None = None
     deposited: Value = 0
-    # The balance's `overpaid` just before it.
-    overpaid: Value = 0
 
     def reversal(self, reason: str) -> Payment:
         """The payment that undoes it."""
         payment = self.payment
         kind = TransferKind.REVERSAL_OUT if payment.kind.incoming else TransferKind.REVERSAL_IN
-        undone = Reversal(self.transfer_id, payment.kind, reason, self.deposited, self.overpaid)
+        undone = Reversal(self.transfer_id, payment.kind, reason, self.deposited)
         return replace(payment, kind=kind, reversal=undone)
 
 

@@ -86,6 +86,12 @@ class Arrear(Struct, frozen=True, gc=False):
     account: str
     asset: str
     amount: Amount
+    # To the operator, since then.
+    paid: Amount = 0
+
+    @property
+    def remaining(self) -> Amount:
+        return self.amount if self.account == OPERATOR else max(0, self.amount - self.paid)
 
 
 class Run(Struct, frozen=True, omit_defaults=True):
@@ -100,6 +106,8 @@ class Run(Struct, frozen=True, omit_defaults=True):
     gross: tuple[Gross, ...]
     closed_ms: int = 0
     arrears: tuple[Arrear, ...] = ()
+    # Once it is settled nobody keeps its arrears, so after a reversal they may not be all.
+    was_settled: bool = False
 
     @property
     def unpaid(self) -> list[RunPayment]:

@@ -21,8 +21,8 @@ from hub.engine.facts.money import (
 )
 from hub.engine.facts.orders import assets
 from hub.engine.facts.settlement import OPERATOR, RunPayment
+from hub.engine.money.deposits import book_deposit
 
-_SETTLEMENTS = (TransferKind.SETTLEMENT_IN, TransferKind.SETTLEMENT_OUT)
 _WITH_THE_HOUSE = (TransferKind.WRITE_OFF, TransferKind.SEIZURE)
 
 
@@ -67,10 +67,6 @@ class Ledger:
         balance = self.balances[account].get(asset)
         return balance.deposited if balance else 0
 
-    def overpaid(self, account: str, asset: str) -> Value:
-        balance = self.balances[account].get(asset)
-        return balance.overpaid if balance else 0
-
     def unsettled(self, account: str, asset: str) -> Value:
         """What a partner has traded that is neither settled nor in a run; below zero if it owes."""
         in_runs = self.to_receive[account, asset] - self.to_pay[account, asset]
@@ -108,18 +104,20 @@ class Ledger:
             self.in_runs[payment.payee] += change
             self.hold(payment.payee, payment.asset, change * ONE)
 
-    def book_payment(self, payment: Payment, time_ms: int) -> Value:
+    def book_payment(self, transfer_id: int, payment: Payment, time_ms: int) -> Value:
         """Returns what it added to the account's deposit."""
         account, asset, day = payment.account, payment.asset, time_ms // DAY_MS
-        deposited = self._change_of_deposit(payment) if is_partner(account) else 0
+        deposited = 0
+        if is_partner(account) and not payment.in_run:
+            unsettled = self.unsettled(account, asset)
+            deposited = book_deposit(
+                self._balance(account, asset, day), transfer_id, payment, unsettled
+            )
         world = PAPER_WORLD if is_paper(account) else OUTSIDE
         if (payment.reversal or payment).kind in _WITH_THE_HOUSE:
             world = HOUSE
         source, target = (world, account) if payment.kind.incoming else (account, world)
         self._move(source, target, asset, payment.amount * ONE, day)
-        self.balances[account][asset].deposited += deposited
-        if (payment.reversal or payment).kind in _SETTLEMENTS:
-            self.balances[account][asset].overpaid += deposited
         return deposited
 
     def book_trade(self, trade: Trade) -> None:
@@ -145,30 +143,6 @@ class Ledger:
             if balance.gross or balance.gross_payments:
                 balance.gross = balance.gross_payments = 0
                 self.changed[balance.account, balance.asset] = balance
-
-    def _change_of_deposit(self, payment: Payment) -> Value:
-        """It never goes below zero, and only what was traded is ever left for a run to pay."""
-        account, asset, value = payment.account, payment.asset, payment.amount * ONE
-        deposit, unsettled = self.deposited(account, asset), self.unsettled(account, asset)
-        if payment.in_run:
-            return 0
-        if undone := payment.reversal:
-            # A settlement that came after it found nothing owed, and so went to the deposit too.
-            change, since = undone.deposited, self.overpaid(account, asset) - undone.overpaid
-            if undone.kind is TransferKind.SETTLEMENT_IN:
-                change = min(value, max(change, since))
-            elif undone.kind is TransferKind.SETTLEMENT_OUT:
-                change = max(-value, min(change, since))
-            return max(-deposit, -change)
-        match payment.kind:
-            case TransferKind.DEPOSIT:
-                return value
-            case TransferKind.WITHDRAWAL | TransferKind.SEIZURE:
-                return -min(deposit, value)
-            case TransferKind.SETTLEMENT_OUT:
-                return -min(deposit, max(0, value - max(0, unsettled)))
-            case _:
-                return max(0, value - max(0, -unsettled))
 
     def _exchange(self, source: str, target: str, asset: str, value: Value, day: int) -> None:
         """One half of a trade. Unnetted, it would be a payment if it has a partner in it."""

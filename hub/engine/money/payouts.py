@@ -13,7 +13,7 @@ class Payouts:
     def __init__(self, run: Run, open_runs: Iterable[Run]) -> None:
         earlier = [each for each in open_runs if each.run_id < run.run_id]
         self._owing = {payment.payer for each in (*earlier, run) for payment in each.unpaid}
-        self._in_arrears = {each.account for each in run.arrears if each.amount > 0}
+        self._in_arrears = {each.account for each in run.arrears if each.remaining > 0}
         own, arrears, self._in_hand = Counter[str](), Counter[str](), Counter[str]()
         for payment in run.payments:
             if payment.payee == OPERATOR:
@@ -23,13 +23,14 @@ class Payouts:
                 own[payment.asset] += payment.amount
                 self._in_hand[payment.asset] -= payment.sent
         for each in run.arrears:
-            arrears[each.asset] += each.amount
+            arrears[each.asset] += each.remaining
         # What nobody is to pay in, the operator owes itself: for its traders, say, or because it
         # was paid before. That does not hold for money that it is still waiting for.
         for awaited in (+arrears, *map(_awaited, earlier)):
             own.subtract(awaited)
-        self._in_hand.update(+own)
-        self._has_arrears = bool(run.arrears)
+        if not run.was_settled:
+            self._in_hand.update(+own)
+        self._is_outdated = run.was_settled or bool(self._in_arrears)
 
     def room(self, payment: RunPayment) -> Amount:
         """How much more of it the operator may send now."""
@@ -44,16 +45,17 @@ class Payouts:
         reason = f"the operator pays out only what has come in, which leaves {room} for this"
         if payment.payee in self._in_arrears:
             reason = f"{payment.payee} owes money that this run took for paid"
-        way = "; debts have come back since the cut-off, so close this run and make another"
-        return reason + way * self._has_arrears
+        way = "; debts may have come back since the cut-off, so close this run and make another"
+        return reason + way * self._is_outdated
 
 
 def _awaited(run: Run) -> Counter[str]:
-    """What the operator is still to be paid in it, beyond what it is to pass on there."""
-    awaited = Counter[str]()
-    for payment in run.unpaid:
+    """Of what the operator is to keep of it, the part that has not come in. That comes in last."""
+    kept, unpaid = Counter[str](), Counter[str]()
+    for payment in run.payments:
         if payment.payee == OPERATOR:
-            awaited[payment.asset] += payment.remaining
+            kept[payment.asset] += payment.amount
+            unpaid[payment.asset] += payment.remaining
         elif payment.payer == OPERATOR:
-            awaited[payment.asset] -= payment.amount - payment.sent
-    return +awaited
+            kept[payment.asset] -= payment.amount
+    return kept & unpaid

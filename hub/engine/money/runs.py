@@ -66,7 +66,10 @@ class Runs:
         run, payment = self._find(command.run_id, command.payment_id, command.by)
         if command.by not in (None, payment.payer):
             raise Refusal(Code.FORBIDDEN, "only its payer or the operator marks a payment as sent")
-        total = max(payment.paid, self._total(payment, command.total))
+        total = self._total(payment, command.total)
+        if total:
+            self._check_mark(payment, total, command)
+        total = max(total, payment.paid)
         reference = command.reference or (payment.reference if total else "")
         if (total, reference) != (payment.sent, payment.reference):
             self._check_can_reach(run, payment, total)
@@ -161,11 +164,8 @@ class Runs:
         """What its open orders could not do without is not paid out from under them."""
         ledger, exposure, spared = self._state.ledger, self._policy.exposure(account), {}
         for asset, net in nets.items():
-            room = (
-                ledger.unheld(account, asset)
-                if exposure
-                else self._policy.available(account, asset)
-            )
+            own = ledger.unheld(account, asset) + ledger.to_pay[account, asset]
+            room = own if exposure else self._policy.available(account, asset)
             spared[asset] = net if room is None else min(net, max(0, room))
         for asset, kept in exposure.kept_back(spared).items() if exposure else ():
             spared[asset] -= kept
@@ -200,6 +200,16 @@ class Runs:
             whole = f"{format_amount(payment.amount)} {payment.asset}"
             raise Refusal(Code.INVALID_FIELD, f"total is more than the payment, {whole}")
         return payment.amount if stated is None else stated
+
+    @staticmethod
+    def _check_mark(payment: RunPayment, total: Amount, command: commands.MarkSent) -> None:
+        """Whoever marks a payment goes on to pay it, so must learn if another has done so."""
+        has_another = payment.reference and command.reference not in ("", payment.reference)
+        is_stale = command.sent_before not in (None, payment.sent)
+        if total < payment.sent or (total == payment.sent and has_another) or is_stale:
+            sent = f"{format_amount(payment.sent)} {payment.asset} is marked as sent already"
+            named = f", as {quoted(payment.reference)}" if payment.reference else ""
+            raise Refusal(Code.CONFLICT, f"{sent}{named}; do not pay that again")
 
     def _check_can_reach(
         self, run: Run, payment: RunPayment, total: Amount, *, is_for_staff: bool = True

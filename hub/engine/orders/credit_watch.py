@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from hub.amounts import Value
-from hub.engine.facts.orders import MARKET, Side, Terms, paying_asset
+from hub.engine.facts.orders import MARKET, Fees, Side, Terms, paying_asset
 from hub.engine.money.ledger import Ledger
 from hub.engine.money.net_debt import Exposure
 from hub.engine.policy import Policy
@@ -25,6 +25,7 @@ class Use(NamedTuple):
 
 @dataclass(slots=True)
 class _Seen:
+    fees: Fees
     # What the views that were shown whole cost, and the rooms that the others were cut to. Of two
     # rooms one is sure to be outdated, so no more are kept.
     needed: Value = 0
@@ -54,10 +55,10 @@ class CreditWatch:
             return self._policy.room_for(terms, exposure)
         return self._policy.available(account, paying_asset(use.market, use.side), exposure)
 
-    def note(self, account: str, use: Use, room: Value, cost: Value | None) -> None:
+    def note(self, account: str, use: Use, fees: Fees, room: Value, cost: Value | None) -> None:
         """A book has been cut to this room. `cost` is of all of it, if that is known."""
         uses = self._uses[account]
-        seen = uses.get(use) or uses.setdefault(use, _Seen())
+        seen = uses.get(use) or uses.setdefault(use, _Seen(fees))
         if cost is not None and cost <= room:
             seen.needed = max(seen.needed, cost)
         elif len(seen.cut_to) < 2:
@@ -66,13 +67,19 @@ class CreditWatch:
     def accounts(self) -> list[str]:
         return list(self._exposures)
 
-    def outdated(self, account: str) -> set[str]:
-        """The markets whose executable books may have changed with this account's credit."""
+    def outdated(self, account: str, now_ms: int) -> set[str]:
+        """The markets whose executable books may have changed with its credit or its fees."""
         self._exposures.pop(account, None)
         uses, markets = self._uses[account], set()
+        rates = self._policy.fees(account, now_ms)
         for use, seen in list(uses.items()):
             room = self.room(account, use)
-            if seen.cut_to - {room} or (room is not None and max(room, 0) < seen.needed):
+            is_short = room is not None and max(room, 0) < seen.needed
+            if (
+                is_short
+                or seen.cut_to - {room}
+                or (seen.fees.maker, seen.fees.taker) != (rates.maker, rates.taker)
+            ):
                 markets.add(use.market)
                 del uses[use]
         return markets

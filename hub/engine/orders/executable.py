@@ -47,7 +47,7 @@ class _Credit:
         self._use, self._room = use, room
         self._fees = context.policy.fees_in(use.market, account, context.now_ms)
         self._step = context.policy.funding_step(use.market)
-        note = partial(context.credit_watch.note, account, use, room)
+        note = partial(context.credit_watch.note, account, use, self._fees, room)
         self._note = None if on_any_thread else note
         if on_any_thread:
             note(None)

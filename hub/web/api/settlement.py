@@ -190,7 +190,9 @@ async def mark_payment_sent(
     sent = await bodies.read(request, clearing_bodies.Sent, required=False)
     details = _details(run_id, await _find(caller, run_id, payment_id))
     details |= {"total": views.optional(sent.total), "reference": sent.reference or None}
-    operation = MarkSent(run_id, payment_id, sent.total, sent.reference, caller.partner)
+    operation = MarkSent(
+        run_id, payment_id, sent.total, sent.reference, caller.partner, sent.sent_before
+    )
     run = await caller.act_on_record("payment marked as sent", operation, **details)
     return await _payment(caller, run, payment_id)
 
@@ -213,7 +215,8 @@ async def confirm_payment(
     """For its payee or the operator. The ledger moves once, however often this is sent."""
     total = (await bodies.read(request, clearing_bodies.Arrived, required=False)).total
     details = _details(run_id, payment := await _find(caller, run_id, payment_id))
-    details["total"] = format_amount(total) if total else details["amount"]
+    # Always stated, so that two people who mean the whole make the same request.
+    details["total"] = format_amount(total := total or payment.amount)
     operation = ConfirmPayment(run_id, payment_id, total, caller.partner, payment.moves)
     act = partial(approvals_of(request).act, caller) if caller.operator else caller.act_on_record
     return await _payment(caller, await act("payment confirmed", operation, **details), payment_id)

@@ -13,6 +13,7 @@ from tests.support.story import FILLED, NEW, REJECTED, ended, refused, working
 def test_a_debt_with_no_mark_stops_the_spending_of_another_asset_with_no_mark(story):
     story.sell(1, 100, by="uma")
     story.buy(1, 100)
+    story.market("SOL/EUR")
     story.set_net_limit("tom", 1_000, currency="EUR")
     assert story.totals("tom") == {"BTC": "1", "USDT": "-100"}
     assert story.available("tom", "BTC") == 0

@@ -182,3 +182,23 @@ def test_closing_goes_no_further_than_the_debt(limited):
     assert limited.buy("0.012", 100).reason == SHORT
     assert limited.buy("0.01", 99).standing == working(NEW)
     assert limited.buy("0.01", 99).reason == SHORT
+
+
+def test_what_a_run_is_to_pay_takes_nothing_from_the_allowance_to_close(limited):
+    limited.buy(10, 100)
+    limited.run().confirm("tom")
+    limited.buy(10, 100)
+    limited.set_net_limit("tom", 0)
+    assert limited.sell(10, 101).standing == working(NEW)
+
+
+def test_a_debt_in_an_earlier_run_keeps_no_claim_back(limited):
+    limited.buy(8, 100)
+    limited.run()
+    limited.sell(5, 100)
+    assert limited.run().carried == {}
+
+
+def test_a_currency_that_no_market_has_is_refused(limited):
+    with refused(Code.INVALID_FIELD, "no market has the currency 'USTD'"):
+        limited.set_net_limit("tom", 5, "USTD")

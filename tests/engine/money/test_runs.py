@@ -362,3 +362,62 @@ def test_closing_a_run_releases_no_later_payout_to_its_debtor(traded):
     second.confirm(HUB, "cat")
     with refused(Code.CONFLICT, "tom owes money"):
         second.send(HUB, "tom")
+
+
+def test_one_payment_in_does_not_fund_two_runs(story):
+    story.set_partner("uma", credit={"BTC": 5})
+    trade(story, "tom", "uma", 3, 100)
+    trade(story, "ann", "uma", 1, 100)
+    bid = story.buy(2, 50, by="uma")
+    first = story.run()
+    bid.cancel()
+    second = story.run()
+    first.confirm("uma")
+    first.confirm("tom")
+    with refused(Code.CONFLICT, "leaves 0 USDT"):
+        second.send(HUB, "uma")
+    first.send(HUB, "uma")
+
+
+def test_a_mark_is_neither_lowered_nor_made_twice(traded):
+    run = traded.run(mode="direct")
+    run.send("tom", total=150, reference="first")
+    run.send("tom", total=150, reference="first")
+    for slip in ({"total": 100}, {"total": 150, "reference": "second"}, {"sent_before": 0}):
+        with refused(Code.CONFLICT, "150 USDT is marked as sent already, as 'first'"):
+            run.send("tom", **slip)
+    run.send("tom", reference="the rest", sent_before=150 * ONE)
+
+
+def test_a_slip_made_and_undone_after_the_cut_off_holds_up_no_payout(traded):
+    run = traded.run()
+    trade(traded, "tom", "uma", 1, 1)
+    traded.reverse(traded.transfer("settlement_in", "tom", "USDT", 900))
+    run.confirm_all()
+    assert traded.totals("tom") == {"BTC": "1", "USDT": "-1"}
+
+
+def test_a_later_run_can_collect_a_debt_that_came_back(traded):
+    slip = traded.transfer("settlement_in", "tom", "USDT", 200)
+    first = traded.run()
+    first.confirm("uma")
+    traded.reverse(slip)
+    second = traded.run()
+    second.confirm("tom")
+    traded.reverse(traded.last_transfer("tom"))
+    with refused(Code.CONFLICT, "leaves 0 USDT"):
+        first.send(HUB, "uma")
+    second.confirm("tom")
+    first.confirm_all()
+    assert traded.totals("tom") == traded.totals("uma") == {}
+
+
+def test_a_run_that_is_opened_again_counts_on_no_money_from_outside_it(traded):
+    slip = traded.transfer("settlement_in", "tom", "USDT", 200)
+    run = traded.run()
+    run.confirm_all()
+    traded.reverse(slip)
+    traded.reverse(traded.last_transfer("uma"))
+    run.send(HUB, "uma", total=0)
+    with refused(Code.CONFLICT, "leaves 0 USDT.*close this run"):
+        run.send(HUB, "uma")

@@ -5,6 +5,7 @@ from contextlib import suppress
 import pytest
 
 from hub.errors import Code, Refusal
+from hub.limits import OVERPAYMENTS
 from tests.support.story import FILLED, NEW, Story, ended, money, refused, working
 
 
@@ -124,3 +125,26 @@ def test_a_slip_can_be_mended_in_either_order(story, right_one_first, kind, acco
     for step in reversed(steps) if right_one_first else steps:
         step()
     assert story.parts(account, "USDT") == (before, 0)
+
+
+@pytest.mark.parametrize("newest_first", [True, False])
+@pytest.mark.parametrize(("kind", "account"), [("settlement_in", "tom"), ("settlement_out", "fay")])
+def test_two_slips_can_be_reversed_in_either_order(story, newest_first, kind, account):
+    story.deposit(account, "USDT", 5_000)
+    story.maker("fay", asks={200: 9})
+    slips = []
+    for _ in range(2):
+        story.buy(1)
+        slips.append(story.transfer(kind, account, "USDT", 2_000))
+        right = story.transfer(kind, account, "USDT", 200)
+    for slip in reversed(slips) if newest_first else slips:
+        story.reverse(slip)
+    assert story.parts(account, "USDT") == (5_000, 0)
+    story.reverse(right)
+    assert story.parts(account, "USDT") == (5_000, -200 if account == "tom" else 200)
+
+
+def test_an_overpayment_from_long_ago_is_still_taken_back(story):
+    first, *_ = (story.transfer("settlement_in", "tom", "USDT", 7) for _ in range(OVERPAYMENTS + 1))
+    story.reverse(first)
+    assert story.parts("tom", "USDT") == (7 * OVERPAYMENTS, 0)

@@ -127,3 +127,4 @@ def test_a_change_of_credit_outdates_only_the_books_that_it_binds(story):
     assert outdated_by(lambda: story.deposit("ann", "USDT", 1)) == set()
     assert outdated_by(lambda: story.deposit("ann", "BTC", 1)) == {"BTC/USDT"}
     assert outdated_by(lambda: story.sell(4, 900, by="ann")) == {"BTC/USDT", "BTC/EUR"}
+    assert outdated_by(lambda: story.set_fees("ann", 0, "0.1")) == {"BTC/USDT", "BTC/EUR"}

@@ -72,7 +72,7 @@ function markSent(payment) {
     ],
     action: "Mark as sent",
     async run(values) {
-      const body = { total: total.read(values.total), reference: values.reference.trim() };
+      const body = { total: total.read(values.total), reference: values.reference.trim(), sentBefore: sent };
       const marked = await api.post(addressOf(payment, "sent"), body);
       return `${format(marked.sent)} of ${amount(marked.amount, asset)} is marked as sent.`;
     },
