@@ -142,16 +142,16 @@ class Policy:
 
         Pass its `exposure` to ask about many assets at the cost of one.
         """
-        rules = self.partner(account)
-        room = self._within_credit(account, rules, asset)
-        if rules.net_limit and (exposure := exposure or self.exposure(account)):
+        room = self.within_credit(account, asset)
+        if account in self.limited and (exposure := exposure or self.exposure(account)):
             return exposure.room(asset) if room is None else min(room, exposure.room(asset))
         return room
 
-    def _within_credit(self, account: str, rules: PartnerRules, asset: str) -> Value | None:
-        if rules.credit is None:
+    def within_credit(self, account: str, asset: str) -> Value | None:
+        """What its credit table lets it spend, whatever its net limit."""
+        if (credit := self.partner(account).credit) is None:
             return None
-        return self._state.ledger.unheld(account, asset) + rules.credit.get(asset, 0) * ONE
+        return self._state.ledger.unheld(account, asset) + credit.get(asset, 0) * ONE
 
     def room_for(self, terms: Terms, exposure: Exposure | None = None) -> Value | None:
         """What this order may hold. A partner at its net limit can still close a position."""

@@ -59,10 +59,14 @@ class Exposure:
             return min(0, unheld) if self.unvalued else unheld
         return min(self._room(each, asset, rate) for each in self._outlooks)
 
+    def has_room_for(self, payable: dict[str, Value]) -> bool:
+        """Is it within its limit, and would be after a new run of these claims and debts?"""
+        debts, most = (*self._outlooks, self._paid(payable)), self._limit.amount * ONE
+        return all(each.value <= most and not each.unvalued for each in debts)
+
     def kept_back(self, payable: dict[str, Value]) -> dict[str, Value]:
-        """How much of a new run's claims must stay as cover. Its debts are below zero."""
-        after = {asset: value - payable.get(asset, 0) for asset, value in self._after.items()}
-        excess, kept = self._sum(after).value - self._limit.amount * ONE, {}
+        """How much of those claims must stay as cover."""
+        excess, kept = self._paid(payable).value - self._limit.amount * ONE, {}
         for asset, claim in sorted(payable.items()):
             rate = self._valuation.rate(asset, self._limit.currency)
             if excess > 0 and claim > 0 and rate and (worth := self._worth(claim, rate)):
@@ -70,6 +74,9 @@ class Exposure:
                 kept[asset] = min(claim, -(-(excess + 1) * claim // worth))
                 excess -= worth
         return kept
+
+    def _paid(self, payable: dict[str, Value]) -> NetDebt:
+        return self._sum({asset: own - payable.get(asset, 0) for asset, own in self._after.items()})
 
     def _room(self, debt: NetDebt, asset: str, rate: Rate) -> Value:
         (above, below), spare = rate, self._limit.amount * ONE - debt.value

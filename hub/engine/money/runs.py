@@ -162,12 +162,17 @@ class Runs:
 
     def _spared(self, account: str, nets: dict[str, Value]) -> dict[str, Value]:
         """What its open orders could not do without is not paid out from under them."""
-        ledger, exposure, spared = self._state.ledger, self._policy.exposure(account), {}
+        ledger, policy, spared = self._state.ledger, self._policy, {}
         for asset, net in nets.items():
-            own = ledger.unheld(account, asset) + ledger.to_pay[account, asset]
-            room = own if exposure else self._policy.available(account, asset)
+            room = policy.within_credit(account, asset)
             spared[asset] = net if room is None else min(net, max(0, room))
-        for asset, kept in exposure.kept_back(spared).items() if exposure else ():
+        if (exposure := policy.exposure(account)) is None or exposure.has_room_for(spared):
+            return spared
+        # Its orders may then be resting on their right to close a position with its own money.
+        for asset, most in spared.items():
+            own = ledger.unheld(account, asset) + ledger.to_pay[account, asset]
+            spared[asset] = min(most, max(0, own))
+        for asset, kept in exposure.kept_back(spared).items():
             spared[asset] -= kept
         return spared
 

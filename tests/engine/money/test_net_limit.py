@@ -202,3 +202,11 @@ def test_a_debt_in_an_earlier_run_keeps_no_claim_back(limited):
 def test_a_currency_that_no_market_has_is_refused(limited):
     with refused(Code.INVALID_FIELD, "no market has the currency 'USTD'"):
         limited.set_net_limit("tom", 5, "USTD")
+
+
+def test_a_partner_with_room_is_paid_in_full_whatever_its_orders_hold(limited):
+    limited.buy(5, 100)
+    limited.sell(5, 200)
+    run = limited.run()
+    run.confirm_all()
+    assert (run.carried, limited.totals("tom")) == ({}, {})
