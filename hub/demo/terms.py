@@ -13,8 +13,8 @@ from hub.demo.partners import MAKERS, TAKER
 _LEG_TIMEOUT_MS = 30_000
 # Days of trading, as a rule, before a partner runs out.
 _CREDIT_LOTS = 2_000_000
-# Enough for several runs to go unpaid, and yet little enough for its use to show.
-_NET_LIMIT_LOTS = 8_000
+# Enough for a partner to be paid a whole run before it pays, and yet little enough to show its use.
+_NET_LIMIT_LOTS = 40_000
 _DEPOSIT_LOTS = 50
 
 
