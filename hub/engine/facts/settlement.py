@@ -88,6 +88,8 @@ class Arrear(Struct, frozen=True, gc=False):
     amount: Amount
     # To the operator, since then.
     paid: Amount = 0
+    # The latest ID as it last grew. Only a run with a later one has netted it.
+    since_id: int = 0
 
     @property
     def remaining(self) -> Amount:

@@ -33,9 +33,8 @@ class Looks:
 
 
 def _best(context: Context, book: Book, side: Side) -> Amount | None:
-    """The best price at which its maker has the credit for a leg."""
-    if book.maker not in context.policy.limited:
-        return book.quotes[side].best
-    exposure = context.credit_watch.exposure(book.maker)
+    """The best price that is large enough for a leg, and at which its maker has the credit."""
+    is_limited = book.maker in context.policy.limited
+    exposure = context.credit_watch.exposure(book.maker) if is_limited else None
     capacity = Capacity(context.policy, book, side, context.now_ms, exposure)
     return next(capacity.prices(None, None, context.policy.funding_step(book.market.name)), None)
