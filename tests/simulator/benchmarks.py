@@ -31,6 +31,11 @@ class Arrival:
         self._route.append((event.price, event.qty))
         self._sources.append(getattr(event, "maker", None))
 
+    def is_stop_with_nothing(self, order):
+        """Then it counts as unfilled if it ends at once."""
+        is_stop = order is self.sweep.order and order.terms.kind is Kind.STOP
+        return is_stop and not (self._route or order.rests_at or order.out)
+
     def end(self):
         order, hubs = self.sweep.order, self._benchmark
         is_due = self._route or not (order.rests_at or order.terms.kind is Kind.STOP)
@@ -51,10 +56,10 @@ class Arrival:
         require(False, PROMISE, hubs, route, singles)
 
 
-def check_unfilled(terms, event):
-    """The event that follows an order's rejection for lack of liquidity."""
-    counted = getattr(event, "benchmark", None) == Benchmark(terms.qty)
-    require(counted, "an order that finds nothing counts as unfilled", terms, event)
+def check_unfilled(qty, event):
+    """The event that follows the rejection of an order that found nothing."""
+    counted = getattr(event, "benchmark", None) == Benchmark(qty)
+    require(counted, "an order that finds nothing counts as unfilled", qty, event)
 
 
 def _draws(curve, ladder):

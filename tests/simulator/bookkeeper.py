@@ -60,6 +60,7 @@ class OpenLeg:
 class Entry(NamedTuple):
     """A transfer that is done: what it added to the balance and the deposit, and what it left."""
 
+    number: int
     kind: str
     value: int
     deposited: int
@@ -350,9 +351,7 @@ class Bookkeeper:
     def _pay(self, number, payment, undone=None):
         account, asset, kind = payment.account, payment.asset, payment.kind
         value = -undone.value if undone else paid_in(payment)
-        gained = self.positions.transferred(
-            kind, account, asset, value, undone and undone.deposited
-        )
+        gained = self.positions.transferred(number, kind, account, asset, value, undone)
         self._enter(number, kind, account, asset, value, gained, (undone or payment).kind)
         whose = account if account in (FEES, HOUSE) else "partners" if is_partner(account) else ""
         what = f"reversed {undone.kind}" if undone else kind
@@ -362,7 +361,7 @@ class Bookkeeper:
         world = "hub:paper" if is_play(account) else "hub:outside"
         self._add(account, asset, value)
         self._add(HOUSE if cause in ("write_off", "seizure") else world, asset, -value)
-        self.entries[number] = Entry(kind, value, deposited, self.totals[account, asset])
+        self.entries[number] = Entry(number, kind, value, deposited, self.totals[account, asset])
 
     def rates(self, account, market):
         """Every market here is quoted in USDT, and a run is far shorter than 30 days."""

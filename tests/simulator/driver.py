@@ -95,8 +95,9 @@ class World:
         accounts = [actor.name for actor in trading]
         self.operator = Operator(machine, random, accounts)
         self.cashier = Cashier(machine, random, [*accounts, *PREFUNDED])
-        self.treasurer = Treasurer(machine, random, list(partners), self.bookkeeper.positions)
-        corrector = Corrector(machine, random, list(partners), self.bookkeeper.positions)
+        positions = self.bookkeeper.positions
+        self.treasurer = Treasurer(machine, random, list(partners), positions)
+        corrector = Corrector(machine, random, list(partners), positions, self.treasurer)
         self.office = [self.operator, self.cashier, self.treasurer, corrector]
         self.risk_manager = RiskManager(machine, random, list(partners), self.takers[:2])
         self.takers.append(house := House(machine, random, exits, prices, self.bookkeeper.totals))

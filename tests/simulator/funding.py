@@ -92,4 +92,4 @@ def _hold(terms, rates):
 
 
 def _room(venue, terms):
-    return venue.credit.room_of_order(terms.owner, terms.market, terms.side, limit_of(terms))
+    return venue.credit.room_of_terms(terms, limit_of(terms))

@@ -7,14 +7,15 @@ from msgspec.structs import replace
 
 from hub.amounts import ONE
 from hub.engine import commands, policy
-from hub.engine.effects import money, tallies
+from hub.engine.effects import arrears, money, orders, settlement, tallies
 from hub.engine.engine import Engine
 from hub.engine.facts import events
 from hub.engine.facts.money import DayChange, Payment
 from hub.engine.legs.reliability import Reliability
 from hub.engine.legs.sender import LegSender
+from hub.engine.markets import sampling
 from hub.engine.markets.sampling import Looks
-from hub.engine.money import ledger, netting
+from hub.engine.money import deposits, ledger, netting, payouts
 from hub.engine.money.ledger import Ledger
 from hub.engine.money.net_debt import Exposure
 from hub.engine.money.payouts import Payouts
@@ -22,8 +23,8 @@ from hub.engine.money.runs import Runs
 from hub.engine.money.transfers import Transfers
 from hub.engine.money.valuation import Valuation
 from hub.engine.operations import Operations
-from hub.engine.orders import benchmarks, executable, intake
-from hub.engine.orders.offers import Walk
+from hub.engine.orders import benchmarks, executable, intake, matcher
+from hub.engine.orders.offers import Capacity, Walk
 from hub.engine.orders.routing import Router
 from hub.engine.orders.triggers import StopPrices
 from hub.engine.policy import Policy
@@ -45,19 +46,40 @@ def _after(patch, owner, name, spoil):
 # Runs
 
 
-@breaks("a run nets what is unsettled", 1)
+@breaks("a run nets what is unsettled")
 def netting_again_what_an_open_run_has(patch):
     patch(Ledger, "unsettled", lambda self, *key: self.total(*key) - self.deposited(*key))
 
 
-@breaks("a run carries only", 3)
+@breaks("a run carries only", 2)
 def rounding_debts_down(patch):
     patch(netting, "payable", lambda net, unit: -(-net // (unit * ONE)) * unit)
 
 
-@breaks("a run carries only", 21)
+@breaks("a run carries only", 2)
 def paying_out_from_under_open_orders(patch):
-    patch(Policy, "room_in_asset", lambda *_: None)
+    patch(Runs, "_spared", lambda runs, account, nets: nets)
+
+
+@breaks("a run carries only")
+def keeping_money_back_from_a_partner_that_is_within_its_net_limit(patch):
+    patch(Exposure, "has_room_for", lambda *_: False)
+
+
+@breaks("a run carries only", 2)
+def paying_in_full_a_partner_that_is_past_its_net_limit(patch):
+    patch(Exposure, "has_room_for", lambda *_: True)
+
+
+@breaks("a run leaves the cover that a net limit needs", 23)
+def paying_out_cover_in_a_run(patch):
+    patch(Exposure, "kept_back", lambda *_: {})
+
+
+@breaks("a run carries only", 5)
+def keeping_back_more_cover_than_is_needed(patch):
+    kept_back = Exposure.kept_back
+    patch(Exposure, "kept_back", lambda s, claims: {a: claims[a] for a in kept_back(s, claims)})
 
 
 @breaks("a run's payments settle every position")
@@ -77,7 +99,7 @@ def paying_in_halves(patch):
     patch(netting, "flows", halves)
 
 
-@breaks("a partner in trouble deals only with the operator", 1)
+@breaks("a partner in trouble deals only with the operator", 12)
 def having_members_wait_for_one_that_is_overdue(patch):
     patch(Runs, "overdue", lambda *_: {})
 
@@ -100,7 +122,7 @@ def not_holding_what_a_run_is_to_pay(patch):
     patch(Ledger, "expect", unheld)
 
 
-@breaks("recovered state equals live state", 1)
+@breaks("recovered state equals live state")
 def forgetting_open_runs_on_a_restart(patch):
     start = State.__init__
     patch(
@@ -113,23 +135,90 @@ def forgetting_open_runs_on_a_restart(patch):
 # Payments
 
 
-@breaks("the operator pays out only what has come in", 6)
+@breaks("the operator pays out only what has come in", 126)
 def paying_out_before_the_money_is_in(patch):
     _after(patch, Payouts, "__init__", lambda self: self._in_hand.update(USDT=ONE**2, BTC=ONE**2))
 
 
-@breaks("the operator pays no partner that has yet to pay")
+@breaks("the operator pays no partner that has yet to pay", 3)
 def paying_a_partner_that_still_owes(patch):
     _after(patch, Payouts, "__init__", lambda self: self._owing.clear())
 
 
-@breaks("what the docs allow is not refused", 2)
+@breaks("what the docs allow is not refused", 6)
 def letting_a_later_run_hold_up_an_earlier_one(patch):
     start = Payouts.__init__
     patch(Payouts, "__init__", lambda s, run, runs: start(s, replace(run, run_id=2**62), runs))
 
 
-@breaks("money moves once", 3)
+@breaks("the operator does not pay out what an earlier run has yet to bring", 44)
+def paying_out_what_an_earlier_run_has_yet_to_bring(patch):
+    patch(payouts, "_awaited", lambda run: {})
+
+
+@breaks("a reopened run pays out only what was paid in there", 5)
+def trusting_a_run_that_is_opened_again(patch):
+    start = Payouts.__init__
+    patch(Payouts, "__init__", lambda s, run, runs: start(s, replace(run, was_settled=False), runs))
+
+
+@breaks("the operator pays no partner whose debt has come back", 26)
+def paying_a_partner_whose_debt_has_come_back(patch):
+    _after(patch, Payouts, "__init__", lambda self: self._in_arrears.clear())
+
+
+@breaks("the operator does not pay out a debt that has come back", 18)
+def overlooking_a_reversal_from_before_the_cut_off(patch):
+    patch(arrears, "transfer_booked", lambda *_: None)
+
+
+@breaks("the operator (pays no partner whose|does not pay out a) debt", 26)
+def overlooking_the_debts_of_a_closed_run(patch):
+    patch(settlement, "payments_dropped", lambda *_: None)
+
+
+@breaks("what the docs allow is not refused", 6)
+def letting_no_later_run_collect_a_debt(patch):
+    patch(settlement, "payment_moved", lambda *_: None)
+
+
+@breaks("the operator (pays no partner whose|does not pay out a) debt", 737)
+def letting_a_run_collect_a_debt_that_it_never_netted(patch):
+    def from_the_start(record, **changes):
+        return replace(record, **{k: v for k, v in changes.items() if k != "since_id"})
+
+    patch(arrears, "replace", from_the_start)
+
+
+@breaks("the operator (pays no partner whose|does not pay out a) debt", 737)
+def collecting_a_debt_before_the_later_run_has_its_money(patch):
+    def at_once(state, of, payment, amount):
+        for run in list(state.open_runs.values()):
+            if run.run_id < of.run_id and payment.payee == "hub:operator":
+                arrears._pay(state, run, payment.payer, payment.asset, amount)
+
+    patch(settlement, "payment_moved", at_once)
+
+
+@breaks("no mark is lowered", 17)
+def lowering_a_mark(patch):
+    check = Runs._check_mark
+    patch(Runs, "_check_mark", lambda _, p, total, c: total < p.sent or check(p, total, c))
+
+
+@breaks("no mark is made twice", 6)
+def marking_again_under_another_reference(patch):
+    check = Runs._check_mark
+    patch(Runs, "_check_mark", lambda _, p, total, c: check(p, total, replace(c, reference="")))
+
+
+@breaks("a mark is made only on what its sender saw", 17)
+def ignoring_what_a_marks_sender_saw(patch):
+    check = Runs._check_mark
+    patch(Runs, "_check_mark", lambda _, p, total, c: check(p, total, replace(c, sent_before=None)))
+
+
+@breaks("money moves once", 6)
 def adding_a_total_to_what_is_confirmed(patch):
     check = Runs.check_confirmation
 
@@ -140,7 +229,7 @@ def adding_a_total_to_what_is_confirmed(patch):
     patch(Runs, "check_confirmation", as_a_further_part)
 
 
-@breaks("money moves once", 2)
+@breaks("money moves once")
 def moving_the_ledger_on_a_mark(patch):
     def confirm(runs, mark):
         return runs.confirm(commands.ConfirmPayment(mark.run_id, mark.payment_id, mark.total))
@@ -148,13 +237,13 @@ def moving_the_ledger_on_a_mark(patch):
     patch(Runs, "mark_sent", confirm)
 
 
-@breaks("only its payee confirms", 6)
+@breaks("only its payee confirms", 3)
 def letting_a_payer_confirm_its_own_payment(patch):
     check = Runs.check_confirmation
     patch(Runs, "check_confirmation", lambda s, r, p, c: check(s, r, p, replace(c, by=None)))
 
 
-@breaks("no run closes with money on its way", 2)
+@breaks("no run closes with money on its way", 26)
 def closing_a_run_whatever_has_been_sent(patch):
     def close(runs, run_id):
         if runs._run(run_id).is_open:
@@ -167,24 +256,30 @@ def closing_a_run_whatever_has_been_sent(patch):
 # Transfers
 
 
-@breaks("nothing is reversed twice", 11)
+@breaks("nothing is reversed twice", 3)
 def reversing_once_for_each_reason(patch):
     key = Payment.key.fget
     patch(Payment, "key", property(lambda p: key(p) + (p.reversal.reason if p.reversal else "")))
 
 
-@breaks("deposits are kept apart", 1)
+@breaks("deposits are kept apart")
 def leaving_a_reversed_deposit_in_the_deposit(patch):
-    change = Ledger._change_of_deposit
-    patch(Ledger, "_change_of_deposit", lambda self, p: 0 if p.reversal else change(self, p))
+    book = ledger.book_deposit
+    patch(ledger, "book_deposit", lambda b, n, p, left: 0 if p.reversal else book(b, n, p, left))
 
 
-@breaks("no trader is below zero", 5)
+@breaks("deposits are kept apart", 18)
+def leaving_later_overpayments_in_the_deposit(patch):
+    without_the_referee(patch)
+    patch(deposits, "_take_back", lambda balance, undone, value: undone.deposited)
+
+
+@breaks("no trader is below zero")
 def reversing_a_deposit_that_a_trader_has_spent(patch):
     patch(Transfers, "_check_reversal", lambda *_: None)
 
 
-@breaks("a default moves no more than there is", 14)
+@breaks("a default moves no more than there is", 2)
 def seizing_any_amount(patch):
     check = Transfers._check_default
     patch(Transfers, "_check_default", lambda self, p: check(self, replace(p, amount=1)))
@@ -216,7 +311,7 @@ def letting_the_house_open_a_position(patch):
     patch(intake, "house_objection", lambda *_: None)
 
 
-@breaks("balances follow from fills|holds equal what is open")
+@breaks("balances follow from fills|holds equal what is open", 4)
 def charging_the_house_a_fee(patch):
     patch(policy, "_HOUSE", dataclasses.replace(policy._HOUSE, fees=None))
 
@@ -224,48 +319,60 @@ def charging_the_house_a_fee(patch):
 # Limits
 
 
-@breaks("no new hold takes an account past its limits", 3)
+@breaks("no new hold takes an account past its limits", 1)
 def ignoring_the_haircut(patch):
     without_the_executable_book(patch)
     start = Exposure.__init__
     patch(Exposure, "__init__", lambda *given: start(*given[:-1], replace(given[-1], haircut=0)))
 
 
-@breaks("no new hold takes an account past its limits", 6)
+@breaks("no new hold takes an account past its limits", 8)
 def valuing_an_asset_with_no_mark_at_par(patch):
     without_the_executable_book(patch)
     rate = Valuation.rate
     patch(Valuation, "rate", lambda *arguments: rate(*arguments) or (1, 1))
 
 
-@breaks("no new hold takes an account past|the executable book", 3)
+@breaks("no new hold takes an account past|the executable book", 2)
 def counting_as_cover_what_a_run_is_to_pay_out(patch):
     _after(patch, Exposure, "__init__", lambda self: self._outlooks.__delitem__(slice(1, None)))
 
 
-@breaks("what the limits allow is not refused", 21)
+@breaks("what the limits allow is not refused", 11)
 def refusing_to_close_a_position_at_the_limit(patch):
     without_the_executable_book(patch)
-    patch(Policy, "_closes_a_position", lambda *_: False)
+    patch(Policy, "_closing_cost", lambda *_: 0)
 
 
-@breaks("a market order under a net limit trades only near the mark", 36)
+@breaks("no new hold takes an account past its limits", 11)
+def closing_more_than_is_owed(patch):
+    without_the_executable_book(patch)
+    cost = Policy._closing_cost
+    patch(Policy, "_closing_cost", lambda self, terms: cost(self, terms) * ONE)
+
+
+@breaks("limits and blocks are set as told", 15)
+def taking_a_net_limit_in_any_currency(patch):
+    patch(Valuation, "assets", lambda self: {"USDT", "BTC", "ETH", "EUR"})
+
+
+@breaks("a market order under a net limit trades only near the mark", 3)
 def letting_a_limited_partners_market_order_run(patch):
     patch(Router, "_keeps_near_mark", lambda router, terms: terms.kind.name == "STOP")
 
 
-@breaks("no payout takes a partner past its net limit", 4)
+@breaks("no payout takes a partner past its net limit", 2)
 def paying_out_a_partners_cover(patch):
     patch(Transfers, "_has_net_limit", lambda *_: False)
 
 
-@breaks("no partner goes past its credit", 3)
+@breaks("no partner goes past its credit", 1)
 def keeping_the_configs_credit_once_the_operator_has_set_other(patch):
     without_the_referee(patch)
     _after(patch, Policy, "refresh_partners", lambda p: p._partners.update(p.rules.partners))
 
 
-@breaks("one setting leaves the others alone", 4)
+@breaks("one setting leaves the others alone")
 def dropping_a_partners_limits_as_it_is_suspended(patch):
     suspend = Operations._suspend
     patch(Operations, "_suspend", lambda s, a, **how: suspend(s, replace(a, limits=None), **how))
@@ -273,13 +380,21 @@ def dropping_a_partners_limits_as_it_is_suspended(patch):
 
 @breaks("the executable book shows what can be traded")
 def showing_what_credit_does_not_cover(patch):
-    patch(executable, "_within", lambda *arguments: arguments[-1])
+    patch(executable._Credit, "cut", lambda credit, levels, sized: levels)
+
+
+@breaks("the executable book shows what can be traded", 11)
+def hiding_the_lower_bids_that_a_maker_can_pay_for(patch):
+    def as_for_a_taker(credit):
+        credit._use = credit._use._replace(is_taker=True)
+
+    _after(patch, executable._Credit, "__init__", as_for_a_taker)
 
 
 # Blocks and reliable makers
 
 
-@breaks("blocked partners never trade", 1)
+@breaks("blocked partners never trade")
 def blocking_in_one_direction(patch):
     without_the_executable_book(patch)
 
@@ -291,12 +406,12 @@ def blocking_in_one_direction(patch):
     _after(patch, Policy, "refresh_partners", only_as_the_taker)
 
 
-@breaks("blocked partners never trade", 37)
+@breaks("blocked partners never trade", 1)
 def matching_a_blocked_partners_resting_order(patch):
     patch(Walk, "barred", property(lambda walk: frozenset(), lambda walk, barred: None))
 
 
-@breaks("a stop fires only when it is reached", 22)
+@breaks("a stop fires only when it is reached", 1)
 def firing_a_stop_on_a_blocked_partners_order(patch):
     def whoever_rests(prices, owner):
         router = prices._router
@@ -307,22 +422,22 @@ def firing_a_stop_on_a_blocked_partners_order(patch):
     patch(StopPrices, "_tradeable", whoever_rests)
 
 
-@breaks("no order waits that could trade", 21)
+@breaks("no order waits that could trade", 34)
 def leaving_orders_crossed_once_a_block_is_lifted(patch):
     patch(Operations, "_wake_unbarred", lambda *_: None)
 
 
-@breaks("no order waits that could trade", 283)
+@breaks("no order waits that could trade", 248)
 def leaving_orders_crossed_after_a_restart(patch):
     _after(patch, Engine, "_restore", lambda engine: engine.context.chores.pending.clear())
 
 
-@breaks("at one price the more reliable maker goes first", 2)
+@breaks("at one price the more reliable maker goes first", 31)
 def giving_every_maker_the_best_grade(patch):
     patch(Reliability, "grade", lambda *_: 0)
 
 
-@breaks("at one price the oldest goes first", 18)
+@breaks("at one price the oldest goes first", 6)
 def preferring_reliable_makers_unasked(patch):
     patch(Policy, "prefers_reliable", lambda *_: True)
 
@@ -330,7 +445,7 @@ def preferring_reliable_makers_unasked(patch):
 # Reports
 
 
-@breaks("a benchmark has the route and the best single source")
+@breaks("a benchmark has the route and the best single source", 1)
 def not_counting_resting_orders_as_a_source(patch):
     patch(benchmarks, "_resting", lambda *_: [])
 
@@ -346,17 +461,35 @@ def benchmarking_against_more_than_a_maker_could_pay_for(patch):
     patch(benchmarks, "_quoted", on_any_credit)
 
 
+@breaks("a benchmark has the route and the best single source", 89)
+def benchmarking_against_pieces_below_the_orders_minimum(patch):
+    quoted = benchmarks._quoted
+    patch(benchmarks, "_quoted", lambda capacity, reach, qty, _: quoted(capacity, reach, qty, 0))
+
+
+@breaks("fills are measured against the benchmark", 5)
+def measuring_the_fills_of_an_order_that_is_hit(patch):
+    fill = orders.fill_order
+    patch(orders, "fill_order", lambda *arguments, **_: fill(*arguments))
+
+
+@breaks("an order that finds nothing counts as unfilled")
+def leaving_out_a_stop_that_ends_with_nothing(patch):
+    keep = matcher.keep_benchmark
+    patch(matcher, "keep_benchmark", lambda c, m, order, r: order.ended or keep(c, m, order, r))
+
+
 @breaks("an order that finds nothing counts as unfilled")
 def leaving_rejected_orders_out_of_the_fill_rate(patch):
     patch(intake, "keep_benchmark", lambda *_: None)
 
 
-@breaks("fills are measured against the benchmark")
+@breaks("fills are measured against the benchmark", 4)
 def comparing_a_part_fill_with_the_average_of_the_whole(patch):
     patch(tallies, "value_of", lambda curve, qty: curve[-1][1] * qty // curve[-1][0])
 
 
-@breaks("a leg notes how the mark moved", 1)
+@breaks("a leg notes how the mark moved")
 def taking_any_move_of_the_mark_to_be_against_the_maker(patch):
     moved = LegSender.has_moved_against
 
@@ -371,7 +504,33 @@ def counting_a_timeout_as_an_answer(patch):
     patch(tallies, "Outcome", SimpleNamespace(EXPIRED=None))
 
 
-@breaks("a look at the quotes finds who is at the best", 3)
+@breaks("a look at the quotes finds who is at the best")
 def scoring_the_quotes_of_a_maker_that_is_away(patch):
     take = Looks.take
-    patch(Looks, "take", lambda looks, market, routable: take(looks, market, market.books))
+
+    def at_every_book(looks, context, market):
+        router = SimpleNamespace(routable=market.books)
+        take(looks, SimpleNamespace(**vars(context) | {"router": router}), market)
+
+    patch(Looks, "take", at_every_book)
+
+
+@breaks("a look at the quotes finds who is at the best", 1)
+def scoring_quotes_that_credit_does_not_cover(patch):
+    def on_any_credit(*arguments):
+        capacity = Capacity(*arguments)
+        capacity.room = None
+        return capacity
+
+    patch(sampling, "Capacity", on_any_credit)
+
+
+@breaks("a look at the quotes finds who is at the best", 117)
+def scoring_quotes_that_are_too_small_for_a_leg(patch):
+    best = sampling._best
+
+    def of_any_size(context, book, side):
+        is_limited = book.maker in context.policy.limited
+        return best(context, book, side) if is_limited else book.quotes[side].best
+
+    patch(sampling, "_best", of_any_size)

@@ -172,7 +172,7 @@ class Operator(Actor):
         """As the service does for the makers' scores."""
         engine, looks, name = self.machine.engine, Looks(), self.random.choice(MARKETS)
         if name in engine.context.markets:
-            looks.take(engine.context.markets[name], engine.router.routable)
+            looks.take(engine.context, engine.context.markets[name])
             self.machine.run(commands.RecordSamples(looks.samples(name)))
 
     def freeze(self):

@@ -89,7 +89,7 @@ def answering_before_the_commit(patch):
     patch(Sequencer, "when_committed", lambda self, reply, answer=None: reply(answer))
 
 
-@breaks("nothing released is lost", 1)
+@breaks("nothing released is lost")
 def storing_reports_without_their_reasons(patch):
     encode = records._encode
 
@@ -101,17 +101,17 @@ def storing_reports_without_their_reasons(patch):
     patch(records, "_encode", carelessly)
 
 
-@breaks("no order is forgotten", 33)
+@breaks("no order is forgotten", 1)
 def forgetting_finished_orders(patch):
     patch(Store, "find", lambda self, keys: [])
 
 
-@breaks("no quantity can be booked twice", 1)
+@breaks("no quantity can be booked twice", 3)
 def counting_a_repeated_fill_twice(patch):
     patch(ReportHandler, "_earlier_place", lambda *_: None)
 
 
-@breaks("recovered state equals live state: .'queues'", 4)
+@breaks("recovered state equals live state: .'queues'", 2)
 def restoring_queues_newest_first(patch):
     without_the_referee(patch)
     restore = Engine._restore
@@ -124,14 +124,14 @@ def restoring_queues_newest_first(patch):
     patch(Engine, "_restore", backwards)
 
 
-@breaks("no fill outside a limit", 22)
+@breaks("no fill outside a limit", 28)
 def widening_the_limit_twice(patch):
     without_the_referee(patch)
     bound = Terms.bound.fget
     patch(Terms, "bound", property(lambda t: bound(replace(t, deviation=2 * t.deviation))))
 
 
-@breaks("no overfill", 27)
+@breaks("no overfill", 24)
 def trading_the_filled_part_again(patch):
     without_the_referee(patch)
 
@@ -166,7 +166,7 @@ def booking_play_money_as_real(patch):
     patch(ledger, "is_paper", lambda account: False)
 
 
-@breaks("paper and real never mix", 2)
+@breaks("paper and real never mix")
 def routing_to_a_reference_maker(patch):
     without_the_referee(patch)
     patch(Policy, "quotes_for_real", Policy.may_publish)
@@ -177,24 +177,24 @@ def rounding_fees_to_nine_places(patch):
     patch(orders, "FEE_STEP", orders.FEE_STEP // 10)
 
 
-@breaks("balances follow from fills", 5)
+@breaks("balances follow from fills", 3)
 def ignoring_the_tiers(patch):
     patch(Ledger, "volume", lambda *_: 0)
 
 
-@breaks("holds equal what is open", 2)
+@breaks("holds equal what is open", 1)
 def freeing_a_legs_hold_on_a_cancel(patch):
     hold = Order.hold.fget
     patch(Order, "hold", property(lambda order: 0 if order.ending else hold(order)))
 
 
-@breaks("no trader is below zero", 5)
+@breaks("no trader is below zero", 1)
 def spending_what_is_held(patch):
     without_the_referee(patch)
     patch(Ledger, "unheld", Ledger.total)
 
 
-@breaks("no partner goes past its credit")
+@breaks("no partner goes past its credit", 4)
 def leaving_makers_credit_unchecked(patch):
     without_the_referee(patch)
     patch(Capacity, "piece", lambda capacity, price, qty: capacity.sized(qty))
@@ -248,7 +248,7 @@ def taking_the_worst_price_first(patch):
     patch(Walk, "offers", worst_first)
 
 
-@breaks("at one price the oldest goes first", 11)
+@breaks("at one price the oldest goes first", 30)
 def putting_a_repeated_quote_at_the_back(patch):
     publish = Quotes.publish
 
@@ -259,7 +259,7 @@ def putting_a_repeated_quote_at_the_back(patch):
     patch(Quotes, "publish", at_the_back)
 
 
-@breaks("a leg is within what its quote has left", 1)
+@breaks("a leg is within what its quote has left")
 def never_using_quotes_up(patch):
     patch(Quotes, "quote", lambda quotes, price: quotes.published.quote(price))
     # It would object first, before any quote had been traded twice.
@@ -271,12 +271,12 @@ def firing_stops_at_once(patch):
     patch(StopPrices, "price_for", lambda self, owner: 10**40 if self._side is Side.BUY else 1)
 
 
-@breaks("a stop that is reached fires", 1)
+@breaks("a stop that is reached fires")
 def looking_at_stops_only_on_arrival(patch):
     patch(StopPrices, "reached", lambda self: [])
 
 
-@breaks("nothing trades beyond the band", 1)
+@breaks("nothing trades beyond the band", 3)
 def ignoring_the_band(patch):
     reach = Router.reach
 
@@ -286,7 +286,7 @@ def ignoring_the_band(patch):
     patch(Router, "reach", regardless)
 
 
-@breaks("no order waits that could trade", 2)
+@breaks("no order waits that could trade", 3)
 def leaving_resting_orders_asleep(patch):
     patch(Waking, "book", lambda *_: None)
 
@@ -294,7 +294,7 @@ def leaving_resting_orders_asleep(patch):
 # Reports
 
 
-@breaks("no quantity is dropped in silence", 6)
+@breaks("no quantity is dropped in silence", 3)
 def dropping_a_fill_that_comes_with_a_cancel(patch):
     def without_its_fill(report):
         bare = type(report)(report.maker, report.leg_id, report.status)
@@ -308,13 +308,13 @@ def taking_a_zero_fill_for_the_whole_leg(patch):
     _misreading(patch, lambda report: replace(report, qty=report.qty or None))
 
 
-@breaks("no more is booked than the smallest figure", 9)
+@breaks("no more is booked than the smallest figure", 8)
 def ignoring_a_reports_totals(patch):
     totals = figures.totals
     patch(figures, "totals", lambda leg, r: totals(leg, r) if not r.missing_qty else [])
 
 
-@breaks("a fill is at the leg's price or plausibly better", 2)
+@breaks("a fill is at the leg's price or plausibly better", 27)
 def believing_any_better_price(patch):
     patch(execution_reports, "is_near", lambda *_: True)
 
@@ -327,19 +327,19 @@ def leaving_a_corrected_fills_break_open(patch):
 # The mark
 
 
-@breaks("a stop fires only when it is reached", 3)
+@breaks("a stop fires only when it is reached", 1)
 def not_holding_stops_back_for_a_maker_that_is_away(patch):
     patch(StopPrices, "_uncrossed", [])
 
 
-@breaks("a stop fires only when it is reached", 6)
+@breaks("a stop fires only when it is reached", 2)
 def firing_stops_as_soon_as_a_quote_has_gone(patch):
     patch(Lingering, "_keep", lambda *_: None)
     # It would object first, that a quote has lingered for too long.
     patch(Referee, "check_nothing_is_overdue", lambda self: None)
 
 
-@breaks("a stop fires only when it is reached", 6)
+@breaks("a stop fires only when it is reached", 23)
 def firing_stops_while_the_best_quote_is_out_on_a_leg(patch):
     route = Quotes.route
 
@@ -350,27 +350,27 @@ def firing_stops_while_the_best_quote_is_out_on_a_leg(patch):
     patch(Quotes, "route", as_if_traded)
 
 
-@breaks("a stop fires only when it is reached", 1)
+@breaks("a stop fires only when it is reached", 4)
 def firing_stops_far_below_a_maker_that_is_away(patch):
     patch(StopPrices, "is_poor_for", lambda *_: False)
 
 
-@breaks("the mark is as the docs say", 2)
+@breaks("the mark is as the docs say", 1)
 def letting_one_mistyped_side_move_the_mark(patch):
     patch(marking, "mid_of", lambda bid, ask, distance, _: mark.mid_of(bid, ask, distance, None))
 
 
-@breaks("a stop that is reached fires", 6)
+@breaks("a stop that is reached fires", 11)
 def not_looking_again_once_a_quote_has_lingered(patch):
     patch(Lingering, "note_look", lambda *_: None)
 
 
-@breaks("the mark is as the docs say", 7)
+@breaks("the mark is as the docs say", 30)
 def leaving_the_mark_with_a_maker_that_cannot_be_routed_to(patch):
     patch(marking.Marking, "_is_unopposed", lambda *_: False)
 
 
-@breaks("a stop fires only when it is reached", 3)
+@breaks("a stop fires only when it is reached")
 def firing_stops_on_a_stub(patch):
     start = StopPrices.__init__
 
@@ -381,7 +381,7 @@ def firing_stops_on_a_stub(patch):
     patch(StopPrices, "__init__", believing_any_price)
 
 
-@breaks("a stop trades only near the mark", 18)
+@breaks("a stop trades only near the mark")
 def letting_a_stop_run_down_the_book(patch):
     reach = Router.reach
 
@@ -402,7 +402,7 @@ def leaving_a_maker_out_for_all_on_one_accounts_word(patch):
     patch(Reliability, "_is_failing_everyone", by_anyone)
 
 
-@breaks("a limit order is rejected just beyond the band|nothing trades beyond the band", 1)
+@breaks("a limit order is rejected just beyond the band|nothing trades beyond the band", 6)
 def centring_the_band_on_the_merged_book(patch):
     def off_the_book(router, market):
         fraction = router._policy.market(market.name).price_band
@@ -413,17 +413,17 @@ def centring_the_band_on_the_merged_book(patch):
     patch(Router, "band", off_the_book)
 
 
-@breaks("the mark is as the docs say", 1)
+@breaks("the mark is as the docs say")
 def believing_a_lone_jump_at_once(patch):
     patch(mark, "_agreed", lambda *_: True)
 
 
-@breaks("the mark is as the docs say", 2)
+@breaks("the mark is as the docs say")
 def taking_a_mid_from_a_very_wide_book(patch):
     patch(marking, "mid_of", lambda bid, ask, *_: mark.mid_of(bid, ask, ONE, None))
 
 
-@breaks("the mark is as the docs say", 1)
+@breaks("the mark is as the docs say")
 def taking_a_mid_from_a_one_sided_book(patch):
     def from_either_side(bid, ask, *more):
         return mark.mid_of(bid or ask, ask or bid, *more)
@@ -442,7 +442,7 @@ def never_believing_a_real_fall(patch):
     patch(mark.Mark, "follow", timing_no_jump)
 
 
-@breaks("the mark is as the docs say", 1)
+@breaks("the mark is as the docs say")
 def letting_each_trade_set_the_mark(patch):
     def at_once(marking, market, price):
         market.mark.price = price
@@ -451,7 +451,7 @@ def letting_each_trade_set_the_mark(patch):
     patch(marking.Marking, "traded", at_once)
 
 
-@breaks("the mark is as the docs say", 7)
+@breaks("the mark is as the docs say", 1)
 def ignoring_the_reference_books(patch):
     patch(marking, "MarkSource", SimpleNamespace(REFERENCE=object()))
 
@@ -459,12 +459,12 @@ def ignoring_the_reference_books(patch):
 # Delays
 
 
-@breaks("nothing ends early", 6)
+@breaks("nothing ends early", 1)
 def timing_a_leg_from_before_its_commit(patch):
     patch(Engine, "time_legs_from_sending", lambda self: None)
 
 
-@breaks("a leg arrives with all its time")
+@breaks("a leg arrives with all its time", 1)
 def stating_a_deadline_from_before_the_commit(patch):
     patch(LegSender, "stated_deadline_ms", lambda legs, leg, now_ms: leg.expires_ms)
 
@@ -511,18 +511,18 @@ def routing_all_of_a_post_only_order(patch):
 # Orders keep their word
 
 
-@breaks("the merged book shows what is left|a leg is within what its quote has left", 1)
+@breaks("the merged book shows what is left|a leg is within what its quote has left")
 def subtracting_a_leg_only_from_its_own_price(patch):
     patch(Quotes, "_spill", lambda self: None)
 
 
-@breaks("the merged book shows what is left|a leg is within what its quote has left", 1)
+@breaks("the merged book shows what is left|a leg is within what its quote has left", 12)
 def forgetting_unreflected_legs_on_a_restart(patch):
     restore = LegSender.restore
     patch(LegSender, "restore", lambda legs, leg: leg.outcome or restore(legs, leg))
 
 
-@breaks("the merged book shows what is left|a leg is within what its quote has left", 9)
+@breaks("the merged book shows what is left|a leg is within what its quote has left", 13)
 def taking_a_book_to_know_of_legs_that_ended_while_it_was_read(patch):
     publish = Books.publish
     patch(Books, "publish", lambda books, command: publish(books, replace(command, age_ms=0)))
@@ -533,7 +533,7 @@ def showing_quantity_that_is_out_on_legs(patch):
     patch(Quotes, "on_offer", lambda quotes, depth: quotes.published)
 
 
-@breaks("the merged book shows what is left|the mark is as the docs say", 20)
+@breaks("the merged book shows what is left|the mark is as the docs say", 2)
 def keeping_a_book_that_has_missed_a_delta(patch):
     refused = Books.refused
     patch(Books, "refused", lambda books, command: refused(books, replace(command, has_gap=False)))
@@ -549,12 +549,12 @@ def dropping_a_book_for_the_sake_of_another_markets_later_one(patch):
     patch(Books, "_overtaken", lambda books, command: set(MARKETS if command.newer_symbols else ()))
 
 
-@breaks("no leg to a maker that is left out", 3)
+@breaks("no leg to a maker that is left out", 10)
 def routing_to_a_maker_whose_books_wait_to_be_read(patch):
     patch(Books, "note_lag", lambda books, command: None)
 
 
-@breaks("no leg to a maker that is left out", 18)
+@breaks("no leg to a maker that is left out", 157)
 def routing_to_a_book_that_is_known_to_be_replaced(patch):
     capacity = Router.capacity
 
@@ -570,7 +570,7 @@ def trading_before_the_cancels_that_waited_out_a_pause(patch):
     patch(Sequencer, "run_waiting_cancels", lambda *_: None)
 
 
-@breaks("a fired stop waits", 2)
+@breaks("a fired stop waits")
 def ending_a_stop_whose_leg_is_rejected(patch):
     waits = Matcher._waits_as_a_stop
 
@@ -580,13 +580,13 @@ def ending_a_stop_whose_leg_is_rejected(patch):
     patch(Matcher, "_waits_as_a_stop", unless_failed)
 
 
-@breaks("a fired stop-loss cancels its parent", 11)
+@breaks("a fired stop-loss cancels its parent", 4)
 def leaving_a_stop_losses_parent_open(patch):
     end = Matcher.end
     patch(Matcher, "end", lambda *arguments: STOPPED_OUT in arguments or end(*arguments))
 
 
-@breaks("the deviation is only for arrival", 38)
+@breaks("the deviation is only for arrival", 17)
 def using_the_deviation_after_a_later_leg(patch):
     back = Matcher.rematch_unfilled
     patch(
@@ -594,7 +594,7 @@ def using_the_deviation_after_a_later_leg(patch):
     )
 
 
-@breaks("balances follow from fills", 9)
+@breaks("balances follow from fills", 18)
 def charging_post_only_the_taker_fee(patch):
     def by_role(order, price, qty, *, resting):
         return order.fees.charge(order.terms.side, price, qty, maker=resting)
@@ -602,17 +602,17 @@ def charging_post_only_the_taker_fee(patch):
     patch(Order, "fee", by_role)
 
 
-@breaks("a leg keeps to the step and the least size", 2)
+@breaks("a leg keeps to the step and the least size", 1)
 def sending_legs_of_any_size(patch):
     patch(Capacity, "sized", lambda self, qty: qty)
 
 
-@breaks("a leg arrives with all its time|nothing ends early|nothing outlasts its time", 1)
+@breaks("a leg arrives with all its time|nothing ends early|nothing outlasts its time")
 def ignoring_a_makers_own_timeout(patch):
     patch(Policy, "leg_timeout_ms", lambda policy, maker: policy.rules.leg_timeout_ms)
 
 
-@breaks("no leg to a maker that is left out|nothing outlasts its time", 1)
+@breaks("no leg to a maker that is left out|nothing outlasts its time", 42)
 def forgiving_a_maker_for_a_speck(patch):
     without_the_executable_book(patch)
     judge = Reliability.judge
@@ -623,24 +623,24 @@ def forgiving_a_maker_for_a_speck(patch):
     patch(Reliability, "judge", by_any_fill)
 
 
-@breaks("no withdrawal while anything is owed")
+@breaks("no withdrawal while anything is owed", 1)
 def paying_out_what_was_bought_on_credit(patch):
     patch(Ledger, "debt", lambda *_: None)
 
 
-@breaks("no withdrawal while suspended", 20)
+@breaks("no withdrawal while suspended")
 def approving_a_withdrawal_unchecked(patch):
     check = Transfers._check_withdrawal
     patch(Transfers, "_check_withdrawal", lambda s, p, value: value and check(s, p, value))
 
 
-@breaks("a closed account does not trade", 22)
+@breaks("a closed account does not trade", 217)
 def leaving_a_closed_accounts_orders(patch):
     without_the_referee(patch)
     patch(Operations, "_close", lambda s, account: s._store(replace(account, closed=True)))
 
 
-@breaks("a closed account takes no deposit", 32)
+@breaks("a closed account takes no deposit", 37)
 def paying_into_a_closed_account(patch):
     patch(Policy, "is_closed", lambda *_: False)
 
@@ -665,7 +665,7 @@ def refusing_iso_times(patch):
     patch(times, "_from_iso", int)
 
 
-@breaks("ordinary input is taken", 7)
+@breaks("ordinary input is taken")
 def taking_nanoseconds_for_microseconds(patch):
     patch(times, "_MICROSECONDS", range(10**15, 10**20))
 
@@ -675,22 +675,22 @@ def refusing_longer_levels(patch):
     patch(long_levels, "_is_negative", lambda member: True)
 
 
-@breaks("an ambiguous level is refused", 8)
+@breaks("an ambiguous level is refused", 6)
 def taking_a_count_for_a_quantity(patch):
     patch(long_levels, "_is_count", lambda member: False)
 
 
-@breaks("a joined symbol is never guessed")
+@breaks("a joined symbol is never guessed", 1)
 def guessing_at_a_joined_symbol(patch):
     patch(listings, "resolve", partial(symbols.resolve, trusted=True))
 
 
-@breaks("the merged book shows what is left")
+@breaks("the merged book shows what is left", 7)
 def ignoring_a_partners_aliases(patch):
     patch(listings.Listings, "_aliased", lambda *_: None)
 
 
-@breaks("ordinary input is taken")
+@breaks("ordinary input is taken", 1)
 def refusing_tickers_in_other_scripts(patch):
     pair_name = symbols.pair_name.__wrapped__
     patch(symbols, "pair_name", cache(lambda symbol: symbol.isascii() and pair_name(symbol)))

@@ -33,6 +33,15 @@ class Payment:
         return sum(self.parts.values())
 
 
+@dataclass
+class Arrear:
+    whole: int = 0
+    # Below zero once the partner has paid more than that.
+    left: int = 0
+    # The last run that was made without all of it.
+    missed_by: int = 0
+
+
 @dataclass(eq=False)
 class Run:
     run_id: int
@@ -41,6 +50,23 @@ class Run:
     # By ID.
     payments: dict
     is_closed: bool = False
+    is_reopened: bool = False
+    # By partner and asset: the debts that have come back since the cut-off.
+    arrears: dict = field(default_factory=lambda: defaultdict(Arrear))
+    # By asset: what earlier runs were to pay to partners, and have been closed without paying.
+    unspent: Counter = field(default_factory=Counter)
+
+    def with_operator(self, asset):
+        """Its payments to the operator, and those from it."""
+        alike = [each for each in self.payments.values() if each.asset == asset]
+        return [e for e in alike if e.payee == OPERATOR], [e for e in alike if e.payer == OPERATOR]
+
+    def has_collected(self, asset):
+        return all(each.paid == each.amount for each in self.with_operator(asset)[0])
+
+    @property
+    def in_arrears(self):
+        return {account for (account, _), each in self.arrears.items() if each.left > 0}
 
     @property
     def unpaid(self):
@@ -55,6 +81,8 @@ class Positions:
         self.deposit, self.unsettled = Counter(), Counter()
         self.to_pay, self.to_receive = Counter(), Counter()
         self.runs = {}
+        # By partner and asset, and then by transfer: what settlements have done to the deposit.
+        self._overpaid = defaultdict(dict)
         # By asset, since the last cut-off.
         self._gross, self._gross_payments = Counter(), Counter()
 
@@ -71,15 +99,20 @@ class Positions:
     def count_fee(self, account, asset, fee):
         self._gross[asset] += fee * is_partner(account)
 
-    def transferred(self, kind, account, asset, value, undone_deposit=0):
-        """By hand. `value` is below zero on the way out. Returns what the deposit gained."""
+    def transferred(self, number, kind, account, asset, value, undone=None):
+        """By hand. `value` is below zero on the way out. Returns what the deposit gained.
+
+        `undone` is the entry that it reverses.
+        """
         if not is_partner(account):
             return 0
         key = account, asset
         if kind in ("deposit", "withdrawal", "seizure"):
             gained = value
-        elif kind.startswith("reversal"):
-            gained = -undone_deposit
+        elif undone and undone.kind.startswith("settlement"):
+            gained = -self._take_back(key, undone)
+        elif undone:
+            gained = -undone.deposited
         else:
             # It takes `unsettled` towards zero, and no further.
             towards_zero = sorted([0, value, -self.unsettled[key]])[1]
@@ -89,7 +122,68 @@ class Positions:
             self._tally[f"{kind}s beyond the deposit"] += 1
         self.deposit[key] += gained
         self.unsettled[key] += value - gained
+        if kind.startswith("settlement"):
+            self._overpaid[key][number] = gained
+        if value != gained:
+            self._follow_transfer(key, value - gained, undone)
         return gained
+
+    def _take_back(self, key, undone):
+        """What it and later settlements the same way did to the deposit, oldest first."""
+        overpaid, taken = self._overpaid[key], 0
+        for number, change in overpaid.items():
+            if number >= undone.number:
+                part = sorted([0, change, undone.value - taken])[1]
+                overpaid[number] -= part
+                taken += part
+                self._tally["later overpayments taken back"] += (
+                    bool(part) and number > undone.number
+                )
+        return taken
+
+    def _follow_transfer(self, key, settled, undone):
+        amount = (abs(settled) + ONE - 1) // ONE
+        for run in self._open_runs():
+            undoes_older = undone and undone.number < run.run_id
+            if settled < 0 and undoes_older:
+                self._come_back(run, key, amount, "a reversal")
+            elif settled < 0 and undone:
+                self._repay(run, key, -amount)
+            # To undo a payout that was made since the cut-off brings the run nothing.
+            elif settled > 0 and (undoes_older or not undone):
+                self._repay(run, key, amount)
+
+    def _open_runs(self):
+        return [each for each in self.runs.values() if each.unpaid]
+
+    def _come_back(self, run, key, amount, cause):
+        arrear = run.arrears[key]
+        arrear.whole += amount
+        arrear.left = max(0, arrear.left) + amount
+        arrear.missed_by = max(self.runs)
+        self._tally[f"debts that came back by {cause}"] += 1
+
+    def _repay(self, run, key, amount):
+        if arrear := run.arrears.get(key):
+            self._tally["debts that came back and were paid"] += 0 < arrear.left <= amount
+            arrear.left = min(arrear.whole, arrear.left - amount)
+
+    def _follow_collection(self, later, asset, sign):
+        """The operator has now been paid all of an asset in that run, or at -1 no longer has."""
+        for run in self._open_runs():
+            for payment in later.with_operator(asset)[0] if run.run_id < later.run_id else ():
+                arrear = run.arrears.get(key := (payment.payer, asset))
+                if arrear and (sign < 0 or later.run_id > arrear.missed_by):
+                    self._repay(run, key, sign * payment.amount)
+
+    def _drop(self, closed, payment, amount):
+        self._expect(payment, -amount, from_unsettled=True)
+        for run in self._open_runs():
+            if run.run_id > closed.run_id:
+                if payment.payer != OPERATOR:
+                    self._come_back(run, (payment.payer, payment.asset), amount, "a closed run")
+                if payment.payee != OPERATOR:
+                    run.unspent[payment.asset] += amount
 
     def note(self, event):
         """Returns the entries that it makes in the ledger, as (ID, partner, asset, value)."""
@@ -117,13 +211,24 @@ class Positions:
         runs = (each for each in self.runs.values() if each.run_id <= run.run_id)
         if any(own.payer == payment.payee for each in runs for own in each.unpaid):
             return "the operator pays no partner that has yet to pay"
-        alike = [each for each in run.payments.values() if each.asset == payment.asset]
-        coming = [each for each in alike if each.payee == OPERATOR]
-        going = [each for each in alike if each.payer == OPERATOR]
-        own = max(0, sum(each.amount for each in going) - sum(each.amount for each in coming))
+        if payment.payee in run.in_arrears:
+            return "the operator pays no partner whose debt has come back"
+        asset = payment.asset
+        coming, going = run.with_operator(asset)
         gone = sum(total if each is payment else each.sent for each in going)
-        is_covered = gone <= sum(each.paid for each in coming) + own
-        return None if is_covered else "the operator pays out only what has come in"
+        if (from_own := gone - sum(each.paid for each in coming)) <= 0:
+            return None
+        if from_own > (own := _total(going) - _total(coming)):
+            return "the operator pays out only what has come in"
+        if run.is_reopened:
+            return "a reopened run pays out only what was paid in there"
+        own -= sum(_awaited(each, asset) for each in self._open_runs() if each.run_id < run.run_id)
+        if from_own > own:
+            return "the operator does not pay out what an earlier run has yet to bring"
+        owed = sum(max(0, each.left) for key, each in run.arrears.items() if key[1] == asset)
+        if from_own > own - max(0, owed - run.unspent[asset]):
+            return "the operator does not pay out a debt that has come back"
+        return None
 
     def _find(self, event):
         run = self.runs[event.run_id]
@@ -170,6 +275,8 @@ class Positions:
         self._send(run, payment, max(payment.sent, payment.paid + event.amount))
         payment.parts[event.transfer_id] = event.amount
         self._expect(payment, -event.amount)
+        if payment.payee == OPERATOR and run.has_collected(payment.asset):
+            self._follow_collection(run, payment.asset, 1)
         self._tally["payments confirmed in part"] += payment.paid < payment.amount
         self._tally["payments confirmed late"] += event.time_ms > run.due_ms
         self._tally["payouts by the operator"] += payment.payer == OPERATOR
@@ -180,16 +287,19 @@ class Positions:
         require(event.confirmation in payment.parts, "nothing is reversed twice", event)
         state = "closed" if run.is_closed else "open" if run.unpaid else "settled"
         self._tally[f"confirmations reversed in a run that is {state}"] += 1
+        run.is_reopened |= state == "settled"
+        if payment.payee == OPERATOR and run.has_collected(payment.asset):
+            self._follow_collection(run, payment.asset, -1)
         amount = payment.parts.pop(event.confirmation)
         self._expect(payment, amount)
         if run.is_closed:
-            self._expect(payment, -amount, from_unsettled=True)
+            self._drop(run, payment, amount)
         return _entries(payment, event.transfer_id, -amount * ONE)
 
     def _close(self, run):
         for payment in run.unpaid:
             require(payment.sent == payment.paid, "no run closes with money on its way", payment)
-            self._expect(payment, payment.paid - payment.amount, from_unsettled=True)
+            self._drop(run, payment, payment.amount - payment.paid)
         run.is_closed = True
 
     def _expect(self, payment, amount, *, from_unsettled=False):
@@ -200,6 +310,16 @@ class Positions:
             if account != OPERATOR:
                 part[account, payment.asset] += amount * ONE
                 self.unsettled[account, payment.asset] -= sign * amount * ONE * from_unsettled
+
+
+def _total(payments):
+    return sum(each.amount for each in payments)
+
+
+def _awaited(run, asset):
+    """What the operator is to keep of it and does not have. What comes in is paid on first."""
+    coming, going = run.with_operator(asset)
+    return max(0, _total(coming) - max(_total(going), sum(each.paid for each in coming)))
 
 
 def _entries(payment, first_id, value):

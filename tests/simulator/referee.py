@@ -54,7 +54,7 @@ class Referee:
             order.has_run_out = Sweep.at_rest(self._venue, order).pays_as_it_goes
         self._sweep = self._command = self._arrival = None
         self._rulings = Rulings(self._venue, self._tally)
-        # The terms of an order that has just been rejected for lack of liquidity.
+        # The quantity of an order that has just been rejected, having found nothing.
         self._unfilled = None
         # In this stage: the stops that are set off and have yet to fire, the markets whose stops
         # must be looked at, and the stop-losses that have fired.
@@ -357,6 +357,7 @@ class Referee:
         # A stop-loss's parent is cancelled between its firing and its first piece.
         if isinstance(event, events.MarkMoved) or self._is_stopped_out(event, order):
             return
+        found_nothing = self._arrival and self._arrival.is_stop_with_nothing(order)
         self._end_sweep()
         self._rulings.hear(event)
         match event:
@@ -364,7 +365,7 @@ class Referee:
                 if not is_play(terms.owner) and terms.parent_id is None:
                     legality.check_verdict(venue, event)
                     if getattr(event, "reason", "").startswith("no liquidity"):
-                        self._unfilled = terms
+                        self._unfilled = terms.qty
                 if not is_play(terms.owner):
                     funding.check_new_order(venue, event, self._tally)
             case events.OrderFunded():
@@ -375,7 +376,10 @@ class Referee:
             case events.OrderEnding() if order:
                 legality.check_ending(venue, order, event)
                 if order.unfunded and event.reason.startswith("no liquidity"):
-                    self._unfilled = order.terms
+                    self._unfilled = order.terms.qty
+                elif found_nothing and event.ending == "rejected":
+                    self._unfilled = order.free
+                    self._tally["stops that fired and ended with nothing"] += 1
             case events.StopTriggered() if order:
                 self._judge_firing(order)
             case events.LegFilled():

@@ -6,6 +6,7 @@ from hub.amounts import ONE
 from hub.engine import commands
 from hub.engine.facts import events
 from tests.simulator.model.clearing import Ruling, rule
+from tests.simulator.model.credit import ROUNDING
 from tests.simulator.positions import OPERATOR
 from tests.simulator.promises import require
 
@@ -19,17 +20,28 @@ MONEY_EVENTS = (
     events.RunClosed,
 )
 ONCE = "money moves once, and only as it is told to"
+CARRIED = "a run carries only what rounding and holds need"
 
 
 class Rulings:
     def __init__(self, venue, tally):
         self._venue, self._tally = venue, tally
         self._command = self._ruling = None
-        self._has_acted = False
+        self._has_acted = self._has_unknown_currency = False
 
     def take(self, command):
         self._command = getattr(command, "operation", command)
         self._ruling, self._has_acted = rule(self._venue, self._command), False
+        if isinstance(self._command, commands.SetLimits):
+            self._has_unknown_currency = self._names_unknown_currency(self._command)
+
+    def _names_unknown_currency(self, command):
+        """A partner may keep the one that it has, and a hub with no markets yet takes any."""
+        new = command.limits and command.limits.net_limit
+        known = self._venue.assets_of_markets()
+        if old := self._venue.credit.net_limit(command.account):
+            known.add(old.currency)
+        return bool(new and known and new.currency not in known)
 
     def hear(self, event):
         """Before the model is told of it."""
@@ -72,6 +84,8 @@ class Rulings:
         settings = self._venue.money.accounts.get(command.account) or events.AccountSet(0, "")
         is_sound = command.account in partners
         if isinstance(command, commands.SetLimits):
+            self._tally["net limits in a currency that no market has"] += self._has_unknown_currency
+            is_sound &= not self._has_unknown_currency
             is_set = settings.limits == command.limits
         else:
             is_sound &= set(command.partners) <= partners.keys() - {command.account}
@@ -86,14 +100,9 @@ class Rulings:
         times = venue.now_ms, terms.due_ms or venue.now_ms + config.due_within_ms
         as_told = (run.terms, run.mode, (run.cut_off_ms, run.due_ms)) == (terms, mode, times)
         require(as_told, "a run has the terms that it was given", run, terms, config)
-        for each in run.positions:
-            unit = units.get(each.asset, 1) * ONE
-            kept = max(0, each.net - max(0, venue.credit.room_for_a_run(each.account, each.asset)))
-            right = kept <= each.carried < kept + unit and (each.net - each.carried) % unit == 0
-            require(right, "a run carries only what rounding and holds need", each, unit, kept)
-            self._tally["positions carried for their holds"] += bool(kept)
-            self._tally["positions carried by rounding"] += each.asset in units and not kept
         apart = {each.account for each in run.positions}
+        for account in sorted(apart):
+            self._check_carried(account, [e for e in run.positions if e.account == account], units)
         if mode == "direct":
             late = (e for e in venue.money.positions.runs.values() if e.due_ms < venue.now_ms)
             overdue = {payment.payer for each in late for payment in each.unpaid}
@@ -104,6 +113,27 @@ class Rulings:
             apart &= overdue | venue.suspended
         for asset in {each.asset for each in run.payments}:
             self._check_parties([each for each in run.payments if each.asset == asset], apart)
+
+    def _check_carried(self, account, positions, units):
+        """The docs do not say which of a partner's claims stays as cover, so any may."""
+        credit, paid, unrounded, as_cover = self._venue.credit, {}, {}, False
+        payable = credit.most_from_a_run(account, {each.asset: each.net for each in positions})
+        for each in positions:
+            asset, unit, most = each.asset, units.get(each.asset, 1) * ONE, payable[each.asset]
+            paid[asset] = each.net - each.carried
+            unrounded[asset] = min(most, paid[asset] + unit)
+            require(paid[asset] <= most and paid[asset] % unit == 0, CARRIED, each, unit, most)
+            if paid[asset] + unit <= most:
+                require(paid[asset] >= 0 and credit.is_cover(account, asset), CARRIED, each, most)
+                as_cover = True
+            self._tally["positions carried for their holds"] += most < each.net
+            self._tally["positions carried by rounding"] += asset in units and most == each.net
+        if as_cover:
+            require(credit.spare_after(account, unrounded) < ROUNDING, CARRIED, positions)
+            self._tally["positions carried as cover"] += 1
+        if any(value > 0 and credit.is_cover(account, asset) for asset, value in paid.items()):
+            spare = credit.spare_after(account, paid)
+            require(spare >= 0, "a run leaves the cover that a net limit needs", positions, spare)
 
     def _check_parties(self, payments, apart):
         """Of one asset. Those in `apart` deal only with the operator."""

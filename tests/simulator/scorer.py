@@ -19,7 +19,7 @@ from tests.simulator.promises import require, require_same
 
 @dataclass
 class Measure:
-    """An order's first fills, up to its routed quantity."""
+    """An order's first fills, up to its routed quantity, but for those in which it is hit."""
 
     benchmark: object
     qty: int = 0
@@ -78,8 +78,7 @@ class Scorer:
                 self._measures[event.order] = Measure(benchmark)
                 self._add(event.time_ms, terms.owner, terms.market, orders=1, asked=benchmark.asked)
             case events.OrdersMatched():
-                for number in (event.order, event.resting_order):
-                    self._measure(event.time_ms, number, event.price, event.qty)
+                self._measure(event.time_ms, event.order, event.price, event.qty)
             case events.LegSent():
                 self._legs[event.leg_id] = event
                 if event.execution_id is not None:

@@ -64,6 +64,7 @@ SITUATIONS = [
 ]
 MONEY_SITUATIONS = [
     *(f"confirmations reversed in a run that is {each}" for each in ("open", "settled", "closed")),
+    *(f"debts that came back by {cause}" for cause in ("a closed run", "a reversal")),
     *(f"legs refused, with the mark moving {way}" for way in ("against", "otherwise")),
     *(f"legs that passed over a {each} maker" for each in ("blocked", "less reliable")),
     *(f"orders of the house to {side}" for side in ("buy", "sell")),
@@ -76,11 +77,14 @@ MONEY_SITUATIONS = [
     "configs changed while the hub was down",
     "days that came again",
     "days that ended for a balance",
+    "debts that came back and were paid",
     "executable books with a level cut down",
     "fills that beat their route",
     "fills that improved on the best source",
     "fills that slipped",
+    "later overpayments taken back",
     "legs to a maker with a net limit",
+    "net limits in a currency that no market has",
     "orders allowed only to close a position",
     "orders stopped by a net limit, for a debt with no mark",
     "orders stopped by a net limit, in an asset with no mark",
@@ -91,12 +95,17 @@ MONEY_SITUATIONS = [
     "payments confirmed in part",
     "payments confirmed late",
     "payouts by the operator",
+    "positions carried as cover",
     "positions carried by rounding",
     "positions carried for their holds",
     "refused, since a closed run takes no payment",
     "refused, since a default moves no more than there is",
+    "refused, since a mark is made only on what its sender saw",
     "refused, since a reference is one run",
+    "refused, since a reopened run pays out only what was paid in there",
     "refused, since a total is between what is confirmed and the whole",
+    "refused, since no mark is lowered",
+    "refused, since no mark is made twice",
     "refused, since no payout takes a partner past its net limit",
     "refused, since no run closes with money on its way",
     "refused, since no trader is below zero",
@@ -104,17 +113,21 @@ MONEY_SITUATIONS = [
     "refused, since only a suspended partner is in default",
     "refused, since only its payee confirms",
     "refused, since only its payer marks a payment",
+    "refused, since the operator does not pay out a debt that has come back",
+    "refused, since the operator does not pay out what an earlier run has yet to bring",
+    "refused, since the operator pays no partner whose debt has come back",
     "refused, since the operator pays no partner that has yet to pay",
     "refused, since the operator pays out only what has come in",
     "reversal_outs beyond the deposit",
     "runs that overlap",
     "seizures beyond the deposit",
     "settlement_outs of hub:fees",
+    "stops that fired and ended with nothing",
     "trades as a block was lifted",
     "withdrawals of hub:fees",
 ]
 # These are tried first for what the first 40 seeds do not reach.
-RARE_SEEDS = [77, 105]
+RARE_SEEDS = [44, 75, 77, 95]
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from hub.amounts import ONE
 from hub.engine import commands
-from hub.engine.facts.money import TransferKind, reversal_of
+from hub.engine.facts.money import TransferKind
 from hub.engine.facts.settlement import Mode, Run, RunTerms
 from hub.engine.rules import SettlementRules
 from tests.simulator.actors import LOT, Actor
@@ -30,7 +30,7 @@ class Treasurer(Actor):
         zeal = random.choice([0.3, 1, 2])
         moves = {self.make: 1.2, self.mark: 3, self.confirm: 7, self.repeat: 1.5, self.close: 1}
         self.moves = {move: zeal * weight for move, weight in moves.items()}
-        self.moves[self.configure] = 0.3
+        self.moves |= {self.configure: 0.3, self.collect: zeal}
 
     def hear(self, changes):
         self._runs |= changes.runs
@@ -68,7 +68,13 @@ class Treasurer(Actor):
             ids, payment = found
             reference = self.random.choice(["", "", f"hash-{len(self.sent)}"])
             by = self._someone(payment.payer, payment.payee)
-            self._act(commands.MarkSent(*ids, self._some_total(payment), reference, by))
+            total = self._some_total(payment)
+            # The route that takes a mark off has no `sentBefore`.
+            seen = None if total == 0 else self.random.choice([None, None, payment.sent, 0])
+            self._act(commands.MarkSent(*ids, total, reference, by, seen))
+            if self.random.random() < 0.3:
+                total = self.random.choice([total, payment.amount // 3])
+                self._act(commands.MarkSent(*ids, total, "a colleague's", by))
 
     def confirm(self):
         if found := self._some_payment():
@@ -78,34 +84,62 @@ class Treasurer(Actor):
                 by = self._someone(payment.payee, payment.payer)
                 self._act(commands.ConfirmPayment(*ids, total, by))
 
+    def collect(self):
+        """A whole run at once, with the operator's payouts last."""
+        if runs := [each for each in self._runs.values() if each.is_open]:
+            run = self.random.choice(runs)
+            for each in sorted(run.unpaid, key=lambda each: each.payer == OPERATOR):
+                self._act(commands.ConfirmPayment(run.run_id, each.payment_id))
+
     def close(self):
         """Sometimes after taking off the marks that would prevent it."""
         if self._runs:
             run = self.random.choice(list(self._runs.values())[-3:])
-            for payment in run.unpaid if self.random.random() < 0.5 else ():
-                if payment.sent > payment.paid:
-                    self._act(commands.MarkSent(run.run_id, payment.payment_id, 0))
+            if self.random.random() < 0.5:
+                self._take_marks_off(run)
             self._act(commands.CloseRun(run.run_id))
+
+    def _take_marks_off(self, run):
+        for payment in run.unpaid:
+            if payment.sent > payment.paid:
+                self._act(commands.MarkSent(run.run_id, payment.payment_id, 0))
 
     def repeat(self):
         if self.sent:
             self.send(self.random.choice(self.sent[-self.random.choice([2, 100]) :]).request)
 
     def settle_everything(self):
-        """Once trading is over. Whatever has gone before, every payment can now be confirmed."""
+        """Once trading is over. Only a run that a reversal or a closing has outdated may stick."""
         self.machine.configure(replace(self.machine.rules, settlement=SettlementRules()))
         self._act(commands.MakeRun(RunTerms("last", self.random.choice(list(Mode)))))
         for number in self._numbers():
             self.send(self.sent[number].request)
         self.machine.finish()
+        # As if the money of a reversed confirmation had never left.
+        for run in self.last_answers().values():
+            if run.was_settled:
+                self._take_marks_off(run)
+        self.machine.finish()
+        if stuck := self._confirm_all():
+            for run in stuck:
+                ours = self._positions.runs[run.run_id]
+                require(ours.in_arrears or ours.is_reopened, "every run can be paid", run)
+                self._take_marks_off(run)
+                self._act(commands.CloseRun(run.run_id))
+            self._act(commands.MakeRun(RunTerms("anew", self.random.choice(list(Mode)))))
+            self.machine.finish()
+            stuck = self._confirm_all()
+        require(not stuck, "every run can be paid", stuck)
+
+    def _confirm_all(self):
+        """Returns the runs that are still open."""
         runs = self.last_answers()
         payments = [(run.run_id, each) for run in runs.values() for each in run.unpaid]
         self.random.shuffle(payments)
         for run_id, each in sorted(payments, key=lambda pair: pair[1].payer == OPERATOR):
             self._act(commands.ConfirmPayment(run_id, each.payment_id))
         self.machine.finish()
-        unpaid = [run for run in self.last_answers().values() if run.is_open]
-        require(not unpaid, "every run can be paid", unpaid)
+        return [run for run in self.last_answers().values() if run.is_open]
 
     def moved(self):
         moved = Counter()
@@ -153,11 +187,12 @@ class Treasurer(Actor):
 class Corrector(Cashier):
     """It undoes slips, deals with defaults, and settles partners and the hub's own by hand."""
 
-    def __init__(self, machine, random, partners, positions):
+    def __init__(self, machine, random, partners, positions, treasurer):
         super().__init__(machine, random, partners)
+        self._treasurer = treasurer
         self.name, self._positions, self._done = "corrector", positions, []
         self.moves = {self.reverse: 3, self.default: 1.5, self.pay_own: 1.5, self.repeat: 0.7}
-        self.moves[self.settle_by_hand] = 2
+        self.moves |= {self.settle_by_hand: 2, self.slip: random.choice([0, 0.5, 1.5])}
 
     def hear(self, changes):
         for each in changes.transfers.values():
@@ -173,8 +208,7 @@ class Corrector(Cashier):
         if among := choice([self._done, of_partners, in_runs, *latest]):
             for _ in range(choice([1, 1, 1, 2])):
                 undone, reason = choice(among), choice(["a slip", "another slip"])
-                payment = reversal_of(undone.payment, undone.transfer_id, undone.deposited, reason)
-                self.send(commands.RecordTransfer(payment))
+                self.send(commands.RecordTransfer(undone.reversal(reason)))
 
     def default(self):
         """For all that there is, a little more or a part, and mostly with the partner suspended."""
@@ -203,6 +237,20 @@ class Corrector(Cashier):
             kind = TransferKind.SETTLEMENT_IN if value < 0 else TransferKind.SETTLEMENT_OUT
             amount = abs(value) * self.random.choice([1, 2, 2, 3]) // (2 * ONE)
             self._record(kind, account, asset, amount or 1)
+
+    def slip(self):
+        """A settlement is undone after runs have counted on it, or after the right one is made."""
+        before = len(self._done)
+        self.settle_by_hand()
+        self.machine.finish()
+        for slip in self._done[before:][-1:]:
+            payment = slip.payment
+            if self.random.random() < 0.3:
+                self._record(payment.kind, payment.account, payment.asset, payment.amount // 2 + 1)
+            for _ in range(self.random.choice([0, 1, 1, 2])):
+                self._treasurer.make()
+            self.machine.finish()
+            self.send(commands.RecordTransfer(slip.reversal("a slip")))
 
     def pay_own(self):
         choice = self.random.choice

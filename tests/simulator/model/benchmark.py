@@ -3,8 +3,6 @@
 A *ladder* here is a list of (price, qty), best first.
 """
 
-from collections import Counter
-
 from hub.amounts import ONE
 from tests.simulator.bookkeeper import cost_with_fee
 from tests.simulator.model.routing import largest_leg
@@ -38,18 +36,27 @@ def best_sources(sweep, qty, *, generous=False):
         is_stray = sweep.mark and sign * (price - sweep.mark) * ONE > sweep.mark * sweep.distance
         return not (is_stray or sweep.objection_to(price))
 
-    resting = Counter()
-    for other in venue.resting(terms.market, side):
-        if counts(other.rests_at) and venue.may_meet(terms.owner, other.terms.owner):
-            resting[other.rests_at] += other.free
-    ladders = [cut(sorted(resting.items(), reverse=side is BUY), 0, qty)]
+    def is_enough(piece, ladder):
+        return piece and piece >= min(terms.min_qty, qty - size(ladder))
+
+    ladder = []
+    for other in sorted(
+        venue.resting(terms.market, side), key=lambda e: (sign * e.rests_at, e.rank)
+    ):
+        piece = min(other.free, qty - size(ladder))
+        fits = is_enough(piece, ladder) and piece >= min(other.terms.min_qty, other.free)
+        is_open = venue.may_meet(terms.owner, other.terms.owner) and not venue.is_overdue(other)
+        if fits and is_open and counts(other.rests_at):
+            ladder.append((other.rests_at, piece))
+    ladders = [ladder]
     for book in venue.real_books(terms.market):
         if book.is_live and sweep.may_go_to(book.maker):
             room = sweep.room(book.maker, side) + generous * venue.credit.doubt(book.maker)
             ladder, rates = [], sweep.rates_of(book.maker)
             for price, quote in book.quotes[side].items():
                 wanted = venue, book, side, price, min(quote.left, qty - size(ladder)), room
-                if counts(price) and (leg := largest_leg(*wanted, waived=sweep.waives_sizes)):
+                leg = counts(price) and largest_leg(*wanted, waived=sweep.waives_sizes)
+                if is_enough(leg, ladder):
                     ladder.append((price, leg))
                     room -= cost_with_fee(rates, side, leg, leg * price)
             ladders.append(ladder)

@@ -128,6 +128,8 @@ def _step_of_payment(positions, command):
     if command.by not in (None, payment.payer if is_mark else payment.payee):
         return Ruling("only its payer marks a payment" if is_mark else "only its payee confirms")
     total = payment.amount if command.total is None else command.total
+    if is_mark and total and (objection := _objection_to_mark(payment, total, command)):
+        return Ruling(objection)
     if total > payment.amount or (total < payment.paid and not is_mark):
         return Ruling("a total is between what is confirmed and the whole")
     if is_mark:
@@ -141,6 +143,15 @@ def _step_of_payment(positions, command):
     else:
         made = events.PaymentConfirmed, {"amount": total - payment.paid}
     return Ruling(positions.why_not_send(run, payment, total), *made)
+
+
+def _objection_to_mark(payment, total, command):
+    if command.sent_before not in (None, payment.sent):
+        return "a mark is made only on what its sender saw"
+    if total < payment.sent:
+        return "no mark is lowered"
+    references = {payment.reference, command.reference} - {""}
+    return "no mark is made twice" if total == payment.sent and len(references) > 1 else None
 
 
 def _closing(run):

@@ -4,7 +4,7 @@ from fractions import Fraction
 from math import inf
 
 from hub.amounts import ONE
-from hub.engine.facts.orders import Side
+from hub.engine.facts.orders import Kind, Side
 from tests.simulator.bookkeeper import HOUSE
 
 # The hub rounds the room under a net limit down to 12 places. So it must allow what is this far
@@ -43,28 +43,58 @@ class Credit:
         room, limit = self._money.within_credit(account, asset), self.net_limit(account)
         return min(room, self._within_net_limit(account, asset, limit)) if limit else room
 
-    def room_of_order(self, account, market, side, worst_price):
+    def room_of_order(self, account, market, side, worst_price, *, protects=False):
         if account == HOUSE:
             return inf
-        room = self.room(account, market, side)
-        if self.closes_a_position(account, market, side, worst_price):
-            return max(room, self._money.unheld(account, paying_asset(market, side)))
-        return room
+        room, asset = self.room(account, market, side), paying_asset(market, side)
+        if not (allowance := self._cost_of_closing(account, market, side, worst_price)):
+            return room
+        unheld = self._money.unheld(account, asset)
+        if not protects:
+            allowance -= self._money.totals[account, asset] - self._left(account, asset)
+        return max(room, min(allowance, unheld)) if allowance > 0 else room
 
-    def closes_a_position(self, account, market, side, worst_price):
-        mark, distance = self._venue.mark(market).price, self._venue.distance(market)
-        if not (self.net_limit(account) and mark):
-            return False
-        worse_by = ((worst_price or mark) - mark) * (1 if side is Side.BUY else -1)
-        is_owed = self._money.totals[account, paying_asset(market, side.opposite)] < 0
-        return is_owed and worse_by * ONE <= mark * distance
+    def room_of_terms(self, terms, worst_price):
+        is_stop_buy = terms.kind is Kind.STOP and terms.side is Side.BUY
+        protects = is_stop_buy or terms.parent_id is not None
+        return self.room_of_order(
+            terms.owner, terms.market, terms.side, worst_price, protects=protects
+        )
 
-    def room_for_a_run(self, account, asset):
-        """A run goes by that asset alone."""
+    def _cost_of_closing(self, account, market, side, worst_price):
+        """Of the whole debt, at the market's distance. It is 0 for an order that closes nothing."""
+        mark, sign = self._venue.mark(market).price, 1 if side is Side.BUY else -1
+        debt = -self._money.totals[account, paying_asset(market, side.opposite)]
+        if not (self.net_limit(account) and mark and debt > 0):
+            return 0
+        reach = mark * self._venue.distance(market) // ONE
+        if sign * ((worst_price or mark) - mark) > reach:
+            return 0
+        return debt * Fraction(mark + sign * reach, ONE) ** sign // 1
+
+    def most_from_a_run(self, account, nets):
+        """By asset, before rounding and before any of it is left as cover."""
+        money, limit = self._money, self.net_limit(account)
+        most = {a: min(net, max(0, money.within_credit(account, a))) for a, net in nets.items()}
+        if not limit:
+            return most
+        outlooks = [*self._outlooks(account), self._once_paid(account, most)]
+        if all(self._spare(e, limit) >= 0 and not self._owes_unmarked(e, limit) for e in outlooks):
+            return most
+        # What is held beyond the deposit stays.
+        later = self._outlooks(account)[-1]
+        return {asset: min(value, max(0, later[asset])) for asset, value in most.items()}
+
+    def spare_after(self, account, paid):
+        """What is left of its net limit once all runs are paid, and it is paid this, by asset."""
+        return self._spare(self._once_paid(account, paid), self.net_limit(account))
+
+    def _once_paid(self, account, paid):
+        return {asset: v - paid.get(asset, 0) for asset, v in self._outlooks(account)[-1].items()}
+
+    def is_cover(self, account, asset):
         limit = self.net_limit(account)
-        if limit and self.price(asset, limit.currency) is None:
-            return self._money.unheld(account, asset)
-        return self._money.within_credit(account, asset)
+        return bool(limit and _counted(limit) and self.price(asset, limit.currency))
 
     def price(self, asset, currency):
         """Every market here is quoted in USDT, so there is never more than one way."""
@@ -74,9 +104,11 @@ class Credit:
         return Fraction(one, other) if one and other else None
 
     def owes_unmarked(self, account):
-        currency = self.net_limit(account).currency
-        owed = {a for each in self._outlooks(account) for a, value in each.items() if value < 0}
-        return any(self.price(asset, currency) is None for asset in owed)
+        limit = self.net_limit(account)
+        return any(self._owes_unmarked(each, limit) for each in self._outlooks(account))
+
+    def _owes_unmarked(self, left, limit):
+        return any(v < 0 and self.price(a, limit.currency) is None for a, v in left.items())
 
     def _in_usdt(self, asset):
         if asset == "USDT":
@@ -84,13 +116,24 @@ class Credit:
         market = f"{asset}/USDT"
         return self._venue.mark(market).price if self._venue.is_open(market) else None
 
+    def _left(self, account, asset):
+        """Were all that its orders, legs and withdrawals hold spent."""
+        return self._money.unheld(account, asset) + self._money.positions.to_receive[account, asset]
+
+    def _spare(self, left, limit):
+        spare = limit.amount * ONE
+        for asset, value in left.items():
+            if value and (price := self.price(asset, limit.currency)):
+                spare += value * price * (_counted(limit) if value > 0 else 1)
+        return spare
+
     def _outlooks(self, account):
         """What it would have left of each asset were its holds spent: now, and with runs paid."""
         money, positions = self._money, self._money.positions
         now, later = {}, {}
         for asset in money.assets:
             coming, going = positions.to_receive[account, asset], positions.to_pay[account, asset]
-            now[asset] = money.unheld(account, asset) + coming
+            now[asset] = self._left(account, asset)
             later[asset] = now[asset] - coming + going
         return [now] if now == later else [now, later]
 
@@ -101,11 +144,7 @@ class Credit:
             return min(0, unheld) if is_stuck else unheld
         rooms = []
         for left in self._outlooks(account):
-            spare = limit.amount * ONE
-            for each, value in left.items():
-                if value and (its_price := self.price(each, limit.currency)):
-                    spare += value * its_price * (_counted(limit) if value > 0 else 1)
-            if spare < 0:
+            if (spare := self._spare(left, limit)) < 0:
                 return OVER
             # Its own goes first, and costs only what it counted for. The rest is borrowed.
             own, each_counts = max(0, left[asset]), price * _counted(limit)

@@ -121,7 +121,7 @@ class Sweep:
             return self.rooms[account, side]
         terms = self.order.terms
         if (account, side) == (terms.owner, terms.side):
-            return self.venue.credit.room_of_order(account, terms.market, side, self.order.limit)
+            return self.venue.credit.room_of_terms(terms, self.order.limit)
         return self.venue.credit.room(account, terms.market, side)
 
     def rates_of(self, maker):

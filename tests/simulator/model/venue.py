@@ -110,6 +110,7 @@ class Quote:
     # Whether it is too deep in its book to keep a place; and then lower for one that its maker
     # began to quote earlier.
     since: int
+    published: int = 0
 
 
 @dataclass
@@ -212,6 +213,10 @@ class Venue:
         """One that has left the config is not, until a partner names it again."""
         return market in self.rules.markets or market in self._settings or market in self._opened
 
+    def assets_of_markets(self):
+        markets = {*self.rules.markets, *self._settings, *self._opened}
+        return {asset for market in markets for asset in market.split("/")}
+
     def is_frozen(self, market, account):
         return self.rule(market, "halted") or account in self.suspended
 
@@ -281,7 +286,7 @@ class Venue:
             before, quotes = book.quotes[side], {}
             for price in sorted(levels, reverse=side is BUY):
                 since = before[price].since if price in before else next(self._stamps)
-                quotes[price] = Quote(levels[price], since)
+                quotes[price] = Quote(levels[price], since, levels[price])
             moved = 0
             for leg in book.unreflected:
                 if leg.order.terms.side is not side:
