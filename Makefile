@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 BUILT_FROM := pyproject.toml hatch_build.py hub/aggregator/packed.pyx
 
-.PHONY: demo test test-cluster test-deploy test-released noise fuzz mutants lint bench
+.PHONY: demo test test-pages test-cluster test-deploy test-released noise fuzz mutants lint bench
 
 demo: .venv/has-hub
 	$(BIN)/hub demo $(ARGS)
@@ -10,6 +10,10 @@ demo: .venv/has-hub
 # Many tests wait on a hub, so six processes are quicker than two even on two cores.
 test: .venv/has-test
 	$(BIN)/pytest --numprocesses 6 --dist worksteal $(ARGS)
+
+# Needs Chromium, and Node with `npm ci`.
+test-pages: .venv/has-test
+	$(BIN)/pytest --no-skips --numprocesses 3 --dist worksteal tests/browser $(ARGS)
 
 # Needs PostgreSQL's server programs (Debian: apt-get install postgresql).
 test-cluster: .venv/has-test-cluster

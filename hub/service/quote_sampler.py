@@ -13,7 +13,7 @@ from hub.service.clock import now_ms
 _LOOK_MS = 1_000
 # The counts are stored this often, and as the hub stops. A day is a whole number of these.
 _STORE_MS = 900_000
-_MARKETS_AT_ONCE = 10
+_MARKETS_AT_ONCE = 4
 
 
 class QuoteSampler:

@@ -34,7 +34,12 @@ class Looks:
 
 def _best(context: Context, book: Book, side: Side) -> Amount | None:
     """The best price that is large enough for a leg, and at which its maker has the credit."""
-    is_limited = book.maker in context.policy.limited
+    policy, quotes, name = context.policy, book.quotes[side], book.market.name
+    is_limited, step = book.maker in policy.limited, policy.funding_step(name)
+    has_sizes = book.min_qty or book.qty_step or policy.market(name).min_qty
+    # A busy hub has thousands of sides to look at, and nearly all are this plain.
+    if not (is_limited or has_sizes) and quotes.best and quotes.available(quotes.best) >= step:
+        return quotes.best
     exposure = context.credit_watch.exposure(book.maker) if is_limited else None
-    capacity = Capacity(context.policy, book, side, context.now_ms, exposure)
-    return next(capacity.prices(None, None, context.policy.funding_step(book.market.name)), None)
+    capacity = Capacity(policy, book, side, context.now_ms, exposure)
+    return next(capacity.prices(None, None, step), None)
