@@ -24,6 +24,7 @@ from hub.engine.facts.money import Payment, Resolution, TransferKind
 from hub.engine.facts.orders import Fees, Kind, Side, Status, Terms
 from hub.engine.facts.settlement import Mode, RunTerms
 from hub.engine.facts.tallies import Sums
+from hub.engine.markets.sampling import Looks
 from hub.engine.money.ledger import imbalance
 from hub.engine.rules import (
     CreditLimits,
@@ -448,6 +449,12 @@ class Story:
 
     def outdated_by_credit(self, account):
         return self._engine.context.credit_watch.outdated(account, self.now_ms)
+
+    def at_the_best(self, symbol=SYMBOL):
+        """By maker, on how many sides of the book."""
+        looks, context = Looks(), self._engine.context
+        looks.take(context, context.markets[symbol])
+        return looks.at_best
 
     def block(self, account, *partners):
         self.operate(commands.SetBlocked(account, partners))

@@ -421,3 +421,34 @@ def test_a_run_that_is_opened_again_counts_on_no_money_from_outside_it(traded):
     run.send(HUB, "uma", total=0)
     with refused(Code.CONFLICT, "leaves 0 USDT.*close this run"):
         run.send(HUB, "uma")
+
+
+def test_a_payment_is_overdue_only_after_its_time(traded):
+    record = traded.run(due_in_ms=1_000).record
+    late = [record.is_overdue(record.payments[0], traded.now_ms + ms) for ms in (0, 1_000, 1_001)]
+    assert late == [False, False, True]
+
+
+def test_a_later_run_collects_a_debt_with_its_last_speck(traded):
+    slip = traded.transfer("settlement_in", "tom", "USDT", 200)
+    first = traded.run()
+    traded.reverse(slip)
+    second = traded.run()
+    second.confirm("tom", total="199." + "9" * 30)
+    second.confirm("tom")
+    first.confirm_all()
+    assert traded.totals("uma") == {}
+
+
+def test_an_earlier_runs_payments_leave_a_later_runs_arrears_alone(traded):
+    first = traded.run()
+    trade(traded, "tom", "uma", 1, 100)
+    slip = traded.transfer("settlement_in", "tom", "USDT", 100)
+    second = traded.run()
+    traded.reverse(slip)
+    traded.transfer("settlement_in", "tom", "USDT", 100)
+    first.confirm("tom")
+    traded.reverse(traded.last_transfer("tom"))
+    for run in (first, second):
+        run.confirm_all()
+    assert traded.totals("tom") == traded.totals("uma") == {}

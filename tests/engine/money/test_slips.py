@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import pytest
 
+from hub.engine.facts.money import DAY_MS
 from hub.errors import Code, Refusal
 from hub.limits import OVERPAYMENTS
 from tests.support.story import FILLED, NEW, Story, ended, money, refused, working
@@ -148,3 +149,20 @@ def test_an_overpayment_from_long_ago_is_still_taken_back(story):
     first, *_ = (story.transfer("settlement_in", "tom", "USDT", 7) for _ in range(OVERPAYMENTS + 1))
     story.reverse(first)
     assert story.parts("tom", "USDT") == (7 * OVERPAYMENTS, 0)
+
+
+def test_the_house_counts_only_the_unfilled_part_of_its_bids(story):
+    story.buy(5, 100, by="uma")
+    story.sell(5, 100)
+    story.suspend("tom")
+    story.transfer("write_off", "tom", "BTC", 5)
+    story.buy(4, 90, by="hub:house")
+    story.sell(1, 90, by="uma")
+    assert story.buy(2, 80, by="hub:house").reason.endswith("has 1 BTC to buy")
+
+
+def test_each_spell_of_a_day_has_a_number_of_its_own(story):
+    for by_ms in (0, DAY_MS, -DAY_MS, DAY_MS):
+        story.set_clock(by_ms)
+        story.deposit("tom", "USDT", 1)
+    assert story.state.ledger.balances["tom"]["USDT"].ended_days == 3

@@ -92,7 +92,8 @@ def test_a_long_route_is_kept_short_and_still_adds_up(story):
     story.maker("gus", asks=dict.fromkeys(range(1_001, 1_200, 2), 1))
     order = story.buy(100)
     assert order.against_benchmark == (sum(range(100)), 0)
-    assert len(story.state.find_order("tom", order.order_id).benchmark.route) <= BENCHMARK_POINTS
+    route = story.state.find_order("tom", order.order_id).benchmark.route
+    assert BENCHMARK_POINTS // 2 < len(route) <= BENCHMARK_POINTS
 
 
 def test_a_makers_legs_are_counted_by_how_the_mark_moved():
@@ -147,3 +148,9 @@ def test_a_stop_that_fires_and_ends_with_nothing_is_unfilled(story):
     story.sell(1, "97.5", stop=98, immediate=True)
     story.maker("fay", bids={96: 5})
     assert (story.sums("tom").orders, decimal(story.sums("tom").asked)) == (1, 1)
+
+
+def test_a_speck_is_not_the_best_quote(story):
+    story.maker("ann", asks={99: "1e-9", 101: 1})
+    story.maker("bob", asks={100: 1})
+    assert story.at_the_best() == {"bob": 1}
