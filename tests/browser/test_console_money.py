@@ -30,6 +30,8 @@ async def test_a_slip_is_questioned_and_reversed_and_the_house_is_closed(start_h
     await log_in(page, hub)
     await expect(row(page, "turnover").locator("td")).to_have_text(["USDT", "101", "0.101"])
     await page.get_by_role("link", name="hub:house has 1 BTC").click()
+    # The form shows before the script that handles it has run.
+    await expect(row(page, "own", "hub:fees")).to_be_visible()
 
     dialog = await record(page, "settlement_in", "tom", "usdt", "9000000", "slip")
     await expect(dialog).to_contain_text("tom owes only 101.101 USDT")
