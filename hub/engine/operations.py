@@ -8,7 +8,7 @@ from hub.engine import commands
 from hub.engine.answers import Answer
 from hub.engine.context import Context
 from hub.engine.facts import events
-from hub.engine.facts.money import Account, AccountKind, Payment, Transfer, account_kind
+from hub.engine.facts.money import Account, Payment, Transfer, is_partner
 from hub.engine.facts.orders import Ending
 from hub.engine.legs.outcomes import LegOutcomes
 from hub.engine.markets.books import Books
@@ -137,7 +137,7 @@ class Operations:
 
     def _partner(self, name: str) -> Account:
         account = self._account(name)
-        if name not in self._policy.rules.partners or account_kind(name) is not AccountKind.PARTNER:
+        if name not in self._policy.rules.partners or not is_partner(name):
             raise Refusal(Code.INVALID_FIELD, f"{name} is not a partner")
         return account
 
@@ -157,7 +157,7 @@ class Operations:
             raise Refusal(Code.INVALID_FIELD, "a partner cannot block itself")
         # One that has left may stay on the list, in case it comes back.
         for name in sorted(set(partners).difference(account.blocked)):
-            if name not in self._policy.rules.partners or ":" in name:
+            if name not in self._policy.rules.partners or not is_partner(name):
                 raise Refusal(Code.INVALID_FIELD, f"there is no partner {quoted(name)}")
         if partners != account.blocked:
             barred = self._policy.barred
@@ -185,7 +185,7 @@ class Operations:
         self._context.emit(events.AccountSet(self._context.now_ms, account.name, *settings))
 
     def _close(self, account: Account) -> None:
-        if account_kind(account.name) is AccountKind.PARTNER:
+        if is_partner(account.name):
             raise Refusal(Code.INVALID_FIELD, "a partner leaves with `hub partner remove`")
         if not account.closed:
             self._store(replace(account, closed=True))

@@ -138,7 +138,7 @@ class Transfers:
             if due := self._ledger.to_receive[account, asset]:
                 reason += f": {format_value(due)} {asset} is held for a settlement run's payment"
             raise Refusal(Code.INSUFFICIENT_FUNDS, reason)
-        if value > (self._policy.available(account, asset) or 0) and self._has_net_limit(account):
+        if self._has_net_limit(account) and value > (self._policy.available(account, asset) or 0):
             raise Refusal(Code.INSUFFICIENT_FUNDS, "that would take the account past its net limit")
 
     def _has_net_limit(self, account: str) -> bool:

@@ -2,6 +2,7 @@
 
 from typing_extensions import TypedDict
 
+from hub.engine.facts.money import is_partner
 from hub.errors import Code, Refusal, quoted
 from hub.web.api.routing import api_router
 from hub.web.needs import Viewer
@@ -20,7 +21,7 @@ class Partners(TypedDict):
 @router.get("/partners")
 async def list_partners(caller: Viewer) -> Partners:
     service = caller.service
-    names = sorted(name for name in service.partners.rules() if ":" not in name)
+    names = sorted(filter(is_partner, service.partners.rules()))
     items = [views.partner(service, name) for name in names]
     await service.committed()
     return {"since": service.diagnostics.since_ms, "items": items}
