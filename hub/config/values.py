@@ -122,6 +122,14 @@ def _link(value: str) -> str:
     return value
 
 
+def _framed_link(value: str) -> str:
+    """Its host goes into a content security policy, where other characters have meanings."""
+    host = r"https?://[a-z0-9-]+(\.[a-z0-9-]+)*(:[0-9]{1,5})?([/?#]|$)"
+    if not re.match(host, _link(value), re.ASCII | re.IGNORECASE):
+        raise ValueError("must have a host of only letters, digits, dots and dashes")
+    return value
+
+
 def _origin(value: str) -> str:
     """As a browser writes it in the Origin header."""
     parts = urlsplit(_link(value.lower()))
@@ -155,6 +163,7 @@ Role = Annotated[Literal["maker", "taker"], BeforeValidator(word)]
 Line = Annotated[str, AfterValidator(_line)]
 Mailbox = Annotated[str, AfterValidator(_mailbox)]
 Link = Annotated[str, AfterValidator(_link)]
+FramedLink = Annotated[str, AfterValidator(_framed_link)]
 Origin = Annotated[str, AfterValidator(_origin)]
 
 
