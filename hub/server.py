@@ -15,6 +15,7 @@ from hub.config import Config, Partner
 from hub.config.losses import check_nothing_lost
 from hub.config.sandbox import Sandbox
 from hub.config.summary import summary
+from hub.net.admission import Admission
 from hub.net.ports import Ports
 from hub.net.tls import tls_context, warn_if_exposed
 from hub.service.config_record import audit_config, check_fits_data
@@ -100,7 +101,8 @@ async def running(
         key_file = folder / "secrets.key" if throwaway else server.secrets_key
         hub.vault = Vault(service, key_file, hub.notices, makes_key=True)
         await stack.enter_async_context(hub.vault)
-        app = create_app(service, lambda: hub.config, asyncapi.document, hub.vault, hub.notices)
+        admission = Admission(service, lambda: hub.config, hub.vault)
+        app = create_app(admission, asyncapi.document, hub.notices)
         await stack.enter_async_context(portal.installed(app, hub.web_url, folder))
         await stack.enter_async_context(pusher.installed(app))
         await stack.enter_async_context(serving_web(app, ports, lambda: hub.config))

@@ -32,6 +32,7 @@ from hub.config import Config, Server
 from hub.config.finding import remember_server
 from hub.errors import HubError
 from hub.files import warn_if_public
+from hub.net.admission import Admission
 from hub.net.ports import Ports
 from hub.net.tls import tls_context
 from hub.service import garbage_collector
@@ -171,7 +172,8 @@ class Node:
         await opened.enter_async_context(service)
         vault = Vault(service, self._config.server.secrets_key, self.notices, makes_key=False)
         await opened.enter_async_context(vault)
-        app = create_app(service, self.config, asyncapi.document, vault, self.notices)
+        admission = Admission(service, self.config, vault)
+        app = create_app(admission, asyncapi.document, self.notices)
         site = AsyncExitStack()
         # The next term does not wait for this one's mail.
         opened.callback(lambda: self._finish_later(site.aclose()))

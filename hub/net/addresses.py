@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address, ip_network
 from typing import TypeAlias
 
+from starlette.requests import HTTPConnection
+
 Network: TypeAlias = IPv4Network | IPv6Network
 
 # Some load balancers add the port.
@@ -32,6 +34,16 @@ def subscriber(text: str) -> str:
     if isinstance(address, IPv6Address):
         return str(ip_network((address.packed, 64), strict=False))
     return str(address or text)
+
+
+def address_of(request: HTTPConnection) -> str:
+    """On the web port, where a listed proxy's address has already given way to the visitor's."""
+    return request.client.host if request.client else ""
+
+
+def visitor(request: HTTPConnection) -> str:
+    """The address to throttle."""
+    return subscriber(address_of(request))
 
 
 def _parsed(text: str) -> IPv4Address | IPv6Address | None:

@@ -1,5 +1,6 @@
 """How much one partner or address may use: messages, wrong keys and memory."""
 
+import math
 from collections import OrderedDict
 from dataclasses import dataclass
 from time import monotonic
@@ -22,6 +23,10 @@ class Allowance:
         allowed = used + 1 <= burst
         self._used, self._at = used + allowed, now
         return allowed
+
+    def used(self, per_second: float, burst: float) -> int:
+        """How much of the burst is taken just now, rounded up."""
+        return max(0, math.ceil(min(self._used, burst) - (monotonic() - self._at) * per_second))
 
     def wait_seconds(self, per_second: float, burst: float) -> float:
         """After a `take` that failed: how long until one will not."""

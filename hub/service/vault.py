@@ -62,6 +62,17 @@ class Vault:
             raise Refusal(Code.SERVER_ERROR, "We cannot store this safely now. Please try later.")
         return ring.seal(content)
 
+    def seal_secret(self, secret: str) -> Sealed:
+        """For a signed key's, which is never stored unencrypted."""
+        sealed = self.seal(secret.encode())
+        if not sealed.key_id:
+            reason = (
+                "this hub has no secrets key to encrypt a signed key's secret with; "
+                "its operator makes one with `hub secrets rotate`"
+            )
+            raise Refusal(Code.CONFLICT, reason)
+        return sealed
+
     def open(self, value: Sealed) -> bytes | None:
         """On any thread. None if its key is missing."""
         return self._ring.open(value)

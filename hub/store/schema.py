@@ -15,7 +15,7 @@ from sqlalchemy import (
     text,
 )
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 
 # SQLite makes a column the row ID, and so spares an index, only if it is spelled INTEGER.
 _ID = BigInteger().with_variant(Integer(), "sqlite")
@@ -93,6 +93,7 @@ orders = _records(
     _is_open(),
     Index("orders_by_id", "order_id", "owner", unique=True),
     Index("orders_by_owner", "owner", "number"),
+    Index("orders_by_market", "owner", "market", "number"),
     _only("open_orders", "owner", "number"),
 )
 fills = _records(
@@ -122,13 +123,15 @@ trades = _records(
     "trades",
     _number("execution_id", key=True),
     _number("time_ms"),
-    # Empty for a trade that the market did not see.
+    # With a ~ before it, for a trade that the market did not see.
     _text("market"),
     _text("buyer"),
     _text("seller"),
     Index("trades_by_market", "market", "execution_id"),
     Index("trades_by_buyer", "buyer", "time_ms", "execution_id"),
     Index("trades_by_seller", "seller", "time_ms", "execution_id"),
+    Index("trades_bought_in", "buyer", "market", "execution_id"),
+    Index("trades_sold_in", "seller", "market", "execution_id"),
 )
 transfers = _records(
     "transfers",
@@ -175,6 +178,9 @@ api_keys = Table(
     Column("expires_ms", _ID),
     _added("addresses"),
     _added("made_by"),
+    # Only a signed key has these: its secret, and the ID of the key that encrypts that.
+    _added("secret"),
+    _added("key_id"),
     Index("api_keys_by_account", "account"),
 )
 destinations = Table(

@@ -5,10 +5,9 @@ from importlib.metadata import version
 
 from fastapi import FastAPI, Response
 
-from hub.config import Config
+from hub.net.admission import Admission
+from hub.net.reading import Metered
 from hub.service.notices import Notices
-from hub.service.service import Service
-from hub.service.vault import Vault
 from hub.web import errors, monitoring, operator, pages, partner, views
 from hub.web.access import Access
 from hub.web.api import (
@@ -29,17 +28,12 @@ from hub.web.api import (
 from hub.web.api.shortcut import WithShortcut
 from hub.web.needs import DEPOSITING
 from hub.web.portal import review
-from hub.web.reading import Metered
+from hub.web.reading import is_reading
 from hub.web.second_approval import Approvals
 
 
-def create_app(
-    service: Service,
-    config: Callable[[], Config],
-    asyncapi: Callable[[], bytes],
-    vault: Vault,
-    notices: Notices,
-) -> FastAPI:
+def create_app(admission: Admission, asyncapi: Callable[[], bytes], notices: Notices) -> FastAPI:
+    service, config = admission.service, admission.config
     # FastAPI's own pages would load their scripts from a CDN.
     app = WithShortcut(
         title="Liquidity Hub",
@@ -49,13 +43,13 @@ def create_app(
         generate_unique_id_function=lambda route: route.name,
         responses={"default": {"model": views.Error, "description": "The request was refused."}},
     )
-    app.state.access = Access(service, config, vault, notices)
+    app.state.access = Access(admission, notices)
     app.state.approvals = Approvals(config)
     # This passes by all middleware and error handlers, and has its own use of those that it needs.
     app.set_shortcut("/api/deposits", transfers.record_deposit, DEPOSITING, 201)
     errors.install(app)
     pages.install(app)
-    app.add_middleware(Metered, shares=app.state.access.shares)
+    app.add_middleware(Metered, shares=admission.shares, is_reading=is_reading)
     for router in (
         *(orders.router, transfers.router, markets.router, accounts.router, plain.router),
         *(accounts.operator_router, transfers.operator_router, risk.operator_router),

@@ -7,7 +7,6 @@ through a float.
 import asyncio
 import re
 from collections.abc import Mapping
-from ipaddress import IPv4Network, IPv6Network, ip_network
 from typing import Annotated, Any, Self, TypeVar
 from uuid import uuid4
 
@@ -15,13 +14,12 @@ from fastapi import Path, Query, Request
 from pydantic import AfterValidator, ConfigDict, Field, PlainValidator, WithJsonSchema
 
 from hub.amounts import Amount, format_amount
-from hub.auth import Scope
 from hub.config.values import fee_rate
 from hub.engine.facts.money import AccountKind, Payment, Resolution, TransferKind
 from hub.engine.facts.orders import Kind, Side
 from hub.engine.markets.asset_names import asset_name
 from hub.errors import Code, Refusal, hidden_character, quoted
-from hub.limits import ADDRESSES_PER_KEY, BODY_SECONDS, REQUEST_BYTES
+from hub.limits import BODY_SECONDS, REQUEST_BYTES
 from hub.messages import fields
 from hub.messages.decode import decode
 from hub.messages.inbound import Message, NewOrder, wire_names
@@ -93,41 +91,6 @@ def _all_visible(text: str) -> str:
     if name := hidden_character(text):
         raise ValueError(f"holds an invisible character, {name}")
     return text
-
-
-def _words(value: object) -> list[str]:
-    items = [value] if isinstance(value, str) else value
-    if not (isinstance(items, list) and all(isinstance(each, str) for each in items)):
-        raise ValueError("must be a list of strings")
-    if len(items) > ADDRESSES_PER_KEY:
-        raise ValueError(f"has more than {ADDRESSES_PER_KEY} items")
-    return [each.strip().lower() for each in items]
-
-
-def _scopes(value: object) -> frozenset[Scope]:
-    words = _words(value)
-    if not words or not set(words) <= set(Scope):
-        raise ValueError(f"must list one or more of {', '.join(Scope)}")
-    return frozenset(map(Scope, words))
-
-
-def _addresses(value: object) -> tuple[IPv4Network | IPv6Network, ...]:
-    networks = []
-    for word in _words(value):
-        try:
-            # A zone, after the %, may be any text.
-            networks.append(network := ip_network("" if "%" in word else word))
-            # A visitor's address is never in that form, so the key would work from nowhere.
-            if isinstance(network, IPv6Network) and network.network_address.ipv4_mapped:
-                raise ValueError
-        except ValueError:
-            example = "an address or a network, such as 203.0.113.7 or 203.0.113.0/24"
-            raise ValueError(f"has {quoted(word)}, which is not {example}") from None
-    return tuple(dict.fromkeys(networks))
-
-
-def _list_of(**items: Any) -> WithJsonSchema:
-    return WithJsonSchema({"type": "array", "items": {"type": "string", **items}})
 
 
 def new_id() -> str:
@@ -231,27 +194,6 @@ class AccountFees(Strict):
 
     maker: Rate
     taker: Rate
-
-
-class NewKey(Confirmed):
-    """What is left out is as for the key that asks, and with no such key has no limit."""
-
-    label: fields.Id = ""
-    scopes: Annotated[
-        frozenset[Scope] | None, PlainValidator(_scopes), _list_of(enum=list(Scope))
-    ] = None
-    expires_ms: fields.Deadline = Field(None, alias="expireTime")
-    addresses: Annotated[
-        tuple[IPv4Network | IPv6Network, ...], PlainValidator(_addresses), _list_of()
-    ] = ()
-
-    @classmethod
-    def read(cls, members: dict[str, Any]) -> Self:
-        """Elsewhere a blank is passed over. Here that would give the key every scope."""
-        blank = (
-            name for name, value in members.items() if type(value) is str and not value.strip()
-        )
-        return super().read(members | {n: [] for n in blank if n.strip().lower() == "scopes"})
 
 
 class MarketSettings(Strict):

@@ -14,11 +14,12 @@ from sqlalchemy import Connection
 from hub.auth import Scope
 from hub.engine.answers import Answer
 from hub.engine.commands import Audited, Operation, Request
-from hub.engine.facts.money import AccountKind, account_kind, is_paper, is_partner
+from hub.engine.facts.money import is_paper, is_partner
 from hub.errors import Code, Refusal
+from hub.net.addresses import address_of
+from hub.net.admission import Admission, require_scope
 from hub.service.service import Service
-from hub.store.people import keys, kyc
-from hub.web.front import address_of
+from hub.store.people import keys
 from hub.web.sessions import Session
 from hub.web.staff import DUTIES, Duty, Person
 
@@ -42,7 +43,7 @@ async def _always() -> None:
 
 @dataclass(slots=True)
 class Caller:
-    service: Service
+    admission: Admission
     # Whose balances and orders the request is about. Staff may name any account.
     account: str | None = None
     # For the audit log; None for an account that acts for itself.
@@ -52,9 +53,12 @@ class Caller:
     key_digest: str = ""
     key: keys.ApiKey | None = None
     session: Session | None = None
-    kyc_required: bool = False
     # Raises if it has lost the right to this request.
     check_again: Callable[[], Awaitable[None]] = _always
+
+    @property
+    def service(self) -> Service:
+        return self.admission.service
 
     @property
     def operator(self) -> bool:
@@ -94,18 +98,13 @@ class Caller:
             raise Refusal(Code.FORBIDDEN, f"this needs the role {roles}, not {self.person.role}")
         if need.only_staff and not self.person:
             raise Refusal(Code.FORBIDDEN, "this needs the operator key")
-        if self.key and need.scopes and self.key.grant.scopes.isdisjoint(need.scopes):
-            raise Refusal(Code.FORBIDDEN, f"this key lacks the scope {need.scopes[0]}")
+        if self.key:
+            require_scope(self.key, *need.scopes)
 
     async def check_kyc(self) -> None:
-        """Before real money is traded or withdrawn, whether by a page or with a key."""
-        if self.kyc_required and self.actor is None:
-            await self.check_kyc_of(self.owner)
-
-    async def check_kyc_of(self, account: str) -> None:
-        real = account_kind(account) is AccountKind.TRADER
-        if self.kyc_required and real and await self.service.read(kyc.is_unverified, account):
-            raise Refusal(Code.FORBIDDEN, "real trading and withdrawals need approved KYC")
+        """Staff who act for an account are not held to it."""
+        if self.actor is None:
+            await self.admission.check_kyc(self.owner)
 
     async def ask(self, request: Request) -> Answer:
         await self.check_again()

@@ -48,9 +48,5 @@ class Front:
         await self._app(scope, receive, send_with_headers)
 
 
-def address_of(request: Request) -> str:
-    return request.client.host if request.client else ""
-
-
 def is_for_staff(request: Request) -> bool:
     return not request.scope.get(NOT_FOR_STAFF)

@@ -38,7 +38,7 @@ def _staff(duty: Duty) -> Callable[..., Awaitable[Caller]]:
 async def _onlooker(request: Request, key: _Key, account: _Account = None) -> Caller:
     access = access_of(request)
     if FOR_ALL_PAGES in request.scope:
-        return Caller(access.service, request.scope[FOR_ALL_PAGES])
+        return Caller(access.admission, request.scope[FOR_ALL_PAGES])
     if key is None and account is None and access.sandbox:
         return await access.admit_anyone(request)
     return await access.admit_onlooker(request, key, account, _MARKET_DATA)

@@ -142,7 +142,7 @@ async def _run(
     if isinstance(operation, DecideWithdrawal) and operation.approved:
         pending = caller.service.accounts.pending_withdrawal(operation.transfer_id)
         if pending:
-            await caller.check_kyc_of(pending.payment.account)
+            await caller.admission.check_kyc(pending.payment.account)
     return await caller.act(action, operation, **details)
 
 

@@ -7,10 +7,10 @@ from collections import Counter
 import pytest
 
 from hub.limits import READING_BURST_SECONDS
+from hub.net.reading import SharedAnswers
 from hub.service import shares
 from hub.service.shares import Meter, Shares, counted, in_slices, take_turn
 from hub.store import history
-from hub.web.reading import SharedAnswers
 from tests.support.rest import Api
 from tests.support.wire import eventually
 

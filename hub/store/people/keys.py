@@ -1,4 +1,4 @@
-"""Traders' API keys: what each may do, and which key made it."""
+"""Accounts' API keys: what each may do, and which key made it."""
 
 from collections.abc import Iterable
 from ipaddress import IPv4Network, IPv6Network, ip_network
@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, Row, select
 
 from hub.auth import Scope
+from hub.engine.facts.money import is_partner
 from hub.errors import Code, Refusal, quoted
 from hub.limits import API_KEYS_PER_ACCOUNT
+from hub.store.people.key_ring import Sealed
 from hub.store.schema import api_keys
 
 # A key's ID is the start of its digest.
@@ -44,8 +46,11 @@ class ApiKey(NamedTuple):
     label: str
     created_ms: int
     grant: Grant = Grant()
-    # The digest of the key that made it. Empty if the user or the operator did.
+    # The digest of the key that made it. Empty if the user or the operator did, but a partner's
+    # always has that of one of the partner's keys in the config.
     made_by: str = ""
+    # Only a signed key has one.
+    secret: Sealed | None = None
 
     @property
     def key_id(self) -> str:
@@ -68,9 +73,11 @@ def check_new(connection: Connection, key: ApiKey) -> None:
     present = {each.digest: each for each in found if not each.grant.has_expired(key.created_ms)}
     if len(present) >= API_KEYS_PER_ACCOUNT:
         raise Refusal(Code.LIMIT_EXCEEDED, f"an account has at most {API_KEYS_PER_ACCOUNT} keys")
-    if key.made_by and key.made_by not in present:
+    if not key.made_by or is_partner(key.account):
+        return
+    if key.made_by not in present:
         raise Refusal(Code.UNAUTHORIZED, "this key has expired, or has been revoked")
-    if key.made_by and (excess := key.grant.excess_over(present[key.made_by].grant)):
+    if excess := key.grant.excess_over(present[key.made_by].grant):
         reason = f"a key cannot make one with more rights than its own, such as {excess}"
         raise Refusal(Code.FORBIDDEN, reason)
 
@@ -81,6 +88,8 @@ def add(connection: Connection, key: ApiKey) -> None:
     connection.execute(api_keys.delete().where(*expired))
     values = key._asdict()
     grant = values.pop("grant")
+    if secret := values.pop("secret"):
+        values |= {"secret": secret.data.decode(), "key_id": secret.key_id}
     values |= {"scopes": _words(grant.scopes), "addresses": _words(grant.addresses)}
     connection.execute(api_keys.insert().values(**values, expires_ms=grant.expires_ms))
 
@@ -121,4 +130,5 @@ def _words(items: Iterable[object]) -> str:
 def _key(row: Row[Any]) -> ApiKey:
     scopes = frozenset(map(Scope, row.scopes.split()))
     grant = Grant(scopes, row.expires_ms, tuple(map(ip_network, row.addresses.split())))
-    return ApiKey(row.digest, row.account, row.label, row.created_ms, grant, row.made_by)
+    secret = Sealed(row.key_id, row.secret.encode()) if row.secret else None
+    return ApiKey(row.digest, row.account, row.label, row.created_ms, grant, row.made_by, secret)

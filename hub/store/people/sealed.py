@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import Column, Connection, LargeBinary, select
 
 from hub.store.people.key_ring import Sealed
-from hub.store.schema import kyc, staff_totp, users
+from hub.store.schema import api_keys, kyc, staff_totp, users
 
 
 class Place(NamedTuple):
@@ -28,6 +28,7 @@ class Place(NamedTuple):
 PLACES = (
     Place(users.c.totp_secret, 200),
     Place(staff_totp.c.totp_secret, 200),
+    Place(api_keys.c.secret, 200),
     Place(kyc.c.content, 1),
 )
 

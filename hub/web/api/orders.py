@@ -50,11 +50,7 @@ class Cancelled(TypedDict):
 
 
 async def place(caller: Caller, terms: Terms) -> tuple[Order, list[Trade]]:
-    if not caller.service.accounts.may_place_orders(terms.owner):
-        closed = caller.service.accounts.is_closed(terms.owner)
-        reason = "the account is closed" if closed else "this account may not send orders"
-        raise Refusal(Code.FORBIDDEN, reason)
-    await caller.check_kyc()
+    await caller.admission.check_may_order(terms.owner, by_staff=caller.actor is not None)
     await caller.act("order sent for an account", account=terms.owner, order=terms.order_id)
     await caller.ask(PlaceOrder(terms, opens_market=False, refuse=True))
     return await find(caller, terms.order_id)

@@ -15,6 +15,7 @@ from hub.engine.commands import ClearHistory
 from hub.engine.facts.money import Party, Trade
 from hub.engine.facts.orders import Kind, Order, Side, Terms
 from hub.errors import Code, Refusal
+from hub.net.addresses import visitor
 from hub.net.long_jobs import REST_VIEWS
 from hub.service.backend import ViewKey
 from hub.service.shares import counted, in_slices, take_next_turn
@@ -23,7 +24,6 @@ from hub.web.access import access_of
 from hub.web.api import orders
 from hub.web.caller import Caller
 from hub.web.needs import PlainLooking, PlainReading, PlainTrading
-from hub.web.throttle import visitor
 
 router = APIRouter(tags=["plain order API"])
 

@@ -14,15 +14,16 @@ from hub.engine.commands import Audited
 from hub.errors import Code, Refusal
 from hub.limits import GUESSES, LOGINS, RECENT_LEGS, RECENT_REFUSALS
 from hub.messages import fields
+from hub.net.addresses import address_of, visitor
+from hub.net.throttle import Throttle
 from hub.store.people import second_step
 from hub.store.people.second_step import Holder
 from hub.web import bodies, staff, totp
 from hub.web.access import Access, access_of
-from hub.web.front import address_of, is_for_staff
+from hub.web.front import is_for_staff
 from hub.web.pages import Templates
 from hub.web.sessions import Role, subject_of
 from hub.web.staff import DUTIES, Duty
-from hub.web.throttle import Throttle, visitor
 
 log = structlog.get_logger()
 

@@ -3,9 +3,9 @@
 from fastapi import FastAPI
 
 from hub.limits import LOGINS
+from hub.net.throttle import Throttle
 from hub.web.pages import serve_static
 from hub.web.partner import own, site
-from hub.web.throttle import Throttle
 
 
 def install(app: FastAPI) -> None:

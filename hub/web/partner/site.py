@@ -9,12 +9,12 @@ from fastapi import APIRouter, Request, Response
 from hub import auth
 from hub.errors import Code, Refusal
 from hub.limits import RECENT_LEGS, RECENT_REFUSALS
+from hub.net.addresses import address_of, visitor
+from hub.net.throttle import Throttle
 from hub.web import bodies
 from hub.web.access import access_of
-from hub.web.front import address_of
 from hub.web.pages import Templates
 from hub.web.sessions import Role, partner_subject
-from hub.web.throttle import Throttle, visitor
 
 log = structlog.get_logger()
 

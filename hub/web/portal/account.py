@@ -6,11 +6,11 @@ from sqlalchemy import Connection
 
 from hub.errors import Code, Refusal
 from hub.limits import FORM_BYTES, KYC_BYTES, UPLOAD_SECONDS
+from hub.net.addresses import address_of
 from hub.service.clock import now_ms
 from hub.store.people import kyc, second_step, sessions, users
 from hub.store.people.second_step import Holder
 from hub.web import totp
-from hub.web.front import address_of
 from hub.web.portal import documents, forms, passwords, proofs
 from hub.web.portal.forms import Form
 from hub.web.portal.site import LoggedIn, Member, OpenSite, Site

@@ -10,15 +10,14 @@ from sqlalchemy import Connection
 from hub import auth
 from hub.errors import Code, Refusal
 from hub.limits import ACTIVATION_MS, RESET_MS, SECOND_STEP_MS
+from hub.net.addresses import address_of, visitor
 from hub.service.clock import now_ms
 from hub.store.people import tokens, users
 from hub.store.people.tokens import Purpose
-from hub.web.front import address_of
 from hub.web.portal import captcha, enrolment, passwords, proofs
 from hub.web.portal.forms import Form, wrong
 from hub.web.portal.site import OpenSite, Site
 from hub.web.sessions import Role
-from hub.web.throttle import visitor
 
 log = structlog.get_logger()
 

@@ -9,11 +9,11 @@ from fastapi import Request
 from hub import auth
 from hub.errors import Code, Refusal
 from hub.limits import RECOVERY_CODES
+from hub.net.addresses import address_of
 from hub.store.people import second_step, users
 from hub.store.people.second_step import Holder
 from hub.web import totp
 from hub.web.caller import Caller
-from hub.web.front import address_of
 from hub.web.portal import passwords
 from hub.web.portal.forms import wrong
 from hub.web.portal.site import Site, site_of

@@ -14,11 +14,11 @@ from hub.config.tables import Portal
 from hub.engine.facts.orders import assets
 from hub.errors import Refusal
 from hub.limits import KYC_BYTES, MIB, PORTAL_MARKETS
+from hub.net.addresses import visitor
 from hub.service.clock import now_ms
 from hub.store.people import directory, kyc, second_step, sessions, users
 from hub.web.portal import captcha, forms, prices
 from hub.web.portal.site import Member, OpenSite, Site, templates
-from hub.web.throttle import visitor
 
 router = APIRouter()
 

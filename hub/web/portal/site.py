@@ -15,15 +15,15 @@ from hub import limits
 from hub.config.tables import Portal
 from hub.engine.facts.money import AccountKind, account_kind
 from hub.errors import Code, Refusal
+from hub.net.addresses import address_of, visitor
+from hub.net.throttle import Throttle
 from hub.store.people import users
 from hub.web.access import Access
-from hub.web.front import address_of
 from hub.web.pages import Templates
 from hub.web.portal.captcha import Captchas
 from hub.web.portal.mail import Mailer
 from hub.web.portal.prices import Prices
 from hub.web.sessions import Role, Session
-from hub.web.throttle import Throttle, visitor
 
 T = TypeVar("T")
 P = ParamSpec("P")

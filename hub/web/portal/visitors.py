@@ -2,11 +2,11 @@
 
 from fastapi import APIRouter, Request, Response
 
+from hub.net.addresses import visitor
 from hub.service.clock import now_ms
 from hub.store.people import inbox
 from hub.web.portal.forms import MESSAGE_CHARS, Form
 from hub.web.portal.site import OpenSite
-from hub.web.throttle import visitor
 
 router = APIRouter(prefix="/portal")
 

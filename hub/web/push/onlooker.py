@@ -11,6 +11,7 @@ from starlette.types import Scope
 
 from hub.errors import Code, Refusal
 from hub.limits import LONG_PAGE_ANSWER_BYTES, PAGE_ANSWER_BYTES
+from hub.net.addresses import visitor
 from hub.web.access import FOR_ALL_PAGES, Access
 from hub.web.front import NOT_FOR_STAFF
 from hub.web.push import SUBPROTOCOL
@@ -18,7 +19,6 @@ from hub.web.push.catalogue import Catalogue
 from hub.web.push.routes import Cause, Route
 from hub.web.push.topics import Question, Topic
 from hub.web.sessions import CSRF_HEADER, Session
-from hub.web.throttle import visitor
 
 _ANY_PAPER_ACCOUNT = "paper:"
 _KEPT_HEADERS = (b"host", b"origin", b"sec-fetch-site")

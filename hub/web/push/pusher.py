@@ -13,6 +13,7 @@ from starlette.types import Receive, Scope, Send
 
 from hub.errors import Code, Refusal
 from hub.limits import PAGES, PAGES_PER_READER
+from hub.net.addresses import visitor
 from hub.service.clock import now_ms
 from hub.service.shares import Meter, take_turn
 from hub.store.people import sessions
@@ -21,7 +22,6 @@ from hub.web.push import PATH, SUBPROTOCOL
 from hub.web.push.catalogue import Catalogue
 from hub.web.push.onlooker import Onlooker, as_request
 from hub.web.push.page import Closing, Page
-from hub.web.throttle import visitor
 
 # A round of the pages is made in steps, so that no order waits behind a write to each of them.
 # It takes about a second at most: with more pages, each step has more.

@@ -68,7 +68,7 @@ async def test_a_key_expires(first, monkeypatch):
     expiry = now_ms() + 60_000
     key = await make(first, expireTime=expiry)
     await key.get("/api/balances")
-    monkeypatch.setattr("hub.web.access.now_ms", lambda: expiry)
+    monkeypatch.setattr("hub.net.admission.now_ms", lambda: expiry)
     assert await key.refused("GET", "/api/balances") == (401, "this key has expired")
 
 

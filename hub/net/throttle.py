@@ -2,13 +2,9 @@
 
 from collections import OrderedDict
 
-from fastapi import Request
-
 from hub.errors import Throttled
 from hub.limits import WATCHED_ADDRESSES, Pace
-from hub.net.addresses import subscriber
 from hub.net.allowances import Allowance
-from hub.web.front import address_of
 
 
 class Throttle:
@@ -29,10 +25,9 @@ class Throttle:
             wait = self._by_key[key].wait_seconds(times / seconds, times)
             raise Throttled("Too many attempts. Wait a little, and try again.", wait)
 
+    def used(self, key: str) -> int:
+        times, allowance = self._pace.times, self._by_key.get(key)
+        return allowance.used(times / self._pace.seconds, times) if allowance else 0
+
     def forgive(self, key: str) -> None:
         self._by_key.pop(key, None)
-
-
-def visitor(request: Request) -> str:
-    """The address to throttle."""
-    return subscriber(address_of(request))
