@@ -195,6 +195,38 @@ LONG_PAGE_ANSWER_BYTES = 2048 * KIB
 # How long a pushed answer may take to be worked out. Past this, its panel is told that it failed.
 PAGE_ANSWER_SECONDS = 10
 
+# The Binance-style streams. Sockets: on the hub, and from one address. Past either, a new one is
+# refused. ccxt opens up to 50 for one exchange object.
+STREAM_SOCKETS = 2_000
+STREAM_SOCKETS_PER_ADDRESS = 300
+# Subscriptions: on one socket, from one address, and on the hub. Past any, a new one is refused.
+STREAMS_PER_SOCKET = 1_024
+STREAMS_PER_ADDRESS = 10_000
+STREAM_SUBSCRIPTIONS = 100_000
+# One message from a client; and the bytes and frames that it sends in a second, each with a burst
+# of STREAM_BURST_SECONDS. Past any of these, its socket is closed.
+STREAM_MESSAGE_BYTES = 64 * KIB
+STREAM_BYTES_PER_SECOND = 32 * KIB
+STREAM_FRAMES_PER_SECOND = 50
+STREAM_BURST_SECONDS = 5
+# What waits to be sent: on one socket, and on all of one address's. Past either, it is closed.
+STREAM_UNSENT_BYTES = 8 * MIB
+STREAM_UNSENT_BYTES_PER_ADDRESS = 32 * MIB
+# A client that takes nothing for this long, or leaves a ping unanswered, is dropped.
+STREAM_PATIENCE_SECONDS = 60
+# One market's trades, or one account's events, that wait to be written out. Past this, their
+# sockets are closed.
+STREAM_BACKLOG = 50_000
+# The levels of each side that depth follows. A book with more than the second is read on a thread.
+STREAM_DEPTH = 5_000
+STREAM_LONG_LEVELS = 400
+# Books that are remembered after a snapshot, for a stream to join up with: how many, and how long.
+SNAPSHOTS = 256
+SNAPSHOT_SECONDS = 60
+# How long a listenKey lasts unless it is renewed; and those on the hub, past which one is refused.
+LISTEN_KEY_MS = 3_600_000
+LISTEN_KEYS = 100_000
+
 # The pages.
 SESSION_MS = 12 * 3_600_000
 # Sessions of one user or one operator key. Past this, the oldest ends.

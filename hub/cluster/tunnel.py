@@ -1,4 +1,4 @@
-"""Web requests and pages' sockets, carried from a gateway to the leader as ASGI messages.
+"""Web requests and the web port's sockets, carried from a gateway to the leader as ASGI messages.
 
 They have a pipe of their own, so that an upload never holds up an order. The body is fetched
 only as the leader reads it, so its checks of keys and sizes come first. The leader sends only a
@@ -7,6 +7,7 @@ little more than the client has taken, so a slow one fills no gateway's memory.
 
 import asyncio
 from collections.abc import Callable
+from contextlib import suppress
 from http import HTTPStatus
 from itertools import count
 from typing import Any
@@ -30,6 +31,7 @@ _CARRIED = (
 _WANT_MORE: Message = {"type": "hub.receive"}
 _DONE: Message = {"type": "hub.done"}
 _GONE: Message = {"type": "hub.gone"}
+_GOING_AWAY: Message = {"type": "websocket.close", "code": 1001, "reason": "the leader has changed"}
 _TAKEN = "hub.taken"
 
 
@@ -49,7 +51,7 @@ class Entrance:
             inbox.put_nowait(_DONE)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        answered = False
+        last_sent = None
         if (pipe := self._pipe) is not None and pipe.failure is None:
             number, taken_bytes = next(self._numbers), 0
             inbox = self._inboxes[number] = asyncio.Queue()
@@ -68,7 +70,7 @@ class Entrance:
                         readers.add(reader := asyncio.create_task(read()))
                         reader.add_done_callback(readers.discard)
                         continue
-                    answered = True
+                    last_sent = message["type"]
                     await send(message)
                     taken_bytes += _size(message)
                     if taken_bytes >= TUNNEL_WINDOW_BYTES // 2:
@@ -79,7 +81,11 @@ class Entrance:
                 for reader in readers:
                     reader.cancel()
                 tell(_GONE)
-        if not answered:
+        if last_sent in ("websocket.accept", "websocket.send"):
+            # The leader has gone without closing it.
+            with suppress(OSError):
+                await send(_GOING_AWAY)
+        elif last_sent is None:
             refusal = self._refusal()
             content = {"code": refusal.code, "error": refusal.reason}
             await JSONResponse(content, HTTPStatus.SERVICE_UNAVAILABLE)(scope, receive, send)
@@ -91,7 +97,7 @@ class Entrance:
 
 
 class _Call:
-    """On the leader: one request, or one page's socket."""
+    """On the leader: one request, or one socket."""
 
     def __init__(self, pipe: Pipe, number: int, kind: str) -> None:
         self._pipe, self._number, self._kind = pipe, number, kind

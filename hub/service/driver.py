@@ -47,9 +47,10 @@ def recover(store: BaseStore, rules: Rules) -> Recovered:
 
 
 class Driver:
-    """Tells its owner what has changed, through three functions, and when a batch is to run.
+    """Tells its owner what has changed, through four functions, and when a batch is to run.
 
     `on_change` gets the markets whose ladders have changed, and whether who is routable has.
+    `on_seal` gets a group as its commit begins, while the engine's state is just what it leaves.
     `on_release` gets a group once it is on disk. `on_sent` gets it again once its legs and
     reports have left, with the seconds that its commit took.
     """
@@ -63,12 +64,13 @@ class Driver:
         refusal: Callable[[], Refusal],
         before_batch: Callable[[Batch], None],
         on_change: Callable[[set[str], bool], None],
+        on_seal: Callable[[Changes], None],
         on_release: Callable[[Changes], None],
         on_sent: Callable[[Changes, float], None],
     ) -> None:
         self._store, self._sequencer, self._refusal = store, sequencer, refusal
         self._on_change, self._on_release, self._on_sent = on_change, on_release, on_sent
-        self._before_batch = before_batch
+        self._before_batch, self._on_seal = before_batch, on_seal
         self.halt = Halt(lambda: sequencer.abandon(refusal()), check_lease)
         self._step = Guard(self.halt.fail, self._carry_on)
         self._loop = asyncio.get_running_loop()
@@ -265,6 +267,7 @@ class Driver:
                 self._group_markets, self._next_markets = self._next_markets, set()
                 finish = partial(self._finish_commit, group, time.perf_counter())
                 self.writer.start(partial(self._store.commit, group.commit), finish, self.halt.fail)
+                self._on_seal(group.changes)
 
     def _finish_commit(self, group: Group, began: float, _: None) -> None:
         if self.halt.is_sound():

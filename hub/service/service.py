@@ -80,10 +80,14 @@ class Service(Backend):
             refusal=self.refusal,
             before_batch=self._tell_waiting_books,
             on_change=self.changed,
+            on_seal=self._seal,
             on_release=self._release,
             on_sent=self._record,
         )
         self.halt = self._driver.halt
+        # Told of each commit as it begins, when the queries answer just what it leaves; and again
+        # once it is on disk.
+        self.on_seal: list[Callable[[Changes], None]] = []
         self.on_release: list[Callable[[Changes], None]] = []
         # What these answer may not be on disk yet: wait for `committed` before showing it.
         self.markets = MarketQueries(self._engine, self.diagnostics)
@@ -339,6 +343,10 @@ class Service(Backend):
 
     def _is_replaced(self, maker: str, market: str) -> bool:
         return maker in self.waiting_books and self.waiting_books[maker].has_replaced(market)
+
+    def _seal(self, changes: Changes) -> None:
+        for watcher in self.on_seal:
+            watcher(changes)
 
     def _release(self, changes: Changes) -> None:
         for maker, messages in changes.leg_messages.items():

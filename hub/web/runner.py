@@ -9,26 +9,13 @@ from contextlib import AsyncExitStack, asynccontextmanager, suppress
 import uvicorn
 from starlette.types import ASGIApp
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
-from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
-from websockets.frames import Frame
 
 from hub.config import Config
-from hub.limits import (
-    HTTP_HEAD_BYTES,
-    HTTP_PIPELINED,
-    KEEP_ALIVE_SECONDS,
-    PAGE_BURST_BYTES,
-    PAGE_BYTES_PER_SECOND,
-    PAGE_MESSAGE_BYTES,
-    WEB_CONNECTIONS,
-)
+from hub.limits import HTTP_HEAD_BYTES, HTTP_PIPELINED, KEEP_ALIVE_SECONDS, WEB_CONNECTIONS
 from hub.net.acceptor import Acceptor
-from hub.net.allowances import Allowance
 from hub.net.ports import Ports
-from hub.web import push
 from hub.web.front import Front
-
-_BYTES_PER_TOKEN = 64
+from hub.web.sockets import PageSocket, socket_for
 
 
 class _Http(HttpToolsProtocol):
@@ -54,29 +41,8 @@ class _Http(HttpToolsProtocol):
         super().on_body(body)
 
     def _should_upgrade_to_ws(self) -> bool:
-        return self.url == push.PATH.encode()
-
-
-class _PageSocket(WebSocketsSansIOProtocol):
-    """Uvicorn's, which by itself would parse, keep and answer whatever frames it is sent."""
-
-    _allowance: Allowance | None = None
-
-    def data_received(self, data: bytes) -> None:
-        if self._allowance is None:
-            # This is the handshake, which `_Http` has measured.
-            self._allowance = Allowance()
-        else:
-            pace = PAGE_BYTES_PER_SECOND / _BYTES_PER_TOKEN, PAGE_BURST_BYTES / _BYTES_PER_TOKEN
-            if not all(self._allowance.take(*pace) for _ in range(0, len(data), _BYTES_PER_TOKEN)):
-                self.transport.abort()
-                return
-        super().data_received(data)
-
-    def handle_cont(self, event: Frame) -> None:
-        # Empty pieces would never come to the largest size of a message.
-        if event.data or event.fin:
-            super().handle_cont(event)
+        self.ws_protocol_class = socket_for(self.url)
+        return self.ws_protocol_class is not None
 
 
 @asynccontextmanager
@@ -103,9 +69,8 @@ async def serving(
         interface="asgi3",
         lifespan="off",
         http=_Http,
-        ws=_PageSocket,
-        ws_max_size=PAGE_MESSAGE_BYTES,
-        # Each page's messages would be compressed apart.
+        ws=PageSocket,
+        # Each socket's messages would be compressed apart.
         ws_per_message_deflate=False,
         server_header=False,
         proxy_headers=False,

@@ -6,6 +6,7 @@ from functools import partial
 from hub.aggregator.levels import Levels, added_up
 from hub.amounts import Amount, Value
 from hub.engine.context import Context
+from hub.engine.facts.money import OUTSIDE
 from hub.engine.facts.orders import BUY, Side
 from hub.engine.markets.market import Market
 from hub.engine.orders.credit_watch import Use
@@ -15,7 +16,10 @@ from hub.engine.orders.offers import Capacity
 def executable_levels(
     context: Context, market: Market, side: Side, depth: int, taker: str, *, on_any_thread: bool
 ) -> Callable[[], Levels]:
-    """`side` is the book's. Most of the work is left for the call."""
+    """`side` is the book's. Most of the work is left for the call.
+
+    As `taker`, `OUTSIDE` stands for anyone who blocks nobody and can pay for it all.
+    """
     router, policy, name = context.router, context.policy, market.name
     closed = {maker for maker in market.books if not router.serves(maker, taker)}
     parts: list[Callable[[], Levels]] = []
@@ -32,7 +36,7 @@ def executable_levels(
         return added_up([part() for part in parts], depth, descending=side is BUY)
 
     use = Use(name, side.opposite, True)
-    if (room := context.credit_watch.room(taker, use)) is None:
+    if taker == OUTSIDE or (room := context.credit_watch.room(taker, use)) is None:
         return merged
     takers = _Credit(context, taker, use, room, on_any_thread)
     return lambda: takers.cut(merged(), int)

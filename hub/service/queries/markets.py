@@ -4,9 +4,10 @@ from collections.abc import Callable
 from itertools import islice
 from typing import Literal, NamedTuple
 
+from hub.aggregator.levels import Levels
 from hub.amounts import Amount
 from hub.engine.engine import Engine
-from hub.engine.facts.money import is_paper
+from hub.engine.facts.money import OUTSIDE, is_paper
 from hub.engine.facts.orders import BUY, SELL, Side
 from hub.engine.markets.market import Book
 from hub.engine.rules import MarketRules
@@ -96,6 +97,25 @@ class MarketQueries:
         """The same, with most of the work left for a call on any thread."""
         copy = self._engine.copy_levels(name, side, depth, paper=is_paper(account or ""))
         return lambda: copy().items()
+
+    def tradable(self, name: str, side: Side, depth: int, *, paper: bool) -> Levels:
+        """One side of what anyone with the money could trade now, or any paper account."""
+        if not paper:
+            return self._engine.levels(name, side, depth, OUTSIDE)
+        return self.copy_tradable(name, side, depth, paper=True)()
+
+    def copy_tradable(
+        self, name: str, side: Side, depth: int, *, paper: bool
+    ) -> Callable[[], Levels]:
+        """The same, with most of the work left for a call on any thread."""
+        # With a taker, a halted market has nothing to offer.
+        is_paper_book = paper and not self._engine.policy.market(name).halted
+        taker = None if is_paper_book else OUTSIDE
+        return self._engine.copy_levels(name, side, depth, taker, paper=is_paper_book)
+
+    def level_count(self, name: str) -> int:
+        """No view of the market has more, on both sides together."""
+        return self._engine.level_count(name)
 
     def levels_by_maker(self, name: str, side: Side, depth: int) -> list[LevelByMaker]:
         market = self._engine.context.markets.get(name)
