@@ -152,11 +152,12 @@ def rotate(
         kept = [] if revoke else digests[-1:]
         partners[name]["key_sha256"] = kept if finish else [*kept, auth.digest(key)]
     if finish:
-        print(f"Only the newest key of {name} works now.")
+        print(f"Only the newest key of {name} works now, with the signed keys that it has made.")
         return
     print(f"The new key of {name} is shown only this once:\n\n  {key}\n")
     if not revoke:
         print(f"The old key works until: hub partner rotate {name} --finish")
+    print("Signed keys end with the key that made them, so it must make any of those anew.")
 
 
 @app.command()

@@ -11,7 +11,7 @@ from hub.config.finding import server_of
 from hub.errors import HubError
 
 app = typer.Typer(
-    help="Look after the key that encrypts identity documents and TOTP secrets.",
+    help="Look after the key that encrypts identity documents, TOTP secrets and signed keys.",
     no_args_is_help=True,
 )
 

@@ -65,6 +65,7 @@ def serve(
         from hub.server import running
         from hub.service.config_record import audit_config
         from hub.service.notices import Subject, warn_if_not_compiled
+        from hub.tools.trial_keys import add_sandbox_bot
 
         stop = asyncio.Event()
         on_interrupt(stop.set)
@@ -81,6 +82,9 @@ def serve(
             if path and not sandbox:
                 remember_server(path)
                 await audit_config(hub.service, settings)
+            if made_up:
+                signed = made_up.keys["bot"], made_up.keys["bot-secret"]
+                await add_sandbox_bot(hub.service, hub.vault, *signed)
             jobs = [asyncio.create_task(_stop_on_crash(hub, stop))]
             if path:
                 report = partial(hub.notices.report, Subject.CONFIG)
@@ -98,7 +102,7 @@ def serve(
                     log.info("made the secrets key; keep a copy of it", file=str(key_file))
             warn_if_not_compiled()
             if made_up:
-                print(welcome(hub.url, made_up.keys), flush=True)
+                print(welcome(hub.url, hub.web_url, made_up.keys), flush=True)
             await stop.wait()
             for job in jobs:
                 job.cancel()

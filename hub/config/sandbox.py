@@ -17,6 +17,10 @@ MOST_GUESTS = 100
 # Whoever calls the four root routes without a key.
 ANYONE = "hub:sandbox"
 
+# The trader whose signed key a sandbox prints.
+BOT_ACCOUNT = "trader:bot"
+BOT_FUNDS = {"BTC": "100", "ETH": "1000", "INR": "100000000", "USD": "1000000", "USDT": "1000000"}
+
 _MARKETS = dict.fromkeys(("BTC/USD", "BTC/INR"), Market.model_validate({"price_tick": "0.01"}))
 _PATIENT = {"book_ttl_ms": 3_600_000, "leg_timeout_ms": 300_000}
 
@@ -46,7 +50,7 @@ class SandboxConfig(Config):
 @dataclass(frozen=True, slots=True)
 class Sandbox:
     config: Config
-    # By partner, and for "operator", "replay" and "feed".
+    # By partner, for "operator", "replay" and "feed", and the signed key: "bot" and "bot-secret".
     keys: dict[str, str]
 
     @classmethod
@@ -54,7 +58,7 @@ class Sandbox:
         """Keys are the ones in the docs, unless other machines can reach the hub."""
         keys = {
             name: well_known_key(name) if config.server.loopback else auth.new_key()
-            for name in (*PARTNERS, "operator", "replay", "feed")
+            for name in (*PARTNERS, "operator", "replay", "feed", "bot", "bot-secret")
         }
         partners = {
             name: Partner(key_sha256=(auth.digest(keys[name]),), execution=mode, self_trade=True)

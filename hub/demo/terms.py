@@ -16,6 +16,7 @@ _CREDIT_LOTS = 2_000_000
 # Enough for a partner to be paid a whole run before it pays, and yet little enough to show its use.
 _NET_LIMIT_LOTS = 40_000
 _DEPOSIT_LOTS = 50
+_STEPS_IN_A_LOT = 100
 
 
 def tables(keys: Mapping[str, str], operator_key: str, markets: Sequence[Market]) -> dict[str, Any]:
@@ -39,7 +40,10 @@ def tables(keys: Mapping[str, str], operator_key: str, markets: Sequence[Market]
         "operator": {"key_sha256": [auth.digest(operator_key)]},
         "fees": {"maker": "0.001", "taker": "0.002"},
         "settlement": {"mode": "direct"},
-        "markets": {market.symbol: {"price_tick": str(market.tick)} for market in markets},
+        "markets": {
+            each.symbol: {"price_tick": str(each.tick), "qty_step": str(each.lot / _STEPS_IN_A_LOT)}
+            for each in markets
+        },
         "partners": {
             name: {**settings, **limits, "key_sha256": [auth.digest(keys[name])]}
             for name, settings in partners.items()

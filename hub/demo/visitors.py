@@ -19,6 +19,7 @@ from hub.service.service import Service
 from hub.service.vault import Vault
 from hub.store import history
 from hub.store.people import kyc
+from hub.tools.trial_keys import add_signed_key
 from hub.web.portal.enrolment import enrol
 from liquidity_hub_sdk import Side
 
@@ -41,6 +42,9 @@ class Logins:
     partner_key: str = field(default_factory=_secret)
     username: str = "demo"
     password: str = field(default_factory=_secret)
+    # A signed key of that user's real account.
+    bot_key: str = field(default_factory=_secret)
+    bot_secret: str = field(default_factory=_secret)
 
 
 async def add_user(
@@ -62,6 +66,7 @@ async def add_user(
         for asset, amount in worth(markets, _FUNDS_LOTS).items()
     ]
     await asyncio.gather(*(service.ask(RecordTransfer(payment)) for payment in payments))
+    await add_signed_key(service, vault, accounts[0], logins.bot_key, logins.bot_secret)
 
 
 def _document() -> kyc.Document:

@@ -134,7 +134,10 @@ class Admission:
             raise WrongKey('this is not a signed key; POST /api/keys makes one with "signed": true')
         secret = self.vault.open(key.secret)
         if secret is None:
-            reason = "the hub has lost the means to read this key's secret; make a new key"
+            reason = (
+                "the hub cannot decrypt this key's secret, since it has lost its secrets key; "
+                "tell its operator, or make a new key"
+            )
             raise Refusal(Code.UNAUTHORIZED, reason)
         return SignedKey(key, address, checked, secret)
 

@@ -1,7 +1,8 @@
-"""The config in the audit log: what it was last, and each change to it."""
+"""The config in the store: what it was last, each change to it, and the keys that go with it."""
 
 from contextlib import suppress
 
+import structlog
 from sqlalchemy import Connection
 
 from hub.config import Config
@@ -11,6 +12,9 @@ from hub.engine.commands import Audited
 from hub.errors import Refusal
 from hub.service.service import Service
 from hub.store import history
+from hub.store.people import keys
+
+log = structlog.get_logger()
 
 _CHANGED = "config changed"
 # An entry has every table as it is now, and under this ending, those that changed as they were.
@@ -25,8 +29,11 @@ async def audit_config(service: Service, config: Config) -> None:
             earlier = {name + _BEFORE: before.get(name, "none") for name in changed}
             details = {"changed": ", ".join(changed)} | now | earlier
             await service.ask(Audited("hub.toml", _CHANGED, details))
-            # A write brings the tables up to date, and commands that edit the config read them.
-            await service.write(lambda connection: None)
+        # So that they stay dead if a key is put back. Any write also brings the tables up to
+        # date, and commands that edit the config read them.
+        digests = {name: partner.key_sha256 for name, partner in config.partners.items()}
+        for key in await service.write(keys.forget_orphans, digests):
+            log.info("key revoked", account=key.account, by="hub.toml", key=key.key_id)
 
 
 def check_fits_data(connection: Connection, config: Config) -> None:

@@ -1,4 +1,4 @@
-"""Encrypting identity documents and TOTP secrets, and following the key file as it changes.
+"""Encrypting identity documents and secrets, and following the key file as it changes.
 
 Nothing that goes wrong here stops trading.
 """
@@ -157,13 +157,13 @@ async def watch_key_file(path: Path, store: BaseStore, notices: Notices) -> None
 def _problem(path: Path, ring: KeyRing, needed: set[str]) -> str | None:
     if missing := ring.lacks(needed):
         return (
-            f"{path} lacks the key {', '.join(missing)}, so some identity documents and TOTP "
-            "secrets cannot be read; put the file back"
+            f"{path} lacks the key {', '.join(missing)}, so some identity documents, TOTP "
+            "secrets and signed keys cannot be read; put the file back"
         )
     if not ring.keys:
         return (
             f"there is no {path}, so identity documents and TOTP secrets are stored "
-            "unencrypted; `hub secrets rotate` makes it"
+            "unencrypted, and no signed key can be made; `hub secrets rotate` makes it"
         )
     return None
 

@@ -10,6 +10,7 @@ from fastapi import Request
 from hub import auth
 from hub.config.sandbox import ANYONE
 from hub.config.summary import SHOWN_DIGEST_CHARS
+from hub.engine.facts.money import is_partner
 from hub.errors import Code, Refusal, quoted
 from hub.limits import PARTNER_CHANGES, WEB_CONNECTIONS
 from hub.net.addresses import address_of, visitor
@@ -65,7 +66,7 @@ class Access:
             caller = await self._identify(request, key, account)
             if caller.actor is None:
                 admission.spend(caller.owner, cancel=request.method == "DELETE")
-                if need.is_paced:
+                if need.is_paced and is_partner(caller.owner):
                     self._partner_changes.spend(caller.owner)
             caller.require(need)
         except Refusal as refusal:

@@ -61,7 +61,7 @@ Depositing = Annotated[Caller, Depends(_account(DEPOSITING))]
 Withdrawing = Annotated[Caller, Depends(_account(Need(Duty.MOVE_MONEY, (Scope.WITHDRAW,))))]
 Paying = Annotated[Caller, Depends(_account(Need(Duty.MOVE_MONEY, is_paced=True)))]
 Blocking = Annotated[Caller, Depends(_account(Need(Duty.RULE, is_paced=True)))]
-MakingKeys = Annotated[Caller, Depends(_account(Need(Duty.RULE)))]
+MakingKeys = Annotated[Caller, Depends(_account(Need(Duty.RULE, is_paced=True)))]
 RevokingKeys = Annotated[Caller, Depends(_account(Need(Duty.HELP)))]
 
 # The plain order API.

@@ -1,4 +1,4 @@
-"""The file of keys that encrypt identity documents and TOTP secrets.
+"""The file of keys that encrypt identity documents, TOTP secrets and signed keys.
 
 Each line is a key's ID and the key. The last one encrypts, and all of them decrypt.
 """
@@ -16,7 +16,7 @@ from hub.config import read_text
 from hub.errors import HubError
 
 _HEADING = """\
-# These keys encrypt identity documents and TOTP secrets. The last one is in use.
+# These keys encrypt identity documents, TOTP secrets and signed keys. The last one is in use.
 # Keep a copy, apart from the data and its backups. Older backups need the older keys.
 """
 _LINE = re.compile(r"([0-9a-f]{8})\s+(lost|[\w-]{43}=)", re.ASCII)

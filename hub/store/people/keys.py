@@ -1,6 +1,6 @@
 """Accounts' API keys: what each may do, and which key made it."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from ipaddress import IPv4Network, IPv6Network, ip_network
 from typing import Any, NamedTuple
 
@@ -114,6 +114,15 @@ def revoke(connection: Connection, account: str, key_id: str, by: str = "") -> l
     connection.execute(api_keys.delete().where(api_keys.c.digest.in_([k.digest for k in gone])))
     orphans = api_keys.c.account == account, api_keys.c.made_by == target.digest
     connection.execute(api_keys.update().where(*orphans).values(made_by=target.made_by))
+    return gone
+
+
+def forget_orphans(connection: Connection, partners: Mapping[str, Collection[str]]) -> list[ApiKey]:
+    """Delete each partner's key whose maker is not among that partner's digests."""
+    rows = connection.execute(select(api_keys).where(~api_keys.c.account.contains(":")))
+    gone = [_key(row) for row in rows if row.made_by not in partners.get(row.account, ())]
+    for key in gone:
+        connection.execute(api_keys.delete().where(api_keys.c.digest == key.digest))
     return gone
 
 

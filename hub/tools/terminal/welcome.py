@@ -1,7 +1,7 @@
 """What a sandbox prints as it starts: its keys, and lines to paste."""
 
 
-def welcome(url: str, keys: dict[str, str]) -> str:
+def welcome(url: str, web_url: str, keys: dict[str, str]) -> str:
     def wscat(partner: str, channel: str, message: str = "", wait: int = -1) -> str:
         line = f"  wscat -c '{url}/{partner}/{channel}' -H 'apikey: {keys[partner]}'"
         return f"{line} -x '{message}' -w {wait}" if message else line
@@ -19,6 +19,11 @@ This is a sandbox: nothing is kept. Both partners may make, take, and trade with
   operator            key {keys["operator"]}
   replay              key {keys["replay"]}
   feed                key {keys["feed"]}
+
+A program written for Binance's spot API can trade at {web_url}, as a trader with funds:
+
+  bot       signed    key {keys["bot"]}
+                   secret {keys["bot-secret"]}
 
 Get wscat with `npm install -g wscat`. Leave each of these running, in a terminal of its own:
 

@@ -1,7 +1,7 @@
 """An account's API keys."""
 
 from ipaddress import IPv4Network, IPv6Network, ip_network
-from typing import Annotated, Any, NotRequired, Self
+from typing import Annotated, Any, NotRequired, Self, cast
 
 import structlog
 from fastapi import Request
@@ -129,7 +129,7 @@ async def list_keys(caller: Reading) -> list[Key]:
 
 @router.post("/keys", status_code=201, openapi_extra=bodies.documented(KeyWanted))
 async def make_key(caller: MakingKeys, request: Request) -> NewKey:
-    """A key never makes one with more rights than its own."""
+    """A key never makes one with more rights than its own. A `signed` one is for /api/v3."""
     sent, account, site = await bodies.read(request, KeyWanted), caller.owner, site_of(request)
     if is_partner(account) and not sent.signed:
         reason = "a partner's keys are made with `hub partner rotate`, except for signed ones"
@@ -183,7 +183,7 @@ def _maker(caller: Caller, account: str) -> str:
 async def issue(caller: Caller, request: Request, text: str, key: ApiKey) -> NewKey:
     await caller.write(keys.add, key)
     _tell(caller, request, "made", [key])
-    return {**_view(key), "key": text}
+    return cast(NewKey, {**_view(key), "key": text})
 
 
 @router.delete("/keys/{key_id}", status_code=204)
@@ -198,7 +198,8 @@ async def revoke_key(caller: RevokingKeys, key_id: str, request: Request) -> Non
 
 def _tell(caller: Caller, request: Request, change: str, changed: list[ApiKey]) -> None:
     account, views = changed[0].account, [_view(each) for each in changed]
-    by = caller.actor or (f"key {caller.key.key_id}" if caller.key else "the user")
+    itself = "the partner" if is_partner(account) else "the user"
+    by = caller.actor or (f"key {caller.key.key_id}" if caller.key else itself)
     for each in views:
         facts = {"key": each["id"], "scopes": each["scopes"], "address": address_of(request)}
         log.info(f"key {change}", account=account, by=by, **facts)

@@ -12,6 +12,7 @@ const KYC_STATES = {
 };
 
 const SCOPES = { read: "Read balances and history", trade: "Place and cancel orders", withdraw: "Request withdrawals" };
+const KINDS = [["", "Plain, for our own API"], ["signed", "Signed, for bots that speak Binance's API"]];
 const LIFETIMES = [["", "Never"], ["30", "In 30 days"], ["90", "In 90 days"], ["365", "In a year"]];
 const DAY_MS = 86_400_000;
 
@@ -108,6 +109,7 @@ const keys = live(keyList, {
     const columns = [
       { title: "Label", kind: "wrap", cell: (key) => key.label },
       { title: "ID", cell: (key) => el("span.mono", key.id) },
+      { title: "Kind", cell: (key) => (key.signed ? "signed" : "plain") },
       { title: "May", kind: "wrap", cell: (key) => key.scopes.join(", ") || "nothing" },
       { title: "From", kind: "wrap", cell: (key) => key.addresses.join(", ") || "anywhere" },
       { title: "Made (UTC)", kind: "muted wrap", cell: (key) => dateTime(key.time) + (key.madeBy ? ` by key ${key.madeBy}` : "") },
@@ -133,27 +135,37 @@ async function revoke(key) {
 document.getElementById("make-key").addEventListener("click", async () => {
   const box = ([name, text]) =>
     el("label.check", el("input", { type: "checkbox", name, checked: name !== "withdraw" }), text);
+  const scopes = el("div.scopes", { role: "group", "aria-label": "What the key may do" }, Object.entries(SCOPES).map(box));
+  const kind = field("Kind", { name: "kind", options: KINDS, hint: "A signed key cannot withdraw." });
+  kind.addEventListener("change", ({ target }) => {
+    Object.assign(scopes.querySelector("[name=withdraw]"), { checked: false, disabled: target.value === "signed" });
+  });
   await confirm({
     title: "Make an API key",
     action: "Make the key",
     body: [
       field("Label", { name: "label", required: true, maxlength: 128, placeholder: "My bot" }),
-      el("div.scopes", { role: "group", "aria-label": "What the key may do" }, Object.entries(SCOPES).map(box)),
+      kind,
+      scopes,
       field("Expires", { name: "days", options: LIFETIMES }),
       field("Allowed addresses", { name: "addresses", hint: "Such as 203.0.113.7, 198.51.100.0/24. With none, it works from anywhere." }),
       proofFields(),
     ],
-    async run({ label, days, addresses, password, code, ...ticked }) {
-      const { key } = await own.post("/api/keys", {
+    async run({ label, kind, days, addresses, password, code, ...ticked }) {
+      const { key, secret } = await own.post("/api/keys", {
         label,
+        signed: kind === "signed",
         scopes: Object.keys(SCOPES).filter((scope) => scope in ticked),
         expireTime: days ? Date.now() + days * DAY_MS : null,
         addresses: addresses.split(/[\s,;]+/).filter(Boolean),
         password,
         code,
       });
-      const advice = el("p", "Copy this key now. It is not shown again.");
-      fill(newKey, el("div.notice.good", advice, el("p.mono.selectable", key)));
+      const line = (text) => el("p.mono.selectable", text);
+      const shown = secret
+        ? [el("p", "Copy this key and its secret now. They are not shown again."), el("p", "Key"), line(key), el("p", "Secret"), line(secret)]
+        : [el("p", "Copy this key now. It is not shown again."), line(key)];
+      fill(newKey, el("div.notice.good", shown));
     },
   });
   await keys.refresh();
