@@ -9,7 +9,6 @@ from typing import Any
 
 import structlog
 
-from hub.channels.port import asyncapi
 from hub.channels.port.listener import Listener
 from hub.config import Config, Partner
 from hub.config.losses import check_nothing_lost
@@ -24,10 +23,8 @@ from hub.service.notices import Notices
 from hub.service.service import Service
 from hub.service.vault import Vault
 from hub.store.sqlite.store import Store
-from hub.web.app import create_app
-from hub.web.portal import app as portal
-from hub.web.push import pusher
 from hub.web.runner import serving_web
+from hub.web_port import open_web_port
 
 log = structlog.get_logger()
 
@@ -102,9 +99,9 @@ async def running(
         hub.vault = Vault(service, key_file, hub.notices, makes_key=True)
         await stack.enter_async_context(hub.vault)
         admission = Admission(service, lambda: hub.config, hub.vault)
-        app = create_app(admission, asyncapi.document, hub.notices)
-        await stack.enter_async_context(portal.installed(app, hub.web_url, folder))
-        await stack.enter_async_context(pusher.installed(app))
+        app = await open_web_port(
+            admission, hub.notices, hub.web_url, folder, opened=stack, mailing=stack
+        )
         await stack.enter_async_context(serving_web(app, ports, lambda: hub.config))
         stack.push_async_callback(hub.listener.close)
         stack.push_async_callback(service.drain)

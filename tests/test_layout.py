@@ -11,7 +11,7 @@ MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_text())
     for path in (ROOT / "hub").rglob("*.py")
 }
-DOORS = ("hub.channels.", "hub.web.")
+DOORS = ("hub.binance.", "hub.channels.", "hub.web.")
 
 
 def imported_by(tree):

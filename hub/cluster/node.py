@@ -18,7 +18,6 @@ from typing import Any
 import structlog
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from hub.channels.port import asyncapi
 from hub.channels.port.listener import Listener
 from hub.cluster import messages
 from hub.cluster.carrier import Carrier
@@ -47,11 +46,9 @@ from hub.store.postgres.connection import Unavailable
 from hub.store.postgres.coordination import Coordination, Standing
 from hub.store.postgres.import_export import check_not_left_behind
 from hub.store.postgres.store import PostgresStore
-from hub.web.app import create_app
 from hub.web.monitoring import monitoring_app
-from hub.web.portal import app as portal
-from hub.web.push import pusher
 from hub.web.runner import serving_web
+from hub.web_port import open_web_port
 
 log = structlog.get_logger()
 
@@ -173,13 +170,11 @@ class Node:
         vault = Vault(service, self._config.server.secrets_key, self.notices, makes_key=False)
         await opened.enter_async_context(vault)
         admission = Admission(service, self.config, vault)
-        app = create_app(admission, asyncapi.document, self.notices)
         site = AsyncExitStack()
         # The next term does not wait for this one's mail.
         opened.callback(lambda: self._finish_later(site.aclose()))
-        folder = self._config.server.data_dir
-        await site.enter_async_context(portal.installed(app, self._ports.urls["web"], folder))
-        await opened.enter_async_context(pusher.installed(app))
+        url, folder = self._ports.urls["web"], self._config.server.data_dir
+        app = await open_web_port(admission, self.notices, url, folder, opened=opened, mailing=site)
         return partial(self._lead, service, lease, app)
 
     async def _lead(self, service: Service, lease: Lease, app: ASGIApp) -> None:

@@ -28,6 +28,7 @@ from hub.config.values import (
     Digests,
     Duration,
     Fraction,
+    FramedLink,
     Line,
     Link,
     Mailbox,
@@ -249,12 +250,17 @@ class Portal(_Table):
     require_kyc: bool = True
     address: str = ""
     map_url: Link | None = None
+    map_embed_url: FramedLink | None = None
     support_email: Mailbox | None = None
     about: str = ""
     deposit_instructions: str = ""
     team: dict[Line, Line] = {}
     social: dict[Line, Link] = {}
     proxies: Networks = ()
+
+
+class Binance(_Table):
+    enabled: bool = True
 
 
 class Mail(_Table):
@@ -283,6 +289,7 @@ class Config(_Table):
     settlement: Settlement = Settlement()
     limits: Limits = Limits()
     portal: Portal = Portal()
+    binance: Binance = Binance()
     mail: Mail = Mail()
     markets: dict[str, Market] = {}
     staff: dict[str, Staff] = {}

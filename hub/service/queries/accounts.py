@@ -54,6 +54,9 @@ class AccountQueries:
     def may_place_orders(self, account: str) -> bool:
         return self._policy.partner(account).taker
 
+    def may_self_trade(self, account: str) -> bool:
+        return self._policy.partner(account).self_trade
+
     def summary(self, account: str) -> AccountSummary:
         return AccountSummary(
             name=account,
@@ -63,15 +66,13 @@ class AccountQueries:
             open_orders=self._state.open_orders[account],
         )
 
-    def balances(self, account: str) -> list[AssetBalance]:
-        """In each asset that it has had, holds or has credit in, by name."""
-        ledger, credit = self._state.ledger, self._policy.partner(account).credit
-        held = (asset for asset, value in ledger.held[account].items() if value)
-        named = {*ledger.balances[account], *held, *(credit or ())}
-        if limit := self._policy.partner(account).net_limit:
-            named.add(limit.currency)
-        exposure = self._policy.exposure(account)
-        rooms = {asset: self._policy.available(account, asset, exposure) for asset in sorted(named)}
+    def balances(self, account: str, assets: Collection[str] = ()) -> list[AssetBalance]:
+        """By name: in these assets, or else in each that it has had, holds or has credit in."""
+        ledger, exposure = self._state.ledger, self._policy.exposure(account)
+        rooms = {
+            asset: self._policy.available(account, asset, exposure)
+            for asset in sorted(assets or self._assets(account))
+        }
         return [
             AssetBalance(
                 asset=asset,
@@ -82,6 +83,12 @@ class AccountQueries:
             )
             for asset, available in rooms.items()
         ]
+
+    def _assets(self, account: str) -> set[str]:
+        ledger, rules = self._state.ledger, self._policy.partner(account)
+        held = (asset for asset, value in ledger.held[account].items() if value)
+        named = {*ledger.balances[account], *held, *(rules.credit or ())}
+        return named | {rules.net_limit.currency} if rules.net_limit else named
 
     @property
     def pending_withdrawals(self) -> int:

@@ -69,17 +69,34 @@ class MarketQueries:
             {name for name, each in policy.markets.items() if each.halted} - policy.delisted
         )
 
+    def delisted(self) -> set[str]:
+        return set(self._engine.policy.delisted)
+
+    def rules(self, name: str) -> MarketRules:
+        return self._engine.policy.market(name)
+
+    def last_price(self, name: str) -> Amount | None:
+        ticker = self._engine.state.tickers.get(name)
+        return ticker.candles[0].close if ticker else None
+
+    def mark(self, name: str) -> Amount | None:
+        return self._engine.mark(name)
+
+    def rate(self, asset: str, currency: str) -> tuple[int, int] | None:
+        """What one is worth in the other at the marks, as a numerator and a denominator."""
+        return self._engine.policy.valuation().rate(asset, currency)
+
     def has_traded(self, name: str) -> bool:
         return name in self._engine.state.tickers
 
     def summary(self, name: str) -> MarketSummary:
-        engine, ticker = self._engine, self._engine.state.tickers.get(name)
+        engine = self._engine
         return MarketSummary(
             name=name,
             rules=engine.policy.market(name),
             best_bid=engine.levels(name, BUY, 1).best,
             best_ask=engine.levels(name, SELL, 1).best,
-            last_price=ticker.candles[0].close if ticker else None,
+            last_price=self.last_price(name),
             mark=engine.mark(name),
             prefers_reliable=engine.policy.prefers_reliable(name),
         )

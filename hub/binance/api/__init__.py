@@ -1,0 +1,5 @@
+"""The routes under /api/v3."""
+
+from hub.binance.api import general
+
+ROUTES = (*general.ROUTES,)
