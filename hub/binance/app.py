@@ -68,7 +68,7 @@ def unanswered(scope: Scope, refusal: Refusal) -> Response:
 
 
 def _is_reading(scope: Scope) -> bool:
-    return scope["method"] == "GET" or scope["path"].endswith("/order/test")
+    return bool(scope["method"] == "GET" or scope["path"].endswith("/order/test"))
 
 
 class _Rest:
