@@ -34,12 +34,12 @@ class Code(StrEnum):
     RATE_LIMITED = "rate_limited"
     SNAPSHOT_NEEDED = "snapshot_needed"
     SERVER_ERROR = "server_error"
+    CONFLICT = "conflict"
+    ORDER_REJECTED = "order_rejected"
     # Only over HTTP.
     UNAUTHORIZED = "unauthorized"
     FORBIDDEN = "forbidden"
     NOT_FOUND = "not_found"
-    CONFLICT = "conflict"
-    ORDER_REJECTED = "order_rejected"
     TIMEOUT = "timeout"
     AWAITING_APPROVAL = "awaiting_approval"
 

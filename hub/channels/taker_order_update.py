@@ -1,27 +1,27 @@
-"""A taker asks about its orders, cancels them, and with `?since=` is told of every change."""
+"""A taker asks about its orders, amends and cancels them, and with `?since=` hears of changes."""
 
 from hub.channels.shared.pipeline import Entry, Pipeline, Reader
 from hub.channels.shared.report_stream import ReportStream
 from hub.channels.shared.session import Channel, Session
-from hub.engine.commands import AskOrder
+from hub.engine.commands import AskOrder, OrderRequest
 from hub.messages.envelopes import update_error
-from hub.messages.inbound import UpdateRequest
+from hub.messages.inbound import update_request
 from hub.service.backend import Backend
 
 
-def read_request(session: Session, members: dict[str, object], entry: Entry) -> AskOrder:
+def read_request(session: Session, members: dict[str, object], entry: Entry) -> OrderRequest:
     taker = session.partner
     entry.envelope = update_error
-    entry.asked = UpdateRequest.read(members)
+    entry.asked = update_request(members)
     command = entry.asked.command(taker.name)
-    if not command.cancel:
+    if not (isinstance(command, AskOrder) and command.cancel):
         taker.spend(taker.messages)
     elif not session.service.is_awaited(command):
         taker.spend(taker.reserve)
     return command
 
 
-def _read(session: Session, entry: Entry) -> AskOrder:
+def _read(session: Session, entry: Entry) -> OrderRequest:
     return read_request(session, entry.members(), entry)
 
 

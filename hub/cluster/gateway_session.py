@@ -134,7 +134,7 @@ class GatewaySession:
 
     def _answer(self, call: int, request: commands.Request, done: asyncio.Future[Answer]) -> None:
         answer = _answered(call, done.result())
-        if answer.update is not None and isinstance(request, commands.AskOrder):
+        if answer.update is not None and isinstance(request, commands.OrderRequest):
             answer.after_report = request.owner, self._service.reports(request.owner).latest
         self._send(answer)
 

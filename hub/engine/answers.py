@@ -51,5 +51,9 @@ Answer: TypeAlias = (
 )
 
 
+def unknown_order(order_id: str) -> Refusal:
+    return Refusal(Code.UNKNOWN_ORDER, f"unknown orderID {quoted(order_id)}")
+
+
 def unknown_leg(leg_id: str) -> Refusal:
     return Refusal(Code.UNKNOWN_LEG, f"unknown orderId {quoted(leg_id)}: not a leg sent to you")

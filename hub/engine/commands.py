@@ -21,8 +21,13 @@ from hub.engine.facts.settlement import RunTerms
 from hub.engine.facts.tallies import QuoteSamples
 from hub.engine.rules import CreditLimits, Execution, MarketRules, Rules
 
-# The reason given for cancelling an order whose connection has ended.
+# The reasons for an order's end that doors tell apart.
 DISCONNECTED = "cancelled on disconnect"
+NO_LIQUIDITY = "no liquidity within the order's bounds"
+SELF_TRADE = "self-trade: the order reached a resting order of its own owner"
+WOULD_TAKE = "postOnly: the order could trade on arrival"
+WOULD_TRIGGER = "the stop would fire at once"
+CANNOT_FILL = "FOK: resting orders and firm quotes cannot fill all of the order"
 
 
 class Configure(Struct, frozen=True):
@@ -111,6 +116,12 @@ class PlaceOrder(Struct, frozen=True):
     refuse: bool = False
     # Set if the order is to be cancelled when this connection ends.
     connection: int = 0
+    # Whether even the same order, sent again, is refused as a duplicate.
+    is_new: bool = False
+    # With `refuse`: whether one that merely finds nothing to trade with is stored all the same.
+    keeps_miss: bool = False
+    # Whether a stop is rejected if the market has reached it already.
+    must_wait: bool = False
 
 
 class PreviewOrder(Struct, frozen=True):
@@ -132,6 +143,22 @@ class AskOrder(Struct, frozen=True):
     order_id: str
     cancel: bool = False
     reason: str = "cancelled by the taker"
+    # The only status in which it is to be cancelled. With a leg out, an order is not surely new.
+    only_if: Status | None = None
+
+
+class AmendOrder(Struct, frozen=True):
+    """None leaves a term as it is. `qty` is the new total, with what has filled."""
+
+    owner: str
+    order_id: str
+    qty: Amount | None = None
+    price: Amount | None = None
+    limit_price: Amount | None = None
+
+
+# These are answered with the order's state.
+OrderRequest: TypeAlias = AskOrder | AmendOrder
 
 
 class ReportExecution(Struct, frozen=True):
@@ -275,7 +302,13 @@ class Audited(Struct, frozen=True):
 
 # These wait their turn, and may be about a record that has left memory.
 Request: TypeAlias = (
-    PlaceOrder | AskOrder | ReportExecution | PreviewOrder | FindOpenOrders | Operation | Audited
+    PlaceOrder
+    | OrderRequest
+    | ReportExecution
+    | PreviewOrder
+    | FindOpenOrders
+    | Operation
+    | Audited
 )
 
 Command: TypeAlias = (
@@ -300,7 +333,7 @@ def lane(request: Request) -> str:
     match request:
         case PlaceOrder() | PreviewOrder():
             return request.terms.owner
-        case AskOrder() | FindOpenOrders():
+        case AskOrder() | AmendOrder() | FindOpenOrders():
             return request.owner or ""
         case ReportExecution():
             return request.maker
@@ -315,7 +348,7 @@ def subject(request: Request) -> Key | None:
     match request:
         case PlaceOrder():
             return OrderKey(request.terms.owner, request.terms.order_id)
-        case AskOrder():
+        case AskOrder() | AmendOrder():
             return OrderKey(request.owner, request.order_id)
         case ReportExecution():
             return LegKey(request.leg_id)

@@ -20,6 +20,7 @@ from hub.engine.markets.market import Book
 from hub.engine.money.runs import Runs
 from hub.engine.money.transfers import Transfers
 from hub.engine.operations import Operations
+from hub.engine.orders.amending import Amending
 from hub.engine.orders.executable import executable_levels
 from hub.engine.orders.intake import Intake
 from hub.engine.orders.matcher import Matcher
@@ -52,6 +53,7 @@ class Engine:
         self.runs = Runs(context)
         self._books = Books(context, self.listings, self._matcher)
         self._intake = Intake(context, self.listings, self._matcher)
+        self._amending = Amending(context, self._intake, self._matcher)
         self._operations = Operations(
             context,
             self.listings,
@@ -168,6 +170,8 @@ class Engine:
                 return self._legs.report(command)
             case commands.LegsSent():
                 self._sender.sent(command.leg_ids)
+            case commands.AmendOrder():
+                return self._amending.amend(command)
             case commands.Tick():
                 pass
             case commands.PreviewOrder():

@@ -153,17 +153,23 @@ class Policy:
             return None
         return self._state.ledger.unheld(account, asset) + credit.get(asset, 0) * ONE
 
-    def room_for(self, terms: Terms, exposure: Exposure | None = None) -> Value | None:
-        """What this order may hold. A partner at its net limit can still close a position."""
+    def room_for(
+        self, terms: Terms, exposure: Exposure | None = None, held: Value = 0
+    ) -> Value | None:
+        """What this order may hold, beyond the `held` that it does.
+
+        A partner at its net limit can still close a position.
+        """
         owner, asset = terms.owner, paying_asset(terms.market, terms.side)
         # The house may only close its positions, and must be able to at a loss.
         room = None if owner == HOUSE else self.available(owner, asset, exposure)
         if room is None or not self.partner(owner).net_limit:
             return room
-        closing = self._closing_cost(terms)
-        return max(room, min(closing, self._state.ledger.unheld(owner, asset))) if closing else room
+        if not (closing := self._closing_cost(terms, held)):
+            return room
+        return max(room, min(closing - held, self._state.ledger.unheld(owner, asset)))
 
-    def _closing_cost(self, terms: Terms) -> Value:
+    def _closing_cost(self, terms: Terms, held: Value) -> Value:
         """The most that it could take, near the mark, to repay what the order would bring in."""
         ledger, side, bound = self._state.ledger, terms.side, terms.bound
         debt = -ledger.total(terms.owner, paying_asset(terms.market, side.opposite))
@@ -178,6 +184,7 @@ class Policy:
         if terms.parent_id is None and not (terms.kind is STOP and side is BUY):
             asset = paying_asset(terms.market, side)
             cost -= ledger.held[terms.owner].get(asset, 0) - ledger.to_receive[terms.owner, asset]
+            cost += held
         return max(0, cost)
 
     def can_hold(self, terms: Terms, value: Value) -> bool:

@@ -99,19 +99,33 @@ class MarketRules(Struct, frozen=True, omit_defaults=True):
         if not (self.price_tick or self.qty_step or self.min_qty or self.max_qty):
             return None
         price_is_used = terms.kind is not MARKET or terms.deviation
-        for name, amount, unit, size in (
-            ("price", terms.price if price_is_used else None, "tick", self.price_tick),
-            ("limitPrice", terms.limit_price, "tick", self.price_tick),
-            ("takeProfit", terms.take_profit, "tick", self.price_tick),
-            ("stopLoss", terms.stop_loss, "tick", self.price_tick),
-            ("orderQty", terms.qty, "step", self.qty_step),
-        ):
-            if amount and size and amount % size:
-                return f"{name} is not a multiple of the market's {unit}, {format_amount(size)}"
-        if self.min_qty and terms.qty < self.min_qty:
-            return f"orderQty is below the market's least, {format_amount(self.min_qty)}"
-        if self.max_qty and terms.qty > self.max_qty:
-            return f"orderQty is above the market's greatest, {format_amount(self.max_qty)}"
+        return self.price_objection(
+            price=terms.price if price_is_used else None,
+            limitPrice=terms.limit_price,
+            takeProfit=terms.take_profit,
+            stopLoss=terms.stop_loss,
+        ) or self.qty_objection(terms.qty)
+
+    def price_objection(self, **prices: Amount | None) -> str | None:
+        """The prices go by their names on the wire."""
+        for name, price in prices.items():
+            if price and (tick := self.price_tick) and price % tick:
+                return f"{name} is not a multiple of the market's tick, {format_amount(tick)}"
+        return None
+
+    def qty_objection(self, qty: Amount | None) -> str | None:
+        if not qty:
+            return None
+        if self.qty_step and qty % self.qty_step:
+            step = format_amount(self.qty_step)
+            return f"orderQty is not a multiple of the market's step, {step}"
+        return self.size_objection(qty, "orderQty")
+
+    def size_objection(self, qty: Amount, subject: str) -> str | None:
+        if self.min_qty and qty < self.min_qty:
+            return f"{subject} is below the market's least, {format_amount(self.min_qty)}"
+        if self.max_qty and qty > self.max_qty:
+            return f"{subject} is above the market's greatest, {format_amount(self.max_qty)}"
         return None
 
 

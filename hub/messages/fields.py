@@ -156,10 +156,13 @@ def code(kind: type[E], *, optional: bool = False) -> PlainValidator:
     return PlainValidator(read, json_schema_input_type=kind)
 
 
+_TIMES_IN_FORCE = ["GTC", "IOC", "FOK"]
+
+
 def _time_in_force(value: object) -> str:
     text = "GTC" if is_zero(value) else value.upper() if isinstance(value, str) else ""
-    if text not in ("GTC", "IOC"):
-        raise ValueError('must be "GTC" or "IOC"')
+    if text not in _TIMES_IN_FORCE:
+        raise ValueError('must be "GTC", "IOC" or "FOK"')
     return text
 
 
@@ -216,7 +219,9 @@ Yes = Annotated[bool, PlainValidator(flag), _schema("boolean", const=True)]
 Deadline = Annotated[int | None, PlainValidator(lambda v: parse_time_ms(v) or None), _TIME]
 # Named in the schema, and not an unknown key to REST, but never read.
 Unused = Annotated[None, UNUSED]
-TimeInForce = Annotated[str, PlainValidator(_time_in_force), _schema("string", enum=["GTC", "IOC"])]
+TimeInForce = Annotated[
+    str, PlainValidator(_time_in_force), _schema("string", enum=_TIMES_IN_FORCE)
+]
 Asks = Annotated[dict[Amount, Amount] | None, PlainValidator(levels("asks")), _SIDE]
 Bids = Annotated[dict[Amount, Amount] | None, PlainValidator(levels("bids")), _SIDE]
 ChangedAsks = Annotated[

@@ -22,6 +22,7 @@ class SubscriptionType(IntEnum):
 class UpdateType(IntEnum):
     STATUS = 1
     CANCEL = 2
+    AMEND = 3
 
 
 class Message(BaseModel):
@@ -96,13 +97,17 @@ class Subscription(Message):
 
 
 class NewOrder(Message):
-    """A market, limit or stop order. `orderQty` is in the base asset."""
+    """A market, limit or stop order.
+
+    It needs `orderQty`, in the base asset. A market buy may give `quoteOrderQty` instead.
+    """
 
     order_id: fields.Id = Field(alias="orderID")
     symbol: fields.Symbol
     side: Annotated[Side, fields.code(Side)] = Field(alias="orderSide")
     kind: Annotated[Kind, fields.code(Kind)] = Field(alias="orderType")
-    qty: fields.Positive = Field(alias="orderQty")
+    qty: fields.OptionalAmount = Field(None, alias="orderQty")
+    quote_qty: fields.OptionalAmount = Field(None, alias="quoteOrderQty")
     price: fields.OptionalAmount = None
     limit_price: fields.OptionalAmount = Field(None, alias="limitPrice")
     deviation: fields.OptionalAmount = Field(None, alias="priceDeviation")
@@ -141,7 +146,8 @@ class NewOrder(Message):
         return self.price is not None
 
     def terms(self, owner: str) -> Terms:
-        immediate = self.time_in_force == "IOC"
+        immediate = self.time_in_force != "GTC"
+        self._check_size()
         if self.price is None and self.kind is not Kind.MARKET:
             if "price" in self.model_fields_set:
                 raise Refusal(Code.INVALID_FIELD, "price must be above zero")
@@ -150,14 +156,13 @@ class NewOrder(Message):
             raise Refusal(Code.INVALID_FIELD, "limitPrice is only for stop orders (orderType 3)")
         if self.post_only and (self.kind is not Kind.LIMIT or immediate):
             raise Refusal(Code.INVALID_FIELD, "postOnly is only for limit orders that can rest")
-        self._check_exits()
-        return Terms(
+        terms = Terms(
             owner=owner,
             order_id=self.order_id,
             market=self.symbol,
             side=self.side,
             kind=self.kind,
-            qty=self.qty,
+            qty=self.qty or 0,
             price=self.price,
             limit_price=self.limit_price,
             deviation=self.deviation or 0,
@@ -169,19 +174,30 @@ class NewOrder(Message):
             wait_for_funds=self.wait_for_funds,
             take_profit=self.take_profit,
             stop_loss=self.stop_loss,
+            fill_or_kill=self.time_in_force == "FOK",
+            quote_qty=self.quote_qty or 0,
         )
+        if (self.take_profit or self.stop_loss) and (reason := terms.misplaced_exits):
+            raise Refusal(Code.INVALID_FIELD, reason)
+        return terms
 
-    def _check_exits(self) -> None:
-        if not (self.take_profit or self.stop_loss):
+    def _check_size(self) -> None:
+        names = type(self).model_fields
+        qty, quote_qty = names["qty"].alias, names["quote_qty"].alias
+        if not (self.qty or self.quote_qty):
+            for field, name in (("qty", qty), ("quote_qty", quote_qty)):
+                if field in self.model_fields_set:
+                    raise Refusal(Code.INVALID_FIELD, f"{name} must be above zero")
+            raise missing(str(qty))
+        if not self.quote_qty:
             return
-        prices = [each for each in (self.stop_loss, self.price, self.take_profit) if each]
-        if prices != sorted(set(prices), reverse=self.side is Side.SELL):
-            way = "rise" if self.side is Side.BUY else "fall"
-            raise Refusal(
-                Code.INVALID_FIELD,
-                f"for a {self.side.name.lower()}, stopLoss, price and takeProfit must {way} "
-                "in that order",
-            )
+        if self.qty:
+            raise Refusal(Code.INVALID_FIELD, f"give either {qty} or {quote_qty}, not both")
+        if self.kind is not Kind.MARKET or self.side is not Side.BUY:
+            raise Refusal(Code.INVALID_FIELD, f"{quote_qty} is only for market buys")
+        if (self.price and self.deviation) or self.min_qty or self.wait_for_funds:
+            reason = f"{quote_qty} does not go with priceDeviation, minQty or suspendIfUnfunded"
+            raise Refusal(Code.INVALID_FIELD, reason)
 
 
 class UpdateRequest(Message):
@@ -193,5 +209,32 @@ class UpdateRequest(Message):
     request_time: fields.Unused = Field(None, alias="requestTime")
     fills: fields.Flag = False
 
-    def command(self, owner: str) -> commands.AskOrder:
+    def command(self, owner: str) -> commands.OrderRequest:
         return commands.AskOrder(owner, self.order_id, cancel=self.type is UpdateType.CANCEL)
+
+
+class NewTerms(Message):
+    """What an amend changes. The quantity is the new total, with what has filled."""
+
+    qty: fields.OptionalAmount = Field(None, alias="orderQty")
+    price: fields.OptionalAmount = None
+    limit_price: fields.OptionalAmount = Field(None, alias="limitPrice")
+
+    def amend(self, owner: str, order_id: str) -> commands.AmendOrder:
+        if not (self.qty or self.price or self.limit_price):
+            qty = type(self).model_fields["qty"].alias
+            raise missing(f"price or {qty}")
+        return commands.AmendOrder(owner, order_id, self.qty, self.price, self.limit_price)
+
+
+class AmendRequest(NewTerms, UpdateRequest):
+    """With `updateType` 3: gives an open order a new price, a new quantity, or both."""
+
+    def command(self, owner: str) -> commands.OrderRequest:
+        return self.amend(owner, self.order_id)
+
+
+def update_request(members: dict[str, Any]) -> UpdateRequest:
+    """A status or cancel request does not use an amend's fields, so they may hold anything."""
+    request = UpdateRequest.read(members)
+    return AmendRequest.read(members) if request.type is UpdateType.AMEND else request

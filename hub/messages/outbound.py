@@ -67,7 +67,10 @@ class Execution(TypedDict, total=False):
 
 @exact
 class OrderUpdate(Execution):
-    """An order's state. The execution fields come with statuses 3 and 4 only."""
+    """An order's state. The execution fields come with statuses 3 and 4 only.
+
+    `orderQty` and the prices come once it has been amended, and in the answer to an amend.
+    """
 
     orderId: str
     status: Status
@@ -75,12 +78,15 @@ class OrderUpdate(Execution):
     filledQty: Number
     reason: NotRequired[str]
     cancelPending: NotRequired[Literal[True]]
+    orderQty: NotRequired[Number]
+    price: NotRequired[Price]
+    limitPrice: NotRequired[Price]
     fills: NotRequired[list[Fill]]
 
 
 @exact
 class UpdateReply(TypedDict):
-    """The answer to a status or cancel request."""
+    """The answer to a status, cancel or amend request."""
 
     responseType: Literal[1]
     err: None
@@ -177,7 +183,7 @@ class OrderError(TypedDict):
 
 @exact
 class UpdateError(TypedDict):
-    """A status or cancel request was refused."""
+    """A status, cancel or amend request was refused."""
 
     responseType: Literal[2]
     err: Error

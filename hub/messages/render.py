@@ -76,6 +76,10 @@ class Renderer:
             wire["reason"] = update.reason
         if update.cancel_pending:
             wire["cancelPending"] = True
+        if update.price:
+            wire["orderQty"], wire["price"] = self._number(update.qty), format_amount(update.price)
+            if update.limit_price:
+                wire["limitPrice"] = format_amount(update.limit_price)
         return wire
 
     def _leg(self, leg: Leg) -> outbound.Leg:

@@ -10,12 +10,14 @@ At most one batch and one group are under way at a time, and they may overlap fr
 
 from collections import defaultdict, deque
 from collections.abc import Callable
+from itertools import chain
 from typing import TypeAlias
 
 from msgspec import Struct, field
 
 from hub.engine.answers import Answer, Unfinished
 from hub.engine.commands import (
+    AmendOrder,
     AskOrder,
     Command,
     LegsSent,
@@ -257,12 +259,21 @@ class Sequencer:
                 self._run_request(held, now_ms, steady_ms)
 
     def _end_hold(self, waiting: _Waiting) -> None:
-        key = subject(waiting.request)
+        key, partner = subject(waiting.request), lane(waiting.request)
+        if isinstance(waiting.request, AmendOrder) and self._is_on_its_way(key, partner):
+            # At the back of the queue it would undo a later amend of the same order.
+            due_ms = self.engine.context.steady_ms + HOLD_MS
+            self._holds.set(partner, due_ms, self._end_hold, waiting)
+            return
         self._held[key].remove(waiting)
         if not self._held[key]:
             del self._held[key]
         # One last try, behind its order if that is in the queue by now.
         self._enqueue(waiting)
+
+    def _is_on_its_way(self, order: Key | None, partner: str) -> bool:
+        ahead = chain(self._batch.requests if self._batch else (), self._queues.get(partner, ()))
+        return any(type(w.request) is PlaceOrder and subject(w.request) == order for w in ahead)
 
     def _forget(self, records: list[Record]) -> None:
         """A record leaves memory only when the store has its latest state.

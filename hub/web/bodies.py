@@ -22,7 +22,7 @@ from hub.errors import Code, Refusal, hidden_character, quoted
 from hub.limits import BODY_SECONDS, REQUEST_BYTES
 from hub.messages import fields
 from hub.messages.decode import decode
-from hub.messages.inbound import Message, NewOrder, wire_names
+from hub.messages.inbound import Message, NewOrder, NewTerms, wire_names
 
 M = TypeVar("M", bound=Message)
 
@@ -133,12 +133,35 @@ class Confirmed(Strict):
 
 
 class Order(Strict, NewOrder):
-    """`quantity` is in the base asset. Give an `id`, and sending the order again is safe."""
+    """Give an `id`, and sending the order again is safe.
+
+    It needs `quantity`, in the base asset. A market buy may give `quoteQuantity` instead.
+    """
 
     order_id: fields.Id = Field(default_factory=new_id, alias="id")
     side: SideWord
     kind: KindWord = Field(alias="type")
-    qty: fields.Positive = Field(alias="quantity")
+    qty: fields.OptionalAmount = Field(None, alias="quantity")
+    quote_qty: fields.OptionalAmount = Field(None, alias="quoteQuantity")
+
+
+class Amend(Strict, NewTerms):
+    """`quantity` is the new total, with what has filled. For a stop, `price` is the trigger."""
+
+    qty: fields.OptionalAmount = Field(None, alias="quantity")
+
+    @classmethod
+    def read(cls, members: dict[str, Any]) -> Self:
+        """The channels' name for the quantity is taken too."""
+        named = {key.strip().lower(): key for key in members}
+        if "orderqty" in named and "quantity" not in named:
+            members = dict(members)
+            members["quantity"] = members.pop(named["orderqty"])
+        sent = super().read(members)
+        for field, name in (("qty", "quantity"), ("price", "price"), ("limit_price", "limitPrice")):
+            if field in sent.model_fields_set and getattr(sent, field) is None:
+                raise Refusal(Code.INVALID_FIELD, f"{name} must be above zero")
+        return sent
 
 
 class PlainOrder(Message):

@@ -27,6 +27,7 @@ _STATUS = {
 # The engine names fields as the channels do. Anchored, so that a user's quoted text is left alone.
 _CHANNEL_WORDS = {
     re.compile(r"^orderQty\b"): "quantity",
+    re.compile(r"^(what )?quoteOrderQty\b"): r"\1quoteQuantity",
     re.compile(r"^(unknown )?orderID\b"): r"\1id",
     re.compile(r" \(orderType 3\)$"): "",
 }

@@ -36,14 +36,14 @@ _CHANNELS = {
     "taker/order/set": _Traffic(
         "orders",
         "A taker sends orders, and may send update requests among them.",
-        (inbound.NewOrder, inbound.UpdateRequest),
+        (inbound.NewOrder, inbound.UpdateRequest, inbound.AmendRequest),
         (outbound.OrderError, *_UPDATES),
         takes_since=True,
     ),
     "taker/order/set/update": _Traffic(
         "orderUpdates",
-        "A taker asks about orders and cancels them. Also served at order/set/update.",
-        (inbound.UpdateRequest,),
+        "A taker asks about orders, and amends or cancels them. Also served at order/set/update.",
+        (inbound.UpdateRequest, inbound.AmendRequest),
         _UPDATES,
         takes_since=True,
     ),

@@ -10,7 +10,7 @@ from msgspec import Struct
 from hub.channels.shared.report_stream import ReportStream
 from hub.channels.shared.session import Session
 from hub.engine.answers import Answer
-from hub.engine.commands import AskOrder, Request
+from hub.engine.commands import OrderRequest, Request
 from hub.engine.facts.orders import Update
 from hub.errors import Refusal
 from hub.limits import REQUEST_BYTES, REQUEST_BYTES_IN_FLIGHT, REQUESTS_IN_FLIGHT, WRITE_PAUSE_BYTES
@@ -81,7 +81,7 @@ class Pipeline:
         self._bytes += len(data)
         try:
             request = self._read(session, entry)
-            if self._reports is not None and isinstance(request, AskOrder):
+            if self._reports is not None and isinstance(request, OrderRequest):
                 entry.order_id = request.order_id
                 self._reports.note_request(request.order_id)
             entry.taken = session.service.enqueue(request, partial(self._settle, entry))
@@ -119,7 +119,7 @@ class Pipeline:
             self._room.set()
 
     async def _send_ready_replies(self, *, is_in_turn: bool) -> None:
-        """Only the reply to a status or cancel request must take its turn among the reports."""
+        """Only the reply to a request about an order must take its turn among the reports."""
         entries, session, reports = self._entries, self._session, self._reports
         replies: list[bytes] = []
         size = answered = 0

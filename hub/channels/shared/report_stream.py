@@ -68,7 +68,8 @@ class ReportStream:
         pushed = asked.pushed
         if pushed is None or not isinstance(answer, Update) or not answer.open:
             return answer
-        return pushed if not pushed.open or pushed.filled > answer.filled else answer
+        is_later = pushed.filled > answer.filled or pushed.amends > answer.amends
+        return pushed if is_later or not pushed.open else answer
 
     async def _push(self, reports: list[Report]) -> None:
         session = self._session

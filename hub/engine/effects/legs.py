@@ -93,7 +93,7 @@ def _fill_leg(state: State, leg: Leg, fill: Fill, event: events.LegSent | events
             )
     with Changing(state, order := state.orders[leg.order]):
         _move_out(order, leg, -fill.qty)
-        fill_order(state, order, fill)
+        fill_order(state, order, fill, leg=leg)
     in_base = leg.fees.in_base and leg.side is BUY
     maker = Party(leg.maker, str(leg.leg_id), event.maker_fee, in_base)
     book_trade(state, fill, leg.market, leg.side, party(order, event.taker_fee), maker)
@@ -107,6 +107,9 @@ def _close_leg(state: State, leg: Leg, outcome: Outcome, time_ms: int) -> None:
 def _move_out(order: Order, leg: Leg, qty: int) -> None:
     order.out += qty
     order.out_notional += qty * leg.price
+    if (amended := order.amended) and amended.beyond_limit:
+        change = qty * max(0, leg.price - (order.terms.bound or leg.price))
+        order.amended = replace(amended, beyond_limit=amended.beyond_limit + change)
 
 
 def _next_leg_seq(state: State, maker: str, *, firm: bool) -> int:

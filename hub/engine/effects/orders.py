@@ -6,8 +6,9 @@ from hub.engine.effects.base import Changing, add_fill, changing_counters, effec
 from hub.engine.effects.tallies import measure_fill
 from hub.engine.effects.trades import book_trade, party
 from hub.engine.facts import events
+from hub.engine.facts.compact_terms import compact
 from hub.engine.facts.money import PAPER_WORLD, Party
-from hub.engine.facts.orders import STOP, Fill, Order, Report
+from hub.engine.facts.orders import STOP, Amended, Fill, Leg, Order, Report
 from hub.engine.state import State
 
 
@@ -31,6 +32,32 @@ def _funded(state: State, event: events.OrderFunded) -> None:
     with Changing(state, order := state.orders[event.order]):
         order.unfunded = False
         order.rank = 0 if order.terms.kind is STOP else event.rank
+
+
+@effect
+def _amended(state: State, event: events.OrderAmended) -> None:
+    with Changing(state, order := state.orders[event.order]):
+        amend(order, event)
+    if event.rank:
+        state.last_id = event.rank
+    add_report(state, order)
+
+
+def amend(order: Order, event: events.OrderAmended) -> None:
+    before = order.amended or Amended(order.terms, 0, 0)
+    rank = event.rank or before.rank
+    order.amended = Amended(
+        before.placed, before.count + 1, event.time_ms, rank, event.beyond_limit
+    )
+    order.terms, order.fees, order.rank = compact(event.terms), event.fees, event.rank or order.rank
+
+
+@effect
+def _resized(state: State, event: events.OrderResized) -> None:
+    with Changing(state, order := state.orders[event.order]):
+        order.terms = replace(order.terms, qty=event.qty)
+        if end_if_done(state, order, event.time_ms):
+            add_report(state, order)
 
 
 @effect
@@ -84,10 +111,14 @@ def _add_order(state: State, order: Order, time_ms: int) -> None:
     add_report(state, order)
 
 
-def fill_order(state: State, order: Order, fill: Fill, *, resting: bool = False) -> None:
+def fill_order(
+    state: State, order: Order, fill: Fill, *, resting: bool = False, leg: Leg | None = None
+) -> None:
     if order.ended or not 0 < fill.qty <= order.free:
         raise AssertionError(f"order {order.number} cannot take {fill}")
-    if not order.terms.side.accepts(fill.price, order.terms.bound):
+    # A leg stands at its own price, whatever the order's limit has been amended to since.
+    limit = leg.price if leg and order.amended else order.terms.bound
+    if not order.terms.side.accepts(fill.price, limit):
         raise AssertionError(f"{fill} is outside the limit of order {order.number}")
     add_fill(order, fill)
     if order.benchmark and not resting:

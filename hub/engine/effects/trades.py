@@ -39,8 +39,11 @@ def book_trade(
 
 def _chart(state: State, trade: Trade) -> None:
     ticker, price, candles = state.tickers.get(trade.market), trade.price, []
+    volumes = trade.qty, price * trade.qty
+    bought = volumes if trade.taker_side is BUY else (0, 0)
+    figures = price, price, price, price, *volumes, 1, *bought
     for index, span_ms in enumerate(CANDLE_SPANS_MS):
-        candle = Candle(trade.time_ms // span_ms * span_ms, price, price, price, price, trade.qty)
+        candle = Candle(trade.time_ms // span_ms * span_ms, *figures)
         # If the clock has been set back, the trade goes into the newest candle.
         if ticker and ticker.candles[index].start_ms >= candle.start_ms:
             candle = ticker.candles[index].joined(candle)

@@ -39,6 +39,23 @@ class OrderFunded(_Event, frozen=True):
     rank: int
 
 
+class OrderAmended(_Event, frozen=True):
+    order: int
+    terms: Terms
+    fees: Fees = NO_FEES
+    # Its new place in the queue, or 0 if it keeps what it has.
+    rank: int = 0
+    # As in `Amended`.
+    beyond_limit: Value = 0
+
+
+class OrderResized(_Event, frozen=True):
+    """What an order's quote amount comes to has changed, since a leg did not fill."""
+
+    order: int
+    qty: Amount
+
+
 class ExitArmed(_Event, frozen=True):
     """This much more of the order's fills has had its exit placed."""
 
@@ -253,6 +270,8 @@ Event: TypeAlias = (
     | OrderAccepted
     | OrderRejected
     | OrderFunded
+    | OrderAmended
+    | OrderResized
     | ExitArmed
     | OrderBenchmarked
     | StopTriggered

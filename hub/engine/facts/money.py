@@ -228,11 +228,26 @@ class Candle(Struct, frozen=True, gc=False):
     low: Amount
     close: Amount
     volume: Amount
+    # The volume in the quote asset.
+    value: Value = 0
+    trades: int = 0
+    # Those two volumes, of the trades in which the taker bought.
+    taker_qty: Amount = 0
+    taker_value: Value = 0
 
     def joined(self, later: "Candle") -> "Candle":
-        high = self.high if self.high > later.high else later.high
-        low = self.low if self.low < later.low else later.low
-        return Candle(self.start_ms, self.open, high, low, later.close, self.volume + later.volume)
+        return Candle(
+            self.start_ms,
+            self.open,
+            self.high if self.high > later.high else later.high,
+            self.low if self.low < later.low else later.low,
+            later.close,
+            self.volume + later.volume,
+            self.value + later.value,
+            self.trades + later.trades,
+            self.taker_qty + later.taker_qty,
+            self.taker_value + later.taker_value,
+        )
 
 
 class Ticker(Struct, frozen=True, gc=False):

@@ -7,6 +7,7 @@ An order's life:
              -> waiting          a stop, until it is triggered
              -> working          part `out` on legs, part `free`; a limit order's free part rests,
                                  and a fired stop's may wait out of sight
+             -> (amended)        in any of those three states, with new prices or a new quantity
              -> ending           cancelled, expired or self-trading, with legs still out
              -> ended            filled, or nothing more can come of it
 
@@ -26,6 +27,7 @@ from enum import IntEnum, StrEnum
 from functools import lru_cache
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from hub.amounts import ONE, Amount, Value
 from hub.engine.facts.benchmark import Benchmark, Measured
@@ -141,6 +143,10 @@ class Terms(Struct, frozen=True, gc=False, omit_defaults=True):
     # Only on an exit: its parent's ID, and its stop while it rests as a limit order.
     parent_id: str | None = None
     stop_price: Amount | None = None
+    # With `immediate`: all of it trades at once, with orders and firm quotes, or none of it does.
+    fill_or_kill: bool = False
+    # The most that a market buy spends, before fees. The engine then works out `qty`.
+    quote_qty: Amount = 0
 
     @property
     def trigger(self) -> Amount | None:
@@ -169,6 +175,21 @@ class Terms(Struct, frozen=True, gc=False, omit_defaults=True):
             return price if self.kind is LIMIT or self.limit_price else None
         return price + self.deviation if self.side is BUY else price - self.deviation
 
+    @property
+    def misplaced_exits(self) -> str | None:
+        """Why its price does not lie between its exits, if it does not."""
+        side, stop_loss, prices = self.side, self.stop_loss, (self.price, self.take_profit)
+        if self.stop_price:
+            # It is an exit itself, whose price is the take-profit of an order on the other side.
+            side, stop_loss = side.opposite, self.stop_price
+        given = [each for each in (stop_loss, *prices) if each]
+        if given == sorted(set(given), reverse=side is SELL):
+            return None
+        if self.stop_price:
+            return f"price must be {'above' if side is BUY else 'below'} the exit's stop-loss"
+        way = "rise" if side is BUY else "fall"
+        return f"for a {side.name.lower()}, stopLoss, price and takeProfit must {way} in that order"
+
 
 class Fill(Struct, frozen=True, gc=False):
     execution_id: int
@@ -182,6 +203,19 @@ class Failure(Struct, frozen=True, gc=False):
 
     count: int
     time_ms: int
+
+
+class Amended(Struct, frozen=True, gc=False, omit_defaults=True):
+    """What an order keeps of its amends."""
+
+    # Its first terms, by which the same order is known if it is sent again.
+    placed: Terms
+    count: int
+    # Of the last amend; and the place in the queue that the last to move it gave.
+    time_ms: int
+    rank: int = 0
+    # What a buy's open legs cost beyond its limit, which has been lowered since they were sent.
+    beyond_limit: Value = 0
 
 
 class Order(Struct, gc=False, omit_defaults=True):
@@ -209,6 +243,7 @@ class Order(Struct, gc=False, omit_defaults=True):
     connection: int = 0
     benchmark: Benchmark | None = None
     measured: Measured | None = None
+    amended: Amended | None = None
 
     @property
     def active(self) -> bool:
@@ -221,6 +256,11 @@ class Order(Struct, gc=False, omit_defaults=True):
         return waiting and self.active and not self.unfunded
 
     @property
+    def is_amendable(self) -> bool:
+        terms = self.terms
+        return self.active and bool(terms.resting_price or (terms.kind is STOP and not self.rank))
+
+    @property
     def hold(self) -> Value:
         """What it keeps from being spent, in the asset that it pays with."""
         if self.ended or self.unfunded:
@@ -230,7 +270,7 @@ class Order(Struct, gc=False, omit_defaults=True):
         if terms.side is SELL:
             value = qty * ONE
         elif bound := terms.bound:
-            value = qty * bound
+            value = qty * bound + self.amended.beyond_limit if self.amended else qty * bound
         elif not self.rank:
             # With no worst price, a waiting stop holds for its trigger price...
             value = qty * (terms.trigger or 0)
@@ -248,7 +288,8 @@ class Order(Struct, gc=False, omit_defaults=True):
 
     @property
     def status(self) -> Status:
-        if self.filled == self.terms.qty:
+        # A rejected order that was sized in the quote asset may have no quantity.
+        if self.filled and self.filled == self.terms.qty:
             return FILLED
         if self.ended and self.ending is Ending.CANCELLED:
             return Status.CANCELLED
@@ -266,9 +307,9 @@ class Order(Struct, gc=False, omit_defaults=True):
         """Of very many orders that expire at once, some are ended a little later."""
         return (expires_ms := self.terms.expires_ms) is not None and expires_ms <= now_ms
 
-    def update(self) -> "Update":
+    def update(self, *, with_prices: bool = False) -> "Update":
         terms, status, ended = self.terms, self.status, self.ended
-        return Update(
+        update = Update(
             number=self.number,
             order_id=terms.order_id,
             market=terms.market,
@@ -281,6 +322,10 @@ class Order(Struct, gc=False, omit_defaults=True):
             reason=self.reason if ended and status is not FILLED else None,
             cancel_pending=self.ending is Ending.CANCELLED and not ended,
         )
+        if self.amended or with_prices:
+            count = self.amended.count if self.amended else 0
+            return replace(update, price=terms.price, limit_price=terms.limit_price, amends=count)
+        return update
 
 
 class Update(Struct, frozen=True, gc=False, omit_defaults=True):
@@ -297,6 +342,10 @@ class Update(Struct, frozen=True, gc=False, omit_defaults=True):
     last_fill: Fill | None = None
     reason: str | None = None
     cancel_pending: bool = False
+    # These only once it has been amended, and in the answer to an amend.
+    price: Amount | None = None
+    limit_price: Amount | None = None
+    amends: int = 0
 
 
 class Claim(Struct, frozen=True, gc=False):

@@ -63,6 +63,14 @@ class Resting:
         if now != before and self._ladder is not None:
             self._ladder.add_resting(order.terms.owner, price, now - before)
 
+    def remove(self, order: Order, price: Amount) -> None:
+        """So that it joins the back of a queue when it is next shown."""
+        queue = self.queues[price]
+        shown = queue.pop(order.number)
+        self._left(price, queue)
+        if shown and self._ladder is not None:
+            self._ladder.add_resting(order.terms.owner, price, -shown)
+
     def _left(self, price: Amount, queue: dict[int, Amount]) -> None:
         """A plain dict is half the size of an ordered one, and the collector need not walk it.
 
@@ -96,7 +104,12 @@ class Stops:
 
     def show(self, order: Order, trigger: Amount) -> None:
         """Keep the order here for just as long as it awaits its trigger."""
-        waits = order.awaits_trigger
+        self._keep(order, trigger, order.awaits_trigger)
+
+    def remove(self, order: Order, trigger: Amount) -> None:
+        self._keep(order, trigger, False)
+
+    def _keep(self, order: Order, trigger: Amount, waits: bool) -> None:
         if waits == (order.number in self._numbers):
             return
         owner, key = order.terms.owner, (self._sign * trigger, order.number)

@@ -9,6 +9,8 @@ from hub.engine.state import State
 def house_objection(state: State, terms: Terms) -> str | None:
     if terms.take_profit or terms.stop_loss:
         return f"{HOUSE} only closes positions, and an exit would open one"
+    if terms.quote_qty:
+        return f"{HOUSE} only closes positions, so give the quantity in the base asset"
     base = assets(terms.market)[0]
     if terms.side is BUY:
         buying = sum(

@@ -8,7 +8,8 @@ from msgspec.structs import replace
 
 from hub.amounts import format_amount
 from hub.engine import commands
-from hub.engine.answers import Piece, Preview, Unfinished
+from hub.engine.answers import Piece, Preview, Unfinished, unknown_order
+from hub.engine.commands import CANNOT_FILL, NO_LIQUIDITY, SELF_TRADE, WOULD_TAKE
 from hub.engine.context import Context
 from hub.engine.effort import GLANCE, PIECE, PLAN
 from hub.engine.facts import events
@@ -29,13 +30,14 @@ from hub.engine.markets.listings import Listings
 from hub.engine.orders.benchmarks import keep_benchmark
 from hub.engine.orders.exits import EXIT_ID
 from hub.engine.orders.house import house_objection
-from hub.engine.orders.matcher import NO_LIQUIDITY, SELF_TRADE, Matcher
+from hub.engine.orders.matcher import Matcher
 from hub.engine.orders.routing import NOWHERE, Route
 from hub.errors import Code, Refusal, quoted
 from hub.limits import EFFORT_PER_STEP, FUNDED_PIECES, UNFUNDED_ORDERS
 
 # Where an order would go, why it cannot be taken if so, and whether that is for want of funds.
 _Verdict: TypeAlias = tuple[Route, str | None, bool]
+_UNFILLED = NO_LIQUIDITY, CANNOT_FILL
 
 
 class Intake:
@@ -51,11 +53,12 @@ class Intake:
     def place(self, command: commands.PlaceOrder) -> None:
         context, asked = self._context, command.terms
         if earlier := self._state.find_order(asked.owner, asked.order_id):
-            self._check_same(asked, earlier.terms)
+            self._check_same(command, earlier)
             return
         terms = self._read(asked, opens_market=command.opens_market)
         draft = self._draft(terms, context.new_id())
         route, objection, unfunded = self._judge(draft)
+        terms = draft.terms
         if unfunded and terms.wait_for_funds:
             objection = None
             if len(self._still_unfunded(terms.owner)) >= UNFUNDED_ORDERS:
@@ -64,7 +67,7 @@ class Intake:
             raise Refusal(Code.INSUFFICIENT_FUNDS if unfunded else Code.ORDER_REJECTED, objection)
         if objection is not None:
             context.emit(events.OrderRejected(context.now_ms, draft.number, terms, objection))
-            if objection == NO_LIQUIDITY:
+            if objection in _UNFILLED:
                 keep_benchmark(context, context.market_of(terms), draft, NOWHERE)
             return
         context.emit(
@@ -91,14 +94,17 @@ class Intake:
             for step in route.steps
         ]
         routed = sum(draft.fees.cost(terms.side, piece.price, piece.qty) for piece in pieces)
-        return Preview(terms, draft.fees, pieces, draft.hold or routed, objection)
+        return Preview(draft.terms, draft.fees, pieces, draft.hold or routed, objection)
 
-    def ask(self, command: commands.AskOrder) -> Update:
-        order = self._state.find_order(command.owner, command.order_id)
-        if order is None:
-            raise Refusal(Code.UNKNOWN_ORDER, f"unknown orderID {quoted(command.order_id)}")
+    def find(self, owner: str, order_id: str) -> Order:
+        if (order := self._state.find_order(owner, order_id)) is None:
+            raise unknown_order(order_id)
         if order.active and order.is_overdue(self._context.now_ms):
             self._matcher.expire(order.number)
+        return order
+
+    def ask(self, command: commands.AskOrder) -> Update:
+        order = self.find(command.owner, command.order_id)
         if command.cancel and not order.ended and order.ending is not Ending.CANCELLED:
             self._matcher.end(order, Ending.CANCELLED, command.reason)
         update = order.update()
@@ -128,6 +134,19 @@ class Intake:
         # and would only be rejected by the empty book.
         if hold and self._policy.can_hold(terms, hold):
             self._state.ledger.richer[terms.owner] = None
+
+    def owner_objection(self, owner: str) -> str | None:
+        if not self._policy.partner(owner).taker:
+            return self._policy.why_no_taker(owner)
+        return "the account is suspended" if owner in self._policy.suspended else None
+
+    def band_objection(self, terms: Terms) -> str | None:
+        if terms.kind is Kind.LIMIT and terms.price:
+            band = self._context.router.band(self._context.market_of(terms))
+            if band and not band[0] <= terms.price <= band[1]:
+                low, high = map(format_amount, band)
+                return f"price is outside the market's price band, {low} to {high}"
+        return None
 
     def _search(
         self,
@@ -168,7 +187,7 @@ class Intake:
                 continue
             if objection is not None:
                 self._matcher.end(order, Ending.REJECTED, objection)
-                if objection == NO_LIQUIDITY:
+                if objection in _UNFILLED:
                     keep_benchmark(context, context.market_of(terms), order, NOWHERE)
                 continue
             context.emit(events.OrderFunded(context.now_ms, order.number, context.new_id()))
@@ -217,21 +236,22 @@ class Intake:
         if not funded or (route.short_of_funds and len(route.steps) < FUNDED_PIECES):
             context.effort.spent += PIECE * len(route.steps)
             return route, self._policy.shortfall(terms.owner), True
+        if terms.quote_qty and (objection := self._size_objection(draft, route)):
+            return route, objection, False
         if terms.post_only and (route.steps or route.reaches_own_order):
-            return route, "postOnly: the order could trade on arrival", False
+            return route, WOULD_TAKE, False
         if route.steps or not draft.rank:
             return route, None, False
         if route.reaches_own_order:
             return route, SELF_TRADE, False
-        return route, None if terms.resting_price else NO_LIQUIDITY, False
+        lack = CANNOT_FILL if terms.fill_or_kill else NO_LIQUIDITY
+        return route, None if terms.resting_price else lack, False
 
     def _objection(self, terms: Terms) -> str | None:
         """Why a well-formed order cannot be taken, whatever its account holds."""
         policy, state, limits = self._policy, self._state, self._policy.rules.limits
-        if not policy.partner(terms.owner).taker:
-            return policy.why_no_taker(terms.owner)
-        if terms.owner in policy.suspended:
-            return "the account is suspended"
+        if objection := self.owner_objection(terms.owner):
+            return objection
         if terms.owner == HOUSE and (objection := house_objection(state, terms)):
             return objection
         if terms.expires_ms is not None and terms.expires_ms <= self._context.now_ms:
@@ -242,16 +262,23 @@ class Intake:
         if terms.min_qty and state.min_qty_orders[terms.owner] >= most:
             return f"limit reached: {most} open orders with a minQty"
         rules = policy.market(terms.market)
-        if objection := rules.objection(terms):
-            return objection
-        if rules.price_band and terms.kind is Kind.LIMIT and terms.price:
-            band = self._context.router.band(self._context.market_of(terms))
-            if band and not band[0] <= terms.price <= band[1]:
-                low, high = map(format_amount, band)
-                return f"price is outside the market's price band, {low} to {high}"
-        return None
+        return rules.objection(terms) or (self.band_objection(terms) if rules.price_band else None)
 
-    def _check_same(self, asked: Terms, earlier: Terms) -> None:
+    def _size_objection(self, draft: Order, route: Route) -> str | None:
+        """Of an order that is sized in the quote asset, which here gets its quantity."""
+        terms = draft.terms = replace(draft.terms, qty=route.size_of(draft))
+        if route.unbought is None:
+            return None
+        rules = self._policy.market(terms.market)
+        objection = rules.size_objection(terms.qty, "what quoteOrderQty buys")
+        return objection or (None if terms.qty else "quoteOrderQty is too small to buy anything")
+
+    def _check_same(self, command: commands.PlaceOrder, order: Order) -> None:
+        asked, earlier = command.terms, order.amended.placed if order.amended else order.terms
+        if command.is_new:
+            raise Refusal(Code.DUPLICATE_ORDER, f"orderID {quoted(asked.order_id)} is already used")
+        if earlier.quote_qty:
+            earlier = replace(earlier, qty=0)
         same_market = self._listings.could_mean(asked.market, asked.owner, earlier.market)
         if not same_market or compact(replace(asked, market=earlier.market)) != compact(earlier):
             raise Refusal(

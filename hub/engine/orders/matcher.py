@@ -4,6 +4,7 @@ from collections import deque
 from functools import partial
 
 from hub.amounts import Amount
+from hub.engine.commands import CANNOT_FILL, NO_LIQUIDITY, SELF_TRADE
 from hub.engine.context import Context
 from hub.engine.effort import LEVEL, TIMER
 from hub.engine.facts import events
@@ -21,8 +22,6 @@ from hub.engine.orders.waking import Waking
 from hub.engine.rules import LONGEST_RETRY_PAUSE_MS, RETRY_PAUSE_MS
 from hub.limits import IDLE_STOPS_PER_LOOK, PASSED_ORDERS
 
-NO_LIQUIDITY = "no liquidity within the order's bounds"
-SELF_TRADE = "self-trade: the order reached a resting order of its own owner"
 STOPPED_OUT = "cancelled by the hub: its stop-loss has fired"
 BUYS_BACK = "cancelled by the hub: it would trade back what its take-profit trades"
 
@@ -58,14 +57,26 @@ class Matcher:
         else:
             self.show(market, order)
             if order.awaits_trigger:
-                self.lingering.note_look(market)
-                prices = StopPrices(context, market, terms.side)
-                price = prices.price_for(terms.owner)
-                if price and terms.side.opposite.accepts(price, terms.trigger):
-                    if prices.is_poor_for(terms.owner):
-                        self.lingering.note_waiting(market, True)
-                    else:
-                        self._trigger(market, order)
+                self._fire_if_reached(market, order)
+        self.run_consequences(market)
+
+    def amend(self, order: Order, event: events.OrderAmended, route: Route) -> None:
+        """`route` is where an order that goes to the back of its queue trades first."""
+        old, market = order.terms, self._context.market_of(order.terms)
+        if event.rank and (price := old.resting_price):
+            market.resting[old.side].remove(order, price)
+        if (trigger := old.trigger) and (is_moved := trigger != event.terms.trigger):
+            market.stops[old.side].remove(order, trigger)
+        self._context.emit(event)
+        if event.rank:
+            self._follow(market, order, route, order.terms.resting_price)
+            self._offer_to_waiting(market, order)
+        else:
+            self.show(market, order)
+            if trigger and is_moved and order.awaits_trigger:
+                self._fire_if_reached(market, order)
+            elif order.rank and 0 < order.free < old.min_qty:
+                self._to_rematch.append(order)
         self.run_consequences(market)
 
     def restore(self, order: Order) -> None:
@@ -123,7 +134,8 @@ class Matcher:
             self.show(market, order)
         else:
             halted = self._context.policy.market(market.name).halted
-            reason = "the market is halted" if halted else shortfall or NO_LIQUIDITY
+            lack = CANNOT_FILL if order.terms.fill_or_kill else NO_LIQUIDITY
+            reason = "the market is halted" if halted else shortfall or lack
             self.end(order, Ending.REJECTED, reason)
 
     def rematch_unfilled(self, market: Market, order: Order, leg: Leg) -> None:
@@ -194,7 +206,10 @@ class Matcher:
     # Matching
 
     def _match(self, market: Market, order: Order, qty: Amount, bound: Amount | None) -> None:
-        route = self._router.plan(market, order, qty, bound, self._context.now_ms)
+        context = self._context
+        route = self._router.plan(market, order, qty, bound, context.now_ms)
+        if route.unbought is not None and 0 < (size := route.size_of(order)) != order.terms.qty:
+            context.emit(events.OrderResized(context.now_ms, order.number, size))
         self._follow(market, order, route, bound)
 
     def _rematch(self, market: Market, order: Order) -> None:
@@ -222,7 +237,7 @@ class Matcher:
         terms = order.terms
         if terms.min_qty and route.steps and terms.resting_price and 0 < order.free < terms.min_qty:
             self._to_rematch.append(order)
-        if route.reaches_own_order:
+        if route.reaches_own_order and not order.ended:
             self.end(order, Ending.REJECTED, SELF_TRADE)
         elif route.short_of_funds:
             self.rest_or_end(market, order, self._context.policy.shortfall(terms.owner))
@@ -282,6 +297,17 @@ class Matcher:
         self.filled(paper, price, order)
 
     # Stops and exits
+
+    def _fire_if_reached(self, market: Market, order: Order) -> None:
+        terms = order.terms
+        self.lingering.note_look(market)
+        prices = StopPrices(self._context, market, terms.side)
+        price = prices.price_for(terms.owner)
+        if price and terms.side.opposite.accepts(price, terms.trigger):
+            if prices.is_poor_for(terms.owner):
+                self.lingering.note_waiting(market, True)
+            else:
+                self._trigger(market, order)
 
     def _fire_stops(self, market: Market, idle: dict[str, int]) -> None:
         """`idle` counts, by owner, those that have fired in this step and traded nothing."""

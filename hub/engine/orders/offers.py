@@ -158,6 +158,13 @@ class Walk:
         """None unless it is a real maker's."""
         return self._capacities.get(offer.source) if isinstance(offer.source, str) else None
 
+    def part_of(self, offer: Step, qty: Amount) -> Step | None:
+        """The most of the offer within `qty`, if that is large enough to be a piece."""
+        capacity, source = self.capacity_for(offer), offer.source
+        qty = capacity.sized(qty) if capacity else qty
+        its_least = min(source.terms.min_qty, source.free) if isinstance(source, Order) else 0
+        return Step(offer.price, qty, source) if qty and qty >= max(self.least, its_least) else None
+
     def offers(self) -> Iterator[Step]:
         if self._market.real is not None:
             yield from self._paper_offers()

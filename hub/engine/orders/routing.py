@@ -1,8 +1,9 @@
 """Who may trade with whom, and where an order's quantity goes. Planning changes nothing."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from hub.amounts import Amount, Value
 from hub.engine.effort import PIECE, PLAN, Effort
@@ -10,8 +11,10 @@ from hub.engine.facts.orders import BUY, STOP, Order, Terms
 from hub.engine.legs.reliability import Reliability
 from hub.engine.markets.mark import around
 from hub.engine.markets.market import Market
+from hub.engine.orders.budget import Budget, unspent
 from hub.engine.orders.offers import Capacity, Step, Walk
 from hub.engine.policy import Policy
+from hub.engine.rules import Execution
 from hub.engine.state import State
 from hub.errors import Code, Refusal
 from hub.limits import PREVIEW_OFFERS
@@ -23,6 +26,17 @@ class Route(Struct, frozen=True):
     reaches_own_order: bool = False
     # A market buy would have gone further, had its account been able to pay.
     short_of_funds: bool = False
+    # For an order sized in the quote asset: what the rest of its amount would buy at the last
+    # price that it met, or 0 if that is less than the market's least. None if it met no price.
+    unbought: Amount | None = None
+
+    @property
+    def qty(self) -> Amount:
+        return sum(step.qty for step in self.steps)
+
+    def size_of(self, order: Order) -> Amount:
+        """The quantity that an order sized in the quote asset comes to, if it goes this way."""
+        return order.filled + order.out + self.qty + (self.unbought or 0)
 
 
 NOWHERE = Route(())
@@ -104,7 +118,10 @@ class Router:
         return best, worst if side.accepts(worst, bound) else bound
 
     def _keeps_near_mark(self, terms: Terms) -> bool:
-        return terms.kind is STOP or self._policy.partner(terms.owner).net_limit is not None
+        # A FOK order passes over quotes that are on show, and whatever lies behind them may be far.
+        if terms.kind is STOP or terms.fill_or_kill:
+            return True
+        return self._policy.partner(terms.owner).net_limit is not None
 
     def plan(
         self,
@@ -117,13 +134,19 @@ class Router:
         arrives: bool = False,
         preview: bool = False,
     ) -> Route:
-        """Route up to `qty` of the order's free quantity, at prices within `bound`."""
+        """Route up to `qty` of the order's free quantity, at prices within `bound`.
+
+        An order that is sized in the quote asset routes all that is left of its amount.
+        """
         terms, side = order.terms, order.terms.side
         if market.real is None:
             # Most orders reach nothing, and are spared the rest.
             best = market.ladders[side.opposite].best_price()
             if best is None or not side.accepts(best, bound):
                 return NOWHERE
+        if terms.quote_qty:
+            # What it would buy at the least price that there can be.
+            qty = unspent(order)
         if not qty or self.is_frozen(market.name, terms.owner) or order.is_overdue(now_ms):
             return NOWHERE
         reach, own = self.reach(market, terms, bound), self.own(terms.owner)
@@ -133,8 +156,16 @@ class Router:
             walk.grade = self.reliability.grade
         # One piece is enough to reject a postOnly order by.
         most = PREVIEW_OFFERS + 1 if preview else 1 if arrives and terms.post_only else -1
-        route = self._take(market, order, walk, own, most)
+        if terms.quote_qty:
+            budget, walk.free = Budget(self._policy, order, walk), qty
+            route = self._take(order, walk, budget.within(walk.offers()), own, most)
+            route = replace(route, unbought=budget.unbought(route.steps))
+        else:
+            route = self._take(order, walk, walk.offers(), own, most)
         self._effort.spent += walk.passed
+        if terms.fill_or_kill and len(route.steps) != most and not _is_whole(route, terms, qty):
+            self._effort.spent += PIECE * len(route.steps)
+            route = replace(route, steps=(), unbought=None)
         if route.steps and not preview:
             return route
         self._effort.spent += PIECE * len(route.steps) or PLAN
@@ -147,14 +178,13 @@ class Router:
         return route
 
     def _take(
-        self, market: Market, order: Order, walk: Walk, own: str | None, most_steps: int
+        self, order: Order, walk: Walk, offers: Iterator[Step], own: str | None, most_steps: int
     ) -> Route:
         terms, side, policy = order.terms, order.terms.side, self._policy
         # Any other order holds, from the start, for the worst that can happen to it.
         pays_as_it_goes = side is BUY and terms.bound is None
         room = policy.room_for(terms) if pays_as_it_goes else None
         steps: list[Step] = []
-        offers = walk.offers()
         while len(steps) != most_steps and (offer := next(offers, None)):
             price, qty, source = offer.price, offer.qty, offer.source
             if isinstance(source, Order) and source.terms.owner == own:
@@ -180,11 +210,9 @@ class Router:
 
     def _paid_for(self, order: Order, walk: Walk, offer: Step, room: Value) -> list[Step]:
         """The part of the offer that `room` covers, if that is large enough to be a piece."""
-        terms, price, capacity = order.terms, offer.price, walk.capacity_for(offer)
-        qty = self._policy.affordable_qty(terms.market, order.fees, BUY, price, offer.qty, room)
-        qty = capacity.sized(qty) if capacity else qty
-        is_enough = qty and qty >= max(walk.least, _least_of(offer.source))
-        return [Step(price, qty, offer.source)] if is_enough else []
+        market, price = order.terms.market, offer.price
+        qty = self._policy.affordable_qty(market, order.fees, BUY, price, offer.qty, room)
+        return [part] if (part := walk.part_of(offer, qty)) else []
 
     def _runs_out_of_money(
         self, market: Market, order: Order, walk: Walk, worst: Amount | None
@@ -206,6 +234,8 @@ class Router:
         if failed and (not order.terms.may_wait or maker in self.pauses.get(order.number, ())):
             return None
         terms, book = order.terms, market.books[maker]
+        if terms.fill_or_kill and self._policy.partner(maker).execution is not Execution.FIRM:
+            return None
         capacity = Capacity(self._policy, book, terms.side.opposite, now_ms)
         if terms.parent_id is not None and terms.kind is STOP:
             # Its owner did not choose its size, and could otherwise never get out.
@@ -215,8 +245,8 @@ class Router:
         return capacity
 
 
-def _least_of(source: Order | str) -> Amount:
-    return min(source.terms.min_qty, source.free) if isinstance(source, Order) else 0
+def _is_whole(route: Route, terms: Terms, qty: Amount) -> bool:
+    return route.unbought == 0 and not route.short_of_funds if terms.quote_qty else route.qty == qty
 
 
 def _identity(step: Step) -> tuple[Amount, int | str]:

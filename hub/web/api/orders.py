@@ -174,6 +174,20 @@ async def get_order(caller: Reading, order_id: str) -> views.Order:
     return _view(*await find(caller, order_id))
 
 
+@router.patch("/orders/{order_id:path}", openapi_extra=bodies.documented(bodies.Amend))
+async def amend_order(caller: Trading, order_id: str, request: Request) -> views.Order:
+    """A smaller quantity keeps the order's place. If the amend is refused, nothing changes."""
+    amend = (await bodies.read(request, bodies.Amend)).amend(caller.owner, order_id)
+    await caller.check_kyc()
+    if not (await find(caller, order_id))[0].ended:
+        asked = {"quantity": amend.qty, "price": amend.price, "limitPrice": amend.limit_price}
+        changes = {name: format_amount(each) for name, each in asked.items() if each}
+        action = "amend sent for an account"
+        await caller.act(action, None, account=caller.owner, order=order_id, **changes)
+    await caller.ask(amend)
+    return _view(*await find(caller, order_id))
+
+
 @router.delete("/orders/{order_id:path}")
 async def cancel_order(caller: Cancelling, order_id: str) -> views.Order:
     # The audit log must not tell of a cancel that found nothing to cancel.

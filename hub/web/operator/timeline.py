@@ -9,7 +9,7 @@ from typing_extensions import TypedDict
 
 from hub.amounts import Amount, format_amount, format_value
 from hub.engine.facts.money import Break, Trade
-from hub.engine.facts.orders import Kind, Leg, Order, Outcome
+from hub.engine.facts.orders import Kind, Leg, Order, Outcome, Terms
 from hub.errors import Code, Refusal
 from hub.limits import TIMELINE_STEPS
 from hub.store import history
@@ -20,12 +20,24 @@ from hub.web.needs import Viewer
 router = api_router("/api", "operator")
 
 StepKind = Literal[
-    "received", "triggered", "funded", "leg", "reroute", "fill", "legEnded", "break", "ended"
+    "received",
+    "triggered",
+    "funded",
+    "amended",
+    "leg",
+    "reroute",
+    "fill",
+    "legEnded",
+    "break",
+    "ended",
 ]
 
 
 class Step(TypedDict):
-    """`party` is the maker, or the account on the other side of a fill."""
+    """`party` is the maker, or the account on the other side of a fill.
+
+    Of an order's amends only the last is shown, with `amends` for how many there were.
+    """
 
     time: int
     kind: StepKind
@@ -33,6 +45,7 @@ class Step(TypedDict):
     legId: NotRequired[str]
     quantity: NotRequired[str]
     price: NotRequired[str]
+    amends: NotRequired[int]
     firm: NotRequired[bool]
     executionId: NotRequired[str]
     makerExecutionId: NotRequired[str | None]
@@ -126,11 +139,25 @@ def _break_step(record: Break) -> _Placed:
     return _Placed(record.break_id, step)
 
 
+def _terms_step(kind: StepKind, time_ms: int, terms: Terms) -> Step:
+    step: Step = {"time": time_ms, "kind": kind, "quantity": format_amount(terms.qty)}
+    if terms.price and terms.kind is not Kind.MARKET:
+        step["price"] = format_amount(terms.price)
+    return step
+
+
 def _timeline(connection: Connection, order: Order) -> Timeline:
     legs, view = history.order_legs(connection, order), views.order(order)
     # A stable sort keeps a leg's end behind the fill whose ID it borrows.
-    placed = [_Placed(order.number, {"time": order.accepted_ms, "kind": "received"})]
-    if order.rank > order.number:
+    amended = order.amended
+    received = _terms_step(
+        "received", order.accepted_ms, amended.placed if amended else order.terms
+    )
+    placed = [_Placed(order.number, received)]
+    if amended:
+        step = _terms_step("amended", amended.time_ms, order.terms)
+        placed.append(_Placed(amended.rank or order.number, {**step, "amends": amended.count}))
+    if order.rank > max(order.number, amended.rank if amended else 0):
         # Its place in the queue is an ID, and IDs are drawn from the clock, in microseconds.
         is_stop = order.terms.kind is Kind.STOP or order.terms.parent_id
         kind: StepKind = "triggered" if is_stop else "funded"

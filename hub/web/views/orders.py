@@ -98,6 +98,13 @@ class Order(TypedDict):
     takeProfit: str | None
     stopLoss: str | None
     parentId: str | None
+    quoteQuantity: str | None
+    timeInForce: Literal["GTC", "IOC", "FOK"]
+    postOnly: bool
+    expireTime: int | None
+    suspendIfUnfunded: bool
+    triggered: bool
+    amendable: bool
     hold: str
     cancelPending: bool
     reason: str | None
@@ -125,6 +132,13 @@ def order(record: orders.Order) -> Order:
         "takeProfit": optional(terms.take_profit),
         "stopLoss": optional(stop_loss),
         "parentId": terms.parent_id,
+        "quoteQuantity": optional(terms.quote_qty or None),
+        "timeInForce": "FOK" if terms.fill_or_kill else "IOC" if terms.immediate else "GTC",
+        "postOnly": terms.post_only,
+        "expireTime": terms.expires_ms,
+        "suspendIfUnfunded": terms.wait_for_funds,
+        "triggered": terms.kind is orders.STOP and bool(record.rank),
+        "amendable": record.is_amendable,
         "hold": format_value(record.hold),
         "cancelPending": update.cancel_pending,
         "reason": update.reason,

@@ -23,7 +23,9 @@ function describe(step, order) {
   const size = step.price && `${amount(step.quantity, base)} at ${format(step.price)}`;
   switch (step.kind) {
     case "received":
-      return ["info", `Received from ${order.account}`, `${sentence(order.side)} ${amount(order.quantity, base)}`];
+      return ["info", `Received from ${order.account}`, `${sentence(order.side)} ${size || amount(step.quantity, base)}`];
+    case "amended":
+      return ["info", step.amends > 1 ? `Amended, for the last of ${step.amends} times` : "Amended", size];
     case "triggered":
       return ["info", "Its stop was triggered"];
     case "funded":
