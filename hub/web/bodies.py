@@ -148,7 +148,9 @@ class Order(Strict, NewOrder):
 class Amend(Strict, NewTerms):
     """`quantity` is the new total, with what has filled. For a stop, `price` is the trigger."""
 
-    qty: fields.OptionalAmount = Field(None, alias="quantity")
+    qty: fields.Positive | None = Field(None, alias="quantity")
+    price: fields.Positive | None = None
+    limit_price: fields.Positive | None = Field(None, alias="limitPrice")
 
     @classmethod
     def read(cls, members: dict[str, Any]) -> Self:
@@ -157,11 +159,7 @@ class Amend(Strict, NewTerms):
         if "orderqty" in named and "quantity" not in named:
             members = dict(members)
             members["quantity"] = members.pop(named["orderqty"])
-        sent = super().read(members)
-        for field, name in (("qty", "quantity"), ("price", "price"), ("limit_price", "limitPrice")):
-            if field in sent.model_fields_set and getattr(sent, field) is None:
-                raise Refusal(Code.INVALID_FIELD, f"{name} must be above zero")
-        return sent
+        return super().read(members)
 
 
 class PlainOrder(Message):

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from hub.amounts import format_amount
 from hub.engine import commands
 from hub.engine.answers import Piece, Preview, Unfinished, unknown_order
-from hub.engine.commands import CANNOT_FILL, NO_LIQUIDITY, SELF_TRADE, WOULD_TAKE
+from hub.engine.commands import CANNOT_FILL, NO_LIQUIDITY, SELF_TRADE, WOULD_TAKE, WOULD_TRIGGER
 from hub.engine.context import Context
 from hub.engine.effort import GLANCE, PIECE, PLAN
 from hub.engine.facts import events
@@ -63,7 +63,10 @@ class Intake:
             objection = None
             if len(self._still_unfunded(terms.owner)) >= UNFUNDED_ORDERS:
                 objection = f"limit reached: {UNFUNDED_ORDERS} orders that wait for funds"
-        if objection is not None and command.refuse:
+        if command.must_wait and objection is None and self._matcher.would_fire(terms):
+            objection = WOULD_TRIGGER
+        is_kept = command.keeps_miss and objection in (*_UNFILLED, SELF_TRADE)
+        if objection is not None and command.refuse and not is_kept:
             raise Refusal(Code.INSUFFICIENT_FUNDS if unfunded else Code.ORDER_REJECTED, objection)
         if objection is not None:
             context.emit(events.OrderRejected(context.now_ms, draft.number, terms, objection))
@@ -105,6 +108,9 @@ class Intake:
 
     def ask(self, command: commands.AskOrder) -> Update:
         order = self.find(command.owner, command.order_id)
+        only_if = command.only_if
+        if only_if and (order.status is not only_if or (only_if is Status.NEW and order.out)):
+            return order.update()
         if command.cancel and not order.ended and order.ending is not Ending.CANCELLED:
             self._matcher.end(order, Ending.CANCELLED, command.reason)
         update = order.update()

@@ -8,7 +8,7 @@ from hub.engine.commands import CANNOT_FILL, NO_LIQUIDITY, SELF_TRADE
 from hub.engine.context import Context
 from hub.engine.effort import LEVEL, TIMER
 from hub.engine.facts import events
-from hub.engine.facts.orders import BUY, STOP, Ending, Leg, Order
+from hub.engine.facts.orders import BUY, STOP, Ending, Leg, Order, Terms
 from hub.engine.legs.sender import LegSender
 from hub.engine.markets.market import Market
 from hub.engine.markets.marking import Marking
@@ -78,6 +78,10 @@ class Matcher:
             elif order.rank and 0 < order.free < old.min_qty:
                 self._to_rematch.append(order)
         self.run_consequences(market)
+
+    def would_fire(self, terms: Terms) -> bool:
+        prices = StopPrices(self._context, self._context.market_of(terms), terms.side)
+        return terms.kind is STOP and prices.has_reached(terms)
 
     def restore(self, order: Order) -> None:
         context, terms = self._context, order.terms
@@ -302,8 +306,7 @@ class Matcher:
         terms = order.terms
         self.lingering.note_look(market)
         prices = StopPrices(self._context, market, terms.side)
-        price = prices.price_for(terms.owner)
-        if price and terms.side.opposite.accepts(price, terms.trigger):
+        if prices.has_reached(terms):
             if prices.is_poor_for(terms.owner):
                 self.lingering.note_waiting(market, True)
             else:

@@ -7,7 +7,7 @@ from itertools import islice
 from hub.amounts import Amount
 from hub.engine.context import Context
 from hub.engine.effort import ITEMS_PER_GLANCE
-from hub.engine.facts.orders import BUY, Side
+from hub.engine.facts.orders import BUY, Side, Terms
 from hub.engine.markets.mark import is_near
 from hub.engine.markets.market import Market
 from hub.engine.orders.offers import Capacity, paper_levels
@@ -81,6 +81,10 @@ class StopPrices:
             distance = self._context.policy.market(self._market.name).distance
             holding = [quote for quote in holding if not is_near(price, quote, distance)]
         return self._better([price, *holding])
+
+    def has_reached(self, stop: Terms) -> bool:
+        price = self.price_for(stop.owner)
+        return bool(price and stop.side.opposite.accepts(price, stop.trigger))
 
     def is_poor_for(self, owner: str) -> bool:
         """Is the price that it can trade far short of a quote that it cannot?"""
