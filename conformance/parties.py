@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 from conformance import shapes
 from conformance.expect import TEXT, expect, require
 from conformance.protocol import (
+    AMEND,
     BOOK_GET,
     BOOK_SET,
     BUY,
@@ -243,6 +244,9 @@ class Taker(Party):
 
     async def cancel(self, order_id: str) -> Message:
         return shapes.state_in(await self.updates.ask(self.request(order_id, CANCEL)))
+
+    async def amend(self, order_id: str, **changes: Any) -> Message:
+        return shapes.state_in(await self.updates.ask(self.request(order_id, AMEND, **changes)))
 
     async def finds(self, order_id: str, **wanted: object) -> Message:
         """The order must be in this state now."""

@@ -24,7 +24,7 @@ SHORT_PATHS = {"order/set/update": UPDATES, "order/get/update": EXECUTIONS}
 BUY, SELL = 1, 2
 MARKET, LIMIT, STOP = 1, 2, 3
 SUBSCRIBE, UNSUBSCRIBE = 1, 2
-STATUS, CANCEL = 1, 2
+STATUS, CANCEL, AMEND = 1, 2, 3
 NEW, REJECTED, FILLED, PARTLY_FILLED, CANCELLED = 1, 2, 3, 4, 5
 
 Levels = list[tuple[Decimal, Decimal]]

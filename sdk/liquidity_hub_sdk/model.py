@@ -50,7 +50,10 @@ class Fill:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Report:
-    """An order's state. Only `Taker.reports` sets `fill`, and once for each fill."""
+    """An order's state. Only `Taker.reports` sets `fill`, and once for each fill.
+
+    `qty` and the prices are set once it has been amended, and in what `Taker.amend` returns.
+    """
 
     order_id: str
     status: Status
@@ -60,6 +63,9 @@ class Report:
     reason: str | None = None
     cancel_pending: bool = False
     fill: Fill | None = None
+    qty: Decimal | None = None
+    price: Decimal | None = None
+    limit_price: Decimal | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

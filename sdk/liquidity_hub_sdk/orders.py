@@ -7,6 +7,7 @@ time as well as the first, so the reply to that request is what says that the or
 import asyncio
 from collections import defaultdict
 from itertools import count
+from weakref import WeakValueDictionary
 
 from liquidity_hub_sdk import wire
 from liquidity_hub_sdk.channel import Change, Channel, pauses
@@ -27,6 +28,7 @@ class Orders:
         self._request_ids = map(str, count(1))
         self._asked: dict[str, asyncio.Future[_Answer]] = {}
         self._placing: dict[str, asyncio.Event] = {}
+        self._amending: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
         self._watchers: dict[str, set[asyncio.Future[Report | None]]] = defaultdict(set)
         # Set while there is a connection, or a failure to be told of.
         self._ready = asyncio.Event()
@@ -62,7 +64,7 @@ class Orders:
         await self._after_placing(order_id)
         done = self._placing[order_id] = asyncio.Event()
         try:
-            return wire.read_report(await self._exchange(order_id, terms=terms))
+            return wire.read_report(await self._exchange(order_id, wire.asking(), terms))
         finally:
             del self._placing[order_id]
             done.set()
@@ -71,7 +73,13 @@ class Orders:
         self, order_id: str, *, cancel: bool = False, fills: bool = False
     ) -> wire.Message:
         await self._after_placing(order_id)
-        return await self._exchange(order_id, cancel=cancel, fills=fills)
+        return await self._exchange(order_id, wire.asking(cancel=cancel, fills=fills))
+
+    async def amend(self, order_id: str, request: wire.Message) -> Report:
+        """One at a time for each order, or one that is sent again could undo a later one."""
+        async with self._amending.setdefault(order_id, asyncio.Lock()):
+            await self._after_placing(order_id)
+            return wire.read_report(await self._exchange(order_id, request))
 
     async def ended(self, order_id: str) -> Report:
         # Watching starts before asking, so that the end cannot fall between the two.
@@ -94,12 +102,7 @@ class Orders:
             await placing.wait()
 
     async def _exchange(
-        self,
-        order_id: str,
-        *,
-        terms: wire.Message | None = None,
-        cancel: bool = False,
-        fills: bool = False,
+        self, order_id: str, request: wire.Message, terms: wire.Message | None = None
     ) -> wire.Message:
         waits = pauses()
         while True:
@@ -113,8 +116,7 @@ class Orders:
                 if terms is not None:
                     await self.channel.send(wire.new_order(request_id, order_id, terms))
                 if not future.done():
-                    request = wire.update_request(request_id, order_id, cancel=cancel, fills=fills)
-                    await self.channel.send(request)
+                    await self.channel.send(wire.update_request(request_id, order_id, request))
                 answer = await future
             finally:
                 self._asked.pop(request_id, None)

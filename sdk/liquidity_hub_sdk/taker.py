@@ -1,4 +1,4 @@
-"""A taker: reads books, and places, awaits and cancels orders."""
+"""A taker: reads books, and places, awaits, amends and cancels orders."""
 
 import asyncio
 import uuid
@@ -24,8 +24,8 @@ from liquidity_hub_sdk.reports import ReportCursor
 class Taker:
     """Use it in `async with`. `resume` is an earlier run's `checkpoint()`.
 
-    Every call waits through a lost connection; bound it with `asyncio.timeout`. The three calls
-    that place an order return its state once the hub has stored it, even if that is "rejected".
+    Every call waits through a lost connection; bound it with `asyncio.timeout`. The calls that
+    place an order return its state once the hub has stored it, even if that is "rejected".
     """
 
     def __init__(
@@ -114,10 +114,19 @@ class Taker:
         *,
         order_id: str | None = None,
         min_qty: Number | None = None,
+        fok: bool = False,
     ) -> Report:
-        """Take what there is, at any price."""
+        """Take what there is, at any price. With `fok`, all of it at once or nothing."""
         least = _optional("min_qty", min_qty, zero=True)
-        terms = wire.order(wire.MARKET, symbol, side, amount("qty", qty), min_qty=least)
+        terms = wire.order(wire.MARKET, symbol, side, amount("qty", qty), min_qty=least, fok=fok)
+        return await self._place(order_id, terms)
+
+    async def buy_for(
+        self, symbol: str, quote_qty: Number, *, order_id: str | None = None, fok: bool = False
+    ) -> Report:
+        """A market buy that spends up to this much of the quote asset. The fee comes on top."""
+        spent = amount("quote_qty", quote_qty)
+        terms = wire.order(wire.MARKET, symbol, Side.BUY, None, quote_qty=spent, fok=fok)
         return await self._place(order_id, terms)
 
     async def limit(
@@ -131,10 +140,11 @@ class Taker:
         min_qty: Number | None = None,
         deviation: Number | None = None,
         ioc: bool = False,
+        fok: bool = False,
         post_only: bool = False,
         expires_at: datetime | None = None,
     ) -> Report:
-        """Take up to `price`. What remains rests in the book, unless `ioc`."""
+        """Take up to `price`. What remains rests in the book, unless `ioc` or `fok`."""
         terms = wire.order(
             wire.LIMIT,
             symbol,
@@ -144,6 +154,7 @@ class Taker:
             min_qty=_optional("min_qty", min_qty, zero=True),
             deviation=_optional("deviation", deviation, zero=True),
             ioc=ioc,
+            fok=fok,
             post_only=post_only,
             expires_at=expires_at,
         )
@@ -179,6 +190,20 @@ class Taker:
 
     async def status(self, order_id: str) -> Report:
         return wire.read_report(await self._orders.ask(identifier("order_id", order_id)))
+
+    async def amend(
+        self,
+        order_id: str,
+        *,
+        qty: Number | None = None,
+        price: Number | None = None,
+        limit_price: Number | None = None,
+    ) -> Report:
+        """`qty` is the new total, with what has filled. A refusal leaves the order as it was."""
+        request = wire.amend(
+            _optional("qty", qty), _optional("price", price), _optional("limit_price", limit_price)
+        )
+        return await self._orders.amend(identifier("order_id", order_id), request)
 
     async def cancel(self, order_id: str) -> Report:
         """Legs that are out with a maker may still fill: `wait` gives the final state."""

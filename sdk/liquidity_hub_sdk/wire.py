@@ -174,13 +174,15 @@ def order(
     kind: int,
     symbol: str,
     side: Side,
-    qty: Decimal,
+    qty: Decimal | None,
     *,
+    quote_qty: Decimal | None = None,
     price: Decimal | None = None,
     limit_price: Decimal | None = None,
     deviation: Decimal | None = None,
     min_qty: Decimal | None = None,
     ioc: bool = False,
+    fok: bool = False,
     post_only: bool = False,
     expires_at: datetime | None = None,
 ) -> Message:
@@ -192,11 +194,12 @@ def order(
         "orderSide": Side(side),
         "orderType": kind,
         "orderQty": qty,
+        "quoteOrderQty": quote_qty,
         "price": price,
         "limitPrice": limit_price,
         "priceDeviation": deviation,
         "minQty": min_qty,
-        "timeInForce": "IOC" if ioc else None,
+        "timeInForce": "FOK" if fok else "IOC" if ioc else None,
         "postOnly": post_only or None,
         "expireTime": expires_at and max(1, (expires_at - _EPOCH) // _MILLISECOND),
     }
@@ -207,27 +210,39 @@ def new_order(request_id: str, order_id: str, terms: Message) -> str:
     return _encode({"requestID": request_id, "orderID": order_id} | terms)
 
 
-def update_request(request_id: str, order_id: str, *, cancel: bool, fills: bool) -> str:
-    return _encode(
-        {
-            "requestID": request_id,
-            "orderID": order_id,
-            "updateType": 2 if cancel else 1,
-            "fills": fills or None,
-        }
-    )
+def asking(*, cancel: bool = False, fills: bool = False) -> Message:
+    """A status or cancel request, for `update_request`."""
+    return {"updateType": 2 if cancel else 1, "fills": fills or None}
+
+
+def amend(qty: Decimal | None, price: Decimal | None, limit_price: Decimal | None) -> Message:
+    """For `update_request`."""
+    if not (qty or price or limit_price):
+        raise ValueError("an amend needs a qty, a price or a limit_price")
+    return {"updateType": 3, "orderQty": qty, "price": price, "limitPrice": limit_price}
+
+
+def update_request(request_id: str, order_id: str, request: Message) -> str:
+    return _encode({"requestID": request_id, "orderID": order_id} | request)
 
 
 def read_report(message: Message) -> Report:
     update = message["update"]
+
+    def optional(name: str) -> Decimal | None:
+        return Decimal(update[name]) if name in update else None
+
     return Report(
         order_id=update["orderId"],
         status=Status(update["status"]),
         open=update["open"],
         filled_qty=Decimal(update["filledQty"]),
-        avg_price=Decimal(update["avgPrice"]) if "avgPrice" in update else None,
+        avg_price=optional("avgPrice"),
         reason=update.get("reason"),
         cancel_pending=update.get("cancelPending", False),
+        qty=optional("orderQty"),
+        price=optional("price"),
+        limit_price=optional("limitPrice"),
     )
 
 

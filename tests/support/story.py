@@ -110,11 +110,19 @@ class Ticket:
     def __init__(self, story, owner, order_id):
         self._story, self.owner, self.order_id = story, owner, order_id
 
-    def _ask(self, cancel=False):
-        return self._story._run(commands.AskOrder(self.owner, self.order_id, cancel))
+    def _ask(self, **how):
+        return self._story._run(commands.AskOrder(self.owner, self.order_id, **how))
 
-    def cancel(self):
-        return _standing(self._ask(cancel=True))
+    def cancel(self, only_if=None):
+        return _standing(self._ask(cancel=True, only_if=only_if))
+
+    def amend(self, qty=None, price=None, limit_price=None):
+        new = map(amount, (qty, price, limit_price))
+        return _standing(self._story._run(commands.AmendOrder(self.owner, self.order_id, *new)))
+
+    @property
+    def qty(self):
+        return decimal(self._ask().qty)
 
     @property
     def standing(self):
@@ -309,9 +317,14 @@ class Story:
     def sell(self, qty, limit=None, **more):
         return self.place(Side.SELL, qty, limit, **more)
 
-    def place(self, *args, connection=0, refuse=False, **more):
+    def buy_for(self, quote_qty, **more):
+        return self.buy(0, quote_qty=amount(quote_qty), **more)
+
+    def place(self, *args, **more):
+        """`more` may have fields of the command too, such as `refuse`."""
+        how = {key: more.pop(key) for key in commands.PlaceOrder.__struct_fields__ if key in more}
         terms = self._terms(*args, **more)
-        self._run(commands.PlaceOrder(terms, refuse=refuse, connection=connection))
+        self._run(commands.PlaceOrder(terms, **how))
         return self.ticket(terms.owner, terms.order_id)
 
     def preview(self, *args, **more):

@@ -1,6 +1,7 @@
 """What this project decided where the test plan is silent, and what it added."""
 
 from conformance.cases.extended import (
+    amends,
     connecting,
     deltas,
     failures,
@@ -28,4 +29,5 @@ SECTIONS = [
     worked.case,
     failures.case,
     deltas.case,
+    amends.case,
 ]

@@ -259,3 +259,25 @@ async def deviation_on_arrival(failing: ConfirmMaker, dearer: Maker, taker: Take
     await failing.publish("1@100")
     await failing.fill("1@100")
     await taker.finds(order_id, status=FILLED, avgPrice=Decimal(100))
+
+
+@case(21, "FOK fills at once and whole, or not at all")
+async def fill_or_kill(maker: ConfirmMaker, seller: Taker, taker: Taker) -> None:
+    """With `"timeInForce": "FOK"` an order takes only resting orders and firm quotes. If those
+    cannot fill all of it, it is rejected and takes nothing."""
+    await maker.publish("5@100")
+    await seller.sell("2@101")
+    await taker.finds(await taker.buy("3@101", timeInForce="FOK"), status=REJECTED)
+    await taker.sees("5@100 2@101")
+    await taker.finds(await taker.buy("2@101", timeInForce="FOK"), status=FILLED, avgPrice="101")
+    await maker.gets_no_leg()
+
+
+@case(22, "A market buy can be sized in the quote asset")
+async def quote_sized(maker: Maker, taker: Taker) -> None:
+    """A market buy with `quoteOrderQty` in place of `orderQty` spends up to that amount."""
+    await maker.publish("2@100 9@125")
+    order_id = await taker.buy("0", quoteOrderQty=700)
+    await maker.fill("2@100")
+    await maker.fill("4@125")
+    await taker.finds(order_id, status=FILLED, execQty=Decimal(6), missingQty=Decimal(0))

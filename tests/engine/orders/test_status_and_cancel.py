@@ -122,3 +122,12 @@ def test_numbering_and_places_in_the_queue_go_on_after_a_restart(story):
     story.sell(1, by="uma")
     assert (older.standing, stop.standing) == (ended(FILLED, 1), working(NEW))
     assert story.reports["tom"][2:] == [(3, "older", ended(FILLED, 1))]
+
+
+def test_a_cancel_can_be_held_to_one_status(story):
+    story.maker("ann", asks={100: 1})
+    order = story.buy(3, 100)
+    assert (order.cancel(only_if=NEW), order.cancel_pending) == (working(NEW), False)
+    story.leg().fill()
+    assert order.cancel(only_if=NEW) == working(PARTLY_FILLED, 1)
+    assert order.cancel(only_if=PARTLY_FILLED) == ended(CANCELLED, 1)
