@@ -227,6 +227,17 @@ SNAPSHOT_SECONDS = 60
 LISTEN_KEY_MS = 3_600_000
 LISTEN_KEYS = 100_000
 
+# The Binance-style door. How long an answer waits for an order's legs to end: its clients give up
+# after 10 s. Past this, it says that the status is unknown.
+LEGS_WAIT_SECONDS = 8
+# Open or cancelled orders in one answer.
+LISTED_ORDERS = 10_000
+# The stored candles or trades that klines are made of: read at a time, and in all.
+KLINE_PAGE = 1_000
+KLINE_PARTS = 100_000
+# With more markets, an account's balances leave out the assets that it has never had.
+MARKETS_WITH_ZERO_BALANCES = 1_000
+
 # The pages.
 SESSION_MS = 12 * 3_600_000
 # Sessions of one user or one operator key. Past this, the oldest ends.

@@ -1,13 +1,16 @@
 """What the door's routes and streams reach, and how their callers are let in."""
 
+import asyncio
 from collections.abc import Iterator
 from contextlib import contextmanager
 from http import HTTPStatus
+from weakref import WeakValueDictionary
 
 from starlette.types import Scope as AsgiScope
 
 from hub.auth import Scope
 from hub.binance import signing
+from hub.binance.endings import Endings
 from hub.binance.errors import ApiError, ErrorCode
 from hub.binance.params import Params
 from hub.binance.symbols import Symbols
@@ -16,6 +19,7 @@ from hub.errors import Refusal
 from hub.net.addresses import subscriber
 from hub.net.admission import Admission, SignedKey, WrongKey, require_scope
 from hub.net.reading import SharedAnswers
+from hub.service.day_figures import DayFigures
 from hub.service.shares import take_turn
 
 KEY_HEADER = "x-mbx-apikey"
@@ -36,10 +40,17 @@ class Door:
         self.symbols = Symbols(self.service)
         self.answers = SharedAnswers()
         self.weights = Weights(admission)
+        self.days = DayFigures(self.service)
+        self.endings = Endings(self.service)
+        self._cancel_lines: WeakValueDictionary[int, asyncio.Lock] = WeakValueDictionary()
 
     @property
     def is_open(self) -> bool:
         return self.config().binance.enabled
+
+    def cancel_line(self, order_number: int) -> asyncio.Lock:
+        """For those who would cancel the order, one at a time."""
+        return self._cancel_lines.setdefault(order_number, asyncio.Lock())
 
     async def admit_onlooker(self, address: str, key: str | None) -> SignedKey | None:
         """To market data, in the address's turn. Returns the key, if the hub needs one for that."""

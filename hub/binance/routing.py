@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 from hub.auth import Scope
 from hub.binance.door import Door
 from hub.binance.params import Params
+from hub.binance.views.orders import self_trade_mode
 from hub.net.admission import SignedKey
 from hub.service.service import Service
 
@@ -43,6 +44,10 @@ class Call:
     @property
     def account(self) -> str:
         return self.signed.account
+
+    @property
+    def self_trade_mode(self) -> str:
+        return self_trade_mode(self.service.accounts.may_self_trade(self.account))
 
     def market(self, *, or_delisted: bool = False) -> str:
         return self.door.symbols.market(self.params.required("symbol"), or_delisted=or_delisted)

@@ -2,7 +2,7 @@
 
 import asyncio
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from functools import partial
 from http import HTTPStatus
 from typing import NamedTuple, Protocol, TypeVar
@@ -10,6 +10,7 @@ from typing import NamedTuple, Protocol, TypeVar
 from hub.aggregator.levels import Levels
 from hub.engine.answers import Answer
 from hub.engine.commands import AskOrder, Command, FindOpenOrders, Request
+from hub.engine.facts.changes import OrderKey
 from hub.engine.facts.orders import Fill, LegMessage, Report, Side, Update
 from hub.engine.markets.symbols import readings
 from hub.errors import Code, Refusal
@@ -211,14 +212,19 @@ class Backend(ABC):
         """One by one, in their owner's turn, so that a million of them hold up nobody else."""
         keys = await self.ask(which)
         assert isinstance(keys, list)
+        async for _ in self.cancel_each(keys, reason):
+            pass
+        return len(keys)
+
+    async def cancel_each(self, keys: Sequence[OrderKey], reason: str) -> AsyncIterator[Update]:
         for start in range(0, len(keys), REQUESTS_IN_FLIGHT):
             some = keys[start : start + REQUESTS_IN_FLIGHT]
             cancels = [AskOrder(key.owner, key.order_id, True, reason) for key in some]
             for answer in [self.submit(cancel) for cancel in cancels]:
-                await answer
+                if isinstance(update := await answer, Update):
+                    yield update
         if not self.taking:
             raise self.refusal()
-        return len(keys)
 
     def _set_leg_reader(self, maker: str, connection: int, on_replaced: Callable[[], None]) -> None:
         if earlier := self._leg_readers.get(maker):

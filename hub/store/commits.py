@@ -125,8 +125,13 @@ def rows_of(commit: Commit) -> Rows:
     return rows
 
 
+def unseen(market: str) -> str:
+    """What stands for the market in the row of a trade that it did not see."""
+    return f"~{market}"
+
+
 def _trade_columns(trade: Trade) -> tuple[Any, ...]:
-    market = trade.market if trade.public else ""
+    market = trade.market if trade.public else unseen(trade.market)
     return trade.execution_id, trade.time_ms, market, trade.buyer.account, trade.seller.account
 
 

@@ -37,9 +37,20 @@ def orders(
     only_open: bool = False,
 ) -> list[Order]:
     table = schema.orders
-    given = {"owner": owner, "order_id": order_id, "market": market}
-    found = _page(connection, table, Order, before, limit, *_filters(table, given, only_open))
+    filters = _filters(table, {"owner": owner, "order_id": order_id}, only_open)
+    if market is not None:
+        # As a sum it keeps the database from an index that has the ended orders too.
+        filters.append((table.c.market + "" if only_open or order_id else table.c.market) == market)
+    found = _page(connection, table, Order, before, limit, *filters)
     return sorted(found, key=lambda order: -order.number)
+
+
+def orders_numbered(connection: Connection, numbers: Iterable[int]) -> list[Order]:
+    """Oldest first."""
+    table = schema.orders.c
+    queries = (select(table.body).where(table.number.in_(some)) for some in in_pieces(numbers))
+    found = (order for query in queries for order in records(connection, query, Order))
+    return sorted(found, key=lambda order: order.number)
 
 
 def trading_partners(connection: Connection) -> set[str]:

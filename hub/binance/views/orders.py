@@ -120,7 +120,7 @@ def fill(trade: Trade, side: Side) -> dict[str, object]:
     return {**_charged(trade, side), "tradeId": trade.execution_id}
 
 
-def own_trade(trade: Trade, side: Side, symbol: str, order_number: int) -> dict[str, object]:
+def own_trade(trade: Trade, side: Side, order_number: int, symbol: str) -> dict[str, object]:
     return {
         "symbol": symbol,
         "id": trade.execution_id,

@@ -57,6 +57,18 @@ class AccountQueries:
     def may_self_trade(self, account: str) -> bool:
         return self._policy.partner(account).self_trade
 
+    def order_number(self, account: str, order_id: str) -> int | None:
+        """One that has ended may have left memory, and then has None."""
+        order = self._state.find_order(account, order_id)
+        return order.number if order else None
+
+    def is_order_open(self, number: int) -> bool:
+        return number in self._state.orders and not self._state.orders[number].ended
+
+    def is_order_active(self, number: int) -> bool:
+        """Is it open, and not just waiting for its legs to end?"""
+        return number in self._state.orders and self._state.orders[number].active
+
     def summary(self, account: str) -> AccountSummary:
         return AccountSummary(
             name=account,

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from hub.aggregator.levels import Levels
 from hub.amounts import Amount
 from hub.engine.engine import Engine
-from hub.engine.facts.money import OUTSIDE, is_paper
+from hub.engine.facts.money import OUTSIDE, Ticker, is_paper
 from hub.engine.facts.orders import BUY, SELL, Side
 from hub.engine.markets.market import Book
 from hub.engine.rules import MarketRules
@@ -75,8 +75,12 @@ class MarketQueries:
     def rules(self, name: str) -> MarketRules:
         return self._engine.policy.market(name)
 
+    def ticker(self, name: str) -> Ticker | None:
+        """It is another after each trade."""
+        return self._engine.state.tickers.get(name)
+
     def last_price(self, name: str) -> Amount | None:
-        ticker = self._engine.state.tickers.get(name)
+        ticker = self.ticker(name)
         return ticker.candles[0].close if ticker else None
 
     def mark(self, name: str) -> Amount | None:

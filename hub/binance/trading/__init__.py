@@ -1,0 +1,1 @@
+"""Placing and cancelling orders, and answering only once the outcome is known."""
