@@ -220,6 +220,8 @@ STREAM_BACKLOG = 50_000
 # The levels of each side that depth follows. A book with more than the second is read on a thread.
 STREAM_DEPTH = 5_000
 STREAM_LONG_LEVELS = 400
+# Markets in one message of an all-market stream. More go in the next.
+STREAM_TICKERS = 1_000
 # Books that are remembered after a snapshot, for a stream to join up with: how many, and how long.
 SNAPSHOTS = 256
 SNAPSHOT_SECONDS = 60
@@ -271,6 +273,7 @@ class Pace:
 
 # From one address.
 PUBLIC_READS = Pace(300, 5)
+STREAM_HANDSHAKES = Pace(300, 30)
 CAPTCHAS = Pace(30, 60)
 LOGINS = Pace(20, 300)
 VISITOR_FORMS = Pace(20, 600)

@@ -18,6 +18,7 @@ from hub.binance.door import KEY_HEADER, PAPER, Door, is_paper
 from hub.binance.errors import ApiError, ErrorCode, as_api_error, status_unknown
 from hub.binance.params import Params
 from hub.binance.routing import Call, Route, Security
+from hub.binance.streams.server import Streams
 from hub.errors import Refusal, quoted
 from hub.limits import BODY_SECONDS, FORM_BYTES
 from hub.net.addresses import address_of
@@ -45,7 +46,8 @@ def is_for_door(path: str) -> bool:
 async def serving(admission: Admission, otherwise: ASGIApp) -> AsyncIterator[ASGIApp]:
     """`otherwise` gets all other paths, and these too while the config has the door off."""
     door = Door(admission)
-    rest = Metered(_Rest(door, ROUTES), admission.shares, _is_reading)
+    streams = Streams(door)
+    rest = Metered(_Rest(door, (*ROUTES, *streams.routes)), admission.shares, _is_reading)
 
     async def app(scope: Scope, receive: Receive, send: Send) -> None:
         if not (is_for_door(path := scope["path"]) and door.is_open):
@@ -54,11 +56,12 @@ async def serving(admission: Admission, otherwise: ASGIApp) -> AsyncIterator[ASG
         own_path = path.removeprefix(_PAPER_PREFIX)
         scope = {**scope, "path": own_path, PAPER: own_path != path}
         if scope["type"] == "websocket":
-            await send({"type": "websocket.close"})
+            await streams(scope, receive, send)
         else:
             await rest(scope, receive, send)
 
-    yield app
+    async with streams:
+        yield app
 
 
 def unanswered(scope: Scope, refusal: Refusal) -> Response:

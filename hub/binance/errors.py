@@ -44,6 +44,8 @@ class ErrorCode(IntEnum):
     REJECTED_KEY = -2015
     REPLACE_PARTLY_FAILED = -2021
     REPLACE_FAILED = -2022
+    SUBSCRIPTION_ACTIVE = -2035
+    SUBSCRIPTION_INACTIVE = -2036
 
 
 class ApiError(Exception):

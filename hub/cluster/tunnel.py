@@ -14,9 +14,10 @@ from typing import Any
 
 import structlog
 from msgspec import msgpack
-from starlette.responses import JSONResponse
+from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from hub.binance import app as binance
 from hub.cluster.pipe import Pipe
 from hub.errors import Refusal
 from hub.limits import TUNNEL_WINDOW_BYTES
@@ -86,9 +87,7 @@ class Entrance:
             with suppress(OSError):
                 await send(_GOING_AWAY)
         elif last_sent is None:
-            refusal = self._refusal()
-            content = {"code": refusal.code, "error": refusal.reason}
-            await JSONResponse(content, HTTPStatus.SERVICE_UNAVAILABLE)(scope, receive, send)
+            await _unanswered(scope, self._refusal())(scope, receive, send)
 
     def _take(self, data: bytes) -> None:
         number, message = msgpack.decode(data)
@@ -166,6 +165,13 @@ class Exit:
         finally:
             del self._calls[number]
             call.tell(_DONE)
+
+
+def _unanswered(scope: Scope, refusal: Refusal) -> Response:
+    if binance.is_for_door(scope["path"]):
+        return binance.unanswered(scope, refusal)
+    content = {"code": refusal.code, "error": refusal.reason}
+    return JSONResponse(content, HTTPStatus.SERVICE_UNAVAILABLE)
 
 
 def _size(message: Message) -> int:

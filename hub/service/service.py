@@ -1,7 +1,7 @@
 """The backend that has the engine: all that a door may ask of a single hub, or of a leader."""
 
 import asyncio
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
@@ -15,6 +15,7 @@ from sqlalchemy import Connection
 from hub.aggregator.levels import Levels
 from hub.engine.answers import Answer
 from hub.engine.commands import (
+    AmendOrder,
     AskOrder,
     Command,
     Configure,
@@ -89,6 +90,8 @@ class Service(Backend):
         # once it is on disk.
         self.on_seal: list[Callable[[Changes], None]] = []
         self.on_release: list[Callable[[Changes], None]] = []
+        # Awaited once nothing more will be released, before the doors are shut.
+        self.on_drained: list[Callable[[], Awaitable[None]]] = []
         # What these answer may not be on disk yet: wait for `committed` before showing it.
         self.markets = MarketQueries(self._engine, self.diagnostics)
         self.accounts = AccountQueries(self._engine)
@@ -136,6 +139,8 @@ class Service(Backend):
             routine.cancel()
         self.sampler.store_all()
         await self._driver.drain()
+        for watcher in self.on_drained:
+            await watcher()
 
     @property
     def taking(self) -> bool:
@@ -185,6 +190,11 @@ class Service(Backend):
             done += count
             if refusal is not None:
                 on_refused(done - 1, refusal)
+
+    @property
+    def last_id(self) -> int:
+        """Of an order, a fill or anything else."""
+        return self._engine.state.last_id
 
     @property
     def rules_version(self) -> int:
@@ -333,11 +343,16 @@ class Service(Backend):
                     self.changed(markets, False)
 
     def _tell_waiting_books(self, batch: Batch) -> None:
-        """So that new orders meet the newest books that have been read."""
+        """So that new and amended orders meet the newest books that have been read."""
         if self.waiting_books:
-            requests = (waiting.request for waiting in batch.requests)
+            requests, find = (
+                [each.request for each in batch.requests],
+                self._engine.state.find_order,
+            )
             named = {(r.terms.owner, r.terms.market) for r in requests if type(r) is PlaceOrder}
-            for market in set(filter(None, starmap(self.market_meant, named))):
+            amended = (find(r.owner, r.order_id) for r in requests if type(r) is AmendOrder)
+            markets = {order.terms.market for order in amended if order}
+            for market in markets.union(filter(None, starmap(self.market_meant, named))):
                 for books in list(self.waiting_books.values()):
                     books.tell_now(market)
 

@@ -1,0 +1,65 @@
+"""Keeping the streams' work to the readers' share of the hub's time, and to short rounds."""
+
+import asyncio
+from collections import deque
+from collections.abc import Callable
+
+from hub.service.shares import Meter, Shares, current_meter
+
+# In one round of the event loop, of which an order needs several.
+_FEEDS_PER_ROUND = 4
+_WRITERS_PER_ROUND = 16
+
+
+class Gate:
+    """Lets a crowd through a few at a time. Each feed or socket has at most one place in line."""
+
+    def __init__(self, shares: Shares, per_round: int) -> None:
+        self._shares, self._per_round = shares, per_round
+        self._line: deque[Callable[[], None]] = deque()
+        self._task: asyncio.Task[None] | None = None
+
+    def admit(self, go: Callable[[], None]) -> None:
+        self._line.append(go)
+        self._task = self._task or asyncio.create_task(self._let_through())
+
+    async def passage(self) -> None:
+        reached = asyncio.Event()
+        self.admit(reached.set)
+        await reached.wait()
+
+    async def _let_through(self) -> None:
+        while line := self._line:
+            await self._shares.wait_for_all()
+            for _ in range(min(len(line), self._per_round)):
+                line.popleft()()
+            await asyncio.sleep(0)
+        self._task = None
+
+
+class Pacing:
+    def __init__(self, shares: Shares) -> None:
+        self.shares = shares
+        self.feeds, self.writers = Gate(shares, _FEEDS_PER_ROUND), Gate(shares, _WRITERS_PER_ROUND)
+
+    async def wait_turn(self, reader: str) -> None:
+        """Before a client's request is looked at."""
+        await self.shares.pay_off(reader)
+        await self.feeds.passage()
+
+    def meter(self, reader: str) -> Meter:
+        """For work that lasts as long as a socket, and so takes none of its reader's places."""
+        meter = Meter(self.shares)
+        meter.reader = reader
+        return meter
+
+
+async def pause() -> None:
+    """Between the parts of a long piece of work."""
+    if meter := current_meter():
+        await meter.pause()
+
+
+def reader_for(name: str) -> str:
+    """Apart from its share for REST, whose requests would else wait behind all of its feeds."""
+    return f"streams {name}"
