@@ -19,7 +19,7 @@ from hub.binance.errors import ApiError, ErrorCode, as_api_error, status_unknown
 from hub.binance.params import Params
 from hub.binance.routing import Call, Route, Security
 from hub.binance.streams.server import Streams
-from hub.errors import Refusal, quoted
+from hub.errors import Code, Refusal, quoted
 from hub.limits import BODY_SECONDS, FORM_BYTES
 from hub.net.addresses import address_of
 from hub.net.admission import Admission
@@ -65,7 +65,7 @@ async def serving(admission: Admission, otherwise: ASGIApp) -> AsyncIterator[ASG
 
 
 def unanswered(scope: Scope, refusal: Refusal) -> Response:
-    """For a request that the leader did not answer, and so may or may not have carried out."""
+    """For a request that the hub or its leader did not finish, and may have carried out."""
     is_change = scope["type"] == "http" and not _is_reading(scope)
     return _failure(status_unknown(refusal.reason) if is_change else as_api_error(refusal))
 
@@ -99,7 +99,8 @@ class _Rest:
         except Exception:
             # Clients would take a bare 500 for a refusal, and the order may have been placed.
             log.exception("request failed")
-            response = _failure(status_unknown("the hub failed to answer; its log says why"))
+            fault = Refusal(Code.SERVER_ERROR, "the hub failed to answer; its log says why")
+            response = unanswered(request.scope, fault)
         response.headers.update(_HEADERS | self._door.weights.headers(address_of(request), account))
         return response
 

@@ -97,4 +97,4 @@ def status_unknown(reason: str) -> ApiError:
 
 
 def _sentence(reason: str) -> str:
-    return f"{reason[:1].upper()}{reason[1:]}."
+    return f"{reason[:1].upper()}{reason[1:].removesuffix('.')}."

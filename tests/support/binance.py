@@ -19,13 +19,13 @@ _TLS = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
 class Bot:
     """With a secret, it signs each request. `api` is the same account over the hub's own REST."""
 
-    def __init__(self, url, key=None, secret=None, api=None):
-        self.url, self.key, self.secret, self.api = url, key, secret, api
+    def __init__(self, url, key=None, secret=None, api=None, key_id=None):
+        self.url, self.key, self.secret, self.api, self.key_id = url, key, secret, api, key_id
 
     @classmethod
     async def of(cls, api, **grant):
         made = await api.post("/api/keys", {"signed": True} | grant)
-        return cls(api.url, made["key"], made["secret"], api)
+        return cls(api.url, made["key"], made["secret"], api, made["id"])
 
     @classmethod
     async def trader(cls, hub, name="1", kind="trader", **funds):
@@ -34,6 +34,13 @@ class Bot:
     @classmethod
     async def partner(cls, hub, name="tom"):
         return await cls.of(Api.of(hub, name))
+
+    @property
+    def public(self):
+        return Bot(self.url)
+
+    async def revoke(self):
+        await self.api.ok("DELETE", f"/api/keys/{self.key_id}")
 
     def signature(self, payload):
         return hmac.new(self.secret.encode(), payload.encode(), hashlib.sha256).hexdigest()

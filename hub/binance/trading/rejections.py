@@ -12,7 +12,7 @@ _BY_CODE = {
 }
 _BY_REASON = {
     WOULD_TAKE: "Order would immediately match and take.",
-    WOULD_TRIGGER: "Stop price would trigger immediately.",
+    WOULD_TRIGGER: "Order would trigger immediately.",
     "the market is halted": "Market is closed.",
     "the account is suspended": "This action is disabled on this account.",
 }
