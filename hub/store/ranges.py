@@ -39,6 +39,11 @@ class Range(NamedTuple):
             bounds.append(number < (self.end_ms + _LEAD_MS) * 1000)
         return bounds
 
+    def time_bounds(self, time_ms: ColumnElement[int]) -> list[ColumnElement[bool]]:
+        # As a sum, so that no database prefers an index that has the time but not the market.
+        bounds = [] if self.start_ms is None else [time_ms + 0 >= self.start_ms]
+        return bounds if self.end_ms is None else [*bounds, time_ms + 0 <= self.end_ms]
+
     def direction(self, number: ColumnElement[int]) -> ColumnElement[int]:
         return number.asc() if self.is_forward else number.desc()
 
@@ -64,29 +69,27 @@ def order_trades(
     """Those of the account's that filled its order, or its leg, of that number."""
     table, fills, legs = schema.trades.c, schema.fills.c, schema.legs.c
     routed = connection.scalar(select(legs.order_number).where(legs.leg_id == number))
-    query = select(table.body).where(
+    filters = (
         fills.order_number == (routed or number),
         table.execution_id == fills.execution_id,
         *wanted.id_bounds(fills.execution_id),
+        *wanted.time_bounds(table.time_ms),
     )
+    query = select(table.body).where(*filters).order_by(wanted.direction(fills.execution_id))
+    # Only a record says which of the order's legs it filled.
     found = (
         trade
-        for trade in records(connection, query, Trade)
+        for trade in records(connection, query if routed else query.limit(wanted.limit), Trade)
         for side in trade.sides_of(account)
-        if trade.market == market and wanted.has_time(trade.time_ms)
-        if not routed or trade.party(side).reference == str(number)
+        if trade.market == market and (not routed or trade.party(side).reference == str(number))
     )
     return _cut(found, wanted)
 
 
 def _trades(connection: Connection, wanted: Range, *filters: ColumnElement[bool]) -> list[Trade]:
     table = schema.trades.c
-    query = select(table.body).where(*filters, *wanted.id_bounds(table.execution_id))
-    # Written as a sum, so that no database prefers an index that has the time but not the market.
-    if wanted.start_ms is not None:
-        query = query.where(table.time_ms + 0 >= wanted.start_ms)
-    if wanted.end_ms is not None:
-        query = query.where(table.time_ms + 0 <= wanted.end_ms)
+    bounds = *wanted.id_bounds(table.execution_id), *wanted.time_bounds(table.time_ms)
+    query = select(table.body).where(*filters, *bounds)
     query = query.order_by(wanted.direction(table.execution_id)).limit(wanted.limit)
     return records(connection, query, Trade)
 

@@ -5,6 +5,7 @@ import asyncio
 import pytest
 
 from tests.support.binance import SYMBOL, Bot, order
+from tests.support.rest import Api
 from tests.support.wire import eventually
 
 UNKNOWN = {"code": -2011, "msg": "Unknown order sent."}
@@ -146,7 +147,7 @@ async def test_each_half_of_a_replacement_can_fail(bot):
     assert await open_prices(bot) == ["80.00000000"]
 
 
-async def test_a_replacement_that_cannot_be_right_leaves_the_old_order(bot):
+async def test_a_replacement_that_cannot_be_right_leaves_the_old_order(hub, bot):
     number = (await bot.place("BUY", 1, 100, newClientOrderId="a"))["orderId"]
     for code, price, more in (
         (-1013, "99.5", {}),
@@ -156,6 +157,8 @@ async def test_a_replacement_that_cannot_be_right_leaves_the_old_order(bot):
     ):
         status, answer = await replace(bot, number, "BUY", 1, price, **more)
         assert (status, answer["code"]) == (400, code)
+    await Api.of(hub).post("/api/markets/BTC-USDT/halt")
+    assert (await replace(bot, number, "BUY", 1, 99))[1]["msg"] == "Market is closed."
     assert await open_prices(bot) == ["100.00000000"]
 
 

@@ -157,7 +157,6 @@ async def test_filters_are_named_by_a_test_order_too(start_hub):
     hub = await start_hub(
         markets={MARKET: rules},
         fees=FEES,
-        trading={"mark_delay_ms": 1},
         limits={"open_orders_per_trader": 1},
     )
     bot = await Bot.trader(hub, USDT=200)
@@ -233,6 +232,7 @@ async def test_stops_wait_and_then_work(hub):
         ("STOP_LOSS_LIMIT", "98.50000000", "99.00000000", "NEW", False),
     ]
     await fay.publish(asks=[[99, 5]], bids=[[98, 5]])
+    await hub.server.service.committed()
     assert await stops() == [
         ("STOP_LOSS", "0.00000000", "99.00000000", "FILLED", True),
         ("STOP_LOSS_LIMIT", "98.50000000", "99.00000000", "NEW", True),

@@ -12,6 +12,7 @@ from hub.binance.intervals import INTERVALS
 from hub.binance.klines import klines
 from hub.binance.params import Params, invalid
 from hub.binance.routing import Call, Route, Security
+from hub.binance.streams.books import TOP_DEPTH
 from hub.binance.views import tickers
 from hub.binance.views import trades as trade_views
 from hub.engine.facts.money import Trade
@@ -21,8 +22,6 @@ from hub.service.shares import current_meter, in_slices
 from hub.store import ranges
 
 _ZONE = re.compile(r"([+ -]?)([0-9]{1,2})(?::([0-5][0-9]))?")
-# The best level that can be traded may lie behind some that a maker's credit or sizes rule out.
-_LEVELS_FOR_BEST = 20
 
 
 async def recent_trades(call: Call) -> object:
@@ -93,7 +92,7 @@ async def book_ticker(call: Call) -> object:
 
 def _best(call: Call, market: str) -> dict[str, object]:
     bids, asks = (
-        call.service.markets.tradable(market, side, _LEVELS_FOR_BEST, paper=call.is_paper).items()
+        call.service.markets.tradable(market, side, TOP_DEPTH, paper=call.is_paper).items()
         for side in (BUY, SELL)
     )
     return tickers.best("bid", bids) | tickers.best("ask", asks)

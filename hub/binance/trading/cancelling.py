@@ -68,8 +68,12 @@ async def cancel_all(call: Call, market: str) -> list[dict[str, object]]:
         assert isinstance(keys, list)
         if not keys:
             raise _unknown_order()
-        numbers = [update.number async for update in service.cancel_each(keys, _reason(call))]
-        await until_ended(call, numbers)
+        numbers, still_open = [], []
+        async for update in service.cancel_each(keys, _reason(call)):
+            numbers.append(update.number)
+            if update.open:
+                still_open.append(update.number)
+        await until_ended(call, still_open)
         listing = _listed(call, market, numbers[:LISTED_ORDERS])
         return await Meter(call.door.admission.shares).run(listing)
 

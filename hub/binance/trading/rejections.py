@@ -10,11 +10,15 @@ _BY_CODE = {
     Code.INSUFFICIENT_FUNDS: "Account has insufficient balance for requested action.",
     Code.DUPLICATE_ORDER: "Duplicate order sent.",
 }
-_BY_REASON = {
-    WOULD_TAKE: "Order would immediately match and take.",
-    WOULD_TRIGGER: "Order would trigger immediately.",
+# While one of these holds, no order of the account's is taken in the market.
+CLOSED = {
     "the market is halted": "Market is closed.",
     "the account is suspended": "This action is disabled on this account.",
+}
+_BY_REASON = {
+    **CLOSED,
+    WOULD_TAKE: "Order would immediately match and take.",
+    WOULD_TRIGGER: "Order would trigger immediately.",
 }
 _FILTERS = {
     "PRICE_FILTER": re.compile(r"\w+ is not a multiple of the market's tick"),

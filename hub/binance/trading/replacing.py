@@ -7,14 +7,15 @@ from hub.binance.errors import ApiError, ErrorCode, as_api_error
 from hub.binance.routing import Call
 from hub.binance.trading.cancelling import Cancel, cancel
 from hub.binance.trading.placing import check_filters, place
-from hub.binance.trading.rejections import rejection
+from hub.binance.trading.rejections import CLOSED, rejection
 from hub.binance.trading.terms import NewOrder
 from hub.errors import Code, Refusal, quoted
 from hub.store import history
 
 
 async def replace(call: Call, old: Cancel, new: NewOrder, *, allow_failure: bool) -> object:
-    await check_filters(call, new.terms)
+    if (objection := (await check_filters(call, new.terms)).objection) in CLOSED:
+        raise rejection(Refusal(Code.ORDER_REJECTED, objection))
     await _check_id_is_free(call, new.terms.order_id)
     try:
         cancelled: dict[str, object] | ApiError = await cancel(call, old)
