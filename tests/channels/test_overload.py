@@ -241,6 +241,13 @@ async def test_a_new_order_meets_the_newest_book_that_has_been_read(
         assert await hub.book(symbol=OTHER) == ([(7, 1)], [])
 
 
+async def test_an_amended_order_meets_the_newest_book_that_has_been_read(hub, monkeypatch):
+    await hub.maker("fay", asks=[[100, 1]])
+    await (tom := await hub.taker()).place(price=50)
+    async with held_back(hub, monkeypatch, book(200)):
+        assert (await tom.status(updateType=3, price=300))["fillPrice"] == "200"
+
+
 async def test_what_a_leg_left_passes_over_a_book_that_is_known_to_be_replaced(hub, monkeypatch):
     ann, tom = await hub.maker("ann", asks=[[99, 1]]), await hub.taker()
     await hub.maker("fay", asks=[[100, 1]])

@@ -17,6 +17,7 @@ from tests.browser.test_console import act, log_in
 from tests.deploy.site import AUTHORITY, HOST, TRUST
 from tests.support.portal import PDF, Visitor, add_user
 from tests.support.raw import handshake, open_raw
+from tests.support.streams import opened
 from tests.support.wire import BOOK_SET, ORDERS, PATIENCE_SECONDS, SYMBOL, eventually, key
 
 APART = {"console_port": 0}
@@ -187,6 +188,24 @@ async def test_a_link_from_a_mail_leaves_no_token_in_the_log(site):
     assert line.startswith(VISITOR)
     assert "/reset" in line
     assert "secret" not in line
+
+
+async def test_streams_come_through_and_leave_no_listen_key_in_the_log(start_site):
+    site = await start_site(markets={SYMBOL: {}}, partners={"ws": {}})
+    await site.maker("ws", asks=[[100, 1]])
+    for path in (
+        "/ws/btcusdt@bookTicker",
+        "/paper/ws/btcusdt@bookTicker",
+        "/stream?streams=btcusdt@bookTicker",
+    ):
+        assert (await (await opened(site, path, ssl=TRUST)).event())["a"] == "100.00000000"
+    assert (await (await opened(site, "/ws-api/v3", ssl=TRUST)).call("ping"))["status"] == 200
+
+    with pytest.raises(InvalidStatus):
+        await opened(site, "/ws/" + "secret" * 10, ssl=TRUST)
+
+    await eventually(lambda: '"/ws/..." 400' in site.visits())
+    assert "secret" not in site.visits()
 
 
 async def test_a_renewed_certificate_drops_no_partner(site):

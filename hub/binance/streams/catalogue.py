@@ -9,6 +9,8 @@ from collections.abc import Callable
 from itertools import islice
 from typing import Generic, TypeVar
 
+from websockets.frames import CloseCode
+
 from hub.binance.door import Door
 from hub.binance.streams.accounts import AccountFeed, News, news_in
 from hub.binance.streams.books import Books
@@ -164,8 +166,13 @@ class Catalogue:
         executions = Executions(changes, self._door.symbols)
         self._sealed = news_in(changes, executions, self._service, self._accounts)
 
-    def _release(self, _changes: Changes) -> None:
+    def _release(self, changes: Changes) -> None:
         sealed, self._sealed = self._sealed, {}
+        if changes.cleared:
+            # The commit no longer has the orders that its reports are about.
+            for each in self._accounts.values():
+                each.close_all(CloseCode.SERVICE_RESTART, "the sandbox has been reset")
+            return
         for account, news in sealed.items():
             if feed := self._accounts.get(account):
                 feed.note(news)

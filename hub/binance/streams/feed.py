@@ -74,6 +74,10 @@ class Feed(ABC):
         if self._task is None and self.subscribers:
             self._task = asyncio.create_task(self._keep_up())
 
+    def close_all(self, code: CloseCode, reason: str) -> None:
+        for subscription in self.subscribers:
+            subscription.outbox.close(code, reason)
+
     async def finished(self) -> None:
         """Until all its news so far is in the outboxes."""
         if self._task:
@@ -106,12 +110,8 @@ class Feed(ABC):
         if to := [each for each in self.subscribers if is_news or each.is_new]:
             self._send([encode(event)], to)
 
-    def _close_all(self, code: CloseCode, reason: str) -> None:
-        for subscription in self.subscribers:
-            subscription.outbox.close(code, reason)
-
     def _close_as_behind(self) -> None:
-        self._close_all(CloseCode.TRY_AGAIN_LATER, "the hub is behind: later events were not sent")
+        self.close_all(CloseCode.TRY_AGAIN_LATER, "the hub is behind: later events were not sent")
 
     async def _keep_up(self) -> None:
         try:
@@ -120,10 +120,10 @@ class Feed(ABC):
                 await self._take_turn()
                 await asyncio.sleep(began + self.pause_seconds - monotonic())
         except Refusal as refusal:
-            self._close_all(CloseCode.GOING_AWAY, refusal.reason)
+            self.close_all(CloseCode.GOING_AWAY, refusal.reason)
         except Exception:
             log.exception("stream failed")
-            self._close_all(CloseCode.INTERNAL_ERROR, "the stream has failed")
+            self.close_all(CloseCode.INTERNAL_ERROR, "the stream has failed")
         finally:
             self._task = None
 

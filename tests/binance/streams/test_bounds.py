@@ -6,7 +6,7 @@ import pytest
 
 from hub.amounts import ONE
 from hub.binance.streams import accounts, connection, feed, outbox, server, trades
-from hub.engine.commands import PlaceOrder
+from hub.engine.commands import AskOrder, ClearHistory, PlaceOrder
 from hub.engine.facts.orders import BUY, LIMIT, Terms
 from hub.errors import HubError
 from hub.limits import STREAM_BURST_SECONDS, STREAM_FRAMES_PER_SECOND, STREAM_MESSAGE_BYTES
@@ -196,3 +196,13 @@ async def test_a_hub_that_stops_sends_its_last_reports_and_says_so():
     events = await stream.rest()
     assert (events[0]["c"], events[-1]["e"]) == ("last", "eventStreamTerminated")
     assert await stream.closed() == (1001, "the hub is shutting down")
+
+
+async def test_a_sandboxs_reset_closes_user_streams(hub):
+    stream, service = await user_stream(hub, await Bot.partner(hub)), hub.server.service
+    await rest_bids(hub, ["old"])
+
+    service.run(AskOrder("tom", "old", True))
+    service.run(ClearHistory())
+
+    assert await stream.closed() == (1012, "the sandbox has been reset")

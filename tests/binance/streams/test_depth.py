@@ -176,7 +176,7 @@ async def test_nothing_is_shown_until_it_is_on_disk(hub, monkeypatch):
         await eventually(is_stuck)
         taking = asyncio.create_task(snapshot(hub))
         # The order, the snapshot, and all feeds but that of the trades.
-        await eventually(lambda: len(waiting._group.answers) >= 6)
+        await eventually(lambda: len(waiting._group.answers + waiting._answers) >= 6)
         for stream in streams:
             assert "result" in await stream.ask({"method": "LIST_SUBSCRIPTIONS", "id": 1})
         assert not taking.done()

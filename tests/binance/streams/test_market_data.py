@@ -60,7 +60,7 @@ async def test_each_kline_closes_once_though_nothing_trades(hub):
     await trade_three_times(hub)
 
     closed = []
-    while not closed or closed[-1]["n"]:
+    while sum(kline["n"] for kline in closed) < 3 or closed[-1]["n"]:
         closed.append((await stream.until(lambda event: event["k"]["x"]))["k"])
 
     assert sum(kline["n"] for kline in closed) == 3
