@@ -79,9 +79,11 @@ class Load:
             for task in tasks:
                 assert task.cancelled() or task.result() is None
 
-    async def settle(self):
+    async def settle(self, buyer=None):
         """Run until every order that was ever sent is known to the hub, and no leg is out."""
         async with self.running(new_orders=False):
+            if buyer:
+                await buyer.settle()
             await eventually(
                 lambda: (
                     not self._working
@@ -97,7 +99,7 @@ class Load:
         assert [message["seq"] for message in messages] == list(range(1, latest + 1))
         return messages
 
-    async def check(self):
+    async def check(self, buyer=None):
         """On a hub that is at rest: nothing heard is lost, and nothing has traded twice."""
         streams = {partner: await self.replay(partner) for partner in self.heard}
         for partner, heard in self.heard.items():
@@ -114,13 +116,15 @@ class Load:
                     and update["execQty"] > filled[order_id]
                 ):
                     assert update["execQty"] == filled[order_id] + update["fillQty"]
-                    fills[update["executionId"]].append((update["fillQty"], update["fillPrice"]))
+                    fills[int(update["executionId"])].append(_fill(update))
                 elif order_id in filled:
                     assert (update["filledQty"], update["open"]) == (filled[order_id], False)
                 filled[order_id] = update["filledQty"]
                 assert filled[order_id] <= self.orders[taker][order_id]["orderQty"]
         for leg in (leg for maker in MAKERS for leg in streams[maker] if leg.get("filledQty")):
-            fills[leg["executionId"]].append((leg["fillQty"], leg["fillPrice"]))
+            fills[int(leg["executionId"])].append(_fill(leg))
+        for execution_id, side in (await buyer.check()).items() if buyer else ():
+            fills[execution_id].append(side)
         assert fills
         for sides in fills.values():
             assert list(Counter(sides).values()) == [2], sides
@@ -176,6 +180,10 @@ class Load:
 async def _messages(socket):
     while True:
         yield json.loads(await socket.connection.recv(), parse_float=Decimal)
+
+
+def _fill(message):
+    return Decimal(message["fillQty"]), Decimal(message["fillPrice"])
 
 
 def _lasting(message):

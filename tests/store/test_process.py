@@ -10,6 +10,7 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus
 
 from hub.store.sqlite.store import Store
 from hub.store.verify import verify_folder
+from tests.store.buyer import BUYERS_TABLES, Buyer
 from tests.store.load import Load
 from tests.support.process import HubProcess, one_line, run_hub
 from tests.support.wire import ORDERS, UPDATES, eventually, order
@@ -19,21 +20,22 @@ KILLS = int(os.environ.get("HUB_KILLS", 3))
 
 @pytest.mark.timeout(120 + 20 * KILLS)
 async def test_sigkill_loses_nothing_and_nothing_trades_twice(hub_process):
-    hub, load = hub_process.configure(), Load(hub_process)
+    hub = await hub_process.configure(**BUYERS_TABLES).start()
+    load, buyer = Load(hub), await Buyer(hub).open_account()
     for _ in range(KILLS):
-        await hub.start()
-        async with load.running():
+        async with load.running(), buyer.running():
+            await buyer.more_answers(20)
             await load.more_reports(load.random.randint(100, 1_500))
             # Not a wait for anything: it moves the kill away from the moment of a release.
             await asyncio.sleep(load.random.random() / 50)
             hub.kill()
-    await hub.start()
-    await load.settle()
-    fills = await load.check()
+        await hub.start()
+    await load.settle(buyer)
+    fills = await load.check(buyer)
     assert not load.refusals
-    totals = verify_folder(hub.folder / "data")
-    assert (totals.orders, totals.fills) == (sum(map(len, load.orders.values())), fills)
-    print(f"{KILLS} kills, {load.reports} reports, {totals}")
+    totals, sent = verify_folder(hub.folder / "data"), [*load.orders.values(), buyer.orders]
+    assert (totals.orders, totals.fills) == (sum(map(len, sent)), fills)
+    print(f"{KILLS} kills, {load.reports} reports, {len(buyer.orders)} signed orders, {totals}")
 
 
 async def test_sigterm_answers_all_that_it_took(hub_process):

@@ -84,14 +84,14 @@ class Cluster(AsyncExitStack):
             assert "Traceback" not in node.log(), node.log()
         return import_export.verify_database(self.store_url)
 
-    async def check_after_failure(self, load):
+    async def check_after_failure(self, load, buyer=None):
         """Trading goes on, and nothing that was acknowledged is lost or doubled."""
         async with load.running():
             await load.more_reports(600)
-        await load.settle()
-        fills = await load.check()
+        await load.settle(buyer)
+        fills = await load.check(buyer)
         assert {refusal["code"] for refusal in load.refusals} <= {"server_error"}
-        totals = self.verify()
-        assert (totals.orders, totals.fills) == (sum(map(len, load.orders.values())), fills)
+        totals, sent = self.verify(), [*load.orders.values(), buyer.orders if buyer else ()]
+        assert (totals.orders, totals.fills) == (sum(map(len, sent)), fills)
         verdict = await asyncio.to_thread(run_hub, "verify", cwd=self.leader.folder)
         assert verdict.stdout.startswith("OK"), verdict
