@@ -53,7 +53,7 @@ KEYS = [
     "executable", "orderID", "orderSide", "orderType", "orderQty", "limitPrice", "minQty",
     "priceDeviation", "timeStamp", "currency", "timeInForce", "expireTime", "postOnly",
     "updateType", "requestID", "requestTime", "fills", "status", "executionId", "fillQty",
-    "fillPrice", "", "__class__", "model_config", "order_id",
+    "fillPrice", "", "__class__", "model_config", "order_id", "quoteOrderQty",
 ]
 SCRAPS = [
     b"\xef\xbb\xbf", b"\xff\xfe", b"\0", b"\xff", b"\xc0\x80", b"\xed\xa0\x80", b"\\", b"\\u", b'"',
@@ -65,7 +65,8 @@ SCRAPS = [
 def sample(channel, random, leg_ids):
     """A good message, which may well trade with the others."""
     number, price = random.randrange(200), random.randint(95, 105)
-    request = {"orderID": str(number), "updateType": random.randint(1, 2), "fills": True}
+    request = {"orderID": str(number), "updateType": random.randint(1, 3), "fills": True}
+    request |= {"price": price, "orderQty": number % 4}
     if channel == BOOK_SET:
         asks = [{"price": str(price), "qty": 5}, {"price": price + 1.5, "qty": "7"}]
         return {"symbol": SYMBOL, "asks": asks, "bids": [[price - 1, 3]]}

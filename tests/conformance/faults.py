@@ -170,4 +170,17 @@ FAULTS = {
         "E12.9",
         "asks of 4@100 0@102",
     ),
+    "FOK taken for IOC": (
+        lambda: inbound(
+            ORDERS,
+            lambda order: order.update(timeInForce="IOC") if "timeInForce" in order else None,
+        ),
+        "E5.21",
+        "status to be 2",
+    ),
+    "amended quantity ignored": (
+        lambda: inbound(UPDATES, lambda request: request.update(orderQty=None)),
+        "E13.1",
+        "orderQty to be 3, got 1",
+    ),
 }

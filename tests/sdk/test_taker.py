@@ -68,6 +68,32 @@ async def test_an_order_or_its_answer_is_lost_and_it_trades_once(hub, proxy, dir
         await shows(hub, [(100, 3)])
 
 
+async def test_fok_and_a_buy_for_an_amount(hub):
+    async with maker(hub, Handler(), "fay") as fay, taker(hub) as tom:
+        await quote(hub, fay, (100, 1), (125, 5))
+        assert (await tom.limit(SYMBOL, Side.BUY, 2, 100, fok=True)).status is Status.REJECTED
+        assert (await tom.market(SYMBOL, Side.BUY, 7, fok=True)).status is Status.REJECTED
+        bought = await tom.buy_for(SYMBOL, 350)
+        assert (bought.status, bought.filled_qty) == (Status.FILLED, 3)
+
+
+@pytest.mark.parametrize("direction", ["up", "down"])
+async def test_amends_whose_messages_are_lost_take_effect_once_and_in_order(hub, proxy, direction):
+    async with taker(proxy) as tom:
+        await tom.limit(SYMBOL, Side.BUY, 5, 100, order_id="1")
+        relay = proxy.lose(ORDERS, direction)
+        amending = asyncio.gather(tom.amend("1", price=101), tom.amend("1", qty=2, price=99))
+        await eventually(lambda: relay.lost)
+        proxy.cut()
+        assert [(each.qty, each.price) for each in await amending] == [(5, 101), (2, 99)]
+        await shows(hub, [], [(99, 2)])
+        await tom.cancel("1")
+        with pytest.raises(Refused, match="it is cancelled"):
+            await tom.amend("1", qty=1)
+        prices = [report.price for report in await until_ended(tom, "1")]
+        assert prices == [None, 101, 99, 99]
+
+
 async def test_orders_over_the_rate_limit_get_through_and_no_cancel_overtakes_them(start_hub):
     hub = await start_hub(partners={"tom": {"roles": ["taker"], "rate_limit": 20}})
     async with taker(hub) as tom:

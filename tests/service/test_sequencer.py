@@ -4,6 +4,7 @@ import pytest
 
 from hub.aggregator.levels import as_asks, as_bids
 from hub.engine.commands import (
+    AmendOrder,
     AskOrder,
     FindOpenOrders,
     MakerConnected,
@@ -100,6 +101,16 @@ def test_a_cancel_waits_for_the_order_that_it_overtook(manual):
     manual.do(buy("1", 90))
     manual.pass_time(HOLD_MS)
     assert [answer.status for answer in cancel] == [Status.CANCELLED]
+
+
+def test_an_amend_that_overtook_its_order_does_not_undo_a_later_one(manual):
+    manual.send(AmendOrder("tom", "1", price=amount(91)))
+    manual.finish()
+    manual.send(buy("1", 90))
+    last = manual.send(AmendOrder("tom", "1", price=amount(92)))
+    manual.pass_time(HOLD_MS)
+    manual.finish()
+    assert last[0].price == manual.engine.state.find_order("tom", "1").terms.price == amount(92)
 
 
 def test_a_request_for_an_order_that_never_comes_is_refused(manual):

@@ -12,8 +12,9 @@ bookkeeper  what must hold of money, judged by a second set of books, with `posi
             settlement; `statements` and `scorer` compare the figures behind statements and reports
 model/      what the hub should decide, written from the docs
 referee     holds each decision to the model, through `taps`: with `legality` for routing,
-            `funding` for holds, `rulings` for the operator's commands, `benchmarks` and `displays`
+            `funding` for holds, `rulings` for the operator's commands, `amends`, `benchmarks`
+            and `displays`
 crowd       a bound on each step's work
 driver      one seed's run
-plants      bugs that all this must catch, with more in `money_plants`
+plants      bugs that all this must catch, with more in `money_plants` and `amend_plants`
 """

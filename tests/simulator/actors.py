@@ -106,6 +106,10 @@ class Taker(Actor):
         self.moves = {self.place: 7, self.resend: 1, self.ask: 1.5, self.reuse_id: 0.3}
         self.moves |= {self.preview: 0.3, self.disconnect: 0.2, self.place_large: 0.7}
 
+    def use_every_feature(self):
+        """From now on it also amends, and sends FOK orders and buys for an amount."""
+        self.moves |= {self.amend: 4, self.place_fill_or_kill: 1, self.buy_for_an_amount: 1}
+
     def read(self, messages):
         super().read(messages)
         for order_id in (message.update.order_id for message in messages):
@@ -143,6 +147,33 @@ class Taker(Actor):
         price, order_id = self._prices.around(market)[2], str(len(self._placed))
         terms = Terms(self.name, order_id, market, side, Kind.LIMIT, 40 * LOT, price)
         self._place(replace(terms, deviation=3 * ONE))
+
+    def place_fill_or_kill(self):
+        terms = replace(self._some_terms(), immediate=True, fill_or_kill=True, post_only=False)
+        self._place(replace(terms, qty=self.random.randint(1, 6) * LOT))
+
+    def buy_for_an_amount(self):
+        random, order_id = self.random, str(len(self._placed))
+        amount, is_fok = random.choice([1, 20, 77, 150, 400]) * ONE, random.random() < 0.2
+        terms = Terms(self.name, order_id, random.choice(MARKETS), Side.BUY, Kind.MARKET, 0)
+        self._place(replace(terms, quote_qty=amount, immediate=is_fok, fill_or_kill=is_fok))
+
+    def amend(self):
+        """Mostly of an order that it knows to be open; sometimes the last amend again."""
+        choice, chance = self.random.choice, self.random.random
+        latest = {report.update.order_id: report.update for report in self.stream}
+        order_ids = [each for each, update in latest.items() if update.open or chance() < 0.05]
+        earlier = [e.request for e in self.sent if isinstance(e.request, commands.AmendOrder)]
+        if earlier and chance() < 0.1:
+            self.send(earlier[-1])
+        elif order_ids:
+            terms = self.orders[choice(order_ids)]
+            prices = [*self._prices.around(terms.market), choice([STUB, 88 * ONE, 112 * ONE])]
+            qty = choice([1, 2, 3, 5, 8, 12, 30, 90]) * LOT
+            price, limit_price = choice(prices), terms.limit_price and choice(prices)
+            changes = choice([(qty, None), (None, price), (qty, price), (None, None, limit_price)])
+            if any(changes):
+                self.send(commands.AmendOrder(self.name, terms.order_id, *changes))
 
     def place_plain(self, side, market):
         """A small limit order, at the highest price that makers usually ask."""

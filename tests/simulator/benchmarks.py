@@ -17,7 +17,7 @@ class Arrival:
 
     def __init__(self, sweep, tally):
         self.sweep, self._tally = sweep, tally
-        self._qty, self._benchmark, self._singles = sweep.qty, None, []
+        self._qty, self._benchmark, self._singles = sweep.order.free, None, []
         self._route, self._sources = [], []
 
     def benchmarked(self, benchmark):
@@ -30,6 +30,10 @@ class Arrival:
     def took(self, event):
         self._route.append((event.price, event.qty))
         self._sources.append(getattr(event, "maker", None))
+
+    @property
+    def has_traded(self):
+        return bool(self._route)
 
     def is_stop_with_nothing(self, order):
         """Then it counts as unfilled if it ends at once."""

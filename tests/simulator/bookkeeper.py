@@ -9,6 +9,8 @@ from dataclasses import dataclass, field, replace
 from math import inf
 from typing import NamedTuple
 
+from msgspec import structs
+
 from hub.amounts import ONE
 from hub.engine.facts import events
 from hub.engine.facts.orders import Fees, Kind, Side, Terms
@@ -173,6 +175,21 @@ class Bookkeeper:
                 self._tally[f"rejected: {event.reason.split(',')[0].split(':')[0]}"] += 1
             case events.OrderFunded():
                 self._orders[event.order].unfunded = False
+            case events.OrderAmended(terms=new):
+                order = self._orders[event.order]
+                old = order.terms
+                if new.qty > old.qty or (new.price, new.limit_price) != (
+                    old.price,
+                    old.limit_price,
+                ):
+                    order.rates = self.rates(new.owner, new.market)
+                    self._rates_of_orders[event.order] = order.rates
+                order.terms, order.left = new, order.left + new.qty - old.qty
+            case events.OrderResized():
+                order = self._orders[event.order]
+                order.left += event.qty - order.terms.qty
+                order.terms = structs.replace(order.terms, qty=event.qty)
+                self._close_if_done(event.order)
             case events.StopTriggered():
                 self._orders[event.order].fired = True
             case events.OrderEnding():
@@ -440,7 +457,8 @@ def _cost(order, qty):
     terms = order.terms
     worst = None if terms.parent_id and order.fired else limit_of(terms)
     if worst is not None:
-        return qty * worst
+        # A leg from before an amend stands at its own price.
+        return qty * worst + sum(max(0, leg.price - worst) * leg.left for leg in order.legs)
     if terms.kind is Kind.STOP and not order.fired:
         return qty * terms.price
     return sum(leg.left * leg.price for leg in order.legs)

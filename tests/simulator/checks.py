@@ -4,7 +4,8 @@ from collections import Counter, defaultdict
 
 from msgspec.structs import replace
 
-from hub.engine.commands import AskOrder, PlaceOrder
+from hub.amounts import ONE
+from hub.engine.commands import AmendOrder, PlaceOrder
 from hub.engine.facts.orders import Kind, Side
 from hub.errors import Code, Refusal
 from tests.simulator.actors import UNANSWERED
@@ -34,21 +35,30 @@ def nothing_released_is_lost(world):
 
 def orders_fill_as_asked(world):
     for taker in world.takers:
-        latest = {}
+        # By order, the limits that it has had. A leg may be from before an amend.
+        latest, limits = {}, defaultdict(set)
         for update in (report.update for report in taker.stream):
             terms, before = taker.orders[update.order_id], latest.get(update.order_id)
+            if update.amends:
+                prices = {"price": update.price, "limit_price": update.limit_price}
+                terms = replace(terms, qty=update.qty, **prices)
+            limits[update.order_id].add(limit_of(terms))
             latest[update.order_id] = update
             if before is None:
                 require(not update.filled, "an order starts unfilled", update)
                 continue
             require(before.open and before.number == update.number, "an order lives once", update)
-            require(update.filled <= terms.qty, "no overfill", terms, update)
+            if terms.quote_qty:
+                require(update.notional <= terms.quote_qty * ONE, "no overfill", terms, update)
+            else:
+                require(update.filled <= terms.qty, "no overfill", terms, update)
             added = (update.filled - before.filled, update.notional - before.notional)
             if (fill := update.last_fill) == before.last_fill:
-                require(added == (0, 0) and not update.open, "totals add up", before, update)
+                has_news = not update.open or update.amends == before.amends + 1
+                require(added == (0, 0) and has_news, "totals add up", before, update)
             else:
                 require(added == (fill.qty, fill.qty * fill.price), "totals add up", before, update)
-                within = _no_worse(terms.side, fill.price, limit_of(terms))
+                within = any(_no_worse(terms.side, fill.price, e) for e in limits[update.order_id])
                 require(within, "no fill outside a limit", terms, fill)
 
 
@@ -185,7 +195,7 @@ def _as_sent(leg):
 
 def _check_answer(taker, sent, history):
     request, answer = sent.request, sent.answer
-    order_id = request.order_id if isinstance(request, AskOrder) else request.terms.order_id
+    order_id = request.terms.order_id if isinstance(request, PlaceOrder) else request.order_id
     earlier = [each.update for each in history[order_id] if each.seq <= sent.heard_before]
     by_then = [each.update for each in history[order_id] if each.seq <= sent.heard_by_answer]
     code = answer.code if isinstance(answer, Refusal) else None
@@ -193,13 +203,18 @@ def _check_answer(taker, sent, history):
         same = request.terms == taker.orders[order_id]
         require(code is (None if same else Code.DUPLICATE_ORDER), "an ID is one order", sent)
         require(by_then, "no answer before its commit", sent)
+    elif isinstance(request, AmendOrder) and code not in (None, Code.UNKNOWN_ORDER):
+        require(by_then, "no answer before its commit", sent)
     elif code:
         require(code is Code.UNKNOWN_ORDER and not earlier, "no order is forgotten", sent)
     else:
         since_sent = by_then[max(len(earlier) - 1, 0) :]
         states = [(update.filled, update.open) for update in since_sent]
         require((answer.filled, answer.open) in states, "no answer before its commit", sent)
-        if request.cancel:
+        if isinstance(request, AmendOrder):
+            is_reported = any(each.amends >= answer.amends for each in by_then)
+            require(is_reported, "no answer before its commit", sent)
+        elif request.cancel:
             require(answer.cancel_pending or not answer.open, "a cancel takes effect", sent)
 
 

@@ -47,6 +47,8 @@ CROWD_EVERY = 50
 ORACLE_EVERY = 3
 # In these seeds, one account that is not a partner is closed on the way.
 CLOSING_EVERY = 5
+# In these seeds, takers also amend, and send FOK orders and buys for an amount.
+AMENDING_EVERY = 3
 PREFUNDED = ("trader:1", "trader:2", "paper:1")
 # Bob places orders too.
 MAKERS = {
@@ -101,6 +103,8 @@ class World:
         self.office = [self.operator, self.cashier, self.treasurer, corrector]
         self.risk_manager = RiskManager(machine, random, list(partners), self.takers[:2])
         self.takers.append(house := House(machine, random, exits, prices, self.bookkeeper.totals))
+        for taker in self.takers if seed % AMENDING_EVERY == 2 else ():
+            taker.use_every_feature()
         self.actors = [*trading, house, *self.office, self.risk_manager]
         machine.listeners += [self._count, *(actor.hear for actor in self.actors)]
         # Each seed has a disk and a look-up of its own speed, so each gets to lap the other.

@@ -55,7 +55,7 @@ def _check_shortfall(venue, terms, rates, tally):
         hold = cost_with_fee(rates, terms.side, qty, qty * terms.price)
     elif not (hold := _hold(terms, rates)):
         dearest = max(venue.prices(terms.market, terms.side.opposite), default=0)
-        hold = cost_with_fee(rates, BUY, terms.qty, terms.qty * dearest)
+        hold = cost_with_fee(rates, BUY, terms.qty, terms.quote_qty * ONE or terms.qty * dearest)
     room = _room(venue, terms)
     require(hold > room, ALLOWED, terms, hold, room)
     if limit := venue.credit.net_limit(terms.owner):
@@ -79,7 +79,9 @@ def _check_house(venue, terms, reason, tally):
         own = [each for each in venue.orders.values() if each.terms.owner == HOUSE]
         buys = [e for e in own if e.terms.side is BUY and e.terms.market == terms.market]
         most = -venue.money.totals[HOUSE, base] - ONE * sum(e.free + e.out for e in buys)
-    closes = terms.qty * ONE <= most and not (terms.take_profit or terms.stop_loss)
+    closes = terms.qty * ONE <= most and not (
+        terms.take_profit or terms.stop_loss or terms.quote_qty
+    )
     require(closes or reason, "the house only closes positions", terms, most)
     require(not (closes and reason.startswith(HOUSE)), ALLOWED, terms, most)
     tally[f"orders of the house to {terms.side.name.lower()}"] += not reason

@@ -9,6 +9,7 @@ from tests.simulator.promises import require
 
 SHORT_OF_MONEY = ("insufficient credit", "Insufficient Balance")
 BLOCKED = "blocked partners never trade"
+FOK_FILLS = "FOK fills if it can"
 RELIABLE = "at one price the more reliable maker goes first"
 
 
@@ -19,6 +20,7 @@ def check_piece(venue, sweep, event):
     require(not objection, objection, event, sweep, sweep.mark)
     require(not venue.is_overdue(order), "an order expires on time", event, order)
     require(sweep.least <= qty <= sweep.qty, "a piece fits its order", event, sweep)
+    require(price * qty <= sweep.unspent, "an order spends no more than its amount", event, order)
     check = _check_match if isinstance(event, events.OrdersMatched) else _check_leg
     priority = check(venue, sweep, event)
     for first in sweep.offers()[:1]:
@@ -95,10 +97,20 @@ def check_verdict(venue, event):
     if reason.startswith("no liquidity"):
         offers = [] if sweep.has_band and not sweep.mark else sweep.offers()
         require(not offers, "an order takes all that it can", event, offers)
+    elif reason.startswith("FOK"):
+        require(not sweep.surely_fills(), FOK_FILLS, event)
     elif reason.startswith("postOnly"):
         require(sweep.offers(), "postOnly is rejected only if it could trade", event)
     elif terms.post_only and not reason and not event.unfunded:
         require(not sweep.next_offer(), "postOnly does not trade on arrival", event)
+
+
+def check_all_or_nothing(sweep, has_traded, tally):
+    """As the sweep of a FOK order ends."""
+    order = sweep.order
+    require(not (has_traded and (order.free or order.out)), "FOK is all or nothing", order)
+    require(has_traded or not sweep.surely_fills(), FOK_FILLS, order)
+    tally["FOK orders that filled"] += has_traded
 
 
 def check_ending(venue, order, event):

@@ -51,12 +51,12 @@ def netting_again_what_an_open_run_has(patch):
     patch(Ledger, "unsettled", lambda self, *key: self.total(*key) - self.deposited(*key))
 
 
-@breaks("a run carries only", 2)
+@breaks("a run carries only", 3)
 def rounding_debts_down(patch):
     patch(netting, "payable", lambda net, unit: -(-net // (unit * ONE)) * unit)
 
 
-@breaks("a run carries only", 2)
+@breaks("a run carries only", 3)
 def paying_out_from_under_open_orders(patch):
     patch(Runs, "_spared", lambda runs, account, nets: nets)
 
@@ -66,17 +66,17 @@ def keeping_money_back_from_a_partner_that_is_within_its_net_limit(patch):
     patch(Exposure, "has_room_for", lambda *_: False)
 
 
-@breaks("a run carries only", 2)
+@breaks("a run carries only", 3)
 def paying_in_full_a_partner_that_is_past_its_net_limit(patch):
     patch(Exposure, "has_room_for", lambda *_: True)
 
 
-@breaks("a run leaves the cover that a net limit needs", 23)
+@breaks("a run leaves the cover that a net limit needs", 26)
 def paying_out_cover_in_a_run(patch):
     patch(Exposure, "kept_back", lambda *_: {})
 
 
-@breaks("a run carries only", 5)
+@breaks("a run carries only", 70)
 def keeping_back_more_cover_than_is_needed(patch):
     kept_back = Exposure.kept_back
     patch(Exposure, "kept_back", lambda s, claims: {a: claims[a] for a in kept_back(s, claims)})
@@ -151,18 +151,18 @@ def letting_a_later_run_hold_up_an_earlier_one(patch):
     patch(Payouts, "__init__", lambda s, run, runs: start(s, replace(run, run_id=2**62), runs))
 
 
-@breaks("the operator does not pay out what an earlier run has yet to bring", 44)
+@breaks("the operator does not pay out what an earlier run has yet to bring", 46)
 def paying_out_what_an_earlier_run_has_yet_to_bring(patch):
     patch(payouts, "_awaited", lambda run: {})
 
 
-@breaks("a reopened run pays out only what was paid in there", 5)
+@breaks("a reopened run pays out only what was paid in there", 28)
 def trusting_a_run_that_is_opened_again(patch):
     start = Payouts.__init__
     patch(Payouts, "__init__", lambda s, run, runs: start(s, replace(run, was_settled=False), runs))
 
 
-@breaks("the operator pays no partner whose debt has come back", 26)
+@breaks("the operator pays no partner whose debt has come back", 59)
 def paying_a_partner_whose_debt_has_come_back(patch):
     _after(patch, Payouts, "__init__", lambda self: self._in_arrears.clear())
 
@@ -172,7 +172,7 @@ def overlooking_a_reversal_from_before_the_cut_off(patch):
     patch(arrears, "transfer_booked", lambda *_: None)
 
 
-@breaks("the operator (pays no partner whose|does not pay out a) debt", 26)
+@breaks("the operator (pays no partner whose|does not pay out a) debt", 59)
 def overlooking_the_debts_of_a_closed_run(patch):
     patch(settlement, "payments_dropped", lambda *_: None)
 
@@ -182,7 +182,7 @@ def letting_no_later_run_collect_a_debt(patch):
     patch(settlement, "payment_moved", lambda *_: None)
 
 
-@breaks("the operator (pays no partner whose|does not pay out a) debt", 737)
+@breaks("the operator (pays no partner whose|does not pay out a) debt", 853)
 def letting_a_run_collect_a_debt_that_it_never_netted(patch):
     def from_the_start(record, **changes):
         return replace(record, **{k: v for k, v in changes.items() if k != "since_id"})
@@ -190,7 +190,7 @@ def letting_a_run_collect_a_debt_that_it_never_netted(patch):
     patch(arrears, "replace", from_the_start)
 
 
-@breaks("the operator (pays no partner whose|does not pay out a) debt", 737)
+@breaks("the operator (pays no partner whose|does not pay out a) debt", 853)
 def collecting_a_debt_before_the_later_run_has_its_money(patch):
     def at_once(state, of, payment, amount):
         for run in list(state.open_runs.values()):
@@ -200,7 +200,7 @@ def collecting_a_debt_before_the_later_run_has_its_money(patch):
     patch(settlement, "payment_moved", at_once)
 
 
-@breaks("no mark is lowered", 17)
+@breaks("no mark is lowered", 18)
 def lowering_a_mark(patch):
     check = Runs._check_mark
     patch(Runs, "_check_mark", lambda _, p, total, c: total < p.sent or check(p, total, c))
@@ -212,7 +212,7 @@ def marking_again_under_another_reference(patch):
     patch(Runs, "_check_mark", lambda _, p, total, c: check(p, total, replace(c, reference="")))
 
 
-@breaks("a mark is made only on what its sender saw", 17)
+@breaks("a mark is made only on what its sender saw", 24)
 def ignoring_what_a_marks_sender_saw(patch):
     check = Runs._check_mark
     patch(Runs, "_check_mark", lambda _, p, total, c: check(p, total, replace(c, sent_before=None)))
@@ -243,7 +243,7 @@ def letting_a_payer_confirm_its_own_payment(patch):
     patch(Runs, "check_confirmation", lambda s, r, p, c: check(s, r, p, replace(c, by=None)))
 
 
-@breaks("no run closes with money on its way", 26)
+@breaks("no run closes with money on its way", 66)
 def closing_a_run_whatever_has_been_sent(patch):
     def close(runs, run_id):
         if runs._run(run_id).is_open:
@@ -326,19 +326,19 @@ def ignoring_the_haircut(patch):
     patch(Exposure, "__init__", lambda *given: start(*given[:-1], replace(given[-1], haircut=0)))
 
 
-@breaks("no new hold takes an account past its limits", 8)
+@breaks("no new hold takes an account past its limits", 13)
 def valuing_an_asset_with_no_mark_at_par(patch):
     without_the_executable_book(patch)
     rate = Valuation.rate
     patch(Valuation, "rate", lambda *arguments: rate(*arguments) or (1, 1))
 
 
-@breaks("no new hold takes an account past|the executable book", 2)
+@breaks("no new hold takes an account past|the executable book", 6)
 def counting_as_cover_what_a_run_is_to_pay_out(patch):
     _after(patch, Exposure, "__init__", lambda self: self._outlooks.__delitem__(slice(1, None)))
 
 
-@breaks("what the limits allow is not refused", 11)
+@breaks("what the limits allow is not refused", 18)
 def refusing_to_close_a_position_at_the_limit(patch):
     without_the_executable_book(patch)
     patch(Policy, "_closing_cost", lambda *_: 0)
@@ -361,7 +361,7 @@ def letting_a_limited_partners_market_order_run(patch):
     patch(Router, "_keeps_near_mark", lambda router, terms: terms.kind.name == "STOP")
 
 
-@breaks("no payout takes a partner past its net limit", 2)
+@breaks("no payout takes a partner past its net limit", 26)
 def paying_out_a_partners_cover(patch):
     patch(Transfers, "_has_net_limit", lambda *_: False)
 
@@ -383,7 +383,7 @@ def showing_what_credit_does_not_cover(patch):
     patch(executable._Credit, "cut", lambda credit, levels, sized: levels)
 
 
-@breaks("the executable book shows what can be traded", 11)
+@breaks("the executable book shows what can be traded", 13)
 def hiding_the_lower_bids_that_a_maker_can_pay_for(patch):
     def as_for_a_taker(credit):
         credit._use = credit._use._replace(is_taker=True)
@@ -427,7 +427,7 @@ def leaving_orders_crossed_once_a_block_is_lifted(patch):
     patch(Operations, "_wake_unbarred", lambda *_: None)
 
 
-@breaks("no order waits that could trade", 248)
+@breaks("no order waits that could trade", 428)
 def leaving_orders_crossed_after_a_restart(patch):
     _after(patch, Engine, "_restore", lambda engine: engine.context.chores.pending.clear())
 
@@ -461,7 +461,7 @@ def benchmarking_against_more_than_a_maker_could_pay_for(patch):
     patch(benchmarks, "_quoted", on_any_credit)
 
 
-@breaks("a benchmark has the route and the best single source", 89)
+@breaks("a benchmark has the route and the best single source", 189)
 def benchmarking_against_pieces_below_the_orders_minimum(patch):
     quoted = benchmarks._quoted
     patch(benchmarks, "_quoted", lambda capacity, reach, qty, _: quoted(capacity, reach, qty, 0))

@@ -111,7 +111,7 @@ def counting_a_repeated_fill_twice(patch):
     patch(ReportHandler, "_earlier_place", lambda *_: None)
 
 
-@breaks("recovered state equals live state: .'queues'", 2)
+@breaks("recovered state equals live state: .'queues'", 7)
 def restoring_queues_newest_first(patch):
     without_the_referee(patch)
     restore = Engine._restore
@@ -303,12 +303,12 @@ def dropping_a_fill_that_comes_with_a_cancel(patch):
     _misreading(patch, without_its_fill)
 
 
-@breaks("no more is booked than the smallest figure", 2)
+@breaks("no more is booked than the smallest figure", 10)
 def taking_a_zero_fill_for_the_whole_leg(patch):
     _misreading(patch, lambda report: replace(report, qty=report.qty or None))
 
 
-@breaks("no more is booked than the smallest figure", 8)
+@breaks("no more is booked than the smallest figure", 13)
 def ignoring_a_reports_totals(patch):
     totals = figures.totals
     patch(figures, "totals", lambda leg, r: totals(leg, r) if not r.missing_qty else [])
@@ -319,7 +319,7 @@ def believing_any_better_price(patch):
     patch(execution_reports, "is_near", lambda *_: True)
 
 
-@breaks("no quantity can be booked twice", 2)
+@breaks("no quantity can be booked twice", 3)
 def leaving_a_corrected_fills_break_open(patch):
     patch(LegBreaks, "covered_by", lambda *_: [])
 
@@ -332,14 +332,14 @@ def not_holding_stops_back_for_a_maker_that_is_away(patch):
     patch(StopPrices, "_uncrossed", [])
 
 
-@breaks("a stop fires only when it is reached", 2)
+@breaks("a stop fires only when it is reached", 5)
 def firing_stops_as_soon_as_a_quote_has_gone(patch):
     patch(Lingering, "_keep", lambda *_: None)
     # It would object first, that a quote has lingered for too long.
     patch(Referee, "check_nothing_is_overdue", lambda self: None)
 
 
-@breaks("a stop fires only when it is reached", 23)
+@breaks("a stop fires only when it is reached", 28)
 def firing_stops_while_the_best_quote_is_out_on_a_leg(patch):
     route = Quotes.route
 
@@ -360,7 +360,7 @@ def letting_one_mistyped_side_move_the_mark(patch):
     patch(marking, "mid_of", lambda bid, ask, distance, _: mark.mid_of(bid, ask, distance, None))
 
 
-@breaks("a stop that is reached fires", 11)
+@breaks("a stop that is reached fires", 18)
 def not_looking_again_once_a_quote_has_lingered(patch):
     patch(Lingering, "note_look", lambda *_: None)
 
@@ -533,7 +533,7 @@ def showing_quantity_that_is_out_on_legs(patch):
     patch(Quotes, "on_offer", lambda quotes, depth: quotes.published)
 
 
-@breaks("the merged book shows what is left|the mark is as the docs say", 2)
+@breaks("the merged book shows what is left|the mark is as the docs say", 10)
 def keeping_a_book_that_has_missed_a_delta(patch):
     refused = Books.refused
     patch(Books, "refused", lambda books, command: refused(books, replace(command, has_gap=False)))
@@ -586,7 +586,7 @@ def leaving_a_stop_losses_parent_open(patch):
     patch(Matcher, "end", lambda *arguments: STOPPED_OUT in arguments or end(*arguments))
 
 
-@breaks("the deviation is only for arrival", 17)
+@breaks("the deviation is only for arrival", 42)
 def using_the_deviation_after_a_later_leg(patch):
     back = Matcher.rematch_unfilled
     patch(

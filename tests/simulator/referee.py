@@ -12,6 +12,7 @@ from hub.engine.facts import events
 from hub.engine.facts.orders import Side
 from hub.engine.rules import Execution
 from tests.simulator import displays, funding, legality
+from tests.simulator.amends import Amend
 from tests.simulator.benchmarks import Arrival, check_unfilled
 from tests.simulator.bookkeeper import is_play
 from tests.simulator.model.mark import near
@@ -31,6 +32,7 @@ RESTING_MS = 10
 EVENTS_PER_COMMAND = 2_000
 ANY_MAKER, LIFTING = object(), object()
 _AFFECTING_ALL = (events.MarketSet, events.AccountSet, *MONEY_EVENTS)
+_FOUND_NOTHING = "no liquidity", "FOK"
 _PIECES = (events.OrdersMatched, events.LegSent)
 
 
@@ -52,7 +54,7 @@ class Referee:
         for order in self._venue.orders.values():
             # Nothing that is stored says that it has not.
             order.has_run_out = Sweep.at_rest(self._venue, order).pays_as_it_goes
-        self._sweep = self._command = self._arrival = None
+        self._sweep = self._command = self._arrival = self._amend = None
         self._rulings = Rulings(self._venue, self._tally)
         # The quantity of an order that has just been rejected, having found nothing.
         self._unfilled = None
@@ -79,6 +81,9 @@ class Referee:
 
     def answered(self, refusal):
         self._rulings.answered(refusal)
+        if amend := self._amend:
+            self._amend = None
+            amend.answered(refusal)
 
     def _take(self, command):
         venue, self._command = self._venue, command
@@ -88,6 +93,11 @@ class Referee:
                 is_overtaken = MARKETS_BY_SPELLING[command.symbol] in newer
                 if command.maker not in venue.suspended and not is_overtaken:
                     self._publish(command)
+                return
+            case commands.AmendOrder(owner, order_id):
+                for order in venue.orders.values():
+                    if (order.terms.owner, order.terms.order_id) == (owner, order_id):
+                        self._amend = Amend(venue, order, command, self._tally)
                 return
             case commands.PublisherLeft():
                 for book in self._books_of(command.maker):
@@ -306,7 +316,7 @@ class Referee:
         require(self._events < EVENTS_PER_COMMAND, "every command comes to an end", event)
         order = venue.orders.get(getattr(event, "order", None))
         leg = venue.legs.get(getattr(event, "leg_id", None))
-        if self._unfilled:
+        if self._unfilled is not None:
             check_unfilled(self._unfilled, event)
             self._unfilled = None
         else:
@@ -354,6 +364,10 @@ class Referee:
             require(arrives, "an order that asks to trade has a benchmark", event)
             self._arrival.benchmarked(event.benchmark)
             return
+        if isinstance(event, events.OrderResized):
+            is_rematched = order is None or (self._sweep and self._sweep.order is order)
+            require(is_rematched, "an order is sized anew only when a leg has failed", event)
+            return
         # A stop-loss's parent is cancelled between its firing and its first piece.
         if isinstance(event, events.MarkMoved) or self._is_stopped_out(event, order):
             return
@@ -364,7 +378,7 @@ class Referee:
             case events.OrderAccepted(terms=terms) | events.OrderRejected(terms=terms):
                 if not is_play(terms.owner) and terms.parent_id is None:
                     legality.check_verdict(venue, event)
-                    if getattr(event, "reason", "").startswith("no liquidity"):
+                    if getattr(event, "reason", "").startswith(_FOUND_NOTHING):
                         self._unfilled = terms.qty
                 if not is_play(terms.owner):
                     funding.check_new_order(venue, event, self._tally)
@@ -373,9 +387,16 @@ class Referee:
                 if order:
                     rates = venue.money.rates_of_order(event.order)
                     funding.check_hold(venue, order.terms, rates, self._tally)
+            case events.OrderAmended() if order:
+                require(self._amend and self._amend.order is order, "nothing amends itself", event)
+                self._amend.changed(event)
+                self._moved_trigger = event.terms.price != order.terms.price
+                self._amend = None
             case events.OrderEnding() if order:
+                if self._amend and self._amend.order is order:
+                    self._amend.ended(event)
                 legality.check_ending(venue, order, event)
-                if order.unfunded and event.reason.startswith("no liquidity"):
+                if order.unfunded and event.reason.startswith(_FOUND_NOTHING):
                     self._unfilled = order.terms.qty
                 elif found_nothing and event.ending == "rejected":
                     self._unfilled = order.free
@@ -434,6 +455,11 @@ class Referee:
                 if order.rank:
                     self._arrive(order)
                 elif order.trigger and is_reached(venue, order):
+                    self._set_off = [order]
+            case events.OrderAmended() if order:
+                if event.rank:
+                    self._sweep = Sweep.at_rest(venue, order)
+                elif self._moved_trigger and order.trigger and is_reached(venue, order):
                     self._set_off = [order]
             case events.StopTriggered() if order:
                 self._arrive(order)
@@ -496,7 +522,9 @@ class Referee:
 
     def _end_sweep(self):
         sweep, arrival, self._sweep, self._arrival = self._sweep, self._arrival, None, None
-        if sweep:
+        if sweep and sweep.order.terms.fill_or_kill:
+            legality.check_all_or_nothing(sweep, arrival.has_traded, self._tally)
+        elif sweep:
             offer = sweep.next_offer()
             require(not offer, "an order takes all that it can", sweep, offer)
             sweep.order.has_run_out = sweep.runs_out_of_money()
@@ -505,7 +533,7 @@ class Referee:
 
     def _end_stage(self):
         self._end_sweep()
-        if self._unfilled:
+        if self._unfilled is not None:
             check_unfilled(self._unfilled, None)
         venue, self._command = self._venue, None
         if not (self._set_off or self._to_look_at or self._stopped_out):

@@ -9,7 +9,7 @@ import pytest
 
 from hub.engine.facts.events import Event
 from hub.errors import HubError
-from tests.simulator import crowd, money_plants  # noqa: F401 (it adds to PLANTS)
+from tests.simulator import amend_plants, crowd, money_plants  # noqa: F401 (two add to PLANTS)
 from tests.simulator.driver import simulator
 from tests.simulator.makers import ODD_BOOKS
 from tests.simulator.plants import PLANTS
@@ -18,6 +18,11 @@ from tests.simulator.promises import Violation
 SITUATIONS = [
     *(f"books: {shape}" for shape in ODD_BOOKS),
     "accounts closed",
+    "amends of waiting stops",
+    "amends that cancelled the rest",
+    "amends that could not be paid for",
+    "amends that kept their place",
+    "amends with a leg beyond the new limit",
     "audits",
     "books before their maker connects",
     "books in wire form",
@@ -37,6 +42,7 @@ SITUATIONS = [
     "disk stalls",
     "failed legs after a deviation was spent",
     "fees in the base",
+    "FOK orders that filled",
     "gaps in deltas",
     "makers left out for everyone",
     "makers left out for one account",

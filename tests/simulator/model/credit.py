@@ -43,7 +43,8 @@ class Credit:
         room, limit = self._money.within_credit(account, asset), self.net_limit(account)
         return min(room, self._within_net_limit(account, asset, limit)) if limit else room
 
-    def room_of_order(self, account, market, side, worst_price, *, protects=False):
+    def room_of_order(self, account, market, side, worst_price, *, protects=False, held=0):
+        """Beyond what the order has `held` already."""
         if account == HOUSE:
             return inf
         room, asset = self.room(account, market, side), paying_asset(market, side)
@@ -51,14 +52,14 @@ class Credit:
             return room
         unheld = self._money.unheld(account, asset)
         if not protects:
-            allowance -= self._money.totals[account, asset] - self._left(account, asset)
-        return max(room, min(allowance, unheld)) if allowance > 0 else room
+            allowance -= self._money.totals[account, asset] - self._left(account, asset) - held
+        return max(room, min(allowance - held, unheld)) if allowance > 0 else room
 
-    def room_of_terms(self, terms, worst_price):
+    def room_of_terms(self, terms, worst_price, held=0):
         is_stop_buy = terms.kind is Kind.STOP and terms.side is Side.BUY
         protects = is_stop_buy or terms.parent_id is not None
         return self.room_of_order(
-            terms.owner, terms.market, terms.side, worst_price, protects=protects
+            terms.owner, terms.market, terms.side, worst_price, protects=protects, held=held
         )
 
     def _cost_of_closing(self, account, market, side, worst_price):

@@ -75,6 +75,8 @@ class Sweep:
         sizes = (self.venue.rule(market, name) or 0 for name in ("min_qty", "qty_step"))
         is_stop_loss = self.order.is_exit and self.order.terms.kind is Kind.STOP
         self.waives_sizes = is_stop_loss and self.order.free < max(sizes)
+        if self.order.terms.quote_qty:
+            self.qty = ONE**2
 
     @classmethod
     def on_arrival(cls, venue, order):
@@ -92,6 +94,18 @@ class Sweep:
     def least(self):
         return min(self.order.terms.min_qty, self.order.free)
 
+    @property
+    def unspent(self):
+        quote_qty = self.order.terms.quote_qty
+        return quote_qty * ONE - self.order.spent if quote_qty else inf
+
+    def wanted(self, price):
+        """Sized in the quote asset, it surely wants all but the last step that it could buy."""
+        if not self.order.terms.quote_qty:
+            return self.qty
+        step = self.venue.rule(self.order.terms.market, "qty_step") or SMALLEST_STEP
+        return max(0, self.unspent // (price * step) - 1) * step
+
     def objection_to(self, price):
         """The promise that trading at this price would break, if any."""
         terms = self.order.terms
@@ -105,12 +119,16 @@ class Sweep:
         if self.limit is None and not is_within(terms.side, price, self.mark):
             if terms.kind is Kind.STOP:
                 return "a stop trades only near the mark"
+            if terms.fill_or_kill:
+                return "a FOK market order trades only near the mark"
             if self.venue.credit.net_limit(terms.owner):
                 return "a market order under a net limit trades only near the mark"
         return None
 
     def may_go_to(self, maker):
         order = self.order
+        if order.terms.fill_or_kill and self.venue.rules.partners[maker].execution != "firm":
+            return False
         may_return = (order.rests_at or order.may_wait_as_stop) and maker not in order.pauses
         serves = self.venue.serves(maker, order.terms.owner)
         serves = serves and not self.venue.is_replaced(maker, order.terms.market)
@@ -166,8 +184,8 @@ class Sweep:
             return []
         found, other_side = [], side.opposite
         for other in venue.resting(terms.market, other_side):
-            price, qty = other.rests_at, min(self.qty, other.free)
-            fits = qty >= max(self.least, min(other.terms.min_qty, other.free))
+            price, qty = other.rests_at, min(self.wanted(other.rests_at), other.free)
+            fits = qty >= max(1, self.least, min(other.terms.min_qty, other.free))
             skipped = self.order.is_exit and venue.is_own(terms.owner, other.terms.owner)
             skipped = skipped or venue.credit.is_blocked(terms.owner, other.terms.owner)
             if fits and not (skipped or venue.is_overdue(other) or self.objection_to(price)):
@@ -185,13 +203,31 @@ class Sweep:
                 whole = venue, book, other_side, price, quote.left, room
                 if not all(largest_leg(*whole, each, waived=self.waives_sizes) for each in rates):
                     continue
-                wanted = venue, book, other_side, price, min(self.qty, quote.left), room
+                wanted = venue, book, other_side, price, min(self.wanted(price), quote.left), room
                 qty = min(largest_leg(*wanted, each, waived=self.waives_sizes) for each in rates)
                 if qty and qty >= self.least:
                     grade = venue.grade(book.maker, terms.market)
                     priority = priority_of(side, price, since=quote.since, grade=grade)
                     found.append(Offer(priority, price, qty, book.maker))
         return sorted(found)
+
+    def surely_fills(self):
+        """Is all of it on offer, from sources whose sizes and money cannot matter?"""
+        venue, terms, left = self.venue, self.order.terms, self.qty
+        is_plain = not (terms.min_qty or terms.quote_qty or (self.has_band and self.mark is None))
+        if not is_plain or (self.pays_as_it_goes and self.room(terms.owner, BUY) != inf):
+            return False
+        for offer in self.offers():
+            if isinstance(other := offer.source, Order):
+                if other.terms.min_qty or venue.is_own(terms.owner, other.terms.owner):
+                    return False
+            else:
+                book, qty = venue.book(other, terms.market), min(left, offer.qty)
+                if venue.credit.is_limited(other) or largest_leg(venue, book, None, 0, qty) != qty:
+                    return False
+            if (left := left - offer.qty) <= 0:
+                return True
+        return False
 
     def next_offer(self, **options):
         """The one that it surely has to take, if any."""

@@ -45,6 +45,8 @@ class Order:
     # Where it rests, and its worst price with the deviation; None for neither.
     rests_at: int | None = None
     limit: int | None = None
+    # What its fills and open legs come to.
+    spent: int = 0
 
     def __post_init__(self):
         self.read_terms()
@@ -393,23 +395,33 @@ class Venue:
                     order.terms = replace(order.terms, kind=Kind.STOP, price=price, stop_price=None)
                     order.failures, order.pauses = {}, {}
                     order.read_terms()
+            case events.OrderAmended() if order:
+                order.free += event.terms.qty - order.terms.qty
+                order.terms, order.rank = event.terms, event.rank or order.rank
+                order.read_terms()
+            case events.OrderResized() if order:
+                order.free += event.qty - order.terms.qty
+                order.terms = replace(order.terms, qty=event.qty)
             case events.OrderEnding() if order:
                 order.ending = True
             case events.OrdersMatched():
                 resting = self.orders[event.resting_order]
                 order.free -= event.qty
+                order.spent += event.price * event.qty
                 resting.free -= event.qty
                 self._drop_if_ended(resting)
             case events.LegSent():
                 self._record_leg(order, event)
             case events.LegFilled():
                 order = self.legs[event.leg_id].order
+                order.spent -= (self.legs[event.leg_id].price - event.claim.price) * event.claim.qty
                 self._fill(event.leg_id, event.claim.qty)
             case events.LegEnded():
                 leg = self.legs.pop(event.leg_id)
                 order, leg.is_open, leg.ended_ms = leg.order, False, self.steady_ms
                 order.out -= leg.qty - leg.filled
                 order.free += leg.qty - leg.filled
+                order.spent -= leg.price * (leg.qty - leg.filled)
                 order.failures.setdefault(leg.maker, []).append(event.time_ms)
                 self._leg_seq[leg.maker] += event.outcome == "expired"
             case events.LegsReflected():
@@ -441,6 +453,7 @@ class Venue:
         self._all_legs.append(leg)
         order.free -= leg.qty
         order.out += leg.qty
+        order.spent += leg.price * leg.qty
         if event.execution_id is not None:
             self._fill(event.leg_id, leg.qty)
 

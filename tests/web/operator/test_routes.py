@@ -87,7 +87,7 @@ async def test_a_reroute_in_the_timeline_and_in_the_makers_figures(start_hub):
     await tom.ended()
     await ann.executions.ask({"orderId": leg["orderId"], "status": 3, "executionId": "a-2"})
     assert await steps(hub) == [
-        ("received",),
+        ("received", "3"),
         ("leg", "ann", "2"),
         ("leg", "fay", "1"),
         ("fill", "fay", "1"),
@@ -120,7 +120,7 @@ async def test_a_stop_whose_leg_times_out(start_hub):
     # It waits to try again.
     assert (await tom.status())["open"]
     assert (await steps(hub))[:4] == [
-        ("received",),
+        ("received", "1"),
         ("triggered",),
         ("leg", "ann", "1"),
         ("legEnded", "ann", "1", "expired"),
@@ -161,7 +161,7 @@ async def test_why_it_does_not_work(hub):
     ]
     (stranger,) = await operator.get("/api/refusals")
     assert stranger["code"] == "401" and "key-of" not in str(stranger)
-    assert await steps(hub, "o-1") == [("received",), ("ended", "REJECTED")]
+    assert await steps(hub, "o-1") == [("received", "1"), ("ended", "REJECTED")]
     assert (await operator.refused("GET", "/api/refusals", partner="nobody"))[0] == 404
 
 
