@@ -3,7 +3,8 @@
 from playwright.async_api import expect
 
 from hub.errors import Code, Refusal
-from tests.support.portal import PASSWORD, digits
+from tests.support.portal import PASSWORD, digits, member
+from tests.support.rest import Api, deposit
 
 INR = {
     "markets": {"BTC/INR": {"price_tick": "0.01", "seller_fee": "base"}, "SOL/USDT": {}},
@@ -25,6 +26,26 @@ async def press(scope, name):
 async def type_in(scope, values):
     for label, text in values.items():
         await scope.get_by_label(label, exact=True).fill(text)
+
+
+async def choose(scope, *labels):
+    for label in labels:
+        await scope.get_by_label(label, exact=True).check()
+
+
+async def quote(hub, ask="5000000", bid="4990000"):
+    fay = await hub.maker("fay")
+    await fay.publish([(ask, "0.01"), ("5000100.50", 1)], [(bid, 1)], symbol="BTC/INR")
+    return fay
+
+
+async def funded(hub, amount="200000", **more):
+    """With rupees, and any other assets. Her `api` acts for her."""
+    asha, operator = await member(hub, verified=True), Api.of(hub)
+    for asset, each in {"INR": amount, **more}.items():
+        await operator.post("/api/deposits", deposit(asha.account, each, asset))
+    asha.api = operator.acting_for(asha.account)
+    return asha
 
 
 async def send_login(page, hub, password=PASSWORD):

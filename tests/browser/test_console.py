@@ -230,7 +230,7 @@ async def test_acting(hub, page):
             await page.fill(f"#record [name={name}]", text)
         await page.fill("[name=amount]", "1,000")
         await button(page, "Review").click()
-        await expect(page.locator("#record .form-error")).to_contain_text("no separators")
+        await expect(page.locator("#record .form-error")).to_contain_text("could mean 1000 or 1")
         await page.fill("[name=amount]", exact)
         dialog = await ask(page, "Review")
         if kind == "settlement_in":

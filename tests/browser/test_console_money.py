@@ -202,7 +202,7 @@ async def test_limits_fees_and_rules_are_edited_and_reports_shown(start_hub, pag
     dialog = await ask(page, "Edit limits")
     await dialog.get_by_label("Limit its net debt").check()
     net = {"amount": "50", "currency": "usdt", "warnAt": "12.5", "haircut": "10"}
-    await answer(dialog, "Save", credit="USDT 1,000", **net, refused="no separators")
+    await answer(dialog, "Save", credit="USDT 1,000", **net, refused="without the comma")
     await answer(dialog, "Save", credit="usdt 350\nBTC 0.1", says="are set")
     await answer(await ask(page, "Edit blocked partners"), "Save", names="bob, cat", says="has 2")
     (limits,) = await tom.items("/api/limits")

@@ -36,3 +36,33 @@ async def test_it_is_exact(hub, page):
                 f"{a:,.{max(2, -a.normalize().as_tuple().exponent)}f}",
                 int(a.compare(b)),
             ], pair
+
+
+TYPE = """async (texts) => {
+    const { typedAmount } = await import("/static/shared/typed.js");
+    return texts.map((text) => {
+        try { return typedAmount(text, "It", { unit: "INR" }); }
+        catch (error) { return error.message; }
+    });
+}"""
+COMMA = "It has a comma that does not mark thousands. Use a point for decimals, as in 9000.50."
+NO_NUMBER = "It must be a number above zero, such as 9000.50."
+TYPED = {
+    " 5,000,000 ": "5000000",
+    "5,000.50": "5000.5",
+    "5,000.00 INR": "5000",
+    "50,00,000": "5000000",
+    "1,23,456.70": "123456.7",
+    ".5": "0.5",
+    "5.000": "5",
+    "12,345,678,901,234,567.89": "12345678901234567.89",
+    "5,000": "It could mean 5000 or 5. Write it without the comma.",
+    "285,125": "It could mean 285125 or 285.125. Write it without the comma.",
+    **dict.fromkeys(("1,5", "0,500", "1234,567", "5.000,50", "5,000,00", "1,0000.5", ",5"), COMMA),
+    **dict.fromkeys(("0", "-5", "1e3", "5 000", "5.000.000", "5 BTC", "\u0663", ""), NO_NUMBER),
+}
+
+
+async def test_a_typed_amount_may_have_commas_only_where_they_cannot_be_a_point(hub, page):
+    await page.goto(f"{hub.web_url}/operator")
+    assert dict(zip(TYPED, await page.evaluate(TYPE, list(TYPED)), strict=True)) == TYPED

@@ -1,5 +1,6 @@
 """Every page of the portal in Chromium, and the forms that are not about trading."""
 
+import asyncio
 import time
 
 import pyotp
@@ -16,7 +17,7 @@ SETTINGS = {
     "address": f"{MARKUP}\nMumbai",
     "support_email": "help@example.com",
     "team": {MARKUP: "A role"},
-    "social": {"Forum": "https://forum.example"},
+    "social": {MARKUP: "https://forum.example", "X": "https://x.com/example"},
 }
 
 
@@ -50,6 +51,9 @@ async def test_every_page_is_sound_and_shows_markup_as_text(start_hub, new_page,
     await page.goto(hub.web_url + "/account")
     await check(("#kyc", f"{MARKUP}.pdf"), ("#kyc", f"Why: {MARKUP}"), ("#keys", MARKUP))
     await page.goto(hub.web_url + "/trade")
+    if phone:
+        await check()
+        await press(page, "Orders 1")
     await check(("#open", MARKUP))
     await press(page.locator("#open"), "Cancel")
     await expect(page.locator("#open")).to_contain_text("No open orders")
@@ -136,3 +140,57 @@ async def test_a_user_looks_after_the_account(hub, page):
 
     await Api.of(hub).ok("DELETE", f"/api/accounts/{asha.account}/personal-data")
     await expect(page.get_by_text("Your session has ended")).to_be_visible()
+
+
+async def test_only_the_contact_page_loads_a_map_and_only_if_it_is_asked_to(start_hub, page, audit):
+    async def serve_map(reader, writer):
+        try:
+            await reader.readuntil(b"\r\n\r\n")
+            writer.write(b"HTTP/1.0 200 OK\r\nContent-Type: text/html\r\n\r\n<p>Mumbai</p>")
+        except asyncio.IncompleteReadError:
+            pass  # A browser opens spare connections.
+        writer.close()
+
+    asked = []
+    page.on("request", lambda request: asked.append(request.url))
+    plain = await start_hub(portal=SETTINGS)
+    answer = await page.goto(plain.web_url + "/contact")
+    await expect(page.get_by_role("link", name="Show on a map")).to_be_visible()
+    await expect(page.locator("iframe")).to_have_count(0)
+    assert "frame-src" not in answer.headers["content-security-policy"]
+    assert all(url.startswith(plain.web_url + "/") for url in asked)
+
+    maps = await asyncio.start_server(serve_map, "127.0.0.1", 0)
+    try:
+        origin = f"http://127.0.0.1:{maps.sockets[0].getsockname()[1]}"
+        hub = await start_hub(portal=SETTINGS | {"map_embed_url": f"{origin}/embed?at=19,72;z=9"})
+        usual = (await page.goto(hub.web_url + "/about")).headers["content-security-policy"]
+        await audit(page)
+        opened = (await page.goto(hub.web_url + "/contact")).headers["content-security-policy"]
+        await expect(page.frame_locator(".map").get_by_text("Mumbai")).to_be_visible()
+        assert "frame-src" not in usual and opened == f"{usual}; frame-src {origin}"
+    finally:
+        maps.close()
+
+
+async def test_the_home_page_has_trades_in_rupees_and_the_networks_icons(start_hub, page):
+    social = {
+        "Follow us": "https://mobile.twitter.com/example",
+        "Mastodon": "https://social.example/@example",
+        "Forum": "https://forum.netflix.com.example/x.com",
+    }
+    markets = {name: {} for name in ("USDT/INR", "SOL/USDT", "ETH/EUR")}
+    hub = await start_hub(portal={"social": social}, markets=markets, trading=INR["trading"])
+    fay, tom = await hub.maker("fay"), Api.of(hub, "tom")
+    for symbol, ask, bid in (("USDT/INR", 89, 87), ("SOL/USDT", 150, 149), ("ETH/EUR", 3000, 2990)):
+        await fay.publish([(ask, 10)], [(bid, 10)], symbol=symbol)
+        await tom.place("BUY", "2", symbol=symbol)
+    await page.goto(hub.web_url)
+    # The mark of USDT is 88 rupees. No market leads from euros to rupees.
+    prices = ["3,000.00 EUR", "≈ 13,200.00 INR", "89.00 INR"]
+    await expect(page.locator("#recent td:nth-child(4)")).to_have_text(prices)
+    totals = ["6,000.00 EUR", "≈ 26,400.00 INR", "178.00 INR"]
+    await expect(page.locator("#recent td:nth-child(5)")).to_have_text(totals)
+    for name, icon in {"Follow us": "x", "Mastodon": "mastodon", "Forum": "link"}.items():
+        link = page.get_by_role("link", name=name)
+        await expect(link.locator(f"svg[data-icon={icon}] path").first).to_be_visible()

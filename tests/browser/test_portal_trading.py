@@ -14,13 +14,16 @@ from tests.browser.portal import (
     OUT_OF_DATE,
     arrive,
     balance,
+    choose,
+    funded,
     press,
+    quote,
     refuse,
     send_login,
     settled,
     type_in,
 )
-from tests.support.portal import PASSWORD, image, mail_server, member
+from tests.support.portal import PASSWORD, image, mail_server
 from tests.support.rest import Api, deposit
 from tests.support.wire import eventually, start
 
@@ -28,18 +31,6 @@ from tests.support.wire import eventually, start
 @pytest.fixture
 async def hub(start_hub):
     return await start_hub(**INR)
-
-
-async def quote(hub, ask="5000000", bid="4990000"):
-    fay = await hub.maker("fay")
-    await fay.publish([(ask, "0.01"), ("5000100.50", 1)], [(bid, 1)], symbol="BTC/INR")
-    return fay
-
-
-async def funded(hub, amount="200000"):
-    asha = await member(hub, verified=True)
-    await Api.of(hub).post("/api/deposits", deposit(asha.account, amount, "INR"))
-    return asha
 
 
 async def test_from_signing_up_to_a_first_trade(start_hub, page):
@@ -73,11 +64,12 @@ async def test_from_signing_up_to_a_first_trade(start_hub, page):
     await quote(hub)
     await page.get_by_role("link", name="Buy and sell").click()
     await expect(balance(page, "INR")).to_have_text(["200,000.00", "0.00"])
-    buy, sell = page.locator("#buy"), page.locator("#sell")
+    buy = sell = page.locator("#ticket")
+    await choose(buy, "Market")
     await type_in(buy, {"Amount (BTC)": "0.02"})
     # 0.01 at 5,000,000 and 0.01 at 5,000,100.50 cost 100,001.005, and the fee is 0.2% of that.
     await expect(buy.locator("dd")).to_have_text(
-        ["200,000.00 INR", "5,000,050.25 INR", "200.00201 INR", "100,201.00701 INR", "0.02 BTC"]
+        ["5,000,050.25 INR", "200.00201 INR", "100,201.00701 INR", "0.02 BTC"]
     )
     await press(buy, "Buy BTC")
     await expect(balance(page, "INR")).to_have_text(["99,798.99299", "0.00"])
@@ -85,15 +77,17 @@ async def test_from_signing_up_to_a_first_trade(start_hub, page):
     await page.get_by_role("tab", name="Your trades").click()
     await expect(page.locator("#fills td:last-child")).to_have_text(["100.00201 INR", "100 INR"])
 
-    await expect(page.locator("#candles .boxlayer path")).to_have_count(1)
+    await expect(page.locator("#candles .boxlayer path").first).to_be_visible()
     await page.locator("#candles .boxlayer").hover(force=True)
     await expect(page.locator("#candles .hovertext")).to_contain_text(
         "Open 5,000,000High 5,000,100.5Low 5,000,000Close 5,000,100.5Volume 0.02"
     )
 
+    await choose(sell, "Sell")
+    await expect(sell.locator(".available")).to_have_text("Available 0.02 BTC")
     await type_in(sell, {"Amount (BTC)": "0.01"})
     await expect(sell.locator("dd")).to_have_text(
-        ["0.02 BTC", "4,990,000.00 INR", "0.00002 BTC", "0.01002 BTC", "49,900.00 INR"]
+        ["4,990,000.00 INR", "0.00002 BTC", "0.01002 BTC", "49,900.00 INR"]
     )
     await press(sell, "Sell BTC")
     await expect(balance(page, "BTC")).to_have_text(["0.00998", "0"])
@@ -103,11 +97,11 @@ async def test_limit_orders_withdrawals_paper_and_a_halt(hub, page, audit):
     asha, operator = await funded(hub, "12345678901234567.89"), Api.of(hub)
     await quote(hub)
     await arrive(page, asha, "/trade")
-    buy = page.locator("#buy")
+    buy = page.locator("#ticket")
     await press(page.locator("#book"), "5,000,000.00")
-    await expect(buy.get_by_label("Price (INR)")).to_have_value("5000000")
+    await expect(buy.get_by_label("Price (INR)")).to_have_value("5,000,000")
     await type_in(buy, {"Amount (BTC)": "1,5"})
-    await expect(buy).to_contain_text("Write a number above zero")
+    await expect(buy).to_contain_text("Use a point for decimals")
     await type_in(buy, {"Amount (BTC)": "1", "Price (INR)": "1000"})
     await press(buy, "Buy BTC")
     await expect(balance(page, "INR")).to_have_text(["12,345,678,901,233,565.89", "1,002.00"])
@@ -129,6 +123,7 @@ async def test_limit_orders_withdrawals_paper_and_a_halt(hub, page, audit):
     await press(page, "Add play money")
     await press(dialog, "Add")
     await expect(dialog).to_have_count(0)
+    await choose(buy, "Market")
     await type_in(buy, {"Amount (BTC)": "0.01"})
     await press(buy, "Buy BTC on paper")
     await expect(balance(page, "INR")).to_have_text(["949,900.00", "0.00"])
@@ -151,7 +146,8 @@ async def test_an_order_whose_answer_is_lost_trades_once(hub, page):
     await arrive(page, await funded(hub, "50100"), "/trade")
     page.tolerate("ERR_FAILED")
     await page.route(re.compile("/api/orders$"), lose_the_answer, times=1)
-    buy = page.locator("#buy")
+    buy = page.locator("#ticket")
+    await choose(buy, "Market")
     await type_in(buy, {"Amount (BTC)": "0.01"})
     await press(buy, "Buy BTC")
     await expect(buy).to_contain_text("could not tell if your order arrived")
@@ -196,10 +192,11 @@ async def test_a_page_asks_for_nothing_and_starts_afresh_when_it_has_fallen_behi
     await page.route_web_socket("**/pages/socket", pass_on)
     page.on("request", lambda request: request.resource_type == "fetch" and asked.append(request))
     await arrive(page, await funded(hub), "/trade")
-    await type_in(page.locator("#buy"), {"Amount (BTC)": "0.01"})
-    await expect(page.locator("#buy .preview")).to_contain_text("5,000,000.00 INR")
+    await choose(page.locator("#ticket"), "Market")
+    await type_in(page.locator("#ticket"), {"Amount (BTC)": "0.01"})
+    await expect(page.locator("#ticket .preview")).to_contain_text("5,000,000.00 INR")
     await fay.publish([("4999000", 1)], symbol="BTC/INR")
-    for panel in ("#ticker", "#book", "#buy .preview"):
+    for panel in ("#book", "#ticket .preview"):
         await expect(page.locator(panel)).to_contain_text("4,999,000.00")
     assert (len(sockets), asked) == (1, [])
 
@@ -224,11 +221,12 @@ async def test_a_market_in_chinese_a_long_paste_and_a_tab_that_is_shown_again(st
     await page.get_by_role("link", name="Trade 币安人生").click()
     await page.wait_for_url("**/trade?*")
     await settled(page)
-    buy, book = page.locator("#buy"), page.locator("#book .panel-body")
+    buy, book = page.locator("#ticket"), page.locator("#book .panel-body")
+    await choose(buy, "Market")
     await buy.locator("[name=quantity]").fill("1" * 5000)
-    await expect(buy).to_contain_text("This number is too long")
+    await expect(buy).to_contain_text("The amount is too long")
     too_long = """async () => {
-      const { src } = document.querySelector("script[src*=trade]");
+      const { src } = document.querySelector("script[src$='/trade.js']");
       const { watch } = await import(new URL("../shared/socket.js", src));
       const address = "币".repeat(2000);
       return new Promise((done) => watch({ address }, (_, error) => done(error.code)));
@@ -241,7 +239,7 @@ async def test_a_market_in_chinese_a_long_paste_and_a_tab_that_is_shown_again(st
     for hidden in (True, False):
         await page.evaluate(hide, hidden)
     assert not await book.is_visible() and await buy.locator(".button.block").is_disabled()
-    assert "200" not in await buy.locator(".preview").inner_text()
+    assert "200" not in await buy.inner_text()
     is_dead = False
     for hidden in (True, False):
         await page.evaluate(hide, hidden)

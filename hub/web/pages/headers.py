@@ -2,6 +2,7 @@
 
 from base64 import b64encode
 from hashlib import sha256
+from urllib.parse import urlsplit
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -27,6 +28,13 @@ _HEADERS = {
     b"cross-origin-resource-policy": b"same-origin",
     b"cache-control": b"no-store",
 }
+
+
+def framing(link: str) -> dict[str, str]:
+    """The header for a page that shows `link` in a frame. It admits that one origin."""
+    parts = urlsplit(link)
+    allowed = f"frame-src {parts.scheme}://{parts.netloc}"
+    return {"content-security-policy": "; ".join((*_POLICY, allowed))}
 
 
 class SecurityHeaders:

@@ -17,7 +17,8 @@ from hub.limits import KYC_BYTES, MIB, PORTAL_MARKETS
 from hub.net.addresses import visitor
 from hub.service.clock import now_ms
 from hub.store.people import directory, kyc, second_step, sessions, users
-from hub.web.portal import captcha, forms, prices
+from hub.web.pages.headers import framing
+from hub.web.portal import captcha, forms, prices, social
 from hub.web.portal.site import Member, OpenSite, Site, templates
 
 router = APIRouter()
@@ -111,12 +112,16 @@ async def _show(
         "mode": "real",
         "year": datetime.now(UTC).year,
         "map_url": _map_url(settings),
+        "social": social.links(settings.social),
         "maker_percent": format_amount(fees.maker * 100),
         "taker_percent": format_amount(fees.taker * 100),
         "kyc_megabytes": KYC_BYTES // MIB,
         "forms": forms,
     }
-    return await templates.render(request, f"{page}.html", HTTPStatus.OK, **(common | values))
+    response = await templates.render(request, f"{page}.html", HTTPStatus.OK, **(common | values))
+    if page == "contact" and settings.map_embed_url:
+        response.headers.update(framing(settings.map_embed_url))
+    return response
 
 
 def _map_url(settings: Portal) -> str | None:

@@ -6,6 +6,7 @@ from hub.net.addresses import visitor
 from hub.service.clock import now_ms
 from hub.store.people import inbox
 from hub.web.portal.forms import MESSAGE_CHARS, Form
+from hub.web.portal.prices import Day
 from hub.web.portal.site import OpenSite
 
 router = APIRouter(prefix="/portal")
@@ -15,6 +16,12 @@ router = APIRouter(prefix="/portal")
 async def get_prices(site: OpenSite, request: Request) -> Response:
     site.reads.spend(visitor(request))
     return Response(await site.prices.json(), media_type="application/json")
+
+
+@router.get("/markets/{symbol}/day")
+async def get_day(site: OpenSite, request: Request, symbol: str) -> Day:
+    site.reads.spend(visitor(request))
+    return await site.prices.day(site.service.markets.existing(symbol))
 
 
 @router.post("/contact", status_code=204)

@@ -41,6 +41,7 @@ _ROUTES = {
         f"{_MARKET}/trades{_QUERY}": Route(Cause.TRADE_IN_MARKET, 1, is_market_data=True),
         f"{_MARKET}/candles{_QUERY}": Route(Cause.TRADE_IN_MARKET, 3, is_market_data=True),
         "/portal/prices": Route(Cause.TIME, 1, is_market_data=True),
+        f"/portal/markets/{_NAME}/day": Route(Cause.TIME, 1, is_market_data=True),
         f"/api/(account|balances|orders|fills|transfers){_QUERY}": Route(Cause.ACCOUNT, 0.5),
         PREVIEW_PATH: Route(Cause.TIME, 1.5, method="POST"),
         "/api/keys|/portal/kyc": Route(Cause.WRITE, 1),

@@ -95,6 +95,7 @@ async def test_nobody_can_be_flooded_with_mail(hub):
     [
         ('portal.url = "exchange.example"', "portal.url must be a web address"),
         ('portal.url = "https://exchange.example/portal"', "portal.url must have no path"),
+        ('portal.map_embed_url = "https://*.example;sandbox/map"', "must have a host of only"),
         ('portal.social.X = "javascript:alert(1)"', "must be a web address"),
         ('portal.brand = "Two\\nlines"', "portal.brand must be one line"),
         ('portal.proxies = ["proxy"]', "portal.proxies"),

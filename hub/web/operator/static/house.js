@@ -4,6 +4,7 @@ import { api, client, newId } from "../shared/api.js";
 import { field } from "../shared/controls.js";
 import { divide, format, multiply, round, truncate } from "../shared/decimal.js";
 import { el, facts } from "../shared/dom.js";
+import { restOf } from "../shared/endings.js";
 import { live } from "../shared/live.js";
 import { pagedTable } from "../shared/backoffice/lists.js";
 import { act, byId, orToast } from "../shared/backoffice/page.js";
@@ -27,7 +28,7 @@ function settle(row) {
 
 function orderOutcome(order, base) {
   const price = order.averagePrice ? ` at ${format(round(order.averagePrice, 8))}` : "";
-  const rest = order.open ? " The order is still open." : order.reason ? ` The rest is not: ${order.reason}.` : "";
+  const rest = order.open ? " The order is still open." : order.reason ? ` Then ${restOf(order.reason)}.` : "";
   return `${format(order.filledQuantity)} of ${amount(order.quantity, base)} is filled${price}.${rest}`;
 }
 

@@ -2,6 +2,7 @@
 
 import { format } from "../shared/decimal.js";
 import { dateTime, el } from "../shared/dom.js";
+import { endingOf } from "../shared/endings.js";
 import { STATUS_TONES } from "../shared/backoffice/orders.js";
 import { amount, count, sentence } from "../shared/backoffice/words.js";
 
@@ -40,8 +41,10 @@ function describe(step, order) {
       return ["bad", LEG_ENDS[step.outcome](step.party), `${amount(step.quantity, base)} came back`];
     case "break":
       return ["bad", `Break: a fill from ${step.party} was refused`, size, step.reason, step.outcome ?? "not resolved"];
-    default:
-      return [STATUS_TONES[step.outcome], `Ended: ${sentence(step.outcome).toLowerCase()}`, step.reason];
+    default: {
+      const { status, why } = endingOf({ status: step.outcome, reason: step.reason });
+      return [STATUS_TONES[step.outcome], `Ended: ${status.toLowerCase()}`, why];
+    }
   }
 }
 

@@ -1,7 +1,8 @@
 // Charts, in the page's colours. Each takes a <div class="chart" role="img" aria-label="...">,
-// and is called again with new data. Plotly is fetched when the first one is drawn.
+// and is called again with new data. Plotly is fetched when the first one is drawn,
+// once the rest of the page has been painted.
 //
-//   await candleChart(node, candles);     // as /api/markets/SYMBOL/candles gives them
+//   await candleChart(node, candles, { spanMs, slots });     // as /api/markets/SYMBOL/candles gives them
 //   await lineChart(node, candles.map((c) => ({ time: c.time, value: c.close })));
 //   await depthChart(node, [{ name: "Bids", colour: "--up", bids }, { name: "Asks", ... asks }]);
 //
@@ -13,13 +14,29 @@ import { add, compare, format } from "./decimal.js";
 import { depthWindow } from "./depth_window.js";
 import { dateTime, el } from "./dom.js";
 
+const PAINT_PATIENCE_MS = 2000;
+const DIGIT_PIXELS = 6;
+
 const drawings = new Map();
 let loading;
 
-function plotly() {
-  loading ??= new Promise((resolve, reject) => {
+/** Plotly is megabytes to fetch and to compile, which would hold up the other panels' figures. */
+async function othersPainted() {
+  const nextFrame = () => new Promise(requestAnimationFrame);
+  const isAwaited = (panel) => panel.getClientRects().length && !panel.querySelector(".chart");
+  const until = performance.now() + PAINT_PATIENCE_MS;
+  do await nextFrame();
+  while (performance.now() < until && [...document.querySelectorAll(".live[data-state=loading]")].some(isAwaited));
+  await nextFrame();
+}
+
+const plotly = () => (loading ??= othersPainted().then(fetchPlotly));
+
+function fetchPlotly() {
+  return new Promise((resolve, reject) => {
     const script = el("script", {
       src: document.querySelector("meta[name=plotly]").content,
+      fetchpriority: "low",
       onload: () => resolve(window.Plotly),
       onerror() {
         loading = undefined;
@@ -29,7 +46,6 @@ function plotly() {
     });
     document.head.append(script);
   });
-  return loading;
 }
 
 /** A custom property, as the theme resolves it. */
@@ -93,7 +109,21 @@ async function draw(node, emptyText, build) {
 
 document.addEventListener("themechange", () => drawings.forEach((again) => again()));
 
-export function candleChart(node, candles, { empty = "No trades yet." } = {}) {
+/** A line across the chart at the latest price, with that price on the axis. */
+function priceMark({ open, close }, places) {
+  const [y, tone] = [Number(close), compare(close, open) < 0 ? "--sell" : "--buy"];
+  const line = { color: colour(tone), width: 1, dash: "dot" };
+  const tag = { text: format(close, places), bgcolor: colour(tone), font: { color: "#fff" }, borderpad: 2 };
+  return {
+    shapes: [{ type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line }],
+    annotations: [{ ...tag, xref: "paper", x: 1, xanchor: "left", y, showarrow: false }],
+  };
+}
+
+/** It has room for `slots` candles of `spanMs` at least. `latest` is the candle whose close it marks. */
+export function candleChart(node, candles, { spanMs, slots, latest, places = 0, empty = "No trades yet." }) {
+  const lastMs = candles.at(-1)?.time ?? 0;
+  const firstMs = Math.min(candles[0]?.time ?? 0, lastMs - (slots - 1) * spanMs);
   const x = candles.map((candle) => dateTime(candle.time));
   const column = (name) => candles.map((candle) => Number(candle[name]));
   const look = (name) => ({ line: { color: colour(name), width: 1 }, fillcolor: colour(name) });
@@ -110,8 +140,9 @@ export function candleChart(node, candles, { empty = "No trades yet." } = {}) {
       traces: [
         {
           type: "candlestick",
-          x,
-          ...Object.fromEntries(["open", "high", "low", "close"].map((n) => [n, column(n)])),
+          // Plotly sizes candles by the least gap between them, so an empty one follows the last.
+          x: [...x, dateTime(lastMs + spanMs)],
+          ...Object.fromEntries(["open", "high", "low", "close"].map((n) => [n, [...column(n), null]])),
           increasing: look("--up"),
           decreasing: look("--down"),
           text: candles.map(label),
@@ -121,12 +152,22 @@ export function candleChart(node, candles, { empty = "No trades yet." } = {}) {
           type: "bar",
           x,
           y: column("volume"),
+          width: 0.7 * spanMs,
           yaxis: "y2",
           marker: { color: candles.map((c) => (compare(c.close, c.open) < 0 ? down : up)) },
           hoverinfo: "skip",
         },
       ],
-      xaxis: { type: "date", anchor: "y2", rangeslider: { visible: false } },
+      margin: { t: 8, r: Math.max(64, 16 + DIGIT_PIXELS * format(candles.at(-1)?.close, places).length), b: 36, l: 8 },
+      hovermode: "x",
+      ...(latest && priceMark(latest, places)),
+      xaxis: {
+        type: "date",
+        anchor: "y2",
+        range: [firstMs - spanMs, lastMs + spanMs].map(dateTime),
+        rangeslider: { visible: false },
+        nticks: node.clientWidth < 480 ? 4 : 8,
+      },
       yaxis: { domain: [0.18, 1] },
       yaxis2: { domain: [0, 0.16], visible: false, fixedrange: true },
     };

@@ -5,12 +5,14 @@ import { confirm, field, toast } from "../shared/controls.js";
 import { compare, format } from "../shared/decimal.js";
 import { el, fill, table } from "../shared/dom.js";
 import { live, refreshAll } from "../shared/live.js";
+import { typedAmount } from "../shared/typed.js";
 import { amount, coin } from "./figures.js";
 import { account, home, own, proofFields } from "./member.js";
 
 const NOTHING = { total: "0", held: "0", available: "0" };
 const amountField = (value) =>
   field("Amount", { name: "amount", inputmode: "decimal", required: true, value });
+const withAmount = (values) => ({ ...values, amount: typedAmount(values.amount, "The amount", { unit: values.asset }) });
 
 /** `wanted` are assets to list even at zero, the one that pays for the others first. */
 export function showBalances(wanted = [], onChange = () => {}) {
@@ -53,7 +55,7 @@ async function withdraw(funded) {
       proofFields(),
       el("p.muted", "The amount is on hold until we approve or refuse it."),
     ],
-    run: (values) => own.post("/api/withdrawals", { ...values, reference }),
+    run: (values) => own.post("/api/withdrawals", { ...withAmount(values), reference }),
   });
   if (sent) toast("Your withdrawal is waiting for approval.");
   await refreshAll();
@@ -65,7 +67,7 @@ async function fund(asset) {
     title: "Add play money",
     action: "Add",
     body: [field("Asset", { name: "asset", required: true, value: asset }), amountField("1000000")],
-    run: (values) => own.post("/api/deposits", { ...values, account, reference }),
+    run: (values) => own.post("/api/deposits", { ...withAmount(values), account, reference }),
   });
   await refreshAll();
 }

@@ -17,12 +17,14 @@ export const price = (market, text) => amount(text, market.quote, pricePlaces(ma
 /** What one unit costs now. */
 export const cost = (market) => market.bestAsk ?? market.lastPrice;
 
-/** From the last trade of a day ago to the last trade now. */
-export function change({ lastPrice, priceDayAgo }) {
-  if (!lastPrice || !priceDayAgo) return el("span.muted", "–");
-  const share = percent(subtract(lastPrice, priceDayAgo), priceDayAgo, 2);
-  const [tone, sign] = [["down", ""], ["muted", ""], ["up", "+"]][compare(share, "0") + 1];
-  return el("span", { class: tone }, `${sign}${format(share, 2)}%`);
+/** Over the last 24 hours, as a percentage. Given `places`, the difference itself comes first. */
+export function change({ lastPrice, priceDayAgo }, places) {
+  if (!priceDayAgo) return el("span.muted", "–");
+  const difference = subtract(lastPrice, priceDayAgo);
+  const [tone, sign] = [["down", "-"], ["muted", ""], ["up", "+"]][compare(difference, "0") + 1];
+  const size = difference.replace("-", "");
+  const share = `${sign}${format(percent(size, priceDayAgo, 2), 2)}%`;
+  return el("span", { class: tone }, places === undefined ? share : `${sign}${format(size, places)} (${share})`);
 }
 
 export function coin(asset) {
@@ -33,6 +35,7 @@ export function coin(asset) {
 
 export const stat = (label, value) => el("div.stat", el("span.label", label), el("span.value", value));
 
+export const capital = (text) => text.replace(/^./, (letter) => letter.toUpperCase());
 export const words = (code) => code[0].toUpperCase() + code.slice(1).toLowerCase().replaceAll("_", " ");
 export const side = (word) => el("span", { class: word === "BUY" ? "up" : "down" }, words(word));
 export const state = (code) => badge(words(code), TONES[code.toLowerCase()]);

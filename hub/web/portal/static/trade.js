@@ -1,15 +1,16 @@
 import { path, slug } from "../shared/api.js";
-import { candleChart } from "../shared/charts.js";
-import { choices } from "../shared/controls.js";
-import { format, multiply, placesOf } from "../shared/decimal.js";
-import { badge, clock, dateTime, el, fill, table } from "../shared/dom.js";
+import { choices, tabs } from "../shared/controls.js";
+import { placesOf } from "../shared/decimal.js";
+import { clock, dateTime, el, fill, table } from "../shared/dom.js";
 import { ladder } from "../shared/ladder.js";
 import { live } from "../shared/live.js";
 import { showBalances } from "./balances.js";
-import { column, price, pricePlaces, stat, words } from "./figures.js";
+import { column, pricePlaces, words } from "./figures.js";
 import { own } from "./member.js";
-import { showRecords } from "./records.js";
-import { ticket } from "./ticket.js";
+import { showCandles } from "./trade/candles.js";
+import { drawBar } from "./trade/market_bar.js";
+import { showRecords } from "./trade/records.js";
+import { ticket } from "./trade/ticket.js";
 
 const BOOK_ROWS = 8;
 const TRADE_ROWS = 14;
@@ -17,58 +18,48 @@ const TRADE_ROWS = 14;
 const chooser = document.getElementById("market");
 chooser.addEventListener("change", () => chooser.submit());
 
-const symbol = document.querySelector(".trading")?.dataset.symbol;
-if (symbol) showMarket();
+const screen = document.querySelector(".trading");
+if (screen) showMarket(screen.dataset.symbol);
 else showBalances();
 
-function showMarket() {
+function showMarket(symbol) {
   const [base, quote] = symbol.split("/");
   const address = path`/api/markets/${slug(symbol)}`;
   const bodyOf = (id) => document.querySelector(`#${id} .panel-body`);
-  const [buy, sell] = ["buy", "sell"].map((id) => ticket(document.getElementById(id), symbol));
+  const form = ticket(document.getElementById("ticket"), symbol);
   let least = { pricePlaces: 2 };
+
+  // A phone shows one part of the screen at a time.
+  const views = document.getElementById("views");
+  choices(views, (view) => {
+    screen.dataset.view = view;
+    scrollTo(0, 0);
+  });
 
   const ticker = bodyOf("ticker");
   live(ticker, {
-    from: () => [own.source(address), own.source("/api/account")],
-    draw(market, account) {
+    from: () => [own.source(address), own.source("/api/account"), own.source(path`/portal/markets/${slug(symbol)}/day`)],
+    forget: () => form.learn({ market: undefined }),
+    draw(market, account, day) {
       const places = { pricePlaces: pricePlaces(market), qtyPlaces: Math.min(placesOf(market.qtyStep), 4) };
       if (JSON.stringify(places) !== JSON.stringify(least)) {
         least = places;
         for (const panel of [ladderPanel, tradesPanel]) panel.refresh();
       }
-      const fees = [account.takerFee, account.makerFee].map((r) => `${format(multiply(r, "100"))}%`);
-      const closed = market.halted ? "Halted" : account.suspended && "Account suspended";
-      fill(
-        ticker,
-        el(
-          "div.stats",
-          stat("Last price", price(market, market.lastPrice)),
-          stat("Best bid", price(market, market.bestBid)),
-          stat("Best ask", price(market, market.bestAsk)),
-          stat("Fee: taker / maker", fees.join(" / ")),
-          el("div", closed ? badge(closed, "bad") : badge("Open", "good")),
-        ),
-      );
+      form.learn({ market, account });
+      drawBar(ticker, market, account, day);
     },
   });
 
+  tabs(document.querySelector("#depth [role=tablist]"));
   const book = bodyOf("book");
-  const onPick = (level, side) => (side === "ask" ? buy : sell).setPrice(level.price);
+  function onPick(level) {
+    if (views.getClientRects().length) views.querySelector("[value=trade]").click();
+    form.setPrice(level.price);
+  }
   const ladderPanel = live(book, {
     from: () => own.source(`${address}/book`, { depth: BOOK_ROWS }),
     draw: (levels) => fill(book, ladder(levels, { base, quote, rows: BOOK_ROWS, onPick, ...least })),
-  });
-
-  const chart = document.querySelector("#candles .chart");
-  let interval = document.querySelector("#interval [aria-pressed=true]").value;
-  const candles = live(chart, {
-    from: () => own.source(`${address}/candles`, { interval, limit: chart.clientWidth < 500 ? 40 : 90 }),
-    draw: (found) => candleChart(chart, found),
-  });
-  choices(document.getElementById("interval"), (chosen) => {
-    interval = chosen;
-    candles.refresh();
   });
 
   const trades = bodyOf("trades");
@@ -90,6 +81,7 @@ function showMarket() {
     },
   });
 
-  showBalances([quote, base], (balances) => [buy, sell].forEach((t) => t.setBalances(balances)));
+  showCandles(address, () => least.pricePlaces);
+  showBalances([quote, base], (balances) => form.learn({ balances }));
   showRecords();
 }

@@ -2,13 +2,14 @@
 
 import { format } from "../decimal.js";
 import { badge, dateTime, el, facts } from "../dom.js";
+import { endingOf } from "../endings.js";
 import { byId } from "./page.js";
-import { amount, figure, figureColumn, sentence, sideWord } from "./words.js";
+import { amount, figure, figureColumn, sideWord } from "./words.js";
 
 export const STATUS_TONES = { FILLED: "good", REJECTED: "bad", NEW: "info", PARTLY_FILLED: "info", SUSPENDED: "warn" };
 
 const statusOf = (order) =>
-  order.cancelPending ? badge("Cancelling", "warn") : badge(sentence(order.status), STATUS_TONES[order.status]);
+  order.cancelPending ? badge("Cancelling", "warn") : badge(endingOf(order).status, STATUS_TONES[order.status]);
 const kindOf = (order) => el("span", sideWord(order.side), ` ${order.type.toLowerCase()}`);
 
 export const ORDER_COLUMNS = [
@@ -40,7 +41,7 @@ export function orderFacts(order, more = {}) {
     Market: order.symbol,
     Kind: kindOf(order),
     Status: statusOf(order),
-    Reason: order.reason,
+    Reason: endingOf(order).why || null,
     Quantity: amount(order.quantity, base),
     Price: price(order.price),
     "Limit price": price(order.limitPrice),

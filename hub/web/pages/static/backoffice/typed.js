@@ -1,17 +1,11 @@
 // Reading what was typed into a form. Each throws an ApiError that says what is wanted.
 
-import { ApiError } from "../api.js";
 import { field } from "../controls.js";
-import { add, compare, isDecimal, isPositive, multiply } from "../decimal.js";
+import { compare, isDecimal, multiply } from "../decimal.js";
 import { el } from "../dom.js";
+import { mistake, typedAmount } from "../typed.js";
 
-export const mistake = (text) => new ApiError(0, "", text);
-
-export function typedAmount(text, name, { orZero = false } = {}) {
-  const digits = text.trim();
-  if (isPositive(digits) || (orZero && isDecimal(digits) && !digits.startsWith("-"))) return add(digits, "0");
-  throw mistake(`${name} must be a number ${orZero ? "of zero or more" : "above zero"}, such as 9000.50, with no separators.`);
-}
+export { mistake, typedAmount };
 
 /** From a percentage to a fraction. */
 export function typedPercent(text, name, most = "100") {

@@ -1,50 +1,54 @@
 // The account's own orders, trades and transfers, in every market.
 
-import { path } from "../shared/api.js";
-import { tabs, toast } from "../shared/controls.js";
-import { format } from "../shared/decimal.js";
-import { dateTime, el, fill, table } from "../shared/dom.js";
-import { live, refreshAll } from "../shared/live.js";
-import { amount, side, state, words } from "./figures.js";
-import { own } from "./member.js";
+import { path } from "../../shared/api.js";
+import { tabs, toast } from "../../shared/controls.js";
+import { format } from "../../shared/decimal.js";
+import { dateTime, el, fill, table } from "../../shared/dom.js";
+import { endingOf } from "../../shared/endings.js";
+import { live, refreshAll } from "../../shared/live.js";
+import { watch } from "../../shared/socket.js";
+import { amount, side, state, words } from "../figures.js";
+import { own } from "../member.js";
+import { amend } from "./amend.js";
+import { beneath, exitsCell, filledCell, kindCell, priceCell, sizeCell, statusCell } from "./order_cells.js";
 
 const PAGE_ROWS = 10;
 
 const time = { title: "Time (UTC)", kind: "muted", cell: (row) => dateTime(row.time) };
-const what = { title: "Order", cell: (row) => [side(row.side), ` ${row.symbol}`] };
+const what = { title: "Order", kind: "what", cell: (row) => el("strong", side(row.side), ` ${row.symbol}`) };
 const number = (title, name, places) => ({
   title,
   kind: "num",
   cell: (row) => format(row[name], places),
 });
-const id = (title, name) => ({
-  title,
-  cell: (row) => el("span.mono.clipped", { title: row[name] }, row[name]),
-});
 const order = [
-  time,
+  { ...time, cell: (row) => el("span", time.cell(row), beneath(el("span.mono.clipped", { title: `Order ${row.id}` }, row.id))) },
   what,
-  { title: "Price", kind: "num", cell: (row) => (row.price ? format(row.price, 2) : "Market") },
-  number("Amount", "quantity"),
-  number("Filled", "filledQuantity"),
-  id("ID", "id"),
+  { title: "Type", kind: "kind", cell: kindCell },
+  { title: "Price", kind: "num", cell: priceCell },
+  { title: "TP / SL", kind: "num", cell: exitsCell },
+  { title: "Amount", kind: "num", cell: sizeCell },
+  { title: "Filled", kind: "num", cell: filledCell },
 ];
 
 async function cancel(row) {
   try {
     const after = await own.delete(path`/api/orders/${row.id}`);
     if (after.open) toast("Cancelling. A part is with a partner, and may still fill.", "info");
-    else toast(`The order is ${words(after.status).toLowerCase()}.`);
+    else if (after.status === "CANCELLED") toast("The order is cancelled.");
+    else toast(`The order had already ended. It is ${endingOf(after).status.toLowerCase()}.`, "warn");
   } catch (error) {
     toast(`The order may still be open. ${error.message}`, "bad");
   }
-  await refreshAll();
+  refreshAll();
 }
 
-const cancelButton = (row) =>
-  row.cancelPending
-    ? state("cancelling")
-    : el("button.button.small", { type: "button", onclick: () => cancel(row) }, "Cancel");
+function actions(row) {
+  // The second of a double click could land on the row that has taken this one's place.
+  const button = (label, act) =>
+    el("button.button.small", { type: "button", "data-key": label, onclick: ({ detail }) => detail > 1 || act(row) }, label);
+  return !row.cancelPending && [row.amendable && button("Amend", amend), button("Cancel", cancel)];
+}
 
 const LISTS = {
   open: {
@@ -52,16 +56,13 @@ const LISTS = {
     query: { open: true },
     label: "Your open orders",
     empty: "No open orders.",
-    columns: [...order, { title: "", kind: "actions", cell: cancelButton }],
+    columns: [...order, { title: "Status", cell: statusCell }, { title: "", kind: "actions", cell: actions }],
   },
   orders: {
     address: "/api/orders",
     label: "Your orders",
     empty: "No orders yet.",
-    columns: [
-      ...order,
-      { title: "Status", kind: "wrap", cell: (row) => [state(row.status), " ", row.reason] },
-    ],
+    columns: [...order, { title: "Status", kind: "wrap", cell: statusCell }],
   },
   fills: {
     address: "/api/fills",
@@ -106,7 +107,16 @@ function show(body, { address, query, ...look }) {
   });
 }
 
+/** On the tabs that lead to them, where it shows even while their list does not. */
+function countOpenOrders() {
+  watch(own.source("/api/orders", { open: true, limit: PAGE_ROWS }), (page) => {
+    const count = page?.items.length ? `${page.items.length}${page.next ? "+" : ""}` : "";
+    for (const each of document.querySelectorAll(".open-count")) each.textContent = count;
+  });
+}
+
 export function showRecords() {
+  countOpenOrders();
   tabs(document.querySelector("#mine [role=tablist]"));
   for (const [name, list] of Object.entries(LISTS)) {
     show(document.getElementById(name).firstElementChild, list);
