@@ -344,11 +344,11 @@ def refusing_to_close_a_position_at_the_limit(patch):
     patch(Policy, "_closing_cost", lambda *_: 0)
 
 
-@breaks("no new hold takes an account past its limits", 11)
+@breaks("no new hold takes an account past its limits", 110)
 def closing_more_than_is_owed(patch):
     without_the_executable_book(patch)
     cost = Policy._closing_cost
-    patch(Policy, "_closing_cost", lambda self, terms: cost(self, terms) * ONE)
+    patch(Policy, "_closing_cost", lambda *asked: cost(*asked) * ONE)
 
 
 @breaks("limits and blocks are set as told", 15)

@@ -24,7 +24,7 @@ from hub.store import schema, tables
 from hub.store.sqlite import database
 from hub.store.sqlite.store import Store
 from hub.store.verify import verify_folder
-from tests.store.samples import clearing, money, portal, story
+from tests.store.samples import amends, clearing, money, portal, story
 from tests.support.manual_hub import ManualHub
 from tests.support.process import run_hub
 from tests.support.wire import order, start
@@ -86,6 +86,7 @@ EVENTS_ADDED = {
         *("OrderBenchmarked", "QuotesSampled", "RunMade", "PaymentSent", "PaymentConfirmed"),
         *("ConfirmationReversed", "RunClosed"),
     },
+    7: {"OrderAmended", "OrderResized"},
 }
 
 
@@ -166,6 +167,8 @@ async def test_a_sample_gives_its_answers(version, tmp_path):
             assert cut_to(expected["portal"], await portal.answers(hub)) == expected["portal"]
         if version >= 6:
             assert cut_to(expected["clearing"], await clearing.answers(hub)) == expected["clearing"]
+        if version >= 7:
+            assert cut_to(expected["amends"], await amends.answers(hub)) == expected["amends"]
     verdict = run_hub("verify", "--data-dir", tmp_path, cwd=tmp_path)
     assert verdict.stdout.startswith("OK"), verdict
     for name in ("orders", "open_orders", "legs", "fills", "breaks"):

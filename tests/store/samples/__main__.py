@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 from hub.store.schema import FORMAT_VERSION
 from hub.store.sqlite.store import Store
 from hub.store.verify import verify_folder
-from tests.store.samples import clearing, money, portal, story
+from tests.store.samples import amends, clearing, money, portal, story
 from tests.support.manual_hub import ManualHub
 from tests.support.wire import start
 
@@ -23,6 +23,7 @@ async def write(folder):
         portal.fill(manual)
         money.trade(manual)
         clearing.trade(manual)
+        amends.trade(manual)
         story.trade(manual)
     data, totals = store.path.read_bytes(), vars(verify_folder(folder))
     portal.write_key_file(folder)
@@ -30,6 +31,7 @@ async def write(folder):
         expected = {"totals": totals, "answers": await story.answers(hub)}
         expected["money"] = await money.answers(hub)
         expected["clearing"] = await clearing.answers(hub)
+        expected["amends"] = await amends.answers(hub)
         expected["portal"] = await portal.answers(hub)
     SAMPLE.write_bytes(gzip.compress(data, mtime=0))
     SAMPLE.with_name(f"format-{FORMAT_VERSION}.json").write_text(json.dumps(expected, indent=1))
