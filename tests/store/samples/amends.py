@@ -44,4 +44,4 @@ def trade(manual):
 async def answers(hub):
     bot = Bot(Api.of(hub).url, KEY, SECRET)
     found = {path: await get(hub, path, OWNER) for path in ("orders", "balances")}
-    return found | {"trades": (await bot.send("GET", "/api/v3/myTrades", symbol="ADACHF")).json()}
+    return found | {"trades": (await bot.send("GET", "myTrades", symbol="ADACHF")).json()}
