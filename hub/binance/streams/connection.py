@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from starlette.requests import HTTPConnection
@@ -69,12 +70,8 @@ class Connection(ABC):
         """Clients that reconnect by themselves must be told that their user streams have ended."""
 
     async def serve(self, receive: Receive, send: Send) -> None:
-        meter = self._shared.pacing.meter(self.outbox.visitor.reader)
-
-        async def read() -> None:
-            await meter.run(self._read(receive))
-
-        tasks = [asyncio.create_task(job) for job in (read(), self.outbox.write(send))]
+        jobs = self._read(receive), self.outbox.write(send)
+        tasks = list(map(asyncio.create_task, jobs))
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             for task in done:
@@ -109,11 +106,10 @@ class Connection(ABC):
         self.outbox.close(code, refusal.reason)
 
     async def _read(self, receive: Receive) -> None:
-        pacing = self._shared.pacing
         while (message := await receive())["type"] == "websocket.receive":
-            await pacing.wait_turn(self.outbox.visitor.reader)
             if not self.outbox.closing:
-                await self._take(message.get("text") or message.get("bytes") or "")
+                take = partial(self._take, message.get("text") or message.get("bytes") or "")
+                await self._shared.pacing.run(self.outbox.visitor.reader, take)
 
     def _query(self, *names: str) -> Params:
         params = Params.of_forms(self._request.scope["query_string"])

@@ -10,12 +10,12 @@ import orjson
 import structlog
 from websockets.frames import CloseCode
 
-from hub.binance.streams.outbox import Batch, Outbox, Wrapping
+from hub.binance.streams.outbox import Batch, Entry, Outbox, Wrapping
 from hub.binance.streams.pacing import Pacing
 from hub.engine.facts.money import Trade
 from hub.errors import Refusal
 from hub.service.service import Service
-from hub.service.shares import Meter, current_meter
+from hub.service.shares import current_meter
 
 log = structlog.get_logger()
 
@@ -28,6 +28,8 @@ class Subscription:
     check_keys: Callable[[], Awaitable[None]]
     # Until it has been sent something.
     is_new: bool = True
+    # Its last event, if a later one may take its place.
+    latest: Entry | None = None
 
 
 def encode(event: object) -> str:
@@ -101,14 +103,19 @@ class Feed(ABC):
     def _send(self, texts: Sequence[str], to: Iterable[Subscription] | None = None) -> None:
         batch = Batch.of(*texts)
         for subscription in self.subscribers if to is None else to:
-            subscription.is_new = False
+            subscription.is_new, subscription.latest = False, None
             subscription.outbox.put(batch, subscription.wrapping)
 
     def _show(self, state: Hashable, event: object) -> None:
-        """For a feed whose every event stands alone. If it is no news, only newcomers get it."""
+        """For an event that outdates the one before it, and so takes its place if that is unsent.
+
+        If it is no news, only newcomers get it.
+        """
         is_news, self._shown = state != self._shown, state
         if to := [each for each in self.subscribers if is_news or each.is_new]:
-            self._send([encode(event)], to)
+            batch = Batch.of(encode(event))
+            for each in to:
+                each.is_new, each.latest = False, each.outbox.put(batch, each.wrapping, each.latest)
 
     def _close_as_behind(self) -> None:
         self.close_all(CloseCode.TRY_AGAIN_LATER, "the hub is behind: later events were not sent")
@@ -139,12 +146,8 @@ class Feed(ABC):
             payer.jobs -= 1
 
     async def _work_as(self, reader: str) -> None:
-        shares = self._pacing.shares
-        meter = Meter(shares, await shares.enter(reader))
-
         async def work() -> None:
-            await self._pacing.feeds.passage()
             self._has_news = False
             await self._work()
 
-        await meter.run(work())
+        await self._pacing.run(reader, work)

@@ -1,4 +1,4 @@
-"""What waits to be sent on one socket. Nothing is skipped: a reader that is too slow is closed."""
+"""What waits to be sent on one socket. A reader that is too slow for it is closed."""
 
 import asyncio
 from collections import deque
@@ -13,10 +13,10 @@ from websockets.frames import CloseCode
 
 from hub.binance.streams.pacing import Pacing
 from hub.limits import STREAM_UNSENT_BYTES, STREAM_UNSENT_BYTES_PER_ADDRESS
-from hub.service.shares import Meter
 
 # The protocol has room for no more.
 _REASON_BYTES = 123
+_MESSAGES_PER_TURN = 8
 
 
 class Batch(NamedTuple):
@@ -36,6 +36,13 @@ class Wrapping(NamedTuple):
 
 
 BARE = Wrapping()
+
+
+@dataclass(eq=False, slots=True)
+class Entry:
+    # None once it has left the outbox.
+    batch: Batch | None
+    wrapping: Wrapping
 
 
 @dataclass(eq=False, slots=True)
@@ -59,23 +66,27 @@ class Outbox:
         # May `put` some last words.
         self.before_closing: Callable[[CloseCode], None] = lambda code: None
         self._pacing = pacing
-        self._unsent: deque[tuple[Batch, Wrapping]] = deque()
+        self._unsent: deque[Entry] = deque()
+        # What is left of the batch that is being sent.
+        self._texts: deque[str] = deque()
         self._is_called_for = self._is_ending = False
         self._due, self._unheld = asyncio.Event(), asyncio.Event()
         self._unheld.set()
 
-    def put(self, batch: Batch, wrapping: Wrapping = BARE) -> None:
+    def put(self, batch: Batch, wrapping: Wrapping = BARE, outdated: Entry | None = None) -> Entry:
+        """In the place of `outdated`, if that is still unsent."""
         if self.closing:
-            return
-        self._unsent.append((batch, wrapping))
+            return Entry(None, wrapping)
+        if outdated and outdated.batch:
+            self._count(batch.size - outdated.batch.size)
+            outdated.batch = batch
+            return outdated
+        self._unsent.append(entry := Entry(batch, wrapping))
         self._count(batch.size)
         self._call_for_writer()
-        if self._is_ending:
-            return
-        if self.unsent_bytes > STREAM_UNSENT_BYTES:
-            self.close_as_slow()
-        elif self.visitor.unsent_bytes > STREAM_UNSENT_BYTES_PER_ADDRESS:
-            max(self.visitor.outboxes, key=attrgetter("unsent_bytes")).close_as_slow()
+        if not self._is_ending:
+            self._keep_within_ceilings()
+        return entry
 
     @contextmanager
     def held(self) -> Iterator[None]:
@@ -104,23 +115,41 @@ class Outbox:
 
     async def write(self, send: Send) -> None:
         """Until it has closed the socket."""
-        meter = self._pacing.meter(self.visitor.reader)
-        await meter.run(self._write(send, meter))
+        # A share of its own, or each turn would wait behind all of the address's feeds.
+        reader = f"sending {self.visitor.reader}"
+        await self._pacing.meter(reader).run(self._write(send, reader))
 
-    async def _write(self, send: Send, meter: Meter) -> None:
-        while self._unsent or not self.closing:
+    async def _write(self, send: Send, reader: str) -> None:
+        while self._texts or self._unsent or not self.closing:
             await self._due.wait()
-            await self._pacing.shares.pay_off(self.visitor.reader)
-            while await self._unheld.wait() and self._unsent:
-                batch, (before, after) = self._unsent.popleft()
-                self._count(-batch.size)
-                for text in batch.texts:
-                    await send({"type": "websocket.send", "text": f"{before}{text}{after}"})
-                    await meter.pause()
             self._due.clear()
+            # The place is left at once, since a client may keep `send` waiting.
+            (await self._pacing.shares.enter(reader)).leave()
+            for _ in range(_MESSAGES_PER_TURN):
+                await self._unheld.wait()
+                if (text := self._next_text()) is None:
+                    break
+                await send({"type": "websocket.send", "text": text})
             self._is_called_for = False
+            if self._texts or self._unsent:
+                self._call_for_writer()
         code, reason = self.closing
         await send({"type": "websocket.close", "code": code.value, "reason": reason})
+
+    def _next_text(self) -> str | None:
+        if self._unsent and not self._texts:
+            entry = self._unsent.popleft()
+            batch, entry.batch, (before, after) = entry.batch, None, entry.wrapping
+            assert batch is not None
+            self._count(-batch.size)
+            self._texts += (f"{before}{text}{after}" for text in batch.texts)
+        return self._texts.popleft() if self._texts else None
+
+    def _keep_within_ceilings(self) -> None:
+        if self.unsent_bytes > STREAM_UNSENT_BYTES:
+            self.close_as_slow()
+        elif self.visitor.unsent_bytes > STREAM_UNSENT_BYTES_PER_ADDRESS:
+            max(self.visitor.outboxes, key=attrgetter("unsent_bytes")).close_as_slow()
 
     def _call_for_writer(self) -> None:
         if not self._is_called_for:

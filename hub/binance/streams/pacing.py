@@ -2,13 +2,13 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 
 from hub.service.shares import Meter, Shares, current_meter
 
 # In one round of the event loop, of which an order needs several.
-_FEEDS_PER_ROUND = 4
-_WRITERS_PER_ROUND = 16
+_JOBS_PER_ROUND = 4
+_WRITERS_PER_ROUND = 8
 
 
 class Gate:
@@ -40,12 +40,17 @@ class Gate:
 class Pacing:
     def __init__(self, shares: Shares) -> None:
         self.shares = shares
-        self.feeds, self.writers = Gate(shares, _FEEDS_PER_ROUND), Gate(shares, _WRITERS_PER_ROUND)
+        self.writers = Gate(shares, _WRITERS_PER_ROUND)
+        self._jobs = Gate(shares, _JOBS_PER_ROUND)
 
-    async def wait_turn(self, reader: str) -> None:
-        """Before a client's request is looked at."""
-        await self.shares.pay_off(reader)
-        await self.feeds.passage()
+    async def run(self, reader: str, job: Callable[[], Awaitable[None]]) -> None:
+        """A feed's turn, or a client's request, in one of the reader's places."""
+
+        async def in_turn() -> None:
+            await self._jobs.passage()
+            await job()
+
+        await Meter(self.shares, await self.shares.enter(reader)).run(in_turn())
 
     def meter(self, reader: str) -> Meter:
         """For work that lasts as long as a socket, and so takes none of its reader's places."""

@@ -100,10 +100,8 @@ class Streams:
             oldest.close(CloseCode.TRY_AGAIN_LATER, "the hub is full, and this address has most")
 
     async def _serve(self, connection: Connection, receive: Receive, send: Send) -> None:
-        pacing, reader = self._shared.pacing, connection.outbox.visitor.reader
         try:
-            await pacing.wait_turn(reader)
-            await pacing.meter(reader).run(connection.open())
+            await self._shared.pacing.run(connection.outbox.visitor.reader, connection.open)
         except (ApiError, Refusal) as error:
             await _refuse(as_api_error(error), send)
         else:

@@ -206,3 +206,17 @@ async def test_a_sandboxs_reset_closes_user_streams(hub):
     service.run(ClearHistory())
 
     assert await stream.closed() == (1012, "the sandbox has been reset")
+
+
+async def test_a_slow_reader_of_the_best_prices_skips_to_the_newest(hub, hubs_ends):
+    fay = await hub.maker("fay")
+    slow, quick = await opened(hub, f"/ws/{BEST}"), await opened(hub, f"/ws/{BEST}")
+    await slow.event(), await quick.event()
+    hubs_ends[0].pause_writing()
+
+    for price in range(101, 106):
+        await fay.publish(asks=[[price, 1]])
+        await quick.event()
+    hubs_ends[0].resume_writing()
+
+    assert [(await slow.event())["a"] for _ in "12"] == ["101.00000000", "105.00000000"]
