@@ -51,6 +51,7 @@ class Referee:
         journal = self._journal + machine.engine.state.changes.events
         self._venue = Venue(machine.rules, journal, machine.now_ms, machine.steady_ms)
         self._venue.is_replaced = machine.is_replaced
+        self._venue.paper_mark = self._paper_mark
         for order in self._venue.orders.values():
             # Nothing that is stored says that it has not.
             order.has_run_out = Sweep.at_rest(self._venue, order).pays_as_it_goes
@@ -64,6 +65,10 @@ class Referee:
         # The markets that have changed since they were last checked, and their marks then.
         self._changed, self._marks_before = set(MARKETS), {}
         self._busy_until_ms = machine.steady_ms + RESTING_MS
+
+    def _paper_mark(self, name):
+        market = self._machine.engine.context.markets.get(name)
+        return market and market.paper and market.paper.mark.price
 
     # Commands
 

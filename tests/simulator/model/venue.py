@@ -156,6 +156,8 @@ class Venue:
         self.orders, self.legs, self.books = {}, {}, {}
         self.suspended, self.connected, self.behind = set(), set(), set()
         self.is_replaced = lambda maker, market: False
+        # The model has no paper orders, and takes the hub's word for the mark that they go by.
+        self.paper_mark = lambda market: None
         self.failures = Failures()
         self.stored_marks, self._marks = {}, {}
         # By market, and then by maker and side.
@@ -374,6 +376,7 @@ class Venue:
 
     def _mid_of(self, book):
         mark = self.mark(book.market).price
+        mark = mark or (None if book.is_real else self.paper_mark(book.market))
         return mid_of(book.quotes[BUY], book.quotes[SELL], self.distance(book.market), mark)
 
     # What is stored
