@@ -8,7 +8,7 @@ from playwright.async_api import expect
 from hub.service import driver
 from tests.browser.portal import INR, arrive, choose, funded, press, quote, settled, type_in
 from tests.support.rest import Api
-from tests.support.wire import PATIENCE_SECONDS
+from tests.support.wire import PATIENCE_SECONDS, eventually
 
 pytestmark = pytest.mark.usefixtures("quick_hashing")
 
@@ -62,10 +62,14 @@ async def test_on_a_phone_the_form_and_the_open_orders_are_a_tap_away(hub, new_p
     await quote(hub)
     await page.set_viewport_size({"width": 390, "height": 844})
     await arrive(page, asha, "/trade")
-    await press(page.locator("#book"), "4,990,000.00")
     form = page.locator("#ticket")
+    await press(page, "Buy and sell")
+    await press(form, "25%")
+    await press(page, "Market")
+    await press(page.locator("#book"), "4,990,000.00")
     await expect(form.get_by_label("Price (INR)")).to_have_value("4,990,000")
-    await type_in(form, {"Amount (BTC)": "0.01"})
+    # 50,000 / (4,990,000 * 1.002) is 0.0100000400.
+    await expect(form.get_by_label("Amount (BTC)")).to_have_value("0.01000004")
     await press(form, "Buy BTC")
     await audit(page)
     await press(page, "Market")
@@ -97,6 +101,8 @@ async def test_a_day_of_figures_and_a_zoom_that_outlives_new_trades(hub, page, m
         await trade(price, hour * 60)
     a_day_on = (24 * 60 + 90) * MINUTE_MS
     monkeypatch.setattr("hub.service.day_figures.now_ms", lambda: present() + a_day_on)
+    asked = []
+    page.on("websocket", lambda socket: socket.on("framesent", lambda text: asked.append(text)))
     await arrive(page, asha, "/trade")
     # The trades at 200 and at 80 are more than a day old.
     await expect(page.locator("#ticker .value")).to_have_text(
@@ -135,3 +141,7 @@ async def test_a_day_of_figures_and_a_zoom_that_outlives_new_trades(hub, page, m
     await shown([*range(93, 103)])
     await chart.dblclick()
     await shown([200, 80, *range(89, 103)])
+
+    assert not any("limit=360" in text for text in asked)
+    await press(page, "Zoom out")
+    await eventually(lambda: any("limit=360" in text for text in asked))

@@ -34,6 +34,7 @@ export function ticket(form, symbol) {
 
   const money = (text, asset) => amount(text, asset, asset === quote ? 2 : 0);
   const spent = () => (side.value === "BUY" ? quote : base);
+  const canShare = () => Boolean(known.balances?.[spent()] && known.market);
 
   function readable(name) {
     try {
@@ -50,7 +51,7 @@ export function ticket(form, symbol) {
     if (shares.includes(sizedBy)) {
       const at = limit ?? (type.value === "stop" ? readable("trigger") : undefined);
       const lacksPrice = side.value === "BUY" && type.value !== "market" && !at;
-      const canTell = available && known.market && !lacksPrice;
+      const canTell = canShare() && !lacksPrice;
       const size = canTell ? shareOf(available, sizedBy.value, { side: side.value, price: at, ...known }) : {};
       write(quantity, size.quantity);
       write(total, size.total);
@@ -83,7 +84,7 @@ export function ticket(form, symbol) {
   const showFault = (text) => show(null, { text, tone: "bad" });
 
   function whyNoDraft() {
-    if (!shares.includes(sizedBy) || quantity.value || total.value) return "";
+    if (!shares.includes(sizedBy) || !canShare() || quantity.value || total.value) return "";
     const isPriced = side.value === "SELL" || type.value === "market" || readable(price.disabled ? "trigger" : "price");
     if (!isPriced) return `Give a ${price.disabled ? "trigger" : "price"}, and the amount will follow.`;
     return `You have too little ${spent()} for that.`;
@@ -111,7 +112,7 @@ export function ticket(form, symbol) {
 
   function showAvailable() {
     form.querySelector(".available .num").textContent = money(known.balances?.[spent()], spent());
-    for (const each of shares) each.disabled = !(known.balances?.[spent()] && known.market);
+    for (const each of shares) each.disabled = !canShare();
   }
 
   function changed() {
@@ -154,8 +155,10 @@ export function ticket(form, symbol) {
   return {
     /** Takes any of `market`, `account` and `balances`. */
     learn(news) {
+      const awaitsBalance = shares.includes(sizedBy) && !canShare() && !quantity.value && !total.value;
       Object.assign(known, news);
-      showAvailable();
+      if (awaitsBalance && canShare()) changed();
+      else showAvailable();
     },
     /** A price from the book becomes the limit. */
     setPrice(text) {
