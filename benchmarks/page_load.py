@@ -49,10 +49,10 @@ class Page(WSListener):
         self.is_open = True
         self._messages: list[bytes] = []
         self._answers: dict[int, list[Any]] = {}
-        address = f"/api/markets/{market.replace('/', '-')}"
+        address = f"/api/markets/{(slug := market.replace('/', '-'))}"
         self._watched = [
             *(address, "/api/account", f"{address}/book?depth=8"),
-            *(f"{address}/candles?interval=1m&limit=90", f"{address}/trades?limit=14"),
+            *(f"{address}/candles?interval=1m&limit=90", f"/portal/markets/{slug}/day"),
             *("/api/balances", "/api/orders?open=true&limit=10"),
         ]
 
