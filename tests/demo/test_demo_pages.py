@@ -10,6 +10,7 @@ from hub.service.clock import now_ms
 from hub.store.people import users
 from hub.store.verify import verify_folder
 from hub.web.portal import passwords
+from tests.support.binance import Bot
 from tests.support.rest import Api
 from tests.support.wire import eventually
 
@@ -37,7 +38,10 @@ async def test_a_visitor_finds_history_and_funds_and_the_totals_still_agree():
         visitor = Api(hub.web_url, key["key"])
         order = {"symbol": "BTC/INR", "side": "BUY", "type": "MARKET", "quantity": "0.01"}
         await visitor.post("/api/orders", order)
-        await eventually(lambda: tally.taken("BTC/INR", VISITORS).qty == Decimal("0.01"))
+        bot = Bot(hub.web_url, logins.bot_key, logins.bot_secret)
+        assert (await bot.place("BUY", "0.00001", symbol="BTCINR"))["status"] == "FILLED"
+        assert (await visitor.balances())["BTC"] == "0.51001"
+        await eventually(lambda: tally.taken("BTC/INR", VISITORS).qty == Decimal("0.01001"))
         # With no maker left, the simulated taker can only trade with the visitor.
         for maker in MAKERS:
             await operator.post(f"/api/accounts/{maker.name}/suspend")

@@ -13,7 +13,7 @@ from tests.support.wire import PATIENCE_SECONDS, SYMBOL, eventually
 
 FUNDS = 10**9
 BUYERS_TABLES = {"markets": {SYMBOL: {}}, "limits": {"trader_rate_limit": 10_000}}
-_AT_ONCE = 6
+_AT_ONCE = 12
 _PAGE = 1_000
 _KINDS = [
     {"type": "MARKET"},
@@ -128,8 +128,8 @@ class Buyer:
 
     async def _resend(self):
         unanswered = self.orders.keys() - self.answers.keys()
-        for name in unanswered.union(list(self.orders)[-2 * _AT_ONCE :]):
-            await self._place(name, again=True)
+        recent = unanswered.union(list(self.orders)[-2 * _AT_ONCE :])
+        await asyncio.gather(*(self._place(name, again=True) for name in recent))
 
     async def _all(self, path, start, number):
         found = []

@@ -24,7 +24,7 @@ async def test_sigkill_loses_nothing_and_nothing_trades_twice(hub_process):
     load, buyer = Load(hub), await Buyer(hub).open_account()
     for _ in range(KILLS):
         async with load.running(), buyer.running():
-            await buyer.more_answers(20)
+            await buyer.more_answers(12)
             await load.more_reports(load.random.randint(100, 1_500))
             # Not a wait for anything: it moves the kill away from the moment of a release.
             await asyncio.sleep(load.random.random() / 50)

@@ -9,6 +9,7 @@ from websockets.exceptions import InvalidStatus
 from hub import auth
 from hub.config import Config
 from hub.errors import Refusal
+from hub.limits import Pace
 from hub.net.admission import Admission, WrongKey
 from hub.service.clock import now_ms
 from hub.store.people import key_ring, keys, users
@@ -214,3 +215,11 @@ async def test_a_hub_with_no_secrets_key_makes_none(tmp_path):
         status, reason = await Api.of(hub, "tom").refused("POST", "/api/keys", SIGNED)
         assert (status, "`hub secrets rotate`" in reason) == (409, True)
         assert await Api.of(hub, "tom").get("/api/keys") == []
+
+
+async def test_a_partners_new_keys_are_paced_and_a_traders_are_not(start_hub, monkeypatch):
+    monkeypatch.setattr("hub.web.access.PARTNER_CHANGES", Pace(2, 3_600))
+    hub = await start_hub()
+    for holder, last in ((Api.of(hub, "tom"), 429), (await Api.of(hub).trader("1"), 201)):
+        answers = [await holder.send("POST", "/api/keys", SIGNED) for _ in range(3)]
+        assert [each.status_code for each in answers] == [201, 201, last]
