@@ -21,3 +21,11 @@ async def test_a_user_makes_a_signed_key_and_sees_its_secret_once(hub, page):
     await page.reload()
     await expect(page.locator("#keys .key-list")).to_contain_text("signed")
     assert secret not in await page.content()
+
+
+async def test_none_is_offered_while_the_binance_style_api_is_off(start_hub, page):
+    await arrive(page, await member(await start_hub(binance={"enabled": False})), "/account")
+    await press(page, "Make a key")
+    await expect(page.get_by_role("dialog").get_by_label("Expires")).to_be_visible()
+    await expect(page.get_by_role("dialog").get_by_label("Kind")).to_have_count(0)
+    await expect(page.locator("#keys")).not_to_contain_text("signed")

@@ -96,6 +96,7 @@ async def _show_own(
     if page == "account":
         user_id = member.user.user_id
         values["codes_left"] = await site.service.read(second_step.recovery_codes_left, user_id)
+        values["offers_signed_keys"] = site.access.config().binance.enabled
         values["logins"] = await site.service.read(sessions.count, user_id, now_ms())
     return await _show(site, request, page, member, **values)
 

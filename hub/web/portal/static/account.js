@@ -132,7 +132,8 @@ async function revoke(key) {
   await keys.refresh();
 }
 
-document.getElementById("make-key").addEventListener("click", async () => {
+const makeKey = document.getElementById("make-key");
+makeKey.addEventListener("click", async () => {
   const box = ([name, text]) =>
     el("label.check", el("input", { type: "checkbox", name, checked: name !== "withdraw" }), text);
   const scopes = el("div.scopes", { role: "group", "aria-label": "What the key may do" }, Object.entries(SCOPES).map(box));
@@ -145,7 +146,7 @@ document.getElementById("make-key").addEventListener("click", async () => {
     action: "Make the key",
     body: [
       field("Label", { name: "label", required: true, maxlength: 128, placeholder: "My bot" }),
-      kind,
+      "signed" in makeKey.dataset ? kind : null,
       scopes,
       field("Expires", { name: "days", options: LIFETIMES }),
       field("Allowed addresses", { name: "addresses", hint: "Such as 203.0.113.7, 198.51.100.0/24. With none, it works from anywhere." }),
