@@ -137,6 +137,8 @@ REST_FACTOR = 3
 PASSED_ORDERS = 10_000
 # Pieces that a market buy can pay for. With this many, it need not be able to pay for the rest.
 FUNDED_PIECES = 5_000
+# Pieces of a FOK order or of an amend, which may all be planned for nothing.
+ALL_OR_NOTHING_PIECES = 5_000
 # Of one owner, at one look: stops that are set off, and those fired that may trade nothing.
 STOPS_PER_LOOK = 10_000
 IDLE_STOPS_PER_LOOK = 200

@@ -12,6 +12,7 @@ from hub.engine.facts.orders import Kind, Side, Terms
 from hub.errors import Code, Refusal
 from hub.messages import fields
 from hub.messages.decode import fold
+from hub.messages.fields import is_zero
 
 
 class SubscriptionType(IntEnum):
@@ -126,7 +127,10 @@ class NewOrder(Message):
         """A market order's `price` and `priceDeviation` are used only together, as its bound.
 
         One that stands alone is passed over if it cannot be read. Exits use the price too.
+        Beside an `orderQty`, a `quoteOrderQty` is not used at all.
         """
+        if (qty := fold(members, {"orderqty": "orderQty"}).get("orderQty")) and not is_zero(qty):
+            members = _without(members, "quoteOrderQty")
         try:
             return super().read(members)
         except Refusal as refusal:
@@ -195,7 +199,7 @@ class NewOrder(Message):
             raise Refusal(Code.INVALID_FIELD, f"give either {qty} or {quote_qty}, not both")
         if self.kind is not Kind.MARKET or self.side is not Side.BUY:
             raise Refusal(Code.INVALID_FIELD, f"{quote_qty} is only for market buys")
-        if (self.price and self.deviation) or self.min_qty or self.wait_for_funds:
+        if self.deviation or self.min_qty or self.wait_for_funds:
             reason = f"{quote_qty} does not go with priceDeviation, minQty or suspendIfUnfunded"
             raise Refusal(Code.INVALID_FIELD, reason)
 
@@ -216,7 +220,8 @@ class UpdateRequest(Message):
 class NewTerms(Message):
     """What an amend changes. The quantity is the new total, with what has filled."""
 
-    qty: fields.OptionalAmount = Field(None, alias="orderQty")
+    # Passed over, a zero would leave all of the old quantity to trade at the new price.
+    qty: fields.Positive | None = Field(None, alias="orderQty")
     price: fields.OptionalAmount = None
     limit_price: fields.OptionalAmount = Field(None, alias="limitPrice")
 

@@ -25,7 +25,7 @@ async def test_an_amend_is_reported_before_its_reply_in_the_stream_of_orders(hub
         ({}, "missing_field", "missing property price or orderQty"),
         ({"price": 0, "orderQty": None}, "missing_field", "missing property price or orderQty"),
         ({"price": "1,5"}, "invalid_field", "price"),
-        ({"orderQty": -1}, "invalid_field", "orderQty"),
+        ({"orderQty": 0, "price": 101}, "invalid_field", "orderQty must be above zero"),
     ],
 )
 async def test_an_amend_that_cannot_be_read(hub, more, code, reason):
@@ -44,14 +44,19 @@ async def test_a_cancel_passes_over_an_amends_fields(hub):
 @pytest.mark.parametrize(
     ("more", "reason"),
     [
-        ({"orderQty": 1}, "give either orderQty or quoteOrderQty, not both"),
         ({"orderSide": 2}, "quoteOrderQty is only for market buys"),
         ({"orderType": 2, "price": 1}, "quoteOrderQty is only for market buys"),
         ({"minQty": 1}, "quoteOrderQty does not go with"),
-        ({"price": 1, "priceDeviation": 1}, "quoteOrderQty does not go with"),
+        ({"priceDeviation": 1}, "quoteOrderQty does not go with"),
     ],
 )
 async def test_a_quote_amount_that_does_not_fit_its_order(hub, more, reason):
     sent = order("1", 1, None, None, orderType=1, quoteOrderQty=100) | more
     answer = await (await hub.connect("tom", ORDERS)).ask(sent)
     assert answer["errorMessage"].startswith(reason)
+
+
+async def test_beside_a_quantity_a_quote_amount_may_hold_anything(hub):
+    taker = await hub.taker()
+    await taker.place(qty=5, price=100, quoteOrderQty="n/a")
+    assert (await taker.status())["status"] == 1

@@ -91,6 +91,7 @@ class Amend:
 
     def _sweep(self):
         free = self.order.free + self._new.qty - self._old.qty
+        free += self.order.out if self._new.post_only else 0
         order = copy(self.order, terms=self._new, free=free)
         return Sweep.at_rest(self._venue, order)
 
@@ -126,8 +127,10 @@ class Amend:
             return None
         held = self._hold(old, money.rates_of_order(self.order.number))
         more = self._hold(new, money.rates(new.owner, new.market)) - held
-        presses_on = limit_of(new) and not is_within(new.side, limit_of(new), limit_of(old))
-        if more <= 0 and not presses_on:
+        # Each pair is of two prices, the first of which is higher for a buy that presses on.
+        pairs = [(limit_of(new), limit_of(old)), (new.limit_price, old.limit_price)]
+        pairs.append((new.price, old.price) if new.kind is Kind.LIMIT else (old.price, new.price))
+        if more <= 0 and all(not one or is_within(new.side, one, other) for one, other in pairs):
             return None
         return more, self._venue.credit.room_of_terms(new, limit_of(new), held)
 

@@ -35,6 +35,8 @@ class Scorer:
         # By day, account and market; and the hub's, which within that go by period.
         self._sums, self._hubs = defaultdict(Counter), defaultdict(dict)
         self._terms, self._measures, self._legs = {}, {}, {}
+        # By order: the place that an amend first gave it. Later legs are not measured.
+        self._moved = {}
         self._filled, self._changed = Counter(), set()
 
     def committed(self, changes, hub):
@@ -77,7 +79,9 @@ class Scorer:
                 require(not is_play(terms.owner), "paper and real never mix", event)
                 self._measures[event.order] = Measure(benchmark)
                 self._add(event.time_ms, terms.owner, terms.market, orders=1, asked=benchmark.asked)
-            case events.OrdersMatched():
+            case events.OrderAmended(rank=rank) if rank and event.order in self._measures:
+                self._moved.setdefault(event.order, rank)
+            case events.OrdersMatched() if event.order not in self._moved:
                 self._measure(event.time_ms, event.order, event.price, event.qty)
             case events.LegSent():
                 self._legs[event.leg_id] = event
@@ -96,7 +100,8 @@ class Scorer:
     def _fill_leg(self, event, price, qty):
         leg = self._legs[event.leg_id]
         self._filled[leg.leg_id] += qty
-        self._measure(event.time_ms, leg.order, price, qty)
+        if leg.leg_id <= self._moved.get(leg.order, leg.leg_id):
+            self._measure(event.time_ms, leg.order, price, qty)
         if self._filled[leg.leg_id] == leg.qty:
             self._score_leg(event)
 

@@ -44,10 +44,11 @@ def _amended(state: State, event: events.OrderAmended) -> None:
 
 
 def amend(order: Order, event: events.OrderAmended) -> None:
-    before = order.amended or Amended(order.terms, 0, 0)
-    rank = event.rank or before.rank
-    order.amended = Amended(
-        before.placed, before.count + 1, event.time_ms, rank, event.beyond_limit
+    kept = order.amended or Amended(order.terms, 0, 0)
+    if event.rank and not kept.moved_rank:
+        kept = replace(kept, left_rank=order.rank, moved_rank=event.rank)
+    order.amended = replace(
+        kept, count=kept.count + 1, time_ms=event.time_ms, beyond_limit=event.beyond_limit
     )
     order.terms, order.fees, order.rank = compact(event.terms), event.fees, event.rank or order.rank
 
@@ -121,7 +122,7 @@ def fill_order(
     if not order.terms.side.accepts(fill.price, limit):
         raise AssertionError(f"{fill} is outside the limit of order {order.number}")
     add_fill(order, fill)
-    if order.benchmark and not resting:
+    if order.benchmark and not resting and not (order.amended and _is_by_amend(order, leg)):
         measure_fill(state, order, fill)
     state.changes.fills.append((order.number, fill))
     if order.filled < order.terms.qty:
@@ -129,6 +130,12 @@ def fill_order(
         add_report(state, order)
     if end_if_done(state, order, fill.time_ms):
         add_report(state, order)
+
+
+def _is_by_amend(order: Order, leg: Leg | None) -> bool:
+    """Then its benchmark says nothing of the fill. An exit gets one only after its last amend."""
+    moved = order.amended.moved_rank if order.amended and order.terms.parent_id is None else 0
+    return bool(moved) and not (leg and leg.leg_id < moved)
 
 
 def end_if_done(state: State, order: Order, time_ms: int) -> bool:

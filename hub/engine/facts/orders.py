@@ -211,9 +211,11 @@ class Amended(Struct, frozen=True, gc=False, omit_defaults=True):
     # Its first terms, by which the same order is known if it is sent again.
     placed: Terms
     count: int
-    # Of the last amend; and the place in the queue that the last to move it gave.
+    # Of the last amend.
     time_ms: int
-    rank: int = 0
+    # The place that it had before an amend first sent it to the back, and the place that gave it.
+    left_rank: int = 0
+    moved_rank: int = 0
     # What a buy's open legs cost beyond its limit, which has been lowered since they were sent.
     beyond_limit: Value = 0
 

@@ -15,6 +15,7 @@ from hub.engine.orders.intake import Intake
 from hub.engine.orders.matcher import Matcher
 from hub.engine.orders.routing import NOWHERE, Route
 from hub.errors import Code, Refusal
+from hub.limits import ALL_OR_NOTHING_PIECES
 
 AMENDED_AWAY = "cancelled by an amend to less than had already traded or gone to makers"
 
@@ -60,6 +61,7 @@ class Amending:
         self._matcher.amend(order, event, self._route(draft) if event.rank else NOWHERE)
         if order.unfunded:
             context.state.ledger.richer[terms.owner] = None
+            self._intake.fund_waiting_orders()
 
     def _objection(self, old: Terms, new: Terms, only_shrinks: bool) -> str | None:
         """What stays as it is need not fit rules that have changed since."""
@@ -96,29 +98,38 @@ class Amending:
     def _check_funds(self, order: Order, draft: Order) -> None:
         """An account that is past its limit may still back away, but not press on."""
         terms, more = draft.terms, draft.hold - order.hold
-        old_bound, bound = order.terms.bound, terms.bound
-        presses_on = bound is not None and not terms.side.accepts(bound, old_bound)
-        if not order.unfunded and (more > 0 or presses_on):
+        if not order.unfunded and (more > 0 or _presses_on(order.terms, terms)):
             room = self._policy.room_for(terms, held=order.hold)
             if room is not None and more > room:
                 raise Refusal(Code.INSUFFICIENT_FUNDS, self._policy.shortfall(terms.owner))
 
     def _route(self, draft: Order) -> Route:
         context, terms = self._context, draft.terms
+        # What is out on legs may come back, and a postOnly order must not take with that either.
+        qty = draft.free + draft.out if terms.post_only else draft.free
+        market, price = context.market_of(terms), terms.resting_price
         route = context.router.plan(
-            context.market_of(terms),
-            draft,
-            draft.free,
-            terms.resting_price,
-            context.now_ms,
-            arrives=True,
+            market, draft, qty, price, context.now_ms, arrives=True, amends=True
         )
         if terms.post_only and (route.steps or route.reaches_own_order):
-            raise Refusal(Code.ORDER_REJECTED, WOULD_TAKE)
-        if route.reaches_own_order:
-            context.effort.spent += PIECE * len(route.steps)
-            raise Refusal(Code.ORDER_REJECTED, SELF_TRADE)
-        return route
+            objection = WOULD_TAKE
+        elif route.reaches_own_order:
+            objection = SELF_TRADE
+        elif len(route.steps) == ALL_OR_NOTHING_PIECES and route.qty < qty:
+            objection = f"limit reached: an amend may take {ALL_OR_NOTHING_PIECES} offers"
+        else:
+            return route
+        context.effort.spent += PIECE * len(route.steps)
+        raise Refusal(Code.ORDER_REJECTED, objection)
+
+
+def _presses_on(old: Terms, new: Terms) -> bool:
+    """Could it trade sooner, or at a worse price?"""
+    side = new.side
+    limits = (new.bound, old.bound), (new.resting_price, old.resting_price)
+    if any(now and not side.accepts(now, before) for now, before in limits):
+        return True
+    return bool(new.trigger and not side.opposite.accepts(new.trigger, old.trigger))
 
 
 def _prices(terms: Terms) -> tuple[int | None, int | None]:

@@ -17,7 +17,7 @@ from hub.engine.policy import Policy
 from hub.engine.rules import Execution
 from hub.engine.state import State
 from hub.errors import Code, Refusal
-from hub.limits import PREVIEW_OFFERS
+from hub.limits import ALL_OR_NOTHING_PIECES, PREVIEW_OFFERS
 
 
 class Route(Struct, frozen=True):
@@ -110,15 +110,23 @@ class Router:
         side = terms.side
         if limits := self.band(market):
             best = limits[side is not BUY] if market.mark_price else None
-        elif bound is None and self._keeps_near_mark(terms) and (limits := self.believed(market)):
+        elif bound is None and (limits := self._kept_within(market, terms)):
             best = None
         else:
             return None, bound
         worst = limits[side is BUY]
         return best, worst if side.accepts(worst, bound) else bound
 
+    def _kept_within(self, market: Market, terms: Terms) -> tuple[Amount, Amount] | None:
+        """For an order with no worst price of its own."""
+        if terms.fill_or_kill and not market.mark_price:
+            # It passes over quotes that are on show, and whatever lies behind them may be far.
+            distance = self._policy.market(market.name).distance
+            top = market.ladders[terms.side.opposite].top(1).items()
+            return around(top[0][0], distance) if top and market.real is None else None
+        return self.believed(market) if self._keeps_near_mark(terms) else None
+
     def _keeps_near_mark(self, terms: Terms) -> bool:
-        # A FOK order passes over quotes that are on show, and whatever lies behind them may be far.
         if terms.kind is STOP or terms.fill_or_kill:
             return True
         return self._policy.partner(terms.owner).net_limit is not None
@@ -133,6 +141,7 @@ class Router:
         *,
         arrives: bool = False,
         preview: bool = False,
+        amends: bool = False,
     ) -> Route:
         """Route up to `qty` of the order's free quantity, at prices within `bound`.
 
@@ -156,6 +165,8 @@ class Router:
             walk.grade = self.reliability.grade
         # One piece is enough to reject a postOnly order by.
         most = PREVIEW_OFFERS + 1 if preview else 1 if arrives and terms.post_only else -1
+        if most < 0 and (amends or terms.fill_or_kill):
+            most = ALL_OR_NOTHING_PIECES
         if terms.quote_qty:
             budget, walk.free = Budget(self._policy, order, walk), qty
             route = self._take(order, walk, budget.within(walk.offers()), own, most)
@@ -163,9 +174,11 @@ class Router:
         else:
             route = self._take(order, walk, walk.offers(), own, most)
         self._effort.spent += walk.passed
-        if terms.fill_or_kill and len(route.steps) != most and not _is_whole(route, terms, qty):
+        is_cut_short = preview and len(route.steps) == most
+        if terms.fill_or_kill and not (is_cut_short or _is_whole(route, terms, qty)):
             self._effort.spent += PIECE * len(route.steps)
-            route = replace(route, steps=(), unbought=None)
+            unbought = None if route.unbought is None else route.qty + route.unbought
+            route = replace(route, steps=(), unbought=unbought)
         if route.steps and not preview:
             return route
         self._effort.spent += PIECE * len(route.steps) or PLAN

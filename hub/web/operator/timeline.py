@@ -146,22 +146,29 @@ def _terms_step(kind: StepKind, time_ms: int, terms: Terms) -> Step:
     return step
 
 
+def _own_steps(order: Order) -> Iterator[_Placed]:
+    terms, amended, rank = order.terms, order.amended, order.rank
+    first = amended.placed if amended else terms
+    yield _Placed(order.number, _terms_step("received", order.accepted_ms, first))
+    if amended:
+        step = _terms_step("amended", amended.time_ms, terms)
+        step["amends"] = amended.count
+        if first.stop_price and terms.kind is Kind.STOP:
+            # An exit's stop-loss has since taken the place of its price.
+            del step["price"]
+        else:
+            rank = amended.left_rank or rank
+        yield _Placed(amended.moved_rank or order.number, step)
+    if rank > order.number:
+        # Its place in the queue is an ID, and IDs are drawn from the clock, in microseconds.
+        kind: StepKind = "triggered" if terms.kind is Kind.STOP or terms.parent_id else "funded"
+        yield _Placed(rank, {"time": rank // 1000, "kind": kind})
+
+
 def _timeline(connection: Connection, order: Order) -> Timeline:
     legs, view = history.order_legs(connection, order), views.order(order)
     # A stable sort keeps a leg's end behind the fill whose ID it borrows.
-    amended = order.amended
-    received = _terms_step(
-        "received", order.accepted_ms, amended.placed if amended else order.terms
-    )
-    placed = [_Placed(order.number, received)]
-    if amended:
-        step = _terms_step("amended", amended.time_ms, order.terms)
-        placed.append(_Placed(amended.rank or order.number, {**step, "amends": amended.count}))
-    if order.rank > max(order.number, amended.rank if amended else 0):
-        # Its place in the queue is an ID, and IDs are drawn from the clock, in microseconds.
-        is_stop = order.terms.kind is Kind.STOP or order.terms.parent_id
-        kind: StepKind = "triggered" if is_stop else "funded"
-        placed.append(_Placed(order.rank, {"time": order.rank // 1000, "kind": kind}))
+    placed = list(_own_steps(order))
     placed += _fill_steps(order, legs, history.order_trades(connection, order))
     placed += _leg_steps(order, legs)
     placed += (_break_step(each) for leg in legs for each in history.leg_breaks(connection, leg))

@@ -2,6 +2,7 @@
 
 import pytest
 
+from hub.engine.orders import amending, routing
 from hub.errors import Code
 from tests.support.story import (
     CANCELLED,
@@ -190,8 +191,9 @@ def test_an_order_that_waits_for_funds_starts_once_it_is_small_enough(story):
     order = story.buy(5, 100, by=ida, wait_for_funds=True)
     order.amend(qty=9)
     assert (order.unfunded, story.held(ida)) == (True, {})
-    order.amend(qty=2)
-    assert (story.bids(), story.held(ida)) == ([(100, 2)], {"USDT": "200"})
+    story.sell(1, 100)
+    assert order.amend(qty=2) == working(PARTLY_FILLED, 1)
+    assert (story.bids(), story.held(ida)) == ([(100, 1)], {"USDT": "100"})
 
 
 def test_a_partner_past_its_credit_may_back_away_but_not_press_on(story):
@@ -202,6 +204,33 @@ def test_a_partner_past_its_credit_may_back_away_but_not_press_on(story):
     order.amend(price=101)
     order.amend(qty=4)
     assert story.asks() == [(101, 4)]
+
+
+@pytest.mark.parametrize(
+    ("place", "price"),
+    [
+        (lambda story: story.sell(10, stop=1), 100),
+        (lambda story: story.sell(10, 1, stop=1), 100),
+        (lambda story: story.buy(10, 90, deviation=20), 101),
+    ],
+)
+def test_nor_may_it_press_on_with_a_trigger_or_within_a_deviation(story, place, price):
+    order = place(story)
+    story.maker("fay", asks={101: 99}, bids={100: 99})
+    story.set_partner("tom", credit={})
+    with refused(Code.INSUFFICIENT_FUNDS):
+        order.amend(price=price)
+
+
+def test_a_new_price_is_not_counted_as_slippage(story):
+    story.maker("ann", asks={99: 1, 100: 4})
+    order = story.buy(5, 100)
+    kept, rejected = story.legs()
+    rejected.reject()
+    story.maker("fay", asks={108: 9})
+    order.amend(price=108)
+    kept.fill()
+    assert (order.standing, order.against_benchmark) == (ended(FILLED, 5), (0, 0))
 
 
 def test_an_order_that_only_closes_a_position_cannot_be_moved_far_from_the_mark(story):
@@ -261,6 +290,24 @@ def test_an_amend_that_may_not_trade_is_refused_and_the_order_stays(story, selle
     with refused(Code.ORDER_REJECTED, saying):
         order.amend(price=101)
     assert (story.bids(), story.asks()) == ([(100, 1)], [(101, 1)])
+
+
+def test_a_post_only_order_does_not_take_with_what_comes_back_from_a_leg(story):
+    order = story.buy(5, 100, post_only=True)
+    story.maker("ann", asks={100: 5})
+    story.sell(5, 105, by="uma")
+    with refused(Code.ORDER_REJECTED, "postOnly"):
+        order.amend(price=110)
+
+
+def test_an_amend_takes_only_so_many_offers(story, monkeypatch):
+    for module in (amending, routing):
+        monkeypatch.setattr(module, "ALL_OR_NOTHING_PIECES", 2)
+    story.maker("fay", asks={101: 1, 102: 1, 103: 1})
+    order = story.buy(3, 100)
+    with refused(Code.ORDER_REJECTED, "may take 2 offers"):
+        order.amend(price=103)
+    assert order.amend(qty=2, price=103) == ended(FILLED, 2)
 
 
 def test_what_cannot_be_amended(story):

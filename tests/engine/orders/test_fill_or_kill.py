@@ -3,6 +3,7 @@
 import pytest
 
 from hub.engine.commands import CANNOT_FILL, SELF_TRADE
+from hub.engine.orders import routing
 from tests.support.story import FILLED, REJECTED, ended
 
 FOK = {"immediate": True, "fill_or_kill": True}
@@ -33,6 +34,20 @@ def test_at_market_it_stays_near_the_mark(market):
     market.sell(100, 5_000, by="uma")
     assert market.buy(9, **FOK).reason == CANNOT_FILL
     assert market.buy(8, **FOK).standing == ended(FILLED, 8)
+
+
+def test_with_no_mark_it_stays_near_the_best_price_on_show(story):
+    story.maker("ann", asks={100: 1_000})
+    story.sell(1, 111, by="uma")
+    assert story.buy(1, **FOK).reason == CANNOT_FILL
+    story.sell(1, 110, by="uma")
+    assert story.buy(1, **FOK).fills == [(110, 1)]
+
+
+def test_it_is_killed_if_it_needs_too_many_offers(market, monkeypatch):
+    monkeypatch.setattr(routing, "ALL_OR_NOTHING_PIECES", 2)
+    assert market.buy(4, 103, **FOK).reason == CANNOT_FILL
+    assert market.buy(3, 103, **FOK).standing == ended(FILLED, 3)
 
 
 def test_a_firm_quote_counts_only_as_far_as_its_makers_credit(market):

@@ -37,8 +37,18 @@ def test_it_buys_whole_steps_and_never_spends_more(rules, qty):
 
 def test_what_one_makers_step_leaves_goes_to_the_next(story):
     story.maker("fay", asks={100: 9}, qty_step=1)
-    story.maker("gus", asks={125: 9})
-    assert story.buy_for(250).fills == [(100, 2), (125, Decimal("0.4"))]
+    story.maker("gus", asks={110: 9})
+    assert story.buy_for(255).fills == [(100, 2), (110, Decimal("0.5"))]
+
+
+@pytest.mark.parametrize(
+    ("rules", "sizes", "stub"), [({"min_qty": 1}, {}, 102), ({}, {"qty_step": 1}, 10_000)]
+)
+def test_its_change_is_not_spent_on_a_stub(rules, sizes, stub):
+    story = Story(markets={SYMBOL: rules})
+    story.maker("fay", asks={100: 2, 101: 1_000}, **sizes)
+    story.sell(1, stub, by="uma")
+    assert story.buy_for(299).fills == [(100, 2)]
 
 
 @pytest.mark.parametrize("beyond", [{}, {10**12: 1}])
@@ -110,5 +120,6 @@ def test_sent_again_it_is_the_same_order(story):
 
 def test_with_fok_it_spends_all_or_nothing(story):
     story.maker("fay", asks={100: 2})
-    assert story.buy_for(300, immediate=True, fill_or_kill=True).reason == CANNOT_FILL
+    killed = story.buy_for(300, immediate=True, fill_or_kill=True)
+    assert (killed.reason, killed.qty) == (CANNOT_FILL, 3)
     assert story.buy_for(200, immediate=True, fill_or_kill=True).standing == ended(FILLED, 2)

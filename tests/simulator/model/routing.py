@@ -8,7 +8,7 @@ from hub.amounts import ONE
 from hub.engine.facts.orders import Kind
 from tests.simulator.bookkeeper import cost_with_fee
 from tests.simulator.model.mark import near
-from tests.simulator.model.venue import BUY, Order
+from tests.simulator.model.venue import BUY, SELL, Order
 
 # What a quantity that is cut to fit somebody's money is a multiple of, if the market has no step.
 SMALLEST_STEP = ONE // 10**8
@@ -77,6 +77,15 @@ class Sweep:
         self.waives_sizes = is_stop_loss and self.order.free < max(sizes)
         if self.order.terms.quote_qty:
             self.qty = ONE**2
+        # Sized in the quote asset: the best price at which it has met more than it could buy.
+        self.too_much_at = None
+        side = self.order.terms.side
+        self.best_shown = None
+        if self.order.terms.fill_or_kill and self.order.limit is None and self.mark is None:
+            shown = [order.rests_at for order in self.venue.resting(market, side.opposite)]
+            for book in self.venue.real_books(market):
+                shown += [price for price, e in book.quotes[side.opposite].items() if e.left]
+            self.best_shown = (min if side is BUY else max)(shown, default=None)
 
     @classmethod
     def on_arrival(cls, venue, order):
@@ -100,9 +109,14 @@ class Sweep:
         return quote_qty * ONE - self.order.spent if quote_qty else inf
 
     def wanted(self, price):
-        """Sized in the quote asset, it surely wants all but the last step that it could buy."""
+        """Sized in the quote asset, it surely wants all but the last step that it could buy.
+
+        Past an offer that was too large for it, the model does not say that it must go on.
+        """
         if not self.order.terms.quote_qty:
             return self.qty
+        if price > (self.too_much_at or self._too_much_up_to(price) or price):
+            return 0
         step = self.venue.rule(self.order.terms.market, "qty_step") or SMALLEST_STEP
         return max(0, self.unspent // (price * step) - 1) * step
 
@@ -112,6 +126,8 @@ class Sweep:
         if not is_within(terms.side, price, self.limit):
             widened = is_within(terms.side, price, self.order.limit)
             return "the deviation is only for arrival" if widened else "no trade outside a limit"
+        if self.best_shown and not (self.has_band or near(price, self.best_shown, self.distance)):
+            return "with no mark, a FOK market order trades only near the best price"
         if self.mark is None or near(price, self.mark, self.distance):
             return None
         if self.has_band:
@@ -148,6 +164,7 @@ class Sweep:
     def take(self, price, qty, maker):
         """Before the venue records it. `maker` is None for a match."""
         self.has_run_out = self.runs_out_of_money()
+        self.too_much_at = self.too_much_at or self._too_much_up_to(price)
         terms, money = self.order.terms, self.venue.money
         other_side = terms.side.opposite
         makers = [(book.maker, other_side) for book in self.venue.real_books(terms.market)]
@@ -160,6 +177,18 @@ class Sweep:
             if self.rooms[account, side] != inf:
                 self.rooms[account, side] -= cost_with_fee(rates, side, qty, qty * price)
         self.qty -= qty
+
+    def _too_much_up_to(self, price):
+        """The best price up to this one with an offer that is too large for its amount."""
+        if not self.order.terms.quote_qty:
+            return None
+        venue, market = self.venue, self.order.terms.market
+        shown = [(e.rests_at, e.free) for e in venue.resting(market, SELL)]
+        for book in venue.real_books(market):
+            shown += [(at, quote.left) for at, quote in book.quotes[SELL].items()]
+        return min(
+            (at for at, qty in shown if at <= price and at * qty > self.unspent), default=None
+        )
 
     @property
     def pays_as_it_goes(self):

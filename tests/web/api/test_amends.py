@@ -74,3 +74,17 @@ async def test_fok(hub, trader):
     assert (await trader.refused("POST", "/api/orders", too_much))[1].startswith("FOK:")
     seen = await trader.place("BUY", 2, 100, timeInForce="FOK")
     assert (seen["status"], seen["timeInForce"]) == ("FILLED", "FOK")
+
+
+async def test_a_quantity_and_an_amount_do_not_go_together(trader):
+    both = order("BUY", 1, None, type="MARKET", quoteQuantity=5)
+    reason = "give either quantity or quoteQuantity, not both"
+    assert await trader.refused("POST", "/api/orders", both) == (400, reason)
+
+
+async def test_the_timeline_of_an_amended_stop_limit_keeps_its_firing(hub, trader):
+    await hub.maker("fay", asks=[[101, 9]], bids=[[100, 9]])
+    await trader.place("BUY", 1, 101, id="1", type="STOP", limitPrice=98)
+    await trader.ok("PATCH", "/api/orders/1", {"limitPrice": 99})
+    steps = (await Api.of(hub).get("/api/timeline", account="trader:1", id="1"))["steps"]
+    assert [step["kind"] for step in steps] == ["received", "triggered", "amended"]
