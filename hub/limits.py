@@ -284,7 +284,7 @@ GUESSES = Pace(5, 300)
 ACCOUNT_CHANGES = Pace(20, 600)
 UPLOADS = Pace(10, 3_600)
 MAILS_TO_ONE = Pace(5, 3_600)
-# A partner's own marks, confirmations and blocks, each of which costs far more than an order.
+# A partner's own marks, confirmations, keys and blocks, each of which costs far more than an order.
 PARTNER_CHANGES = Pace(600, 60)
 # Each is mailed, so more would let one user crowd out everyone's mail.
 NEW_KEYS = Pace(40, 3_600)

@@ -19,6 +19,7 @@ from hub.binance.errors import ApiError, ErrorCode, as_api_error, status_unknown
 from hub.binance.params import Params
 from hub.binance.routing import Call, Route, Security
 from hub.binance.streams.server import Streams
+from hub.engine.facts import money
 from hub.errors import Code, Refusal, quoted
 from hub.limits import BODY_SECONDS, FORM_BYTES
 from hub.net.addresses import address_of
@@ -125,6 +126,8 @@ class _Rest:
             signed = await door.admit_signed(
                 address, key, params, payload, *route.scopes, cancel=cancel
             )
+            if is_paper(request.scope) and not money.is_paper(signed.account):
+                raise Refusal(Code.FORBIDDEN, "this key trades real money, so leave out /paper")
         elif route.security is Security.KEY:
             signed = await door.admit_key(address, key, *route.scopes)
         elif route.security is Security.MARKET_DATA:

@@ -43,6 +43,7 @@ class Door:
         self.days = DayFigures(self.service)
         self.endings = Endings(self.service)
         self._cancel_lines: WeakValueDictionary[int, asyncio.Lock] = WeakValueDictionary()
+        self._stops: WeakValueDictionary[tuple[str, str], asyncio.Event] = WeakValueDictionary()
 
     @property
     def is_open(self) -> bool:
@@ -51,6 +52,14 @@ class Door:
     def cancel_line(self, order_number: int) -> asyncio.Lock:
         """For those who would cancel the order, one at a time."""
         return self._cancel_lines.setdefault(order_number, asyncio.Lock())
+
+    def stop_signal(self, account: str, market: str) -> asyncio.Event:
+        """For a replacement under way. It is set if the account cancels all in that market."""
+        return self._stops.setdefault((account, market), asyncio.Event())
+
+    def stop_replacements(self, account: str, market: str) -> None:
+        if signal := self._stops.pop((account, market), None):
+            signal.set()
 
     async def admit_onlooker(self, address: str, key: str | None) -> SignedKey | None:
         """To market data, in the address's turn. Returns the key, if the hub needs one for that."""

@@ -9,6 +9,7 @@ from hub.auth import Scope
 from hub.binance.door import Door
 from hub.binance.params import Params
 from hub.binance.views.orders import self_trade_mode
+from hub.engine.commands import WaitTurn
 from hub.net.admission import SignedKey
 from hub.service.service import Service
 
@@ -48,6 +49,10 @@ class Call:
     @property
     def self_trade_mode(self) -> str:
         return self_trade_mode(self.service.accounts.may_self_trade(self.account))
+
+    async def catch_up(self) -> None:
+        """Before the account's records are read, or an order under way would seem not to exist."""
+        await self.service.ask(WaitTurn(self.account))
 
     def market(self, *, or_delisted: bool = False) -> str:
         return self.door.symbols.market(self.params.required("symbol"), or_delisted=or_delisted)

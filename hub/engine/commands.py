@@ -136,6 +136,12 @@ class FindOpenOrders(Struct, frozen=True):
     connection: int | None = None
 
 
+class WaitTurn(Struct, frozen=True):
+    """Does nothing. Its answer says that the owner's earlier requests have run, and are on disk."""
+
+    owner: str
+
+
 class AskOrder(Struct, frozen=True):
     """A status request, or a cancel."""
 
@@ -307,6 +313,7 @@ Request: TypeAlias = (
     | ReportExecution
     | PreviewOrder
     | FindOpenOrders
+    | WaitTurn
     | Operation
     | Audited
 )
@@ -333,7 +340,7 @@ def lane(request: Request) -> str:
     match request:
         case PlaceOrder() | PreviewOrder():
             return request.terms.owner
-        case AskOrder() | AmendOrder() | FindOpenOrders():
+        case AskOrder() | AmendOrder() | FindOpenOrders() | WaitTurn():
             return request.owner or ""
         case ReportExecution():
             return request.maker

@@ -10,7 +10,7 @@ from hub.engine.commands import DISCONNECTED
 from hub.engine.context import Context
 from hub.engine.facts import events
 from hub.engine.facts.changes import StoredState
-from hub.engine.facts.money import Payment
+from hub.engine.facts.money import OUTSIDE, Payment
 from hub.engine.facts.orders import BUY, Ending, Leg, Side
 from hub.engine.legs.outcomes import LegOutcomes
 from hub.engine.legs.sender import LegSender
@@ -21,7 +21,7 @@ from hub.engine.money.runs import Runs
 from hub.engine.money.transfers import Transfers
 from hub.engine.operations import Operations
 from hub.engine.orders.amending import Amending
-from hub.engine.orders.executable import executable_levels
+from hub.engine.orders.executable import executable_levels, makers_with_sizes
 from hub.engine.orders.intake import Intake
 from hub.engine.orders.matcher import Matcher
 from hub.engine.rules import Rules
@@ -112,7 +112,10 @@ class Engine:
         real = self.context.markets[market]
         if taker is None:
             return real.ladders[side].top(depth)
-        if taker in self.policy.limited or not self.policy.limited.isdisjoint(real.books):
+        counts_credit = taker in self.policy.limited or not self.policy.limited.isdisjoint(
+            real.books
+        )
+        if counts_credit or (taker == OUTSIDE and makers_with_sizes(self.policy, real)):
             return executable_levels(self.context, real, side, depth, taker, on_any_thread=False)()
         # With no credit to count, the ladder's own caches can be used.
         closed = {maker for maker in real.books if not self.router.serves(maker, taker)}
@@ -172,7 +175,7 @@ class Engine:
                 self._sender.sent(command.leg_ids)
             case commands.AmendOrder():
                 return self._amending.amend(command)
-            case commands.Tick():
+            case commands.Tick() | commands.WaitTurn():
                 pass
             case commands.PreviewOrder():
                 return self._intake.preview(command.terms)

@@ -34,6 +34,9 @@ class State:
     def __init__(self, stored: StoredState | None = None) -> None:
         stored = stored or StoredState()
         self.last_id = stored.last_id
+        # The most that an order's or a trade's ID, read as microseconds, has been past its time.
+        # IDs run ahead in a burst, and after the clock has been set back.
+        self.id_lead_ms = stored.id_lead_ms
         # Orders up to this number are gone, though a look-up under way may still bring one.
         self.cleared_id = 0
         # Each market that a partner opened, and who did.
@@ -70,6 +73,12 @@ class State:
         )
         for record in records:
             self.recall(record)
+
+    def use_id(self, number: int, time_ms: int) -> None:
+        """For an order or a trade, which are looked up by time."""
+        self.last_id = number
+        if (lead_ms := number // 1000 - time_ms) > self.id_lead_ms:
+            self.id_lead_ms = lead_ms
 
     def find(self, key: Key) -> Record | None:
         match key:

@@ -33,6 +33,7 @@ def take_commit(state: State, position: int) -> Commit:
     head = Head(
         position=position,
         last_id=state.last_id,
+        id_lead_ms=state.id_lead_ms,
         open_orders=state.open_order_count,
         open_legs=state.open_legs,
         withdrawals=len(state.withdrawals),

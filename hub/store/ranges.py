@@ -1,6 +1,7 @@
 """Orders and trades of one market, from an ID or between two times. Lists are oldest first.
 
-An ID is never below its time in microseconds, so an index of IDs also finds a time.
+An ID is never below its time in microseconds, and the store knows how far above it one has ever
+been. So an index of IDs also finds a time.
 """
 
 from collections.abc import Collection, Iterable
@@ -10,12 +11,9 @@ from sqlalchemy import ColumnElement, Connection, select
 
 from hub.engine.facts.money import Trade
 from hub.engine.facts.orders import Order
-from hub.store import schema
+from hub.store import schema, stored_state
 from hub.store.commits import unseen
 from hub.store.tables import in_pieces, records
-
-# IDs run ahead of the clock in a burst, and after the clock has been set back.
-_LEAD_MS = 10_000
 
 
 class Range(NamedTuple):
@@ -33,10 +31,12 @@ class Range(NamedTuple):
     def has_time(self, time_ms: int) -> bool:
         return (self.start_ms or 0) <= time_ms and (self.end_ms is None or time_ms <= self.end_ms)
 
-    def id_bounds(self, number: ColumnElement[int]) -> list[ColumnElement[bool]]:
+    def id_bounds(
+        self, connection: Connection, number: ColumnElement[int]
+    ) -> list[ColumnElement[bool]]:
         bounds = [number >= max(self.from_id or 0, (self.start_ms or 0) * 1000)]
-        if self.end_ms is not None:
-            bounds.append(number < (self.end_ms + _LEAD_MS) * 1000)
+        if self.end_ms is not None and (head := stored_state.head(connection)):
+            bounds.append(number < (self.end_ms + head.id_lead_ms + 1) * 1000)
         return bounds
 
     def time_bounds(self, time_ms: ColumnElement[int]) -> list[ColumnElement[bool]]:
@@ -72,14 +72,19 @@ def order_trades(
     filters = (
         fills.order_number == (routed or number),
         table.execution_id == fills.execution_id,
-        *wanted.id_bounds(fills.execution_id),
+        *wanted.id_bounds(connection, fills.execution_id),
         *wanted.time_bounds(table.time_ms),
     )
     query = select(table.body).where(*filters).order_by(wanted.direction(fills.execution_id))
+    trades = records(connection, query if routed else query.limit(wanted.limit), Trade)
+    # A leg's booked breaks filled no order. The text is only a first sieve.
+    booked = table.market == unseen(market), table.body.contains(str(number))
+    for party in (table.buyer, table.seller) if routed else ():
+        trades += _trades(connection, wanted, party == account, *booked)
     # Only a record says which of the order's legs it filled.
     found = (
         trade
-        for trade in records(connection, query if routed else query.limit(wanted.limit), Trade)
+        for trade in trades
         for side in trade.sides_of(account)
         if trade.market == market and (not routed or trade.party(side).reference == str(number))
     )
@@ -88,7 +93,7 @@ def order_trades(
 
 def _trades(connection: Connection, wanted: Range, *filters: ColumnElement[bool]) -> list[Trade]:
     table = schema.trades.c
-    bounds = *wanted.id_bounds(table.execution_id), *wanted.time_bounds(table.time_ms)
+    bounds = *wanted.id_bounds(connection, table.execution_id), *wanted.time_bounds(table.time_ms)
     query = select(table.body).where(*filters, *bounds)
     query = query.order_by(wanted.direction(table.execution_id)).limit(wanted.limit)
     return records(connection, query, Trade)
@@ -104,7 +109,7 @@ def account_orders(connection: Connection, account: str, market: str, wanted: Ra
     """By when they were placed."""
     table, is_forward = schema.orders.c, wanted.is_forward
     query = select(table.body).where(
-        table.owner == account, table.market == market, *wanted.id_bounds(table.number)
+        table.owner == account, table.market == market, *wanted.id_bounds(connection, table.number)
     )
     # Only a record has its time, so those just outside the range are read and passed over.
     size = wanted.limit if wanted.start_ms is wanted.end_ms is None else max(wanted.limit, 256)

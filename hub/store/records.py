@@ -32,6 +32,8 @@ class Damaged(HubError):
 class Head(msgspec.Struct, frozen=True):
     position: int = 0
     last_id: int = 0
+    # See `State.id_lead_ms`.
+    id_lead_ms: int = 0
     open_orders: int = 0
     open_legs: int = 0
     withdrawals: int = 0

@@ -37,6 +37,7 @@ def whole(connection: Connection) -> tuple[int, StoredState]:
     found = Head(
         position=connection.scalar(select(func.max(schema.journal.c.position))) or 0,
         last_id=stated.last_id,
+        id_lead_ms=stated.id_lead_ms,
         open_orders=len(stored.orders),
         open_legs=len(stored.legs),
         withdrawals=len(stored.withdrawals),
@@ -59,6 +60,7 @@ def without_orders(connection: Connection, stated: Head) -> StoredState:
     latest = tallies.period == select(func.max(tallies.period)).scalar_subquery()
     return StoredState(
         last_id=stated.last_id,
+        id_lead_ms=stated.id_lead_ms,
         markets={event.market: event.opened_by for event in every(schema.markets, MarketOpened)},
         market_rules={event.market: event.rules for event in every(schema.market_rules, MarketSet)},
         counters=every(schema.counters, Counters),

@@ -200,7 +200,9 @@ async def test_each_question_about_history_goes_straight_to_its_rows(hub):
         event.remove(connection, "before_cursor_execute", note)
         rows = (connection.exec_driver_sql(f"EXPLAIN QUERY PLAN {s}", v) for s, v in asked)
         steps = (row[3] for each in rows for row in each if "anon" not in row[3])
-        return {step.split(" USING ")[-1].removeprefix("COVERING ") for step in steps}
+        # That table has one row.
+        ways = {step.split(" USING ")[-1].removeprefix("COVERING ") for step in steps}
+        return ways - {"SCAN head"}
 
     async def used(*args, **more):
         return await hub.server.service.read(plans, *args, **more)

@@ -197,7 +197,7 @@ def picture(engine):
     encode, ledger = msgspec.json.encode, state.ledger
     balances = {(b.account, b.asset): b for each in ledger.balances.values() for b in each.values()}
     return {
-        "last ID": state.last_id,
+        "last ID": (state.last_id, state.id_lead_ms),
         "markets": dict(state.markets),
         "counters": {name: encode(each) for name, each in state.counters.items()},
         "orders": {n: encode(order) for n, order in state.orders.items() if not order.ended},

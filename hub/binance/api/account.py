@@ -10,7 +10,7 @@ from hub.auth import Scope
 from hub.binance import numbers
 from hub.binance.api.selection import RANGING, range_of
 from hub.binance.errors import ApiError, ErrorCode
-from hub.binance.routing import Call, Route, Security
+from hub.binance.routing import Call, Handler, Route, Security
 from hub.binance.trading.finding import Named, find
 from hub.binance.views import balances
 from hub.binance.views import orders as views
@@ -129,8 +129,16 @@ def _fills(
     return [fill for fill in fills if number in (None, fill[2])]
 
 
+def _up_to_date(handler: Handler) -> Handler:
+    async def answer(call: Call) -> object:
+        await call.catch_up()
+        return await handler(call)
+
+    return answer
+
+
 ROUTES = tuple(
-    Route("GET", path, handler, Security.SIGNED, params, (Scope.READ,))
+    Route("GET", path, _up_to_date(handler), Security.SIGNED, params, (Scope.READ,))
     for path, handler, params in (
         ("account", account_info, ("omitZeroBalances",)),
         ("order", get_order, ("symbol", "orderId", "origClientOrderId")),

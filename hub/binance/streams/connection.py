@@ -147,6 +147,9 @@ class Connection(ABC):
                 if wish.signed:
                     self._keyed[name] = wish
                 await pause()
+            if any(wish.signed for wish in wishes.values()):
+                # A commit that is under way will not be told, so REST must have it by the answer.
+                await self._door.service.committed()
 
     def _unsubscribe(self, name: Hashable) -> None:
         wish, subscription = self._subscriptions.pop(name)

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple, Self
 
+from sqlalchemy import Connection
+
 from hub.binance.errors import ApiError, ErrorCode
 from hub.binance.routing import Call
 from hub.binance.trading.finding import Named, find
@@ -35,7 +37,10 @@ class Cancel(NamedTuple):
 async def cancel(call: Call, asked: Cancel) -> dict[str, object]:
     """Of several requests for one order only one succeeds, so only one can replace it."""
     service = call.service
-    if (order := await service.read(find, asked.named)) is None or order.ended:
+    if (order := await service.read(find, asked.named)) is None:
+        await call.catch_up()
+        order = await service.read(find, asked.named)
+    if order is None or order.ended:
         raise _unknown_order()
     with under_way():
         async with call.door.cancel_line(order.number):
@@ -63,19 +68,25 @@ async def cancel_all(call: Call, market: str) -> list[dict[str, object]]:
     """All are cancelled, though only the oldest `LISTED_ORDERS` are in the answer."""
     service, account = call.service, call.account
     await check_still_wanted(call)
+    call.door.stop_replacements(account, market)
     with under_way():
         keys = await service.ask(FindOpenOrders(account, market))
         assert isinstance(keys, list)
-        if not keys:
+        numbers = {update.number async for update in service.cancel_each(keys, _reason(call))}
+        # Also those that were cancelled before, since they too may yet fill.
+        ending = await service.read(_ending, account, market)
+        if not (numbers or ending):
             raise _unknown_order()
-        numbers, still_open = [], []
-        async for update in service.cancel_each(keys, _reason(call)):
-            numbers.append(update.number)
-            if update.open:
-                still_open.append(update.number)
-        await until_ended(call, still_open)
-        listing = _listed(call, market, numbers[:LISTED_ORDERS])
+        await until_ended(call, ending)
+        listing = _listed(call, market, sorted(numbers.union(ending))[:LISTED_ORDERS])
         return await Meter(call.door.admission.shares).run(listing)
+
+
+def _ending(connection: Connection, account: str, market: str) -> list[int]:
+    found = history.orders(
+        connection, None, LISTED_ORDERS, owner=account, market=market, only_open=True
+    )
+    return [order.number for order in found if order.ending]
 
 
 async def _listed(call: Call, market: str, numbers: list[int]) -> list[dict[str, object]]:

@@ -1,5 +1,7 @@
 """A new order, from its terms to its answer."""
 
+from asyncio import Event
+
 from sqlalchemy import Connection
 
 from hub.binance.errors import status_unknown
@@ -27,9 +29,11 @@ async def check_filters(call: Call, terms: Terms) -> Preview:
     return answer
 
 
-async def place(call: Call, new: NewOrder) -> dict[str, object]:
+async def place(call: Call, new: NewOrder, stopped: Event | None = None) -> dict[str, object]:
     service, terms = call.service, new.terms
     await check_still_wanted(call)
+    if stopped and stopped.is_set():
+        raise rejection(Refusal(Code.ORDER_REJECTED, "all orders were cancelled meanwhile"))
     command = PlaceOrder(
         terms, opens_market=False, refuse=True, is_new=True, must_wait=True, keeps_miss=True
     )

@@ -14,6 +14,7 @@ from hub.store import history
 
 
 async def replace(call: Call, old: Cancel, new: NewOrder, *, allow_failure: bool) -> object:
+    stopped = call.door.stop_signal(call.account, new.terms.market)
     if (objection := (await check_filters(call, new.terms)).objection) in CLOSED:
         raise rejection(Refusal(Code.ORDER_REJECTED, objection))
     await _check_id_is_free(call, new.terms.order_id)
@@ -25,7 +26,7 @@ async def replace(call: Call, old: Cancel, new: NewOrder, *, allow_failure: bool
             raise
         cancelled = error
     is_attempted = allow_failure or not isinstance(cancelled, ApiError)
-    placed = await _outcome(place(call, new)) if is_attempted else None
+    placed = await _outcome(place(call, new, stopped)) if is_attempted else None
     results = _result(cancelled), _result(placed)
     data = {
         "cancelResult": results[0],

@@ -106,7 +106,8 @@ def _paper_filled(state: State, event: events.PaperFilled) -> None:
 
 
 def _add_order(state: State, order: Order, time_ms: int) -> None:
-    state.last_id, order.accepted_ms = order.number, time_ms
+    order.accepted_ms = time_ms
+    state.use_id(order.number, time_ms)
     state.recall_order(order)
     state.changes.orders[order.number] = order
     add_report(state, order)

@@ -25,7 +25,7 @@ def book_trade(
     public: bool = True,
 ) -> None:
     buyer, seller = (taker, maker) if taker_side is BUY else (maker, taker)
-    state.last_id = fill.execution_id
+    state.use_id(fill.execution_id, fill.time_ms)
     trade = Trade(
         fill.execution_id, fill.time_ms, market, fill.price, fill.qty, taker_side, buyer, seller
     )

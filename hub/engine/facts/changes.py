@@ -143,6 +143,7 @@ class StoredState(Struct):
     """What a restart needs from the store."""
 
     last_id: int = 0
+    id_lead_ms: int = 0
     markets: dict[str, str] = field(default_factory=dict)
     market_rules: dict[str, MarketRules] = field(default_factory=dict)
     counters: list[Counters] = field(default_factory=list)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import TypeAlias
 
 from hub.aggregator.levels import Levels, added_up
 from hub.amounts import Amount, Value
@@ -11,6 +12,9 @@ from hub.engine.facts.orders import BUY, Side
 from hub.engine.markets.market import Market
 from hub.engine.orders.credit_watch import Use
 from hub.engine.orders.offers import Capacity
+from hub.engine.policy import Policy
+
+_Sizer: TypeAlias = Callable[[Amount], Amount]
 
 
 def executable_levels(
@@ -18,17 +22,24 @@ def executable_levels(
 ) -> Callable[[], Levels]:
     """`side` is the book's. Most of the work is left for the call.
 
-    As `taker`, `OUTSIDE` stands for anyone who blocks nobody and can pay for it all.
+    As `taker`, `OUTSIDE` stands for anyone who blocks nobody and can pay for it all. Its
+    book also has makers' quantities cut to the sizes that a leg can have.
     """
     router, policy, name = context.router, context.policy, market.name
     closed = {maker for maker in market.books if not router.serves(maker, taker)}
     parts: list[Callable[[], Levels]] = []
-    for maker in policy.limited.intersection(market.books) - closed:
-        book = market.books[maker]
-        exposure = context.credit_watch.exposure(maker)
+    sized = makers_with_sizes(policy, market) if taker == OUTSIDE else set()
+    for maker in sized.union(policy.limited.intersection(market.books)) - closed:
+        book, is_limited = market.books[maker], maker in policy.limited
+        exposure = context.credit_watch.exposure(maker) if is_limited else None
         capacity = Capacity(policy, book, side, context.now_ms, exposure)
-        credit = _Credit(context, maker, Use(name, side, False), capacity.room or 0, on_any_thread)
-        parts.append(partial(credit.cut, book.quotes[side].on_offer(depth), capacity.sized))
+        offered = book.quotes[side].on_offer(depth)
+        part = partial(_in_legs, offered, capacity.sized if maker in sized else None)
+        if is_limited:
+            use = Use(name, side, False)
+            credit = _Credit(context, maker, use, capacity.room or 0, on_any_thread)
+            part = partial(_within, credit, part, capacity.sized)
+        parts.append(part)
         closed.add(maker)
     parts.append(market.ladders[side].copy(depth, closed, router.closed_owners(taker)))
 
@@ -40,6 +51,24 @@ def executable_levels(
         return merged
     takers = _Credit(context, taker, use, room, on_any_thread)
     return lambda: takers.cut(merged(), int)
+
+
+def makers_with_sizes(policy: Policy, market: Market) -> set[str]:
+    """Those whose legs have a step or a least size."""
+    rules = policy.market(market.name)
+    books = market.books.values()
+    return {b.maker for b in books if rules.qty_step or rules.min_qty or b.qty_step or b.min_qty}
+
+
+def _in_legs(levels: Levels, sized: _Sizer | None) -> Levels:
+    if sized is None:
+        return levels
+    kept = {price: piece for price, qty in levels.items() if (piece := sized(qty))}
+    return Levels(kept, descending=levels.descending)
+
+
+def _within(credit: "_Credit", levels: Callable[[], Levels], sized: _Sizer) -> Levels:
+    return credit.cut(levels(), sized)
 
 
 class _Credit:
@@ -56,7 +85,7 @@ class _Credit:
         if on_any_thread:
             note(None)
 
-    def cut(self, levels: Levels, sized: Callable[[Amount], Amount]) -> Levels:
+    def cut(self, levels: Levels, sized: _Sizer) -> Levels:
         """To the best of them. `sized` gives the largest piece that is allowed within a part."""
         side, room, cost_of = self._use.side, self._room, self._fees.cost
         kept: dict[Amount, Amount] = {}

@@ -262,13 +262,17 @@ class Intake:
             return objection
         if terms.expires_ms is not None and terms.expires_ms <= self._context.now_ms:
             return "expireTime has passed"
+        rules = policy.market(terms.market)
+        if objection := rules.objection(terms):
+            return objection
+        if rules.price_band and (objection := self.band_objection(terms)):
+            return objection
         if state.open_orders[terms.owner] >= (most := policy.most_open_orders(terms.owner)):
             return f"limit reached: {most} open orders"
         most = limits.min_qty_orders_per_partner
         if terms.min_qty and state.min_qty_orders[terms.owner] >= most:
             return f"limit reached: {most} open orders with a minQty"
-        rules = policy.market(terms.market)
-        return rules.objection(terms) or (self.band_objection(terms) if rules.price_band else None)
+        return None
 
     def _size_objection(self, draft: Order, route: Route) -> str | None:
         """Of an order that is sized in the quote asset, which here gets its quantity."""
