@@ -44,7 +44,7 @@ def pages(simulation: Simulation) -> list[str]:
         f"Portal   {url + '/login':<31}  user {logins.username}, password {logins.password}",
         f"Console  {url + '/operator':<31}  key {logins.operator_key}",
         f"Partner  {url + '/partner':<31}  key {logins.partner_key} ({PARTNER})",
-        f"Bots     {url + '/api/v3':<31}  key {logins.bot_key}, secret {logins.bot_secret}",
+        f"Bots     {url:<31}  key {logins.bot_key}, secret {logins.bot_secret}",
     ]
 
 

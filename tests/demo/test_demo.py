@@ -30,7 +30,7 @@ async def test_without_a_terminal():
     assert re.search(r"http://127.0.0.1:\d+/operator +key \w{12}\n", text)
     assert re.search(r"/login +user demo, password \w{12}\n", text)
     assert re.search(r"/partner +key \w{12} \(cinder\)\n", text)
-    assert re.search(r"/api/v3 +key \w{12}, secret \w{12}\n", text)
+    assert re.search(r"Bots +http://[0-9.:]+ +key \w{12}, secret \w{12}\n", text)
 
 
 async def test_on_a_terminal_until_ctrl_c():

@@ -87,6 +87,10 @@ class Intake:
         terms = self._read(asked, opens_market=False)
         draft = self._draft(terms, self._context.new_id())
         route, objection, _ = self._judge(draft, preview=True)
+        if terms.kind is STOP and self._matcher.would_fire(terms):
+            context = self._context
+            market, now_ms = context.market_of(terms), context.now_ms
+            route = context.router.plan(market, draft, terms.qty, terms.bound, now_ms, preview=True)
         pieces = [
             Piece(
                 step.price,

@@ -99,7 +99,9 @@ def _preview(preview: Preview) -> OrderPreview:
     terms, fees, pieces = preview.terms, preview.fees, preview.pieces
     filled = sum(piece.qty for piece in pieces)
     notional = sum(piece.price * piece.qty for piece in pieces)
-    price = terms.resting_price or terms.trigger or 0
+    # A stop that still waits is priced at its limit, or with none, at its trigger.
+    waits_at = terms.limit_price or terms.trigger if not pieces else None
+    price = terms.resting_price or waits_at or 0
     rest = terms.qty - filled if price else 0
     # What rests may later be the maker or the taker, so it is shown at the dearer rate.
     rest_fee = max(fees.charge(terms.side, price, rest, maker=role) for role in (True, False))

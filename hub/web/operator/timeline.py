@@ -45,6 +45,7 @@ class Step(TypedDict):
     legId: NotRequired[str]
     quantity: NotRequired[str]
     price: NotRequired[str]
+    limitPrice: NotRequired[str]
     amends: NotRequired[int]
     firm: NotRequired[bool]
     executionId: NotRequired[str]
@@ -143,6 +144,8 @@ def _terms_step(kind: StepKind, time_ms: int, terms: Terms) -> Step:
     step: Step = {"time": time_ms, "kind": kind, "quantity": format_amount(terms.qty)}
     if terms.price and terms.kind is not Kind.MARKET:
         step["price"] = format_amount(terms.price)
+    if terms.limit_price:
+        step["limitPrice"] = format_amount(terms.limit_price)
     return step
 
 

@@ -88,3 +88,4 @@ async def test_the_timeline_of_an_amended_stop_limit_keeps_its_firing(hub, trade
     await trader.ok("PATCH", "/api/orders/1", {"limitPrice": 99})
     steps = (await Api.of(hub).get("/api/timeline", account="trader:1", id="1"))["steps"]
     assert [step["kind"] for step in steps] == ["received", "triggered", "amended"]
+    assert [step.get("limitPrice") for step in steps] == ["98", None, "99"]

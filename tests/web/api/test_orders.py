@@ -192,3 +192,14 @@ async def test_candles(hub, monkeypatch):
     assert await candles("4h") == [(0, "10 20 8 20 0.5"), five[2]]
     assert await candles("1d") == [(0, "10 30 8 30 0.6")]
     assert (await tom.refused("GET", "/api/markets/XRP-USDT/candles"))[0] == 404
+
+
+@pytest.mark.parametrize(
+    ("trigger", "more", "pays"),
+    [(50, {}, "201"), (105, {}, "210"), (105, {"limitPrice": 110, "timeInForce": "IOC"}, "220")],
+)
+async def test_a_stop_is_previewed_at_what_it_would_pay(hub, trigger, more, pays):
+    trader = await Api.of(hub).trader("1", USDT=1_000)
+    await hub.maker("fay", asks=[[100, 1], [101, 9]], bids=[[99, 9]])
+    stop = order("BUY", 2, trigger, type="STOP", **more)
+    assert (await trader.post("/api/orders/preview", stop))["pays"] == pays

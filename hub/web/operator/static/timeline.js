@@ -22,11 +22,12 @@ function fillHeading({ party, legId, firm }) {
 function describe(step, order) {
   const [base] = order.symbol.split("/");
   const size = step.price && `${amount(step.quantity, base)} at ${format(step.price)}`;
+  const limit = step.limitPrice && `limit ${format(step.limitPrice)}`;
   switch (step.kind) {
     case "received":
-      return ["info", `Received from ${order.account}`, `${sentence(order.side)} ${size || amount(step.quantity, base)}`];
+      return ["info", `Received from ${order.account}`, `${sentence(order.side)} ${size || amount(step.quantity, base)}`, limit];
     case "amended":
-      return ["info", step.amends > 1 ? `Amended, for the last of ${step.amends} times` : "Amended", size];
+      return ["info", step.amends > 1 ? `Amended, for the last of ${step.amends} times` : "Amended", size, limit];
     case "triggered":
       return ["info", "Its stop was triggered"];
     case "funded":
