@@ -1,6 +1,5 @@
 """The trading screen's order form, its lists of orders, and amending."""
 
-import asyncio
 import re
 
 import pytest
@@ -135,33 +134,20 @@ async def test_all_of_the_balance_can_be_spent_and_an_order_can_wait_for_more(hu
     await expect(balance(page, "BTC")).to_have_text(["0.00000018", "0"])
 
 
-async def test_neither_a_double_click_nor_a_change_after_a_lost_answer_places_two(hub, page):
-    clicked_twice = asyncio.Event()
-
-    async def answer_late(route):
-        await clicked_twice.wait()
-        await route.continue_()
-
-    async def lose_the_answer(route):
-        await route.fetch()
-        await route.abort()
-
-    asha = await funded(hub)
-    await arrive(page, asha, "/trade")
-    page.tolerate("ERR_FAILED", "status of 400")
+async def test_a_market_buy_keeps_to_the_greatest_size_and_tells_of_a_thin_book(start_hub, page):
+    hub = await start_hub(**INR | {"markets": {"ETH/INR": {"qty_step": "0.1", "max_qty": "2"}}})
+    fay = await hub.maker("fay")
+    await fay.publish([("100", "1.5")], symbol="ETH/INR")
+    await arrive(page, await funded(hub), "/trade")
     form = page.locator("#ticket")
-    await page.route(PLACING, answer_late, times=1)
-    await type_in(form, {"Price (INR)": "1000", "Amount (BTC)": "1"})
-    await form.get_by_role("button", name="Buy BTC").dblclick()
-    clicked_twice.set()
-    await expect(page.locator("#toasts")).to_have_text("Your order for 1 BTC is placed.")
-
-    await page.route(PLACING, lose_the_answer, times=1)
-    for size, said in (("2", "could not tell if your order arrived"), ("3", "order did arrive")):
-        await type_in(form, {"Amount (BTC)": size})
-        await press(form, "Buy BTC")
-        await expect(form).to_contain_text(said)
-    assert [each["quantity"] for each in await asha.api.items("/api/orders")] == ["2", "1"]
+    await choose(form, "Market")
+    await type_in(form, {"Total (INR)": "190"})
+    await expect(form).to_contain_text("only 1.5 ETH for you now, so 40.00 INR would not be spent.")
+    await type_in(form, {"Total (INR)": "149"})
+    await expect(form).to_contain_text("The fee comes on top of the total.")
+    await fay.publish([("100", 5)], symbol="ETH/INR")
+    await press(form, "25%")
+    assert await send(page, "Buy ETH") == {"side": "BUY", "type": "MARKET", "quantity": "2"}
 
 
 async def test_an_amend_sends_what_was_changed_whatever_befell_the_order(hub, page, audit):

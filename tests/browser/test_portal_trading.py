@@ -152,7 +152,7 @@ async def test_an_order_whose_answer_is_lost_trades_once(hub, page):
     await press(buy, "Buy BTC")
     await expect(buy).to_contain_text("could not tell if your order arrived")
     await press(buy, "Buy BTC")
-    await expect(page.locator("#toasts")).to_have_text("Bought 0.01 BTC at 5,000,000.00 INR.")
+    await expect(page.get_by_role("dialog")).to_contain_text("Bought 0.01 BTC at 5,000,000.00 INR.")
     assert len(await Api.of(hub).items("/api/orders")) == 1
 
 

@@ -44,9 +44,14 @@ async def test_the_fullest_form_fits_a_laptop_and_works_before_the_chart_does(hu
     exits = {"Take-profit (INR)": "6000000", "Stop-loss (INR)": "4995000"}
     await type_in(form, prices | exits | {"Amount (BTC)": "0.01"})
     await expect(form).to_contain_text("The stop-loss would fire at once")
+    await choose(form, "Wait for funds")
+    await type_in(form, {"Amount (BTC)": "1"})
+    for warning in ("cannot pay for this yet", "This stop would fire", "The stop-loss would fire"):
+        await expect(form).to_contain_text(warning)
     await page.evaluate("scrollTo(0, 0)")
     for part in ("#ticker", "#candles", "#depth", "#ticket", "#ticket .button.block", "#open-tab"):
         await expect(page.locator(part)).to_be_in_viewport(ratio=1)
+    await type_in(form, {"Amount (BTC)": "0.01"})
     await press(form, "Buy BTC on paper")
     await expect(page.locator("#open")).to_contain_text("Triggered")
 
@@ -79,6 +84,41 @@ async def test_on_a_phone_the_form_and_the_open_orders_are_a_tap_away(hub, new_p
     await orders.click()
     for name in ("Amend", "Cancel"):
         await expect(page.locator("#open").get_by_role("button", name=name)).to_be_in_viewport()
+
+
+async def test_after_back_the_screen_names_what_it_would_send(hub, page):
+    await arrive(page, await funded(hub), "/trade")
+    form, chooser = page.locator("#ticket"), page.get_by_role("combobox", name="Market")
+    await choose(form, "Sell", "Stop", "TP / SL")
+    await form.get_by_label("Time in force").select_option("IOC")
+    await chooser.select_option("SOL-USDT")
+    await page.wait_for_url("**/trade?*SOL-USDT")
+    await page.go_back()
+    await settled(page)
+    await expect(chooser).to_have_value("BTC-INR")
+    await type_in(form, {"Price (INR)": "1000", "Amount (BTC)": "1"})
+    async with page.expect_request("**/api/orders") as asked:
+        await press(form, "Buy BTC")
+    sent = (await asked.value).post_data_json
+    usual = {"side": "BUY", "type": "LIMIT", "timeInForce": "GTC", **BTC}
+    assert sent == usual | {"price": "1000", "quantity": "1", "id": sent["id"]}
+    for label in ("Buy", "Limit"):
+        await expect(form.get_by_label(label, exact=True)).to_be_checked()
+
+
+async def test_tiny_and_long_figures_do_not_pass_for_others(hub, page):
+    asha, fay = await funded(hub, USDT="1"), await hub.maker("fay")
+    await fay.publish([("0.00002", 5), ("1234567890.12345", 1)], symbol="SOL/USDT")
+    await asha.api.place("BUY", "0.0000004", symbol="SOL/USDT")
+    await arrive(page, asha, "/trade?market=SOL-USDT")
+    volumes = page.locator(".stat", has_text="volume").locator(".value")
+    await expect(volumes).to_have_text(["0.0000004", "0.000000000008"])
+    price = page.locator("#book").get_by_role("button", name="1,234,567,890.12345")
+    await expect(price).to_have_css("text-overflow", "ellipsis")
+    await expect(price).to_have_css("overflow-x", "hidden")
+    await expect(page.locator("#candles .ytick").first).to_be_visible()
+    axis = await page.locator("#candles .chart").evaluate("(node) => node.layout.yaxis.range")
+    assert axis == pytest.approx([0.0000198, 0.0000202])
 
 
 async def test_a_day_of_figures_and_a_zoom_that_outlives_new_trades(hub, page, monkeypatch):

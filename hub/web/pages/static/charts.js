@@ -87,6 +87,12 @@ function layout({ xaxis, yaxis, ...more }) {
   };
 }
 
+/** Plotly gives a lone price an axis of 1 to either side, however small the price is. */
+function aroundLone(prices) {
+  const [price] = prices;
+  return price > 0 && prices.every((each) => each === price) && { range: [0.99 * price, 1.01 * price] };
+}
+
 const resized = new ResizeObserver((entries) => {
   for (const { target } of entries) drawings.get(target)?.();
 });
@@ -168,7 +174,7 @@ export function candleChart(node, candles, { spanMs, slots, latest, places = 0, 
         rangeslider: { visible: false },
         nticks: node.clientWidth < 480 ? 4 : 8,
       },
-      yaxis: { domain: [0.18, 1] },
+      yaxis: { domain: [0.18, 1], ...aroundLone([...column("low"), ...column("high")]) },
       yaxis2: { domain: [0, 0.16], visible: false, fixedrange: true },
     };
   });
@@ -189,6 +195,7 @@ export function lineChart(node, points, { empty = "No trades yet." } = {}) {
     ],
     hovermode: "x",
     xaxis: { type: "date", showgrid: false },
+    yaxis: { ...aroundLone(points.map((point) => Number(point.value))) },
   }));
 }
 
@@ -234,10 +241,11 @@ export function depthChart(node, series, { empty = "The book is empty." } = {}) 
     showarrow: false,
     ...{ xref: "paper", x: 0.5, yref: "paper", y: 1 },
   };
+  const shownPrices = ["bids", "asks"].flatMap(pricesOf).map(Number);
   const any = series.some((each) => each.bids?.length || each.asks?.length);
   return draw(node, any ? "" : empty, () => ({
     traces: [...side("bids"), ...side("asks")],
-    xaxis: { type: "linear", nticks: node.clientWidth < 480 ? 4 : 7 },
+    xaxis: { type: "linear", nticks: node.clientWidth < 480 ? 4 : 7, ...aroundLone(shownPrices) },
     yaxis: { rangemode: "tozero" },
     annotations: leftOut ? [note] : [],
   }));

@@ -16,7 +16,11 @@ const BOOK_ROWS = 8;
 const TRADE_ROWS = 14;
 
 const chooser = document.getElementById("market");
-chooser.addEventListener("change", () => chooser.submit());
+chooser.addEventListener("change", () => {
+  chooser.submit();
+  // This page goes on trading its own market if the next never loads, or Back returns to it.
+  chooser.reset();
+});
 
 const screen = document.querySelector(".trading");
 if (screen) showMarket(screen.dataset.symbol);

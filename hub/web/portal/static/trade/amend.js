@@ -12,7 +12,8 @@ import { asTyped, mistake, typedAmount } from "../../shared/typed.js";
 import { amount, side } from "../figures.js";
 import { own } from "../member.js";
 import { kindOf, priceCell, statusCell, takesProfit } from "./order_cells.js";
-import { crosses, outcomeOf, reached, watchBest } from "./remarks.js";
+import { announce, follow } from "./outcomes.js";
+import { crosses, reached, watchBest } from "./remarks.js";
 import { isUnanswered } from "./sending.js";
 
 const UNSURE = "We could not tell if your change arrived. It is safe to send it again.";
@@ -98,18 +99,22 @@ export async function amend(row) {
   async function run() {
     const wanted = changes();
     if (!Object.keys(wanted).length) throw mistake(order.open ? "Nothing has been changed." : hasEnded(order));
+    for (const input of inputs) input.readOnly = true;
     try {
       order = await own.patch(path`/api/orders/${row.id}`, wanted);
     } catch (error) {
       if (!isUnanswered(error)) throw mistake(`Nothing was changed: ${plainReason(error.message)}.`);
       for (const name of Object.keys(wanted)) unsure.add(name);
       throw mistake(UNSURE);
+    } finally {
+      for (const input of inputs) input.readOnly = false;
     }
     if (order.open && !order.cancelPending) {
       const left = amount(subtract(order.quantity, order.filledQuantity), base);
       toast(`The order is amended${isPositive(order.filledQuantity) ? `, with ${left} left to fill` : ""}.`);
     } else if (order.open) toast("Cancelling the rest. A part is with a partner, and may still fill.", "info");
-    else toast(outcomeOf(order).text);
+    else announce(order);
+    follow(order);
   }
 
   const stops = [

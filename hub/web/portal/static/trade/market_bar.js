@@ -8,7 +8,8 @@ const VOLUME_DIGITS = 7;
 
 /** Hovering gives every digit. */
 function volume(text) {
-  const places = Math.max(0, VOLUME_DIGITS - text.split(".")[0].length);
+  const zeros = /^0\.(0*)/.exec(text)?.[1].length ?? 0;
+  const places = Math.max(0, VOLUME_DIGITS - text.split(".")[0].length) + zeros;
   return el("span", { title: format(text) }, format(round(text, places)));
 }
 

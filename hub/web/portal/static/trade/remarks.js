@@ -1,15 +1,16 @@
-// What the trader is told about an order: before it is sent, and once it has been.
+// What the trader is told about an order before it is sent.
 
 import { path, slug } from "../../shared/api.js";
-import { compare, isPositive } from "../../shared/decimal.js";
-import { plainReason, restOf } from "../../shared/endings.js";
+import { compare, isPositive, multiply, subtract, sum } from "../../shared/decimal.js";
+import { plainReason } from "../../shared/endings.js";
 import { watch } from "../../shared/socket.js";
 import { amount, capital } from "../figures.js";
 import { own } from "../member.js";
+import { quantityFor } from "./sizing.js";
 
 const UNFUNDED = "Insufficient Balance";
 
-const said = (text, tone = "") => ({ text, tone });
+export const said = (text, tone = "") => ({ text, tone });
 const opposite = (side) => (side === "BUY" ? "SELL" : "BUY");
 
 /** Calls back with the best price at which each side can trade, `{ BUY, SELL }`, or with nothing. */
@@ -32,18 +33,19 @@ export const crosses = (side, limit, best) => Boolean(best[side]) && compare(bes
 export const needsBest = (order) => Boolean(order.type === "STOP" || order.stopLoss || order.takeProfit);
 
 /** `{ text, tone }`. With the tone "bad", the hub would refuse it. */
-export function remarkOn(order, preview, best) {
+export function remarkOn(order, preview, best, market) {
   const waits = order.suspendIfUnfunded && preview.rejection === UNFUNDED;
   if (preview.rejection && !waits) return said(`${capital(plainReason(preview.rejection))}.`, "bad");
   const fires = order.type === "STOP" && reached(order, order.price, best);
-  if (waits) {
-    const then = order.type === "MARKET" || fires ? "trade at the prices of that moment" : "start by itself";
-    return said(`You cannot pay for this yet. It will wait until you can, and then ${then}.`, "warn");
-  }
-  const warnings = [fires && `This stop would fire at once: ${fires}.`];
-  if (fires || isPositive(preview.filledQuantity)) warnings.push(exitWarning(order, best));
-  const warning = warnings.filter(Boolean).join(" ");
-  return warning ? said(warning, "warn") : said(course(order, preview));
+  const isAtMarket = order.type === "MARKET" || (fires && !order.limitPrice);
+  const then = isAtMarket ? "trade at the prices of that moment" : "start by itself";
+  const warnings = [
+    waits && `You cannot pay for this yet. It will wait until you can, and then ${then}.`,
+    fires && `This stop would fire at once: ${fires}.`,
+    (fires || isAtMarket || isPositive(preview.filledQuantity)) && exitWarning(order, best),
+  ].filter(Boolean);
+  const sentences = waits || fires ? warnings : [...warnings, course(order, preview, market)];
+  return said(sentences.join(" "), warnings.length ? "warn" : "");
 }
 
 function exitWarning({ symbol, side, takeProfit, stopLoss }, best) {
@@ -52,7 +54,14 @@ function exitWarning({ symbol, side, takeProfit, stopLoss }, best) {
   return takeProfit && crosses(opposite(side), takeProfit, best) && "The take-profit would trade at once.";
 }
 
-function course(order, preview) {
+/** What the book leaves of a total, unless that is only change, too little for one more piece. */
+function unspentOf({ quoteQuantity }, { route }, market) {
+  const left = subtract(quoteQuantity, sum(route.map(({ price, quantity }) => multiply(price, quantity))));
+  const more = route.length ? quantityFor(market, left, route.at(-1).price) : "0";
+  return isPositive(more) && compare(more, market.minQty ?? "0") >= 0 && left;
+}
+
+function course(order, preview, market = {}) {
   const [base, quote] = order.symbol.split("/");
   const filled = amount(preview.filledQuantity, base);
   if (order.type === "STOP") {
@@ -60,23 +69,14 @@ function course(order, preview) {
     const then = order.limitPrice ? "a limit order" : "a market order";
     return `When the best ${when} to ${amount(order.price, quote, 2)}, it becomes ${then}.`;
   }
-  if (order.quoteQuantity) return "An estimate: the book can move. The fee comes on top of the total.";
+  if (order.quoteQuantity) {
+    const unspent = unspentOf(order, preview, market);
+    if (unspent) return `The book has only ${filled} for you now, so ${amount(unspent, quote, 2)} would not be spent.`;
+    return "An estimate: the book can move. The fee comes on top of the total.";
+  }
   const isWhole = compare(preview.filledQuantity, order.quantity) === 0;
   if (order.type === "MARKET") return isWhole ? "An estimate: the book can move." : `The book has only ${filled} for you now.`;
   if (isWhole) return "All of it can trade now.";
   if (!isPositive(preview.restingQuantity)) return `${filled} can trade now, and the rest would be cancelled.`;
   return `${amount(preview.restingQuantity, base)} will wait in the book at your price.`;
-}
-
-/** `{ text, tone }`, for an order as the hub has answered it. */
-export function outcomeOf(order) {
-  const [base, quote] = order.symbol.split("/");
-  const size = order.quoteQuantity ? amount(order.quoteQuantity, quote, 2) : amount(order.quantity, base);
-  if (order.status === "SUSPENDED") return said(`Your order for ${size} is waiting for funds.`, "warn");
-  if (order.open) return said(`Your ${order.type === "STOP" ? "stop" : "order"} for ${size} is placed.`, "good");
-  if (!isPositive(order.filledQuantity)) return said(`Nothing traded: ${plainReason(order.reason)}.`, "warn");
-  const traded = `${order.side === "BUY" ? "Bought" : "Sold"} ${amount(order.filledQuantity, base)}`;
-  const done = `${traded} at ${amount(order.averagePrice, quote, 2)}.`;
-  if (order.status === "FILLED") return said(done, "good");
-  return said(`${done} ${capital(restOf(order.reason))}.`, "warn");
 }

@@ -13,6 +13,11 @@ export function quantityFor(market, money, each) {
   return multiply(divide(money, multiply(each, step), 0), step);
 }
 
+export const greatestQuantity = (market) => quantityFor(market, market.maxQty, "1");
+
+/** Is that the hub's objection to a total? Only it can tell, since that depends on the whole book. */
+export const buysTooMuch = (preview) => /buys is above the market's greatest/.test(preview?.rejection);
+
 /**
  * `{ quantity }`, or for a buy with no `price` to go by, `{ total }`.
  * The hub holds the dearer of the two fees on top of what an order pays, so this allows for that.
@@ -27,5 +32,5 @@ export function shareOf(available, percent, { side, price, market, account }) {
   }
   const quantity = quantityFor(market, money, side === "BUY" ? multiply(price, withFee) : withFee);
   const isTooMuch = market.maxQty && compare(quantity, market.maxQty) > 0;
-  return { quantity: isTooMuch ? quantityFor(market, market.maxQty, "1") : quantity };
+  return { quantity: isTooMuch ? greatestQuantity(market) : quantity };
 }

@@ -1,7 +1,7 @@
 // The form to buy or sell. It can be sent only while it shows the hub's figures for what is typed.
 
 import { ApiError } from "../../shared/api.js";
-import { onSubmit, toast } from "../../shared/controls.js";
+import { onSubmit } from "../../shared/controls.js";
 import { isPositive, multiply } from "../../shared/decimal.js";
 import { facts, fill } from "../../shared/dom.js";
 import { plainReason } from "../../shared/endings.js";
@@ -11,19 +11,21 @@ import { asTyped } from "../../shared/typed.js";
 import { amount } from "../figures.js";
 import { isPaper, own } from "../member.js";
 import { arrange, draftOf, numberIn } from "./draft.js";
-import { needsBest, outcomeOf, remarkOn, watchBest } from "./remarks.js";
+import { announce } from "./outcomes.js";
+import { needsBest, remarkOn, watchBest } from "./remarks.js";
 import { sender } from "./sending.js";
-import { quantityFor, shareOf } from "./sizing.js";
+import { buysTooMuch, greatestQuantity, quantityFor, shareOf } from "./sizing.js";
 
 const TYPING_MS = 150;
 const OOPS = "Oops something went wrong";
 
 export function ticket(form, symbol) {
   const [base, quote] = symbol.split("/");
-  const { side, type, price, quantity, total } = form.elements;
-  const [button, verdict, problem] = [".button.block", ".verdict", ".form-error"].map((each) => form.querySelector(each));
+  const { side, type, trigger, price, quantity, total } = form.elements;
+  const parts = ["fieldset", ".button.block", ".verdict", ".unsent", ".form-error"];
+  const [fields, button, verdict, unsent, problem] = parts.map((each) => form.querySelector(each));
   const shares = [...form.querySelectorAll(".shares button")];
-  const orders = sender();
+  const orders = sender(startNext);
   // The market, the account and its balances, while the page has them.
   const known = {};
   // What the trader last gave the size by: one of the two fields, or the button of a percentage.
@@ -44,15 +46,15 @@ export function ticket(form, symbol) {
     }
   }
 
-  /** Works out the size fields that the trader did not type in. */
-  function resize() {
+  /** Works out the size fields that the trader did not type in. `capped` takes the place of a percentage's size. */
+  function resize(capped) {
     const [limit, available] = [readable("price"), known.balances?.[spent()]];
     const write = (field, text) => (field.value = text && isPositive(text) ? asTyped(text) : "");
     if (shares.includes(sizedBy)) {
       const at = limit ?? (type.value === "stop" ? readable("trigger") : undefined);
       const lacksPrice = side.value === "BUY" && type.value !== "market" && !at;
       const canTell = canShare() && !lacksPrice;
-      const size = canTell ? shareOf(available, sizedBy.value, { side: side.value, price: at, ...known }) : {};
+      const size = capped ?? (canTell ? shareOf(available, sizedBy.value, { side: side.value, price: at, ...known }) : {});
       write(quantity, size.quantity);
       write(total, size.total);
     } else if (sizedBy === total) {
@@ -67,7 +69,7 @@ export function ticket(form, symbol) {
   function show(preview, { text = "", tone = "" } = {}) {
     const shown = preview && isPositive(preview.pays) ? preview : null;
     // If the first try did arrive, its hold may be why the preview now objects.
-    button.disabled = (!preview || tone === "bad") && !orders.isRetry(draft);
+    button.disabled = !preview || (tone === "bad" && !orders.isRetry(draft));
     if (verdict.textContent !== text) verdict.textContent = text;
     verdict.dataset.tone = tone;
     fill(
@@ -100,9 +102,12 @@ export function ticket(form, symbol) {
     if (!draft) return show(null, { text: whyNoDraft() });
     const { order } = draft;
     let [preview, failure, best] = [undefined, undefined, needsBest(order) ? undefined : {}];
+    // After a send has begun, the form must go on showing what was sent.
+    const mayCap = () => shares.includes(sizedBy) && known.market?.maxQty && !fields.disabled && !orders.isRetry(draft);
     function judge() {
       if (failure) showFault(failure.status === 400 ? plainReason(failure.message) : OOPS);
-      else if (preview && best) show(preview, remarkOn(order, preview, best));
+      else if (mayCap() && buysTooMuch(preview)) changed({ quantity: greatestQuantity(known.market) });
+      else if (preview && best) show(preview, remarkOn(order, preview, best, known.market));
       else show(null);
     }
     const source = own.source("/api/orders/preview", {}, order);
@@ -115,17 +120,22 @@ export function ticket(form, symbol) {
     for (const each of shares) each.disabled = !canShare();
   }
 
-  function changed() {
+  function labelButton() {
+    const action = `${side.value === "BUY" ? "Buy" : "Sell"} ${base}${isPaper ? " on paper" : ""}`;
+    button.textContent = fields.disabled ? "Sending…" : action;
+  }
+
+  function changed(capped) {
     for (const stop of stops.splice(0)) stop();
     clearTimeout(timer);
     draft = undefined;
     arrange(form, { byAmount: sizedBy === quantity });
     if (sizedBy === total && total.disabled) sizedBy = quantity;
-    resize();
-    button.textContent = `${side.value === "BUY" ? "Buy" : "Sell"} ${base}${isPaper ? " on paper" : ""}`;
+    resize(capped);
+    labelButton();
     showAvailable();
     show(null);
-    problem.textContent = "";
+    problem.textContent = unsent.textContent = "";
     timer = setTimeout(estimate, TYPING_MS);
   }
 
@@ -134,6 +144,39 @@ export function ticket(form, symbol) {
     quantity.value = total.value = "";
   }
 
+  function startNext() {
+    clearSize();
+    changed();
+    refreshAll();
+  }
+
+  /** An edit that was made meanwhile would be neither sent nor kept. */
+  async function whileLocked(run) {
+    const focused = document.activeElement;
+    fields.disabled = true;
+    labelButton();
+    try {
+      return await run();
+    } finally {
+      fields.disabled = false;
+      labelButton();
+      if (document.activeElement === document.body) focused.focus({ preventScroll: true });
+    }
+  }
+
+  function whyUnsent() {
+    if (verdict.dataset.tone === "bad") return "Not sent, for the reason above.";
+    const empty = [trigger, price].find((field) => !field.disabled && !field.value.trim());
+    if (!quantity.value && (type.value !== "market" || !total.value) && !empty) return "Give an amount for a new order.";
+    return empty ? `Not sent: give a ${empty.name}.` : "Not sent yet: check the figures, then press Enter.";
+  }
+
+  form.addEventListener("keydown", (event) => {
+    if (event.key !== "Enter") return;
+    // A key that is held down would send the order the moment its figures came.
+    if (event.repeat) event.preventDefault();
+    else if (button.disabled && event.target.matches("input")) unsent.textContent = whyUnsent();
+  });
   form.addEventListener("input", ({ target }) => {
     if (target === quantity || target === total) sizedBy = target;
     // All of one asset is not what was meant for the other.
@@ -144,11 +187,9 @@ export function ticket(form, symbol) {
 
   onSubmit(form, async () => {
     if (button.disabled) return;
-    const { text, tone } = outcomeOf(await orders.send(draft));
-    toast(text, tone);
-    clearSize();
-    changed();
-    refreshAll();
+    unsent.textContent = "";
+    announce(await whileLocked(() => orders.send(draft)));
+    startNext();
   });
 
   changed();
@@ -162,6 +203,7 @@ export function ticket(form, symbol) {
     },
     /** A price from the book becomes the limit. */
     setPrice(text) {
+      if (fields.disabled) return;
       if (price.disabled) type.value = type.value === "stop" ? "stop-limit" : "limit";
       price.value = asTyped(text);
       changed();
