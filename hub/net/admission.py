@@ -131,7 +131,10 @@ class Admission:
         checked = self.moment()
         key = await self.stored_key(digest, address)
         if key is None or key.secret is None:
-            raise WrongKey('this is not a signed key; POST /api/keys makes one with "signed": true')
+            raise WrongKey(
+                "this key is unknown, revoked, or not a signed key; "
+                'POST /api/keys makes one with "signed": true'
+            )
         secret = self.vault.open(key.secret)
         if secret is None:
             reason = (

@@ -5,6 +5,7 @@ import asyncio
 import pytest
 
 from hub.binance.door import Door
+from hub.errors import HubError
 from hub.service import clock as hub_clock
 from hub.service.clock import now_ms
 from tests.support.binance import SYMBOL, Bot, order
@@ -191,3 +192,98 @@ async def test_slow_disk_a_bot_that_reconnects_as_told_learns_of_its_fill(hub, m
     while (event := await stream.event("executionReport"))["c"] != "marker":
         heard.append(event["x"])
     assert fills or heard, f"no fill by either way, and openOrders had {len(still_open)}"
+
+
+async def test_best_ask_behind_twenty_small_levels(start_hub):
+    hub = await start_hub(markets={MARKET: {"min_qty": "1"}})
+    bot = await Bot.trader(hub, USDT=1000)
+    await hub.maker("fay", asks=[[100 + n, "0.5"] for n in range(20)] + [[120, 5]])
+    await Api.of(hub, "tom").place("SELL", 1, 500)
+    streamed = await (await opened(hub, "/ws/btcusdt@bookTicker")).event()
+    asked = await bot.public.get("ticker/bookTicker", symbol=SYMBOL)
+    depth = await bot.public.get("depth", symbol=SYMBOL)
+    paid = (await bot.place("BUY", 1))["fills"][0]["price"]
+    assert (streamed["a"], asked["askPrice"], depth["asks"][0][0]) == (paid,) * 3
+
+
+async def test_depth20_skips_no_level_behind_one_small_one(start_hub):
+    hub = await start_hub(markets={MARKET: {"min_qty": "1"}})
+    await hub.maker("fay", asks=[[100, "0.5"]] + [[101 + n, 2] for n in range(30)])
+    await Api.of(hub, "tom").place("SELL", 1, 500)
+    streamed = await (await opened(hub, "/ws/btcusdt@depth20")).event()
+    depth = await Bot(hub.web_url).get("depth", symbol=SYMBOL, limit=20)
+    assert plain(streamed["asks"])[-1] == plain(depth["asks"])[-1]
+
+
+async def test_a_replacement_that_fails_a_filter_leaves_the_old_order(start_hub):
+    hub = await start_hub(markets={MARKET: {"min_qty": "1"}}, limits={"open_orders_per_trader": 1})
+    bot = await Bot.trader(hub, USDT=1000)
+    await hub.maker("fay", asks=[[200, 5]])
+    number = (await bot.place("BUY", 1, 100))["orderId"]
+    answer = await bot.send(
+        "POST",
+        "order/cancelReplace",
+        cancelReplaceMode="STOP_ON_FAILURE",
+        cancelOrderId=number,
+        **order("BUY", None, quoteOrderQty=50),
+    )
+    assert (await bot.order(number))["status"] == "NEW", answer.text
+
+
+def turn(hub, on):
+    config = hub.server.config
+    hub.server.reconfigure(
+        config.model_copy(update={"binance": config.binance.model_copy(update={"enabled": on})})
+    )
+
+
+async def test_no_order_is_placed_once_the_door_is_off(start_hub):
+    hub = await start_hub(markets={MARKET: {}})
+    bot, ann = await Bot.trader(hub, USDT=1000), await hub.maker("ann", asks=[[100, 1]])
+    number = (await bot.place("BUY", 2, 100))["orderId"]
+    leg = await ann.legs.receive()
+    replacing = asyncio.create_task(
+        bot.send(
+            "POST",
+            "order/cancelReplace",
+            cancelReplaceMode="STOP_ON_FAILURE",
+            cancelOrderId=number,
+            **order("BUY", 2, 99),
+        )
+    )
+    await eventually(lambda: not hub.server.service.accounts.is_order_active(number))
+    turn(hub, False)
+    await ann.report(leg, 2)
+    answer = await replacing
+    assert len(await bot.api.items("/api/orders")) == 1, answer.text
+
+
+@pytest.mark.parametrize("method", ["GET", "PATCH"])
+async def test_slow_disk_own_rest_does_not_call_an_order_unknown(start_hub, monkeypatch, method):
+    hub = await start_hub(markets={MARKET: {}})
+    api = await Api.of(hub).trader("1", USDT=1000)
+    with stuck_disk(monkeypatch) as is_stuck:
+        placing = asyncio.create_task(api.place("BUY", 1, 100, id="mine"))
+        await eventually(
+            lambda: is_stuck() and hub.server.service.accounts.order_number("trader:1", "mine")
+        )
+        body = {"price": 99} if method == "PATCH" else None
+        asking = asyncio.create_task(api.send(method, "/api/orders/mine", body))
+        await asyncio.wait([asking], timeout=0.3)
+    await placing
+    assert (await asking).status_code == 200, (await asking).text
+
+
+async def test_a_subscription_during_a_halt_has_one_answer(start_hub, monkeypatch):
+    hub = await start_hub(markets={MARKET: {}})
+    bot, stream = await Bot.trader(hub, USDT=1000), await opened(hub, "/ws-api/v3")
+    with stuck_disk(monkeypatch) as is_stuck:
+        placing = asyncio.create_task(bot.send("POST", "order", **order("BUY", 1, 100)))
+        await eventually(is_stuck)
+        subscribing = asyncio.create_task(stream.subscribe_signed(bot))
+        await asyncio.wait([subscribing], timeout=0.3)
+        hub.server.service.halt.fail(HubError("the disk is full"))
+    await placing
+    answers = [await subscribing, *await stream.rest()]
+    assert [each["status"] for each in answers if "status" in each] == [200]
+    assert answers[-1]["event"]["e"] == "eventStreamTerminated"

@@ -7,6 +7,7 @@ gets its funds. All that a stage sets off must be done before the next begins.
 from contextlib import contextmanager
 from itertools import count
 
+from hub.amounts import ONE
 from hub.engine import commands
 from hub.engine.facts import events
 from hub.engine.facts.orders import Side
@@ -481,8 +482,10 @@ class Referee:
                 self._count_leg(leg)
                 venue.pause(order, leg.maker)
                 limit = order.limit if leg.widened else order.rests_at or order.limit
-                self._sweep = Sweep(venue, order, leg.qty - leg.filled, limit)
                 self._tally["failed legs after a deviation was spent"] += limit != order.limit
+                if order.terms.quote_qty:
+                    limit = leg.price + leg.price * venue.distance(leg.market) // ONE
+                self._sweep = Sweep(venue, order, leg.qty - leg.filled, limit)
             case events.TransferRecorded(payment=payment):
                 if payment.kind in ("deposit", "settlement_in"):
                     for book in self._books_of(payment.account):

@@ -149,7 +149,10 @@ class Connection(ABC):
                 await pause()
             if any(wish.signed for wish in wishes.values()):
                 # A commit that is under way will not be told, so REST must have it by the answer.
-                await self._door.service.committed()
+                try:
+                    await self._door.service.committed()
+                except Refusal as refusal:
+                    self._refuse(refusal)
 
     def _unsubscribe(self, name: Hashable) -> None:
         wish, subscription = self._subscriptions.pop(name)

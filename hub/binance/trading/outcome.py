@@ -13,6 +13,8 @@ from hub.errors import Code, Refusal
 async def check_still_wanted(call: Call) -> None:
     """Just before the engine is asked, since look-ups and legs take time."""
     await call.door.check_again(call.signed, Scope.TRADE)
+    if not call.door.is_open:
+        raise Refusal(Code.FORBIDDEN, "the operator has turned this API off")
     signing.check_time(call.params)
 
 

@@ -33,8 +33,8 @@ def executable_levels(
         book, is_limited = market.books[maker], maker in policy.limited
         exposure = context.credit_watch.exposure(maker) if is_limited else None
         capacity = Capacity(policy, book, side, context.now_ms, exposure)
-        offered = book.quotes[side].on_offer(depth)
-        part = partial(_in_legs, offered, capacity.sized if maker in sized else None)
+        offered = book.quotes[side].on_offer(0 if maker in sized else depth)
+        part = partial(_in_legs, offered, capacity.sized if maker in sized else None, depth)
         if is_limited:
             use = Use(name, side, False)
             credit = _Credit(context, maker, use, capacity.room or 0, on_any_thread)
@@ -60,11 +60,17 @@ def makers_with_sizes(policy: Policy, market: Market) -> set[str]:
     return {b.maker for b in books if rules.qty_step or rules.min_qty or b.qty_step or b.min_qty}
 
 
-def _in_legs(levels: Levels, sized: _Sizer | None) -> Levels:
+def _in_legs(levels: Levels, sized: _Sizer | None, depth: int) -> Levels:
+    """At least `depth` of those that a leg could take, if there are as many."""
     if sized is None:
         return levels
-    kept = {price: piece for price, qty in levels.items() if (piece := sized(qty))}
-    return Levels(kept, descending=levels.descending)
+    nothing, looked_at = Levels({}, descending=levels.descending), depth or len(levels)
+    while True:
+        best = levels.less(nothing, looked_at).items()
+        kept = {price: piece for price, qty in best if (piece := sized(qty))}
+        if looked_at >= len(levels) or len(kept) >= depth:
+            return Levels(kept, descending=levels.descending)
+        looked_at *= 4
 
 
 def _within(credit: "_Credit", levels: Callable[[], Levels], sized: _Sizer) -> Levels:

@@ -91,6 +91,8 @@ class Intake:
             context = self._context
             market, now_ms = context.market_of(terms), context.now_ms
             route = context.router.plan(market, draft, terms.qty, terms.bound, now_ms, preview=True)
+            if terms.immediate and not route.steps:
+                objection = objection or (CANNOT_FILL if terms.fill_or_kill else NO_LIQUIDITY)
         pieces = [
             Piece(
                 step.price,
@@ -232,7 +234,11 @@ class Intake:
     def _judge(self, draft: Order, *, preview: bool = False) -> _Verdict:
         if objection := self._objection(draft.terms):
             return NOWHERE, objection, False
-        return self._try(draft, preview=preview)
+        if (ceiling := self._ceiling(draft.terms)) and not preview:
+            return NOWHERE, ceiling, False
+        # A preview names first what a cancel of another order would not mend.
+        route, objection, unfunded = self._try(draft, preview=preview)
+        return route, objection or ceiling, unfunded
 
     def _try(self, draft: Order, *, preview: bool = False) -> _Verdict:
         """Route the order against the book as it is, and see whether it can be paid for."""
@@ -259,7 +265,7 @@ class Intake:
 
     def _objection(self, terms: Terms) -> str | None:
         """Why a well-formed order cannot be taken, whatever its account holds."""
-        policy, state, limits = self._policy, self._state, self._policy.rules.limits
+        policy, state = self._policy, self._state
         if objection := self.owner_objection(terms.owner):
             return objection
         if terms.owner == HOUSE and (objection := house_objection(state, terms)):
@@ -269,8 +275,10 @@ class Intake:
         rules = policy.market(terms.market)
         if objection := rules.objection(terms):
             return objection
-        if rules.price_band and (objection := self.band_objection(terms)):
-            return objection
+        return self.band_objection(terms) if rules.price_band else None
+
+    def _ceiling(self, terms: Terms) -> str | None:
+        policy, state, limits = self._policy, self._state, self._policy.rules.limits
         if state.open_orders[terms.owner] >= (most := policy.most_open_orders(terms.owner)):
             return f"limit reached: {most} open orders"
         most = limits.min_qty_orders_per_partner

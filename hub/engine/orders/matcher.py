@@ -10,6 +10,7 @@ from hub.engine.effort import LEVEL, TIMER
 from hub.engine.facts import events
 from hub.engine.facts.orders import BUY, STOP, Ending, Leg, Order, Terms
 from hub.engine.legs.sender import LegSender
+from hub.engine.markets.mark import around
 from hub.engine.markets.market import Market
 from hub.engine.markets.marking import Marking
 from hub.engine.orders.benchmarks import keep_benchmark
@@ -148,6 +149,9 @@ class Matcher:
             terms = order.terms
             self._pause(order, leg.maker)
             bound = terms.bound if leg.widened else terms.resting_price or terms.bound
+            if terms.quote_qty:
+                # Change that the first plan left unspent is planned again too.
+                bound = around(leg.price, self._context.policy.market(market.name).distance)[1]
             self._match(market, order, leg.qty - leg.filled, bound)
             # Together with what was resting, it may now meet somebody's minimum.
             self._rematch(market, order)

@@ -110,7 +110,7 @@ class Router:
         side = terms.side
         if limits := self.band(market):
             best = limits[side is not BUY] if market.mark_price else None
-        elif bound is None and (limits := self._kept_within(market, terms)):
+        elif terms.bound is None and (limits := self._kept_within(market, terms)):
             best = None
         else:
             return None, bound

@@ -8,7 +8,7 @@ from typing_extensions import TypedDict
 
 from hub.amounts import ONE, format_amount, format_average, format_value
 from hub.engine.answers import Preview
-from hub.engine.commands import AskOrder, FindOpenOrders, PlaceOrder, PreviewOrder
+from hub.engine.commands import AskOrder, FindOpenOrders, PlaceOrder, PreviewOrder, WaitTurn
 from hub.engine.facts.money import AccountKind, Trade, account_kind
 from hub.engine.facts.orders import Order, Side, Terms, assets
 from hub.errors import Code, Refusal, quoted
@@ -60,6 +60,13 @@ async def find(caller: Caller, order_id: str) -> tuple[Order, list[Trade]]:
     if "\0" in order_id:
         # No order has one, and not every database can be asked about it.
         raise _unknown(order_id)
+    try:
+        return await caller.service.read(_with_trades, caller.owner, order_id)
+    except Refusal as refusal:
+        if refusal.code is not Code.UNKNOWN_ORDER or not caller.service.taking:
+            raise
+    # It may be on its way to the disk.
+    await caller.service.ask(WaitTurn(caller.owner))
     return await caller.service.read(_with_trades, caller.owner, order_id)
 
 

@@ -49,3 +49,8 @@ def test_it_changes_nothing(story, by, order):
 def test_it_opens_no_market(story):
     with refused(Code.UNKNOWN_MARKET):
         story.preview(1, 1, symbol="ETH/USDT")
+
+
+def test_it_foresees_that_an_ioc_stop_fires_and_finds_nothing(story):
+    terms = {"stop": 90, "immediate": True}
+    assert story.preview(1, 1, 95, **terms)[2] == story.buy(1, 95, **terms).reason is not None

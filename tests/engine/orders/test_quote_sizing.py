@@ -87,7 +87,7 @@ def test_an_account_that_lacks_the_fee_buys_nothing():
 
 
 @pytest.mark.parametrize("restarts", [False, True])
-@pytest.mark.parametrize(("price", "qty"), [(125, 4), (50, 10)])
+@pytest.mark.parametrize(("price", "qty"), [(110, Decimal("4.54545454")), (50, 10)])
 def test_after_a_failed_leg_the_same_amount_buys_what_it_then_can(story, price, qty, restarts):
     story.maker("ann", asks={100: 9})
     order = story.buy_for(500)
@@ -98,6 +98,14 @@ def test_after_a_failed_leg_the_same_amount_buys_what_it_then_can(story, price, 
     story.maker("fay", asks={price: 99})
     leg.reject()
     assert (order.standing, order.fills) == (ended(FILLED, qty), [(price, qty)])
+
+
+def test_what_comes_back_from_a_leg_is_not_spent_on_a_stub(story):
+    story.maker("ann", asks={100: 9})
+    story.sell(1, 1_000_000, by="uma")
+    order = story.buy_for(250)
+    story.leg().fill(1)
+    assert (order.standing, order.fills) == (ended(PARTLY_FILLED, 1), [(100, 1)])
 
 
 def test_it_is_filled_if_what_comes_back_can_no_longer_buy_a_step():

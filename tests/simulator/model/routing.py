@@ -132,7 +132,7 @@ class Sweep:
             return None
         if self.has_band:
             return "nothing trades beyond the band"
-        if self.limit is None and not is_within(terms.side, price, self.mark):
+        if self.order.limit is None and not is_within(terms.side, price, self.mark):
             if terms.kind is Kind.STOP:
                 return "a stop trades only near the mark"
             if terms.fill_or_kill:
