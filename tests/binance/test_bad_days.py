@@ -286,4 +286,4 @@ async def test_a_subscription_during_a_halt_has_one_answer(start_hub, monkeypatc
     await placing
     answers = [await subscribing, *await stream.rest()]
     assert [each["status"] for each in answers if "status" in each] == [200]
-    assert answers[-1]["event"]["e"] == "eventStreamTerminated"
+    assert answers[-1]["e"] == "eventStreamTerminated"
