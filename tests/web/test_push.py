@@ -11,7 +11,7 @@ import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
 from hub.config import Config
-from hub.limits import PAGE_BURST_BYTES, PAGE_MESSAGE_BYTES, WATCHES_PER_PAGE
+from hub.limits import PAGE_BURST_BYTES, PAGE_MESSAGE_BYTES, WATCHES_PER_PAGE, Pace
 from hub.service.shares import Shares
 from hub.store.sqlite.store import Store
 from hub.web.push import page as pages
@@ -290,3 +290,11 @@ async def test_a_shared_book_waits_for_no_watcher_who_has_overspent(hub, monkeyp
         for price in ("101", "102", "103"):
             await fay.publish(asks=[[price, 1]])
             assert asks((await other.ask(BOOK))[1]) == [(price, "1")]
+
+
+async def test_what_all_pages_share_counts_against_no_address(start_hub, monkeypatch):
+    monkeypatch.setattr("hub.limits.PUBLIC_READS", Pace(1, 3_600))
+    hub = await start_hub(markets={"BTC/USDT": {}, "ETH/USDT": {}})
+    async with opened(hub) as page:
+        for address in ("prices", "markets/BTC-USDT/day", "markets/ETH-USDT/day"):
+            assert (await (await page.watch(f"/portal/{address}")).next())[0] == 200
