@@ -366,7 +366,10 @@ def test_a_price_stays_between_its_exits(story):
 def test_an_exit_takes_a_new_take_profit_or_less_and_keeps_its_stop_loss(story):
     story.maker("fay", asks={100: 9}, bids={99: 9})
     (exit,) = story.buy(3, take_profit=110, stop_loss=95).exits
-    for changes, saying in (({"qty": 4}, "larger"), ({"price": 95}, "above the exit's stop-loss")):
+    for changes, saying in (
+        ({"qty": "3." + "1".zfill(30)}, "larger"),
+        ({"price": 95}, "above the exit's stop-loss"),
+    ):
         with refused(Code.ORDER_REJECTED, saying):
             exit.amend(**changes)
     exit.amend(qty=2, price=105)

@@ -3,6 +3,7 @@
 import pytest
 
 from hub.engine.commands import CANNOT_FILL, SELF_TRADE
+from hub.engine.effort import PIECE
 from hub.engine.orders import routing
 from tests.support.story import FILLED, REJECTED, ended
 
@@ -28,6 +29,16 @@ def test_short_by_any_amount_it_leaves_everything_as_it_was(market):
     order = market.buy("3.000000001", 102, **FOK)
     assert (order.standing, order.reason) == (ended(REJECTED), CANNOT_FILL)
     assert (market.asks(), market.legs(), market.held("tom")) == (before, [], {})
+    assert market.preview(1, 4, 102, **FOK) == ([], 408, CANNOT_FILL)
+
+
+def test_each_piece_that_was_planned_for_nothing_counts_as_effort(story):
+    def effort_to_kill(levels):
+        story.maker("fay", asks=dict.fromkeys(range(100, 100 + levels), 1))
+        story.buy(99, 200, **FOK)
+        return story.effort
+
+    assert effort_to_kill(5) - effort_to_kill(3) == 2 * PIECE
 
 
 def test_at_market_it_stays_near_the_mark(market):
