@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+from itertools import count
 
 import httpx
 import pytest
@@ -75,14 +76,29 @@ async def test_what_is_sold_while_a_deep_book_is_on_its_way_is_not_offered_again
     first, second = cluster.gateways
     fay, tom = await first.maker("fay", asks=[[100, 10_000]]), await second.taker()
     deep = [(100 + level, 10_000) for level in range(50_000)]
-    await fay.books.send({"symbol": SYMBOL, "asks": deep})
-    # Its answer shows that the gateway has read all of the book's bytes.
-    await (await fay.books.connection.ping())
-    sold = 0
-    while len(asks := (await second.book(depth=2))[0]) == 1:
-        await tom.place(str(sold))
-        sold += (await tom.ended(str(sold)))["filledQty"]
-    assert asks[0] == (100, 10_000 - sold)
+    order_ids = map(str, count())
+
+    async def sold_and_shown():
+        await fay.publish(asks=deep[:1])
+        while len((await second.book(depth=2))[0]) > 1:
+            pass
+        await fay.books.send({"symbol": SYMBOL, "asks": deep})
+        # Its answer shows that the gateway has read all of the book's bytes.
+        await (await fay.books.connection.ping())
+        sold = 0
+        while len(asks := (await second.book(depth=2))[0]) == 1:
+            await tom.place(order_id := next(order_ids))
+            sold += (await tom.ended(order_id))["filledQty"]
+        return sold, asks[0][1]
+
+    # The leader can date a book only to within a message's way between nodes, so a sale that
+    # follows the book as closely as that may count as earlier. Such a round shows nothing.
+    for _ in range(10):
+        sold, shown = await sold_and_shown()
+        assert shown >= 10_000 - sold
+        if sold and shown == 10_000 - sold:
+            return
+    pytest.fail("what was sold was offered again every time")
 
 
 async def test_a_dead_gateways_books_are_withdrawn_and_its_tethered_orders_cancelled(start_cluster):
