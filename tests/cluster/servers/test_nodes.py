@@ -91,14 +91,11 @@ async def test_what_is_sold_while_a_deep_book_is_on_its_way_is_not_offered_again
             sold += (await tom.ended(order_id))["filledQty"]
         return sold, asks[0][1]
 
+    rounds = [await sold_and_shown() for _ in range(30)]
+    assert all(shown >= 10_000 - sold for sold, shown in rounds)
     # The leader can date a book only to within a message's way between nodes, so a sale that
-    # follows the book as closely as that may count as earlier. Such a round shows nothing.
-    for _ in range(10):
-        sold, shown = await sold_and_shown()
-        assert shown >= 10_000 - sold
-        if sold and shown == 10_000 - sold:
-            return
-    pytest.fail("what was sold was offered again every time")
+    # follows it as closely as that may count as earlier. With no dating, about half of them do.
+    assert sum(shown > 10_000 - sold for sold, shown in rounds) <= 7, rounds
 
 
 async def test_a_dead_gateways_books_are_withdrawn_and_its_tethered_orders_cancelled(start_cluster):
