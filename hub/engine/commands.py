@@ -15,7 +15,7 @@ from hub.engine.facts.changes import (
     RunReference,
     TransferKey,
 )
-from hub.engine.facts.money import Payment, Resolution
+from hub.engine.facts.money import Payment, Resolution, is_partner
 from hub.engine.facts.orders import NEW, PARTLY_FILLED, Fees, Status, Terms
 from hub.engine.facts.settlement import RunTerms
 from hub.engine.facts.tallies import QuoteSamples
@@ -28,6 +28,15 @@ SELF_TRADE = "self-trade: the order reached a resting order of its own owner"
 WOULD_TAKE = "postOnly: the order could trade on arrival"
 WOULD_TRIGGER = "the stop would fire at once"
 CANNOT_FILL = "FOK: resting orders and firm quotes cannot fill all of the order"
+
+
+def lack(terms: Terms) -> str:
+    """Why an order ends that may not wait and finds too little to trade with."""
+    return CANNOT_FILL if terms.fill_or_kill else NO_LIQUIDITY
+
+
+def cancelled_by(owner: str) -> str:
+    return "cancelled by the taker" if is_partner(owner) else "cancelled by the trader"
 
 
 class Configure(Struct, frozen=True):

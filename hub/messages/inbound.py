@@ -186,6 +186,8 @@ class NewOrder(Message):
         return terms
 
     def _check_size(self) -> None:
+        if self.qty and not self.quote_qty:
+            return
         names = type(self).model_fields
         qty, quote_qty = names["qty"].alias, names["quote_qty"].alias
         if not (self.qty or self.quote_qty):
@@ -193,8 +195,6 @@ class NewOrder(Message):
                 if field in self.model_fields_set:
                     raise Refusal(Code.INVALID_FIELD, f"{name} must be above zero")
             raise missing(str(qty))
-        if not self.quote_qty:
-            return
         if self.qty:
             raise Refusal(Code.INVALID_FIELD, f"give either {qty} or {quote_qty}, not both")
         if self.kind is not Kind.MARKET or self.side is not Side.BUY:

@@ -65,7 +65,7 @@ async def test_cancel_all_waits_for_an_order_whose_cancel_is_pending(
     assert again.status_code == 503, (again.status_code, again.text[:80], still_open, fills)
 
 
-async def test_cancel_all_leaves_no_replacement_behind_it(hub, monkeypatch):
+async def replacement_waiting_on_a_leg(hub):
     bot, ann = await Bot.trader(hub, USDT=1000), await hub.maker("ann", asks=[[100, 1]])
     number = (await bot.place("BUY", 2, 100))["orderId"]
     leg = await ann.legs.receive()
@@ -79,6 +79,11 @@ async def test_cancel_all_leaves_no_replacement_behind_it(hub, monkeypatch):
         )
     )
     await eventually(lambda: not hub.server.service.accounts.is_order_active(number))
+    return bot, ann, leg, replacing
+
+
+async def test_cancel_all_leaves_no_replacement_behind_it(hub, monkeypatch):
+    bot, ann, leg, replacing = await replacement_waiting_on_a_leg(hub)
     stops, stop = [], Door.stop_replacements
     monkeypatch.setattr(Door, "stop_replacements", lambda *asked: stops.append(stop(*asked)))
     stopping = asyncio.create_task(bot.send("DELETE", "openOrders", symbol=SYMBOL))
@@ -239,19 +244,7 @@ def turn(hub, on):
 
 async def test_no_order_is_placed_once_the_door_is_off(start_hub):
     hub = await start_hub(markets={MARKET: {}})
-    bot, ann = await Bot.trader(hub, USDT=1000), await hub.maker("ann", asks=[[100, 1]])
-    number = (await bot.place("BUY", 2, 100))["orderId"]
-    leg = await ann.legs.receive()
-    replacing = asyncio.create_task(
-        bot.send(
-            "POST",
-            "order/cancelReplace",
-            cancelReplaceMode="STOP_ON_FAILURE",
-            cancelOrderId=number,
-            **order("BUY", 2, 99),
-        )
-    )
-    await eventually(lambda: not hub.server.service.accounts.is_order_active(number))
+    bot, ann, leg, replacing = await replacement_waiting_on_a_leg(hub)
     turn(hub, False)
     await ann.report(leg, 2)
     answer = await replacing

@@ -108,7 +108,7 @@ def _event(
         "c": terms.order_id,
         "S": side.name,
         "o": views.order_type(terms),
-        "f": views.time_in_force(terms),
+        "f": terms.time_in_force,
         "q": numbers.amount(terms.qty),
         "p": views.price(terms),
         "P": numbers.amount(terms.trigger),

@@ -10,8 +10,7 @@ from hub.binance.trading.finding import Named, find
 from hub.binance.trading.outcome import check_still_wanted, under_way, until_ended
 from hub.binance.trading.terms import new_id
 from hub.binance.views import orders as views
-from hub.engine.commands import AskOrder, FindOpenOrders
-from hub.engine.facts.money import is_partner
+from hub.engine.commands import AskOrder, FindOpenOrders, cancelled_by
 from hub.engine.facts.orders import Order, Status, Update
 from hub.limits import LISTED_ORDERS
 from hub.service.shares import Meter, in_slices, take_turn
@@ -56,7 +55,9 @@ async def cancel(call: Call, asked: Cancel) -> dict[str, object]:
 
 
 async def _ask_to_cancel(call: Call, order: Order, only_if: Status | None) -> None:
-    request = AskOrder(call.account, order.terms.order_id, True, _reason(call), only_if=only_if)
+    request = AskOrder(
+        call.account, order.terms.order_id, True, cancelled_by(call.account), only_if=only_if
+    )
     update = await call.service.ask(request)
     assert isinstance(update, Update)
     if update.open and not update.cancel_pending:
@@ -72,7 +73,9 @@ async def cancel_all(call: Call, market: str) -> list[dict[str, object]]:
     with under_way():
         keys = await service.ask(FindOpenOrders(account, market))
         assert isinstance(keys, list)
-        numbers = {update.number async for update in service.cancel_each(keys, _reason(call))}
+        numbers = {
+            update.number async for update in service.cancel_each(keys, cancelled_by(call.account))
+        }
         # Also those that were cancelled before, since they too may yet fill.
         ending = await service.read(_ending, account, market)
         if not (numbers or ending):
@@ -95,10 +98,6 @@ async def _listed(call: Call, market: str, numbers: list[int]) -> list[dict[str,
     symbol, mode, cancel_id = call.door.symbols.of(market), call.self_trade_mode, new_id()
     cancelled = (order for order in orders if order.status is Status.CANCELLED)
     return await in_slices(lambda order: views.cancelled(order, symbol, mode, cancel_id), cancelled)
-
-
-def _reason(call: Call) -> str:
-    return "cancelled by the taker" if is_partner(call.account) else "cancelled by the trader"
 
 
 def _unknown_order() -> ApiError:

@@ -17,10 +17,6 @@ def order_type(terms: Terms) -> str:
     return "LIMIT_MAKER" if terms.post_only else "LIMIT"
 
 
-def time_in_force(terms: Terms) -> str:
-    return "FOK" if terms.fill_or_kill else "IOC" if terms.immediate else "GTC"
-
-
 def price(terms: Terms) -> str:
     if terms.kind is MARKET:
         return numbers.ZERO
@@ -108,7 +104,7 @@ def _figures(order: Order, mode: str) -> dict[str, object]:
         "origQuoteOrderQty": numbers.amount(terms.quote_qty),
         "cummulativeQuoteQty": numbers.value(order.notional),
         "status": status(order),
-        "timeInForce": time_in_force(terms),
+        "timeInForce": terms.time_in_force,
         "type": order_type(terms),
         "side": terms.side.name,
         **({"stopPrice": numbers.amount(terms.trigger)} if terms.trigger else {}),

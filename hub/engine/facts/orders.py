@@ -25,6 +25,7 @@ orders would otherwise be walked on every full collection.
 from collections.abc import Mapping
 from enum import IntEnum, StrEnum
 from functools import lru_cache
+from typing import Literal
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -147,6 +148,10 @@ class Terms(Struct, frozen=True, gc=False, omit_defaults=True):
     fill_or_kill: bool = False
     # The most that a market buy spends, before fees. The engine then works out `qty`.
     quote_qty: Amount = 0
+
+    @property
+    def time_in_force(self) -> Literal["GTC", "IOC", "FOK"]:
+        return "FOK" if self.fill_or_kill else "IOC" if self.immediate else "GTC"
 
     @property
     def trigger(self) -> Amount | None:

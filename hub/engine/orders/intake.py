@@ -9,7 +9,14 @@ from msgspec.structs import replace
 from hub.amounts import format_amount
 from hub.engine import commands
 from hub.engine.answers import Piece, Preview, Unfinished, unknown_order
-from hub.engine.commands import CANNOT_FILL, NO_LIQUIDITY, SELF_TRADE, WOULD_TAKE, WOULD_TRIGGER
+from hub.engine.commands import (
+    CANNOT_FILL,
+    NO_LIQUIDITY,
+    SELF_TRADE,
+    WOULD_TAKE,
+    WOULD_TRIGGER,
+    lack,
+)
 from hub.engine.context import Context
 from hub.engine.effort import GLANCE, PIECE, PLAN
 from hub.engine.facts import events
@@ -87,12 +94,12 @@ class Intake:
         terms = self._read(asked, opens_market=False)
         draft = self._draft(terms, self._context.new_id())
         route, objection, _ = self._judge(draft, preview=True)
-        if terms.kind is STOP and self._matcher.would_fire(terms):
+        if self._matcher.would_fire(terms):
             context = self._context
             market, now_ms = context.market_of(terms), context.now_ms
             route = context.router.plan(market, draft, terms.qty, terms.bound, now_ms, preview=True)
             if terms.immediate and not route.steps:
-                objection = objection or (CANNOT_FILL if terms.fill_or_kill else NO_LIQUIDITY)
+                objection = objection or lack(terms)
         pieces = [
             Piece(
                 step.price,
@@ -260,8 +267,7 @@ class Intake:
             return route, None, False
         if route.reaches_own_order:
             return route, SELF_TRADE, False
-        lack = CANNOT_FILL if terms.fill_or_kill else NO_LIQUIDITY
-        return route, None if terms.resting_price else lack, False
+        return route, None if terms.resting_price else lack(terms), False
 
     def _objection(self, terms: Terms) -> str | None:
         """Why a well-formed order cannot be taken, whatever its account holds."""

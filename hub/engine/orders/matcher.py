@@ -4,7 +4,7 @@ from collections import deque
 from functools import partial
 
 from hub.amounts import Amount
-from hub.engine.commands import CANNOT_FILL, NO_LIQUIDITY, SELF_TRADE
+from hub.engine.commands import SELF_TRADE, lack
 from hub.engine.context import Context
 from hub.engine.effort import LEVEL, TIMER
 from hub.engine.facts import events
@@ -81,8 +81,10 @@ class Matcher:
         self.run_consequences(market)
 
     def would_fire(self, terms: Terms) -> bool:
+        if terms.kind is not STOP:
+            return False
         prices = StopPrices(self._context, self._context.market_of(terms), terms.side)
-        return terms.kind is STOP and prices.has_reached(terms)
+        return prices.has_reached(terms)
 
     def restore(self, order: Order) -> None:
         context, terms = self._context, order.terms
@@ -139,8 +141,7 @@ class Matcher:
             self.show(market, order)
         else:
             halted = self._context.policy.market(market.name).halted
-            lack = CANNOT_FILL if order.terms.fill_or_kill else NO_LIQUIDITY
-            reason = "the market is halted" if halted else shortfall or lack
+            reason = "the market is halted" if halted else shortfall or lack(order.terms)
             self.end(order, Ending.REJECTED, reason)
 
     def rematch_unfilled(self, market: Market, order: Order, leg: Leg) -> None:

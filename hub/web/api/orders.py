@@ -8,8 +8,15 @@ from typing_extensions import TypedDict
 
 from hub.amounts import ONE, format_amount, format_average, format_value
 from hub.engine.answers import Preview
-from hub.engine.commands import AskOrder, FindOpenOrders, PlaceOrder, PreviewOrder, WaitTurn
-from hub.engine.facts.money import AccountKind, Trade, account_kind
+from hub.engine.commands import (
+    AskOrder,
+    FindOpenOrders,
+    PlaceOrder,
+    PreviewOrder,
+    WaitTurn,
+    cancelled_by,
+)
+from hub.engine.facts.money import Trade
 from hub.engine.facts.orders import Order, Side, Terms, assets
 from hub.errors import Code, Refusal, quoted
 from hub.store import history
@@ -207,10 +214,7 @@ async def cancel_order(caller: Cancelling, order_id: str) -> views.Order:
 
 
 def _why(caller: Caller) -> str:
-    if caller.operator:
-        return "cancelled by the operator"
-    partner = account_kind(caller.owner) is AccountKind.PARTNER
-    return "cancelled by the taker" if partner else "cancelled by the trader"
+    return "cancelled by the operator" if caller.operator else cancelled_by(caller.owner)
 
 
 @router.get("/fills")

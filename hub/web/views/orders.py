@@ -133,7 +133,7 @@ def order(record: orders.Order) -> Order:
         "stopLoss": optional(stop_loss),
         "parentId": terms.parent_id,
         "quoteQuantity": optional(terms.quote_qty or None),
-        "timeInForce": "FOK" if terms.fill_or_kill else "IOC" if terms.immediate else "GTC",
+        "timeInForce": terms.time_in_force,
         "postOnly": terms.post_only,
         "expireTime": terms.expires_ms,
         "suspendIfUnfunded": terms.wait_for_funds,
